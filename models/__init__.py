@@ -1,0 +1,9 @@
+"""The optimisation problems of the thesis as Pyomo models: build one, edit it, and solve it.
+
+Solvers misjudge coefficients far from one, so the objective `throughput` is in units of `model.unit_bps`,
+and each UE's requirement is divided by itself.
+"""
+
+from netsim.models.assignment import relaxation
+
+__all__ = ["relaxation"]

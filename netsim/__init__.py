@@ -1,0 +1,68 @@
+"""A discrete-event simulator of downlink LTE/NR scheduling."""
+
+import os
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from netsim import presets
+    from netsim.engine.result import Result
+    from netsim.engine.simulation import simulate
+    from netsim.radio.network import Network
+    from netsim.results.results import Results, load
+    from netsim.scenario import Scenario, Service
+    from netsim.schedulers.base import Scheduler
+    from netsim.schedulers.priority import metric
+    from netsim.schedulers.slot import Allocation, Slot
+    from netsim.study.study import Study
+
+__all__ = [
+    "Allocation",
+    "Network",
+    "Result",
+    "Results",
+    "Scenario",
+    "Scheduler",
+    "Service",
+    "Slot",
+    "Study",
+    "load",
+    "metric",
+    "presets",
+    "simulate",
+]
+
+# Names load on first use, so that `netsim --help` does not wait for numba and pandas.
+_HOMES = {
+    "Allocation": "schedulers.slot",
+    "Network": "radio.network",
+    "Result": "engine.result",
+    "Results": "results.results",
+    "Scenario": "scenario",
+    "Scheduler": "schedulers.base",
+    "Service": "scenario",
+    "Slot": "schedulers.slot",
+    "Study": "study.study",
+    "load": "results.results",
+    "metric": "schedulers.priority",
+    "simulate": "engine.simulation",
+}
+_MODULES = ("models", "optimize", "presets", "qoe", "radio", "report", "scenarios", "schedulers", "traffic")
+
+# In a checkout, models/ and scenarios/ stand beside the package instead of inside it.
+if not os.path.isdir(os.path.join(__path__[0], "models")):
+    __path__.append(os.path.dirname(__path__[0]))
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"netsim.{_HOMES[name]}"), name)
+    if name in _MODULES:
+        return import_module(f"netsim.{name}")
+    raise AttributeError(f"module 'netsim' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

@@ -1,0 +1,81 @@
+"""Applying --set, --scheduler and --solver to a study."""
+
+import ast
+import copy
+from collections.abc import Mapping
+from contextlib import suppress
+from types import ModuleType
+from typing import Any
+
+from netsim import schedulers as built_in
+from netsim.core.errors import InputError, unknown
+from netsim.optimize.solvers import require
+from netsim.schedulers.base import Scheduler, as_scheduler
+from netsim.study.study import Study
+
+
+def apply(study: Study, module: ModuleType, settings: list[str], names: str | None, solver: str | None) -> Study:
+    sweep, fixed = study._sweep, dict(study.settings)
+    for setting in settings:
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not (key and equals and text):
+            raise InputError(f"--set {setting} should be KEY=VALUE, as in --set ues=50 or --set ues=50,100.")
+        values = _values(text)
+        if key in sweep or len(values) > 1:
+            # A label stands for the value that the file gave it.
+            known = {str(label): (label, value) for label, value in sweep.get(key, {}).items()}
+            sweep[key] = dict(known.get(str(value), (_hashable(value), value)) for value in values)
+            fixed.pop(key, None)
+        else:
+            fixed[key] = values[0]
+    chosen = study._schedulers
+    if names is not None:
+        own = {name: value for name, value in vars(module).items() if _is_scheduler(value)}
+        chosen = dict(named(name.strip(), own | chosen) for name in names.split(","))
+    chosen = {name: with_solver(scheduler, solver) for name, scheduler in chosen.items()}
+    return study.replace(sweep=sweep, settings=fixed, schedulers=chosen)
+
+
+def named(name: str, own: Mapping[str, Any]) -> tuple[str, Scheduler]:
+    """The scheduler of this name, in any case, among `own` or the built-in ones."""
+    known = {name: getattr(built_in, name) for name in built_in.__all__} | dict(own)
+    match = name if name in known else {option.lower(): option for option in known}.get(name.lower())
+    if match is None:
+        raise unknown("scheduler", name, known)
+    return match, as_scheduler(known[match])
+
+
+def with_solver(scheduler: Scheduler, solver: str | None) -> Scheduler:
+    """A copy that uses `solver`, if it solves a model. Integer programs have no native solver, and keep theirs."""
+    if solver is None:
+        return scheduler
+    require(solver)
+    if not hasattr(scheduler, "solver") or (solver == "native" and hasattr(scheduler, "time_limit_s")):
+        return scheduler
+    changed = copy.copy(scheduler)
+    object.__setattr__(changed, "solver", solver)
+    return changed
+
+
+def _is_scheduler(value: Any) -> bool:
+    return isinstance(value, Scheduler) or (isinstance(value, type) and Scheduler in value.__mro__[1:])
+
+
+def _values(text: str) -> list[Any]:
+    """Commas separate values, except inside parentheses."""
+    with suppress(ValueError, SyntaxError):
+        values = ast.literal_eval(text if text.startswith("[") else f"[{text}]")
+        if isinstance(values, list) and values:
+            return values
+    return [_value(part.strip()) for part in text.split(",")]
+
+
+def _value(text: str) -> Any:
+    for convert in (int, float, {"true": True, "false": False, "none": None}.__getitem__):
+        with suppress(ValueError, KeyError):
+            return convert(text.lower())
+    return text
+
+
+def _hashable(value: Any) -> Any:
+    return repr(value) if isinstance(value, list | dict | set) else value

@@ -1,0 +1,50 @@
+"""Compilation of the numba kernels.
+
+A kernel calls only kernels of its own file: numba's cache does not notice changes in other files.
+"""
+
+import multiprocessing
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and keep the result on disk where some folder is writable."""
+    return _compile(function, fastmath=False)
+
+
+def fused_kernel(function: Function) -> Function:
+    """As `kernel`, free to fuse and reorder floating-point sums."""
+    return _compile(function, fastmath={"contract", "reassoc"})
+
+
+def _compile(function: Function, fastmath: bool | set[str]) -> Function:
+    options: dict[str, Any] = {"error_model": "numpy", "fastmath": fastmath, "no_cfunc_wrapper": True}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        return cast(Function, numba.njit(**options)(function))
+
+
+class _Notice(event.Listener):
+    """Tells the user, once, why the first run is slow."""
+
+    told = False
+
+    def on_start(self, event: Any) -> None:
+        ours = str(event.data["dispatcher"].py_func.__module__).startswith("netsim.")
+        if ours and not self.told and multiprocessing.current_process().name == "MainProcess":
+            self.told = True
+            print("netsim: compiling kernels; each compiles once per install.", file=sys.stderr, flush=True)
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())

@@ -1,0 +1,48 @@
+"""Telling the user's code from libraries', ours among them."""
+
+import site
+import sys
+import sysconfig
+import traceback
+from functools import cache
+from pathlib import Path
+
+from netsim.core.errors import InputError, RunError
+
+_PACKAGE = Path(__file__).parent.parent
+_LIBRARIES = [
+    Path(str(folder)).resolve()
+    for folder in (
+        _PACKAGE,
+        _PACKAGE.parent / "models" if (_PACKAGE.parent / "setup.cfg").exists() else _PACKAGE,
+        *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
+        *site.getsitepackages(),
+        site.getusersitepackages(),
+    )
+]
+
+
+@cache
+def is_user_file(filename: str) -> bool:
+    if filename.startswith("<"):
+        return not filename.startswith("<frozen")
+    path = Path(filename).resolve()
+    return not any(path.is_relative_to(folder) for folder in _LIBRARIES)
+
+
+def is_user_module(name: str | None) -> bool:
+    if name in sys.builtin_module_names or str(name).split(".")[0] in sys.stdlib_module_names - {"__main__"}:
+        return False
+    filename = getattr(sys.modules.get(str(name)), "__file__", None)
+    return filename is None or is_user_file(filename)
+
+
+def explain(error: BaseException) -> str:
+    """The error with only the user's own lines; all lines if the fault may be ours."""
+    frames = traceback.extract_tb(error.__traceback__)
+    # The first frame is whoever caught the error, and `<string>` is a dataclass's generated code.
+    own = [frame for frame in frames[1:] if frame.filename != "<string>" and is_user_file(frame.filename)]
+    if isinstance(error, InputError | RunError):
+        return "\n".join([str(error), *getattr(error, "__notes__", []), *traceback.format_list(own[-1:])]).rstrip()
+    shown = own if own or isinstance(error, SyntaxError) else frames
+    return "".join([*traceback.format_exception_only(error), *traceback.format_list(shown)]).rstrip()

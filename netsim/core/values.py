@@ -1,0 +1,74 @@
+"""Settings as dataclasses whose annotations are checked on construction."""
+
+import dataclasses
+import reprlib
+from functools import cache
+from typing import Annotated, Any, ClassVar, Self, cast, get_type_hints
+
+from pydantic import Field, TypeAdapter, ValidationError
+from pydantic_core import core_schema
+
+from netsim.core.errors import InputError, unknown
+
+Finite = Annotated[float, Field(allow_inf_nan=False)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)]
+Probability = Annotated[float, Field(gt=0, lt=1, allow_inf_nan=False)]
+Decibels = Annotated[float, Field(ge=-200, le=200, allow_inf_nan=False)]
+Count = Annotated[int, Field(ge=0)]
+PositiveCount = Annotated[int, Field(ge=1)]
+
+
+@cache
+def _adapter(hint: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(hint)
+
+
+@cache
+def _hints(cls: type) -> dict[str, Any]:
+    # Users' subclasses may carry annotations that cannot be resolved in a worker; ours always can.
+    own = next(base for base in cls.__mro__ if base.__module__.startswith("netsim."))
+    return get_type_hints(own, include_extras=True)
+
+
+def checked(name: str, value: Any, hint: Any) -> Any:
+    """`value` converted to the type `hint`, or an error that names it."""
+    try:
+        return _adapter(hint).validate_python(value)
+    except ValidationError as error:
+        wishes = (problem["msg"].removeprefix("Input should ") for problem in error.errors())
+        wanted = " or ".join(list(dict.fromkeys(wishes))[:3])
+        raise InputError(f"{name}={reprlib.repr(value)} is not valid: it should {wanted}.") from None
+
+
+class Value:
+    """Base of the settings dataclasses."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def __post_init__(self) -> None:
+        hints = _hints(cast(Any, type(self)))
+        for field in dataclasses.fields(self):
+            if field.init and field.name in hints:
+                name = f"{type(self).__name__}: {field.name}"
+                self._set(field.name, checked(name, getattr(self, field.name), hints[field.name]))
+        self._check()
+
+    def _check(self) -> None:
+        """Refuse combinations of fields that are valid one by one."""
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed."""
+        names = [field.name for field in dataclasses.fields(self) if field.init]
+        for name in changes.keys() - names:
+            raise unknown(f"{type(self).__name__} field", name, names)
+        return dataclasses.replace(self, **changes)
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> Any:
+        # A nested value checked itself when it was built.
+        return core_schema.is_instance_schema(cls)

@@ -1,0 +1,1 @@
+"""The SimPy processes that run a scenario. `netsim` exports what is public here."""

@@ -1,0 +1,44 @@
+"""What all cells send in the current TTI."""
+
+import numpy as np
+
+from netsim.core.arrays import Array, Ints
+from netsim.core.jit import kernel
+from netsim.schedulers.slot import IDLE, Allocation, Slot
+
+
+class Grid:
+    """Cell × RB: `row` is the UE served, or -1, and `power` is 1 at equal power."""
+
+    def __init__(self, cells: int, rbs: int, rb_group: int) -> None:
+        self.row: Ints = np.full((cells, rbs), IDLE)
+        self.power: Array = np.zeros((cells, rbs))
+        self.rb_group = rb_group
+
+    def grant(self, cell: int, first_row: int, slot: Slot, allocation: Allocation) -> None:
+        """Enter a scheduler's decision, if it is sound. A grant to an empty queue sends nothing."""
+        groups = slot.rate_bps.shape[1]
+        plain = type(allocation) is Allocation and allocation.power is None and allocation.ue.shape == (groups,)
+        if not plain:
+            slot._check(allocation)
+        boost = None if allocation.power is None else allocation.power / slot._table.equal_power
+        owner = np.ascontiguousarray(allocation.ue, np.int64)
+        if not _enter(self.row, self.power, cell, first_row, owner, boost, slot.backlog_bits, self.rb_group):
+            slot._check(allocation)
+
+    def clear(self) -> None:
+        self.row.fill(IDLE)
+        self.power.fill(0)
+
+
+@kernel
+def _enter(
+    row: Ints, power: Array, cell: int, first: int, owner: Ints, boost: Array | None, backlog: Array, group: int
+) -> bool:
+    for k in range(row.shape[1]):
+        u = owner[k // group]
+        if not IDLE <= u < len(backlog):
+            return False
+        if u != IDLE and backlog[u] > 0:
+            row[cell, k], power[cell, k] = first + u, 1.0 if boost is None else boost[k // group]
+    return True

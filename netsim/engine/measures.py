@@ -1,0 +1,151 @@
+"""From the counters at the end of a run to the tables of its `Result`."""
+
+import numpy as np
+
+from netsim.core.arrays import Array, Ints, Mask, reaches
+from netsim.core.errors import InputError
+from netsim.engine.air import BLOCKS, ERRORS, RBS
+from netsim.engine.result import Columns, Result
+from netsim.engine.world import World
+from netsim.qoe import RateMOS
+from netsim.scenario import Service
+from netsim.traffic import delays
+
+# A packet no older than its budget, or else than this, is still in flight when the run ends.
+IN_FLIGHT_S = 0.02
+
+
+def measure(world: World, quotas: list[Ints], reports: dict[int, dict[str, float]]) -> Result:
+    services = world.scenario.services
+    measured_s = (world.ttis - world.warmup_ttis) * world.tti_s
+    ues = _ue_columns(world, reports)
+    for index, service in enumerate(services):
+        rows = world.service == index
+        own = {name: column[rows] for name, column in ues.items()}
+        ues["mos"][rows] = mos = _mos(service, own)
+        ues["satisfied"][rows] = _satisfied(service, own, mos, _keeps_up(world, measured_s)[rows])
+
+    met = np.zeros((world.channel.cells, len(services)), np.int64)
+    np.add.at(met, (world.channel.cell, world.service), ues["satisfied"])
+    outage = met < np.array(quotas)
+    sizes = np.bincount(world.service, minlength=len(services))
+    by_service: Columns = {
+        "service": np.array([service.name for service in services]),
+        "ue_count": sizes,
+        "satisfaction": _ratio(met.sum(axis=0), sizes, 1.0),
+        "outage": outage.mean(axis=0),
+        "throughput_bps": np.bincount(world.service, ues["delivered_bits"], len(services)) / measured_s,
+        "mean_mos": _ratio(np.bincount(world.service, ues["mos"], len(services)), sizes),
+    }
+    order = np.argsort(world.channel.ue_id)
+    tables = {"ues": {name: column[order] for name, column in ues.items()}, "services": by_service}
+    return Result(_totals(world, ues, outage, measured_s), tables | {"delays": _delays(world)})
+
+
+def _ratio(top: Array | Ints, bottom: Array | Ints, empty: float = np.nan) -> Array:
+    return np.divide(top, bottom, out=np.full(np.shape(top), empty), where=np.asarray(bottom) > 0)
+
+
+def _ue_columns(world: World, reports: dict[int, dict[str, float]]) -> Columns:
+    accounts, counts, count = world.ledger.ues, world.air.counts, len(world.service)
+    active_s = (accounts["stop"] - np.maximum(accounts["start"], world.warmup_ttis)) * world.tti_s
+    columns: Columns = {
+        "ue": world.channel.ue_id,
+        "cell": world.channel.cell,
+        "service": np.array([service.name for service in world.scenario.services])[world.service],
+        "required_bps": world.required_bps,
+        # Rounded, so that a whole number of bits in a decimal time gives a whole rate.
+        "rate_bps": _ratio(world.queues.ues["delivered"], active_s, 0.0).round(5),
+        "mos": np.zeros(count),
+        "satisfied": np.zeros(count, bool),
+        "rbs": counts[RBS],
+        "bler": _ratio(counts[ERRORS], counts[BLOCKS]),
+        "delivered_bits": world.queues.ues["delivered"],
+    }
+    if any(service._finite for service in world.scenario.services):
+        finite = world.queues.ues["finite"] != 0
+        columns |= {name: np.where(finite, c, np.nan) for name, c in _queue_columns(world, active_s).items()}
+    columns |= world.channel.facts
+    for name in dict.fromkeys(name for report in reports.values() for name in report):
+        if name in columns:
+            raise InputError(f"A source reports {name!r}, which is a column already. Choose another name.")
+        columns[name] = np.array([reports.get(row, {}).get(name, np.nan) for row in range(count)], float)
+    return columns
+
+
+def _queue_columns(world: World, active_s: Array) -> Columns:
+    queues = world.queues.ues
+    ended = queues["arrived"] + queues["lost"]
+    judged = ended + world.queues.overdue(world.ttis * world.tti_s)
+    return {
+        "offered_bits": queues["offered"],
+        "dropped_bits": queues["dropped"],
+        "queued_bits": queues["backlog"] + queues["held"],
+        "offered_bps": _ratio(queues["offered"], active_s, 0.0),
+        "goodput_bps": _ratio(queues["whole_bits"], active_s, 0.0),
+        "packets": queues["arrived"],
+        "loss": _ratio(queues["lost"], ended, 0.0),
+        "on_time": _ratio(queues["on_time"], judged, 1.0),
+        "delay_mean_s": _ratio(queues["delay_sum_s"], queues["arrived"]),
+        **{f"delay_p{p}_s": delays.percentile_s(world.queues.delay_counts, p) for p in (50, 95, 99)},
+    }
+
+
+def _mos(service: Service, ues: Columns) -> Array:
+    if not len(ues["ue"]):
+        return np.zeros(0)
+    mos = np.asarray(service._qoe.mos(ues), float)
+    if mos.shape != ues["ue"].shape:
+        raise InputError(f"The qoe of service {service.name!r} gave shape {mos.shape}; give one MOS for each UE.")
+    return mos
+
+
+def _keeps_up(world: World, measured_s: float) -> Mask:
+    """Whether each UE got what a link of its required rate would have given it, but for packets in flight."""
+    queues, due = world.queues.ues, world.ledger.ues["due"]
+    grace_s = np.minimum(np.where(np.isinf(world.delay_budget_s), IN_FLIGHT_S, world.delay_budget_s), measured_s / 10)
+    fresh = (queues["finite"] != 0) & ((world.ttis - 1) * world.tti_s - queues["hol_arrival_s"] <= grace_s)
+    fresh &= queues["delivered"] + queues["backlog"] + queues["held"] >= due * (1 - 1e-9)
+    return reaches(queues["delivered"], due) | fresh
+
+
+def _satisfied(service: Service, ues: Columns, mos: Array, keeps_up: Mask) -> Mask:
+    met = np.ones(len(mos), bool)
+    if service.target_mos is not None and not isinstance(service._qoe, RateMOS):
+        met = reaches(mos, service.target_mos)
+    elif service.target_mos is not None or service.target_bps is not None:
+        met = keeps_up
+    if service.delay_budget_s is not None:
+        met = met & reaches(ues["on_time"], service.on_time)
+    return met
+
+
+def _totals(world: World, ues: Columns, outage: Mask, measured_s: float) -> dict[str, float]:
+    rate_bps, counts = ues["rate_bps"], world.air.counts.sum(axis=1)
+    judged = np.array([service._has_target for service in world.scenario.services])[world.service]
+    totals = {
+        "throughput_bps": round(ues["delivered_bits"].sum() / measured_s, 5),
+        "satisfaction": ues["satisfied"][judged].mean() if judged.any() else 1.0,
+        "outage": outage.any(axis=1).mean(),
+        "jain": rate_bps.sum() ** 2 / (len(rate_bps) * (rate_bps**2).sum()) if rate_bps.any() else 1.0,
+        "rate_p5_bps": np.percentile(rate_bps, 5) if len(rate_bps) else 0.0,
+        "rb_use": counts[RBS] / max(world.air.grid.row.size * world.downlink_ttis, 1),
+        "bler": counts[ERRORS] / max(counts[BLOCKS], 1),
+    }
+    if "offered_bits" in ues:
+        offered = np.nansum(ues["offered_bits"])
+        totals |= {
+            "offered_bps": offered / measured_s,
+            "loss": np.nansum(ues["dropped_bits"]) / max(offered, 1),
+        }
+    return {name: float(value) for name, value in totals.items()}
+
+
+def _delays(world: World) -> Columns:
+    services, counts = world.scenario.services, world.queues.delay_counts
+    pooled = np.zeros((len(services), delays.BINS if len(counts) else 0), np.int64)
+    for index in range(len(services) if len(counts) else 0):
+        pooled[index] = counts[world.service == index].sum(axis=0)
+    service, step = np.nonzero(pooled)
+    names = np.array([service.name for service in services])
+    return {"service": names[service], "delay_s": delays.CENTRES_S[step], "packets": pooled[service, step]}

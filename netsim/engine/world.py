@@ -1,0 +1,80 @@
+"""The state of one drop, and the steps that move it through a TTI."""
+
+import numpy as np
+
+from netsim.core.arrays import Array, frozen
+from netsim.core.streams import Stream, stream
+from netsim.engine.air import Air
+from netsim.engine.ledger import Ledger
+from netsim.radio.channel import Channel
+from netsim.radio.mcs import McsTable
+from netsim.scenario import Scenario
+from netsim.traffic.queues import Queues
+
+
+class World:
+    """Arrays have a row for each UE, in the channel's order."""
+
+    table: McsTable | None  # None in an uplink slot
+    rate_bps: Array
+    state: Array
+
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        network, services, counts = scenario.network, scenario.services, scenario._counts
+        self.scenario, self.seed = scenario, seed
+        self.tti, self.ttis, self.tti_s = 0, scenario._ttis, network.carrier.tti_s
+        self.warmup_ttis, self.downlink_ttis = scenario._warmup_ttis, 0
+        self._tables = network.carrier._tables(network.link.target_bler)
+        self._charged = 0
+
+        self.channel = Channel(network, sum(counts), seed)
+        ids = self.channel.ue_id
+        self.service = frozen(np.repeat(np.arange(len(services)), counts)[ids])
+        self.required_bps = frozen(np.array([s.required_bps for s in services], float)[self.service])
+        self.delay_budget_s = frozen(np.array([s.delay_budget_s or np.inf for s in services])[self.service])
+        copies = sum(counts) // max(sum(s.ues for s in services), 1)
+        spans = [span for s in services for span in s._spans_s for _ in range(copies)]
+        self.start_s, self.stop_s = np.array(spans, float).reshape(-1, 2)[ids].T
+
+        self.queues = Queues(len(ids))
+        for index, service in enumerate(services):
+            if service._finite:
+                limits = 8 * (service.buffer_bytes or np.inf), service.discard_after_s or np.inf
+                self.queues.open(np.flatnonzero(self.service == index), *limits, service.delay_budget_s or np.inf)
+        self.ledger = Ledger(len(ids), self.tti_s, scenario.average_window_s)
+        self.ledger.ues["bits_per_tti"] = self.required_bps * self.tti_s
+        for name, times_s in (("start", self.start_s), ("stop", self.stop_s)):
+            self.ledger.ues[name] = np.minimum(np.ceil(times_s / self.tti_s - 1e-9), self.ttis)
+        self.air = Air(self.channel, self.queues, stream(seed, Stream.BLOCK_ERRORS))
+
+    def begin(self, tti: int) -> None:
+        """Move the channel on."""
+        self.tti, self.table = tti, self._tables[tti % len(self._tables)]
+        if tti == self.warmup_ttis and tti:
+            self.queues.restart_counters()
+            self.ledger.restart_counters(self.queues.ues)
+            self.air.counts[:] = self.downlink_ttis = 0
+        self.channel.advance()
+
+    def prepare(self) -> None:
+        """Take in the arrivals, and work out what the schedulers will see."""
+        self.queues.admit(self.tti * self.tti_s)
+        self.state = self.ledger.open_tti(self.queues.ues, self.tti, self._span())
+        self.air.grid.clear()
+        if self.table is not None:
+            self.air.report(self.tti, self.table)
+            self.rate_bps = frozen(self.table.rates(self.air.snr))
+
+    def receive(self) -> None:
+        if self.table is not None:
+            self.downlink_ttis += 1
+            self.air.receive(self.tti, self.table, (self.tti + 1) * self.tti_s)
+
+    def _span(self) -> int:
+        """The TTIs whose requirement falls due now: this one, and the uplink slots that follow it."""
+        if self.tti < self._charged:
+            return 0
+        self._charged, end = self.tti + 1, self.warmup_ttis if self.tti < self.warmup_ttis else self.ttis
+        while self._charged < end and self._tables[self._charged % len(self._tables)] is None:
+            self._charged += 1
+        return self._charged - self.tti

@@ -1,0 +1,98 @@
+"""The time-frequency grid."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from netsim.core.arrays import Array
+from netsim.core.errors import InputError
+from netsim.core.limits import check_limit
+from netsim.core.values import Positive, PositiveCount, Value, checked
+from netsim.radio.mcs import McsTable
+
+SUBCARRIERS = 12
+SYMBOLS = 14
+Numerology = Annotated[int, Field(ge=0, le=3)]
+
+LTE_RBS = {1.4: 6, 3: 15, 5: 25, 10: 50, 15: 75, 20: 100}
+# TS 38.104 section 5.3.2: RBs by numerology and MHz, below and above 24 GHz.
+_FR1_MHZ = (5, 10, 15, 20, 25, 30, 35, 40, 45, 50, 60, 70, 80, 90, 100)
+FR1_RBS: dict[int, dict[float, int]] = {
+    0: dict(zip(_FR1_MHZ, (25, 52, 79, 106, 133, 160, 188, 216, 242, 270), strict=False)),
+    1: dict(zip(_FR1_MHZ, (11, 24, 38, 51, 65, 78, 92, 106, 119, 133, 162, 189, 217, 245, 273), strict=True)),
+    2: dict(zip(_FR1_MHZ[1:], (11, 18, 24, 31, 38, 44, 51, 58, 65, 79, 93, 107, 121, 135), strict=True)),
+}
+FR2_RBS: dict[int, dict[float, int]] = {
+    2: {50: 66, 100: 132, 200: 264},
+    3: {50: 32, 100: 66, 200: 132, 400: 264},
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Carrier(Value):
+    """A carrier; by default the thesis's: LTE, 20 MHz, every symbol carrying data.
+
+    `rb_group` RBs are granted together. `overhead` is the share of symbols lost to control and pilots.
+    `tdd` is a repeating slot pattern such as "DDDSU"; an S slot has `special_symbols` downlink symbols.
+    """
+
+    frequency_hz: Annotated[float, Field(ge=1e6, le=1e12)] = 3.5e9
+    rbs: PositiveCount = 100
+    numerology: Numerology = 0
+    table: Literal["64qam", "256qam"] = "64qam"
+    rb_group: PositiveCount = 1
+    overhead: Annotated[float, Field(ge=0, le=0.9)] = 0.0
+    tdd: str = "D"
+    special_symbols: Annotated[int, Field(ge=1, le=SYMBOLS)] = 10
+
+    def _check(self) -> None:
+        check_limit("RBs", self.rbs, "The widest NR carrier has 273.")
+        if not set(self.tdd) <= set("DSU") or not set(self.tdd) & set("DS"):
+            raise InputError(f"Carrier: tdd={self.tdd!r} should be D, S and U slots, not all U, as in 'DDDSU'.")
+
+    @classmethod
+    def lte(cls, bandwidth_hz: float = 20e6, *, frequency_hz: float = 2e9) -> "Carrier":
+        """An LTE carrier with the standard number of RBs."""
+        return cls(frequency_hz=frequency_hz, rbs=_standard_rbs(LTE_RBS, bandwidth_hz, "LTE"))
+
+    @classmethod
+    def nr(cls, bandwidth_hz: float = 100e6, numerology: int = 1, *, frequency_hz: float = 3.5e9) -> "Carrier":
+        """An NR carrier with the standard number of RBs. Numerology 3 exists only above 24 GHz."""
+        numerology = checked("numerology", numerology, Numerology)
+        high = numerology == 3 or (numerology == 2 and frequency_hz > 24e9)
+        table = (FR2_RBS if high else FR1_RBS)[numerology]
+        rbs = _standard_rbs(table, bandwidth_hz, f"NR numerology {numerology}")
+        return cls(frequency_hz=frequency_hz, rbs=rbs, numerology=numerology)
+
+    @property
+    def tti_s(self) -> float:
+        return 1e-3 / 2**self.numerology
+
+    @property
+    def rb_hz(self) -> float:
+        return SUBCARRIERS * 15e3 * 2**self.numerology
+
+    @cached_property
+    def _width(self) -> Array:
+        return np.bincount(np.arange(self.rbs) // self.rb_group).astype(float)
+
+    def _tables(self, target_bler: float) -> list[McsTable | None]:
+        """The table of each slot of the TDD pattern; None for an uplink slot."""
+        per_symbol = SUBCARRIERS * (1 - self.overhead)
+        tables = {
+            kind: McsTable.build(self.table, target_bler, per_symbol * symbols, self.tti_s, self._width)
+            for kind, symbols in (("D", SYMBOLS), ("S", self.special_symbols))
+            if kind in self.tdd
+        }
+        return [tables.get(kind) for kind in self.tdd]
+
+
+def _standard_rbs(table: dict[float, int], bandwidth_hz: float, kind: str) -> int:
+    mhz = round(checked("bandwidth_hz", bandwidth_hz, Positive) / 1e6, 6)
+    if mhz not in table:
+        options = ", ".join(f"{option:g}e6" for option in table)
+        raise InputError(f"{kind} has no bandwidth_hz={bandwidth_hz:g}. Choose from: {options}.")
+    return table[mhz]

@@ -1,0 +1,44 @@
+"""The slow part of the channel: each cell's mean gain at each UE."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from netsim.core.arrays import Array, Ints, Mask, numbers
+from netsim.core.errors import InputError
+from netsim.radio.layout import Points
+from netsim.radio.network import Network
+from netsim.radio.pathloss import Paths
+
+# No model holds closer than this, and all diverge at zero.
+NEAREST_M = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """UE × cell: the gain in dB with antenna and shadowing, and the UE in the frame of the cell's antenna."""
+
+    gain_db: Array
+    offset_m: Points
+    below_m: Array
+
+    @classmethod
+    def of(cls, network: Network, ues: Points, height_m: Array, indoor: Mask, rng: Generator) -> "Coverage":
+        layout = network.layout
+        offset = layout._offsets(ues)
+        offset[abs(offset) < NEAREST_M] = NEAREST_M
+        paths = Paths(abs(offset), layout.bs_height_m, height_m[:, None], indoor[:, None], network.carrier.frequency_hz)
+        loss_db = numbers("The path loss in dB", network.path_loss(paths, rng), -100, np.inf)
+        if loss_db.shape != offset.shape:
+            raise InputError(f"path_loss returned shape {loss_db.shape}; return UE × site, {offset.shape}.")
+
+        turn = np.exp(-1j * layout._boresights())
+        seen = (offset[:, :, None] * turn).reshape(len(ues), layout.cells)
+        below_m = layout.bs_height_m - height_m
+        antenna_db = network.antenna.gain_db(np.angle(seen), np.arctan2(below_m[:, None], abs(seen)))
+        return cls(antenna_db - np.repeat(loss_db, len(turn), axis=1), seen, below_m)
+
+    def position_m(self, ue: Ints, cell: Ints) -> Array:
+        offset = self.offset_m[ue, cell]
+        return np.column_stack([offset.real, offset.imag, -self.below_m[ue]])

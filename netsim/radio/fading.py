@@ -1,0 +1,99 @@
+"""Fast fading: each model yields a link × RB power gain for every TTI."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from numpy.random import Generator
+from pydantic import Field
+
+from netsim.core.arrays import Array, from_db
+from netsim.core.values import NonNegative, Value
+from netsim.radio.antenna import Antenna
+from netsim.radio.carrier import Carrier
+from netsim.radio.multipath import check_size, multipath
+
+LIGHT_MPS = 299_792_458.0
+WALKING_MPS = 3 / 3.6
+Spread = Annotated[float, Field(ge=0, lt=180)]
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """The links to fade. `position_m` is link × (x, y, z): the UE from its antenna, x along the boresight."""
+
+    position_m: Array
+    antenna: Antenna
+    carrier: Carrier
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """That of the gains to yield."""
+        return len(self.position_m), self.carrier.rbs
+
+    @property
+    def antennas(self) -> int:
+        return self.antenna.rows * self.antenna.columns
+
+
+# The gain is relative to one element's on the direct path, so its mean is about the number of antennas.
+Fading = Callable[[Links, Generator], Iterator[Array]]
+
+
+def doppler_hz(speed_mps: float, carrier: Carrier) -> float:
+    return speed_mps * carrier.frequency_hz / LIGHT_MPS
+
+
+def no_fading(links: Links, rng: Generator) -> Iterator[Array]:
+    gain = np.full(links.shape, links.antennas, np.float32)
+    while True:
+        yield gain
+
+
+@dataclass(frozen=True)
+class Rayleigh(Value):
+    """Independent for each UE, antenna, RB and TTI."""
+
+    def __call__(self, links: Links, rng: Generator) -> Iterator[Array]:
+        while True:
+            yield rng.standard_gamma(links.antennas, links.shape, np.float32)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OneRing(Value):
+    """Scatterers on an ellipsoid round each UE, which moves in a random direction: (2.2) to (2.8)."""
+
+    azimuth_spread_deg: Spread = 65.0
+    zenith_spread_deg: Spread = 9.0
+    scatterers: Annotated[int, Field(ge=1, le=1000)] = 20
+    speed_mps: NonNegative = WALKING_MPS
+
+    def __call__(self, links: Links, rng: Generator) -> Iterator[Array]:
+        count, rbs = links.shape
+        check_size(count * self.scatterers * (rbs + 4 * links.antennas))
+        ue = links.position_m[:, None, :]
+        towards = rng.standard_normal((count, self.scatterers, 3))
+        towards /= np.linalg.norm(towards, axis=2, keepdims=True)
+        spreads = np.radians([self.azimuth_spread_deg, self.azimuth_spread_deg, self.zenith_spread_deg])
+        last_leg = towards * np.linalg.norm(ue, axis=2, keepdims=True) * np.maximum(np.tan(spreads / 2), 1e-9)
+        first_leg = ue + last_leg
+        first_m, last_m = np.linalg.norm(first_leg, axis=2), np.linalg.norm(last_leg, axis=2)
+
+        heading = rng.uniform(0, 2 * np.pi, (count, 1))
+        closing = (last_leg[..., 0] * np.cos(heading) + last_leg[..., 1] * np.sin(heading)) / last_m
+        phase = rng.uniform(0, 2 * np.pi, first_m.shape)
+        pattern_db = _element_db(links.antenna, first_leg) - _element_db(links.antenna, ue)
+        ray = np.sqrt(from_db(pattern_db) / self.scatterers) * np.exp(1j * phase)
+
+        row, column = np.divmod(np.arange(links.antennas)[:, None], links.antenna.columns)
+        departure = (first_leg / first_m[..., None])[:, None]
+        steering = np.exp(1j * np.pi * (column * departure[..., 1] + row * departure[..., 2]))
+        shift_hz = doppler_hz(self.speed_mps, links.carrier) * closing
+        delay_s = (first_m + last_m) / LIGHT_MPS
+        return multipath((ray[:, None] * steering)[None], shift_hz[None, :, None], delay_s, links.carrier)
+
+
+def _element_db(antenna: Antenna, direction: Array) -> Array:
+    x, y, z = np.moveaxis(direction, -1, 0)
+    return antenna.gain_db(np.arctan2(y, x), np.arctan2(-z, np.hypot(x, y)))

@@ -1,0 +1,5 @@
+"""Figures of a study's results. Each draws on `ax`, or on a new figure, and returns the matplotlib axes."""
+
+from netsim.report.comparisons import cdf, curves
+
+__all__ = ["cdf", "curves"]

@@ -1,0 +1,35 @@
+"""Finished runs on their way into the tables: one line each, which counts only if its checksum holds."""
+
+import json
+import zlib
+from collections.abc import Iterator, Mapping
+from typing import IO, Any
+
+from numpy.typing import NDArray
+
+from netsim.results.files import Key
+
+# For each table, the numpy kind of each column.
+Kinds = dict[str, dict[str, str]]
+
+
+def encode(key: Key, tables: Mapping[str, Mapping[str, NDArray[Any]]]) -> bytes:
+    kinds = {name: {column: a.dtype.kind for column, a in table.items()} for name, table in tables.items()}
+    body = {name: {column: a.tolist() for column, a in table.items()} for name, table in tables.items()}
+    text = "\t".join(json.dumps(part, separators=(",", ":")) for part in (key, kinds, body)).encode()
+    return b"%08x\t%s\n" % (zlib.crc32(text), text)
+
+
+def scan(file: IO[bytes]) -> Iterator[tuple[Key, Kinds, int]]:
+    """The key, columns and offset of each whole line."""
+    offset = 0
+    for line in file:
+        if line.endswith(b"\n") and line[:8] == b"%08x" % zlib.crc32(line[9:-1]):
+            _, key, kinds, _ = line.split(b"\t")
+            yield tuple(json.loads(key)), json.loads(kinds), offset
+        offset += len(line)
+
+
+def read_at(file: IO[bytes], offset: int) -> dict[str, dict[str, list[Any]]]:
+    file.seek(offset)
+    return json.loads(file.readline().split(b"\t")[3])

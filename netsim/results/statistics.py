@@ -1,0 +1,43 @@
+"""Means and 95% intervals over drops."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri, stdtrit
+
+QUANTILE = 0.975
+
+
+def intervals(rows: pd.DataFrame, by: Sequence[str], metrics: Sequence[str], wilson: bool = True) -> pd.DataFrame:
+    """For each group: `drops`, and each metric's mean, `_low` and `_high`. One drop gives no interval."""
+    groups = rows.groupby(list(by), sort=False, dropna=False)
+    columns = {"drops": groups.size()}
+    for metric in metrics:
+        mean, count = groups[metric].mean(), groups[metric].count()
+        count = count.where(count > 1)
+        if metric == "outage" and wilson:
+            low, high = _wilson(mean, count)
+        else:
+            half = stdtrit(count - 1, QUANTILE) * groups[metric].std() / np.sqrt(count)
+            low, high = mean - half, mean + half
+        columns |= {metric: mean, f"{metric}_low": low, f"{metric}_high": high}
+    return pd.DataFrame(columns).reset_index()
+
+
+def _wilson(share: pd.Series, count: pd.Series) -> tuple[pd.Series, pd.Series]:
+    spread = ndtri(QUANTILE) ** 2 / count
+    half = np.sqrt(spread * share * (1 - share) + spread**2 / 4)
+    low, high = ((share + spread / 2 + sign * half) / (1 + spread) for sign in (-1, 1))
+    return low.clip(0, share), high.clip(share, 1)
+
+
+def cumulative(rows: pd.DataFrame, by: Sequence[str], column: str, weight: str | None = None) -> pd.DataFrame:
+    """For each group, each value of `column` with the `share` of rows, or of `weight`, at or under it."""
+    rows = rows.dropna(subset=[column])
+    groups = rows.groupby([*by, column], sort=False, dropna=False)
+    mass = (groups[weight].sum() if weight else groups.size()).rename("share").reset_index()
+    group = mass.groupby(list(by), sort=False, dropna=False).ngroup()
+    mass = mass.iloc[np.lexsort((mass[column], group))]
+    within = mass["share"].groupby(group)
+    return mass.assign(share=within.cumsum() / within.transform("sum")).reset_index(drop=True)

@@ -1,0 +1,126 @@
+"""A folder's rows, from its Parquet files and its journal together, a batch at a time."""
+
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from netsim.core.arrays import Ints
+from netsim.core.errors import InputError
+from netsim.results import files, journal
+from netsim.results.files import Key
+from netsim.results.manifest import Manifest
+
+BATCH_ROWS = 8192
+# Smaller files are read at once, so that results outlive a temporary folder.
+SMALL_BYTES = 2_000_000
+_TYPES = {"f": pa.float64(), "i": pa.int64(), "b": pa.bool_(), "U": pa.string()}
+_KEYS = {"point": pa.int64(), "scheduler": pa.string(), "drop": pa.int64()}
+
+
+def code(point: Any, scheduler: Any, drop: Any) -> Any:
+    """A run's key as one sortable number."""
+    return (point << 44) | (scheduler << 32) | drop
+
+
+class Tables:
+    def __init__(self, folder: Path, manifest: Manifest) -> None:
+        self.folder, self.manifest = folder, manifest
+        self._names = pa.array([entry.name for entry in manifest.schedulers], pa.string())
+        # The journal first: a run that ends meanwhile moves its rows to the tables, never back.
+        self._offsets: dict[Key, int] = {}
+        self._kinds: journal.Kinds = {name: {} for name in files.TABLES}
+        self._sources = {files.JOURNAL: _source(folder / files.JOURNAL)}
+        with self._open_journal() as file:
+            for key, kinds, self._offsets[key] in journal.scan(file):  # noqa: B007
+                for name, columns in kinds.items():
+                    self._kinds[name] |= columns
+        self._sources |= {name: _source(files.table_path(folder, name)) for name in files.TABLES}
+
+    def stored(self) -> Ints:
+        """The codes of the finished runs."""
+        found = [self.codes(batch) for batch in self._old_batches("drops", list(_KEYS))]
+        return np.concatenate([*found, self._journal_codes()])
+
+    def codes(self, rows: pa.Table) -> Ints:
+        import pyarrow.compute as pc
+
+        scheduler = pc.index_in(rows["scheduler"], self._names).to_numpy().astype(np.int64)
+        return code(rows["point"].to_numpy(), scheduler, rows["drop"].to_numpy())
+
+    def schema(self, name: str) -> pa.Schema:
+        swept = [(column, values.type) for column, values in self._swept(name).items()]
+        return pa.schema([*swept, *_KEYS.items(), *self._measured(name).items()])
+
+    def swept_name(self, table: str, name: str) -> str:
+        """A swept value gives way to a measured column of the same name, such as `mos`."""
+        return f"swept_{name}" if name in _KEYS or name in self._measured(table) else name
+
+    def batches(self, name: str) -> Iterator[pa.Table]:
+        schema, swept, fresh = self.schema(name), self._swept(name), self._journal_codes()
+
+        def conformed(rows: pa.Table) -> pa.Table:
+            columns = dict(zip(rows.column_names, rows.columns, strict=True))
+            columns |= {column: values.take(rows["point"]) for column, values in swept.items()}
+            return pa.table([columns.get(f.name, pa.nulls(len(rows), f.type)) for f in schema], schema=schema)
+
+        for rows in self._old_batches(name):
+            yield conformed(rows.filter(~np.isin(self.codes(rows), fresh)) if len(fresh) else rows)
+        for rows in self._new_batches(name):
+            yield conformed(rows)
+
+    def _journal_codes(self) -> Ints:
+        return np.array([code(*key) for key in self._offsets], np.int64)
+
+    def _swept(self, table: str) -> dict[str, pa.Array]:
+        return {self.swept_name(table, name): pa.array(self.manifest.column(name)) for name in self.manifest.sweep}
+
+    def _measured(self, name: str) -> dict[str, pa.DataType]:
+        old = self._parquet(name)
+        fields = list(old.schema_arrow)[len(self.manifest.sweep) + len(_KEYS) :] if old else []
+        return {f.name: f.type for f in fields} | {column: _TYPES[kind] for column, kind in self._kinds[name].items()}
+
+    def _parquet(self, name: str) -> pq.ParquetFile | None:
+        if (source := self._sources[name]) is None:
+            return None
+        try:
+            return pq.ParquetFile(pa.BufferReader(source) if isinstance(source, bytes) else source)
+        except pa.ArrowInvalid as error:
+            path = files.table_path(self.folder, name)
+            raise InputError(f"{path} is damaged ({error}). Restore it, or run into a new folder.") from None
+
+    def _old_batches(self, name: str, columns: list[str] | None = None) -> Iterator[pa.Table]:
+        if old := self._parquet(name):
+            for group in range(old.num_row_groups):
+                yield old.read_row_group(group, columns, use_threads=False)
+
+    def _new_batches(self, name: str) -> Iterator[pa.Table]:
+        schema = pa.schema([*_KEYS.items(), *self._measured(name).items()])
+        rows: dict[str, list[Any]] = {column: [] for column in schema.names}
+        with self._open_journal() as file:
+            for (point, scheduler, drop), offset in sorted(self._offsets.items()) if self._kinds[name] else []:
+                part = journal.read_at(file, offset).get(name, {})
+                count = len(next(iter(part.values()), []))
+                keys = {"point": point, "scheduler": self.manifest.schedulers[scheduler].name, "drop": drop}
+                for column, values in rows.items():
+                    values += part.get(column) or [keys.get(column)] * count
+                if len(rows["drop"]) >= BATCH_ROWS:
+                    yield pa.table(rows, schema=schema)
+                    rows = {column: [] for column in schema.names}
+        if rows["drop"]:
+            yield pa.table(rows, schema=schema)
+
+    def _open_journal(self) -> IO[bytes]:
+        source = self._sources[files.JOURNAL]
+        return source.open("rb") if isinstance(source, Path) else io.BytesIO(source or b"")
+
+
+def _source(path: Path) -> Path | bytes | None:
+    try:
+        return path.read_bytes() if path.stat().st_size <= SMALL_BYTES else path
+    except FileNotFoundError:
+        return None

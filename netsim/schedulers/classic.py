@@ -1,0 +1,86 @@
+"""The textbook schedulers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netsim.core.arrays import Array, Ints
+from netsim.core.jit import kernel
+from netsim.schedulers.base import Scheduler
+from netsim.schedulers.priority import PriorityScheduler
+from netsim.schedulers.slot import IDLE, Allocation, Slot
+
+
+@dataclass
+class MaxRate(PriorityScheduler):
+    """Give each RB to the UE that is fastest on it."""
+
+    def priority(self, slot: Slot) -> Array:
+        return slot.rate_bps
+
+
+@dataclass
+class ProportionalFair(PriorityScheduler):
+    """Favour each UE where its channel is best compared with its own average."""
+
+    def priority(self, slot: Slot) -> Array:
+        return slot.rate_bps / slot.avg_rate_bps[:, None]
+
+
+@dataclass
+class RoundRobin(Scheduler):
+    """Deal the RBs out in turn, going on where the last TTI stopped."""
+
+    _turn = 0
+
+    def allocate(self, slot: Slot) -> Allocation:
+        owner, self._turn = _deal(slot.rate_bps, slot._room_bps, self._turn if slot.tti else 0)
+        return Allocation(owner)
+
+
+@dataclass
+class MaxMin(Scheduler):
+    """Let the UE with the lowest average take its best free RB, again and again."""
+
+    def allocate(self, slot: Slot) -> Allocation:
+        return Allocation(_poorest_first(slot.rate_bps, slot._room_bps, slot.avg_rate_bps * slot.tti))
+
+
+@kernel
+def _deal(rate: Array, room: Array, turn: int) -> tuple[Ints, int]:
+    ues, rbs = rate.shape
+    owner = np.full(rbs, IDLE)
+    for k in range(rbs):
+        for step in range(ues):
+            u = (turn + step) % ues
+            if rate[u, k] > 0 and room[u] > 0:
+                owner[k], turn = u, u + 1
+                room[u] -= rate[u, k]
+                break
+    return owner, turn
+
+
+@kernel
+def _poorest_first(rate: Array, room: Array, total: Array) -> Ints:
+    ues, rbs = rate.shape
+    owner = np.full(rbs, IDLE)
+    free = rbs
+    while free:
+        poorest = IDLE
+        for u in range(ues):
+            if room[u] > 0 and (poorest == IDLE or total[u] < total[poorest]):
+                poorest = u
+        if poorest == IDLE:
+            break
+        best, fastest = IDLE, 0.0
+        for k in range(rbs):
+            if owner[k] == IDLE and rate[poorest, k] > fastest:
+                best, fastest = k, rate[poorest, k]
+        if best == IDLE:
+            room[poorest] = 0
+        else:
+            owner[best] = poorest
+            free -= 1
+            room[poorest] -= fastest
+            total[poorest] += fastest
+    return owner

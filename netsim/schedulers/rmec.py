@@ -1,0 +1,74 @@
+"""RMEC and TRMEC: select the UEs to satisfy, assign by a rounded relaxation, reallocate to those left short."""
+
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from netsim.core.arrays import Array, Ints
+from netsim.core.values import NonNegative, Positive, Value
+from netsim.optimize.relaxation import relax
+from netsim.optimize.rounding import round_shares
+from netsim.optimize.solvers import LpSolver, require
+from netsim.schedulers.base import Scheduler
+from netsim.schedulers.selection import easiest
+from netsim.schedulers.slot import Allocation, Slot
+from netsim.schedulers.transfers import fit_to_queues, reallocate
+
+
+@dataclass(kw_only=True)
+class RMEC(Scheduler, Value):
+    """Rate maximisation under experience constraints: meets the requirements in each TTI on its own."""
+
+    solver: LpSolver = "native"
+
+    def _check(self) -> None:
+        require(self.solver)
+
+    def allocate(self, slot: Slot) -> Allocation:
+        need_bps = self._need_bps(slot)
+        selected = easiest(slot.rate_bps, need_bps, slot.backlog_bits, slot.service, slot.min_satisfied)
+        owner, kept = assign(slot.rate_bps, need_bps, selected, self.solver)
+        reallocate(owner, slot.rate_bps, need_bps, kept)
+        fit_to_queues(owner, slot.rate_bps, need_bps, slot.backlog_bits, slot.tti_s)
+        return Allocation(owner)
+
+    def _need_bps(self, slot: Slot) -> Array:
+        return slot._need_bps
+
+
+@dataclass(kw_only=True)
+class TRMEC(RMEC):
+    """Temporal RMEC: each UE needs what would bring its average to the target in this TTI, (4.3).
+
+    With `window_s` that average is exponential. With `lead_s` every UE is kept so far ahead of its target,
+    as a reserve against failed blocks.
+    """
+
+    window_s: Positive | None = None
+    lead_s: NonNegative = 0.0
+
+    _forgotten_bits = cast(Array, np.zeros(0))
+
+    def _need_bps(self, slot: Slot) -> Array:
+        debt_bits = slot.due_bits - slot.delivered_bits
+        if self.window_s is not None:
+            debt_bits = self._forget(debt_bits, slot, self.window_s)
+        if self.lead_s:
+            debt_bits = debt_bits + slot.required_bps * min(self.lead_s, slot.tti * slot.tti_s / 2)
+        return np.minimum(np.maximum(debt_bits, 0), slot.backlog_bits) / slot.tti_s
+
+    def _forget(self, debt_bits: Array, slot: Slot, window_s: float) -> Array:
+        """An exponential average forgets, each TTI, a part of what was owed or overpaid before it."""
+        if not slot.delivered_bits.any() or self._forgotten_bits.shape != debt_bits.shape:
+            self._forgotten_bits = np.zeros_like(debt_bits)
+        earlier_bits = debt_bits - slot.required_bps * slot.tti_s - self._forgotten_bits
+        self._forgotten_bits = self._forgotten_bits + earlier_bits * min(slot.tti_s / window_s, 1)
+        return debt_bits - self._forgotten_bits
+
+
+def assign(rate_bps: Array, need_bps: Array, selected: Ints, solver: LpSolver) -> tuple[Ints, Ints]:
+    """Section 3.4.2. Returns each RB's owner, and those of `selected` that the relaxation could keep."""
+    shares = relax(rate_bps, need_bps, selected, solver)
+    kept = selected[: len(shares)]
+    return round_shares(shares, rate_bps, kept), kept

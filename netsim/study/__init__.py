@@ -1,0 +1,1 @@
+"""Sweeps of scenarios over schedulers and drops. `netsim` exports what is public here."""

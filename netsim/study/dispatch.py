@@ -1,0 +1,57 @@
+"""Keeping the workers busy, with little in flight and little lost when one dies."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from itertools import islice
+
+from netsim.core.usercode import explain
+from netsim.study.work import Failure, Job, Report, Task, drop_seed
+from netsim.study.workers import Workers
+
+# Short drops travel together, in batches of about this long.
+BATCH_S = 0.25
+LARGEST_BATCH = 200
+Batch = tuple[Job, list[Task]]
+
+
+def dispatch(workers: Workers, jobs: Iterable[tuple[Job, Iterator[Task]]]) -> Iterator[Report]:
+    """Yield each batch's report as it finishes."""
+    size: dict[int, int] = {}
+    batches = (
+        (job, batch)
+        for job, tasks in jobs
+        for batch in iter(lambda j=job, t=tasks: _next(t, size, j), [])  # type: ignore[misc]
+    )
+    flying: dict[Future[Report], Batch] = {}
+    suspects: deque[Batch] = deque()
+    while True:
+        while not suspects and len(flying) < workers.slots and (batch := next(batches, None)):
+            flying[workers.submit(*batch)] = batch
+        if not flying and not suspects:
+            return
+        if not flying:
+            yield _alone(workers, *suspects.popleft())
+        for future in wait(flying, return_when=FIRST_COMPLETED).done:
+            job, tasks = flying.pop(future)
+            if future.cancelled() or future.exception():
+                suspects += [(job, [Task(task.drop, (index,))]) for task in tasks for index in task.schedulers]
+                continue
+            report = future.result()
+            fitting = int(BATCH_S * len(tasks) / max(report.seconds, 1e-6))
+            size[job.point] = max(1, min(fitting, 4 * len(tasks), LARGEST_BATCH))
+            yield report
+
+
+def _next(tasks: Iterator[Task], size: dict[int, int], job: Job) -> list[Task]:
+    return list(islice(tasks, size.get(job.point, 1)))
+
+
+def _alone(workers: Workers, job: Job, tasks: list[Task]) -> Report:
+    """A dying worker takes its neighbours' tasks along, so only a run that also dies on its own has failed."""
+    try:
+        return workers.submit(job, tasks).result()
+    except Exception as error:
+        (drop, (index,)), reason = tasks[0], explain(error.with_traceback(None))
+        message = f"The worker died, or could not start the run. {reason}"
+        return Report(failures=[Failure((job.point, index, drop), drop_seed(job.seed, drop), message)])

@@ -1,0 +1,19 @@
+"""Packet delays as a histogram, so that their memory does not grow with the run."""
+
+import numpy as np
+
+from netsim.core.arrays import Array, Ints
+
+# Bins 1% wide, from 0.1 ms to about an hour.
+SHORTEST_S = 1e-4
+LOG_STEP = 0.01
+BINS = 1750
+CENTRES_S = SHORTEST_S * np.exp(LOG_STEP * (np.arange(BINS) + 0.5))
+
+
+def percentile_s(counts: Ints, percent: float) -> Array:
+    """The percentile of each row of a histogram; NaN for an empty row."""
+    below = counts.cumsum(axis=1)
+    total = below[:, -1]
+    index = (below >= total[:, None] * percent / 100).argmax(axis=1)
+    return np.where(total > 0, CENTRES_S[index], np.nan)

@@ -1,0 +1,53 @@
+"""What a traffic source is."""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from netsim.core.values import Value
+
+
+class Packet(NamedTuple):
+    """`size_bytes` arriving `after_s` later than the one before. A plain tuple does as well.
+
+    With `wait`, the source sleeps until the packet has left the queue, and the next gap counts from then.
+    """
+
+    after_s: float
+    size_bytes: float
+    wait: bool = False
+
+
+@dataclass(eq=False)
+class Flow:
+    """What one UE's source knows: its own random stream, and the time of its last packet or wake-up.
+
+    Numbers put in `report` become columns of the `ues` table.
+    """
+
+    rng: np.random.Generator
+    now_s: float = 0.0
+    report: dict[str, float] = field(default_factory=dict)
+
+
+Packets = Generator[Packet | tuple[float, float], None, None]
+Traffic = Callable[[Flow], Packets]
+
+
+class Source(Value):
+    """Base of the built-in sources. Any generator function of a `Flow` is a source too."""
+
+    def __call__(self, flow: Flow) -> Packets:
+        raise NotImplementedError
+
+    @property
+    def mean_bps(self) -> float:
+        """The long-run offered rate, as near as it is known."""
+        return 0.0
+
+
+@dataclass(frozen=True)
+class FullBuffer(Source):
+    """There is always more to send."""

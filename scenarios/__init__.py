@@ -1,0 +1,1 @@
+"""Ready studies. Each module has a `scenario` function and a `study`; `netsim list` names them."""

@@ -1,0 +1,52 @@
+from itertools import islice
+
+import numpy as np
+import pytest
+from scipy.special import j0
+
+from netsim.radio import Antenna, Carrier, Links, OneRing, Rayleigh
+from netsim.radio.multipath import multipath
+
+
+def gains(model, ttis, links=400, antenna=None, carrier=None):
+    positions = np.tile([300.0, 50.0, -23.5], (links, 1))
+    drawn = model(Links(positions, antenna or Antenna(), carrier or Carrier(rbs=12)), np.random.default_rng(1))
+    return np.array(list(islice(drawn, ttis)), float)
+
+
+def correlation(a, b):
+    return np.corrcoef(a.ravel(), b.ravel())[0, 1]
+
+
+@pytest.mark.parametrize("rbs", [1, 2, 33, 100])
+@pytest.mark.parametrize("shared", [False, True])
+def test_kernel_equals_the_sum_over_paths(rbs, shared):
+    rng, shape = np.random.default_rng(rbs), (2, 3, 4, 5)
+    amplitude = rng.normal(size=shape) + 1j * rng.normal(size=shape)
+    shift_hz, delay_s = rng.uniform(-200, 200, shape), rng.uniform(0, 2e-6, (1 if shared else 3, 5))
+    offset_hz = (np.arange(rbs) - (rbs - 1) / 2) * 180e3
+    for tti, gain in enumerate(islice(multipath(amplitude, shift_hz, delay_s, Carrier(rbs=rbs)), 50)):
+        taps = (amplitude * np.exp(2j * np.pi * shift_hz * tti * 1e-3)).sum(axis=0)
+        response = taps @ np.exp(-2j * np.pi * delay_s[:, :, None] * offset_hz)
+        np.testing.assert_allclose(gain, (abs(response) ** 2).sum(axis=1), rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize("model", [Rayleigh(), OneRing()])
+@pytest.mark.parametrize(("rows", "columns", "rbs"), [(1, 1, 25), (1, 1, 273), (1, 4, 25), (4, 4, 25)])
+def test_mean_gain_is_the_number_of_antennas(model, rows, columns, rbs):
+    gain = gains(model, 2, 2000, Antenna(rows=rows, columns=columns), Carrier(rbs=rbs))
+    assert gain.mean() == pytest.approx(rows * columns, rel=0.04)
+
+
+def test_rayleigh_is_exponential_and_independent():
+    gain = gains(Rayleigh(), 20)
+    assert (gain < 0.1).mean() == pytest.approx(1 - np.exp(-0.1), rel=0.03)
+    assert abs(correlation(gain[1:], gain[:-1])) < 0.02
+    assert abs(correlation(gain[..., 1:], gain[..., :-1])) < 0.02
+
+
+@pytest.mark.parametrize("lag", [5, 20, 40])
+def test_a_flat_ring_decorrelates_as_clarkes_model(lag):
+    gain = gains(OneRing(zenith_spread_deg=0, scatterers=60), 120, links=1000)
+    expected = j0(2 * np.pi * 3 / 3.6 * 3.5e9 / 3e8 * lag * 1e-3) ** 2
+    assert correlation(gain[lag:], gain[:-lag]) == pytest.approx(expected, abs=0.04)
