@@ -4,6 +4,7 @@ Solvers misjudge coefficients far from one, so the objective `throughput` is in 
 and each UE's requirement is divided by itself.
 """
 
-from netsim.models.assignment import relaxation
+from netsim.models.assignment import relaxation, snapshot, timespan
+from netsim.models.power import power_program, power_relaxation
 
-__all__ = ["relaxation"]
+__all__ = ["power_program", "power_relaxation", "relaxation", "snapshot", "timespan"]

@@ -15,8 +15,51 @@ def relaxation(rate_bps: ArrayLike, required_bps: ArrayLike) -> Any:
     """
     rate = parts.rates("rate_bps", rate_bps, "UE × RB")
     model = parts.rate_model("relaxation", len(rate), _by_index(rate), integer=False)
-    parts.one_ue_per_rb(model, lambda index: index[1])
+    parts.one_ue_per_rb(model, lambda index: index[1:])
     parts.meets_requirement(model, parts.per_ue("required_bps", required_bps, len(rate)))
+    return model
+
+
+def snapshot(
+    rate_bps: ArrayLike,
+    required_bps: ArrayLike,
+    service: ArrayLike | None = None,
+    min_satisfied: ArrayLike | None = None,
+    *,
+    room_bps: ArrayLike | None = None,
+) -> Any:
+    """(3.5): x[u, k] gives RB k to UE u, and `satisfied[u]`, ρ, chooses who meets its requirement.
+
+    max Σ r x   s.t.   Σ_u x[u, k] ≤ 1,   Σ_k r[u, k] x[u, k] ≥ ψ[u] ρ[u],   Σ_{u in s} ρ[u] ≥ ξ[s]
+
+    `room_bps` is the rate that would empty each queue.
+    """
+    model = _program("snapshot", parts.rates("rate_bps", rate_bps, "UE × RB"), required_bps, service, min_satisfied)
+    parts.capped_by_queues(model, room_bps)
+    return model
+
+
+def timespan(
+    rate_bps: ArrayLike,
+    required_bps: ArrayLike,
+    service: ArrayLike | None = None,
+    min_satisfied: ArrayLike | None = None,
+) -> Any:
+    """(4.2): as `snapshot` over rates of TTI × UE × RB, with x[u, k, t] and each rate averaged over the TTIs."""
+    rate = parts.rates("rate_bps", rate_bps, "TTI × UE × RB")
+    return _program("timespan", rate.transpose(1, 2, 0) / len(rate), required_bps, service, min_satisfied)
+
+
+def _program(
+    name: str, rate: parts.Array, required_bps: ArrayLike, service: ArrayLike | None, min_satisfied: ArrayLike | None
+) -> Any:
+    worth_bps = _by_index(rate)
+    required = parts.whole_steps(parts.per_ue("required_bps", required_bps, len(rate)), worth_bps)
+    model = parts.rate_model(name, len(rate), worth_bps, integer=True)
+    parts.one_ue_per_rb(model, lambda index: index[1:])
+    parts.satisfied_quota(model, service, min_satisfied, integer=True)
+    parts.meets_requirement(model, required, lambda u: model.satisfied[u])
+    parts.enough_rbs(model, rate.reshape(len(rate), -1), required)
     return model
 
 

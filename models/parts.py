@@ -47,12 +47,10 @@ def rate_model(name: str, ues: int, worth_bps: Mapping[Index, float], integer: b
     return model
 
 
-def one_ue_per_rb(model: Any, rb_of: Callable[[Index], Any]) -> None:
+def one_ue_per_rb(model: Any, rb_of: Callable[[Index], Index]) -> None:
     """Σ_u x ≤ 1 on each RB. The thesis has an equality, whose optimum is the same, but bars idle RBs."""
     on_rb = _grouped(model.x, rb_of)
-    model.one_ue_per_rb = pyo.Constraint(
-        list(on_rb), rule=lambda m, *rb: pyo.quicksum(m.x[i] for i in on_rb[rb if len(rb) > 1 else rb[0]]) <= 1
-    )
+    model.one_ue_per_rb = pyo.Constraint(list(on_rb), rule=lambda m, *rb: pyo.quicksum(m.x[i] for i in on_rb[rb]) <= 1)
 
 
 def meets_requirement(model: Any, required_bps: Array, chosen: Callable[[int], Any] = lambda u: 1) -> None:
@@ -69,3 +67,57 @@ def _grouped(indices: Any, key: Callable[[Index], Any]) -> dict[Any, list[Index]
     for index in indices:
         groups[key(index)].append(index)
     return groups
+
+
+def satisfied_quota(model: Any, service: ArrayLike | None, min_satisfied: ArrayLike | None, integer: bool) -> None:
+    """Σ_{u in s} ρ_u ≥ ξ_s, with ρ as `satisfied`. Each service's `shortfall` is fixed at zero until freed."""
+    group = per_ue("service", 0 if service is None else service, len(model.ues)).astype(int)
+    quotas = np.bincount(group) if min_satisfied is None else np.asarray(min_satisfied, dtype=int)
+    quotas = np.full(group.max() + 1, quotas) if quotas.ndim == 0 else quotas
+    if len(quotas) <= group.max():
+        raise ValueError(f"min_satisfied has {len(quotas)} values; give one for each of {group.max() + 1} services.")
+    model.services = pyo.RangeSet(0, len(quotas) - 1)
+    model.satisfied = pyo.Var(model.ues, domain=pyo.Binary if integer else pyo.UnitInterval)
+    model.shortfall = pyo.Var(model.services, domain=pyo.NonNegativeIntegers if integer else pyo.NonNegativeReals)
+    model.shortfall.fix(0)
+
+    def rule(m: Any, s: int) -> Any:
+        return sum(m.satisfied[u] for u in np.flatnonzero(group == s).tolist()) + m.shortfall[s] >= int(quotas[s])
+
+    model.satisfied_quota = pyo.Constraint(model.services, rule=rule)
+
+
+def enough_rbs(model: Any, best_bps: Array, required_bps: Array) -> None:
+    """A satisfied UE holds at least as many RBs as its best ones would take: implied, but it speeds up proofs."""
+    least, of_ue = fewest_rbs(best_bps, required_bps), _grouped(model.x, lambda index: index[0])
+
+    def rule(m: Any, u: int) -> Any:
+        held = pyo.quicksum(m.x[index] for index in of_ue[u])
+        return held >= int(least[u]) * m.satisfied[u] if least[u] else pyo.Constraint.Skip
+
+    model.enough_rbs = pyo.Constraint(model.ues, rule=rule)
+
+
+def fewest_rbs(rate_bps: Array, required_bps: Array) -> NDArray[np.int64]:
+    """For each UE; one more than there are, if all of them are too few."""
+    gathered = np.cumsum(-np.sort(-rate_bps, axis=1), axis=1)
+    return (gathered < required_bps[:, None] * (1 - 1e-9)).sum(axis=1) + (required_bps > 0)
+
+
+def whole_steps(required_bps: Array, worth_bps: Mapping[Index, float]) -> Array:
+    """Requirements rounded up to a rate that can occur, so that a solver's tolerance admits no near miss."""
+    worth = np.array(list(worth_bps.values()))
+    if not worth.any() or (worth % 1).any() or worth.max() > 2**53:
+        return required_bps
+    step = np.gcd.reduce(worth.astype(np.int64))
+    return np.ceil(required_bps * (1 - 1e-9) / step) * step
+
+
+def capped_by_queues(model: Any, room_bps: ArrayLike | None) -> None:
+    """Count in the objective only the rate that each UE has data for."""
+    if room_bps is None:
+        return
+    room = np.broadcast_to(np.asarray(room_bps, dtype=float), len(model.ues)) / model.unit_bps
+    model.carried = pyo.Var(model.ues, bounds=lambda m, u: (0, float(room[u])))
+    model.carries_its_rate = pyo.Constraint(model.ues, rule=lambda m, u: m.carried[u] <= m.rate_bps[u] / m.unit_bps)
+    model.throughput.expr = pyo.quicksum(model.carried.values())

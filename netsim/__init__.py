@@ -8,6 +8,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from netsim import presets
+    from netsim.engine.foresight import clairvoyant
     from netsim.engine.result import Result
     from netsim.engine.simulation import simulate
     from netsim.radio.network import Network
@@ -28,6 +29,7 @@ __all__ = [
     "Service",
     "Slot",
     "Study",
+    "clairvoyant",
     "load",
     "metric",
     "presets",
@@ -45,6 +47,7 @@ _HOMES = {
     "Service": "scenario",
     "Slot": "schedulers.slot",
     "Study": "study.study",
+    "clairvoyant": "engine.foresight",
     "load": "results.results",
     "metric": "schedulers.priority",
     "simulate": "engine.simulation",

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from netsim.core.errors import InputError
 
-Array = NDArray[np.floating[Any]]
+Array = NDArray[Any]  # of floats
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Records = NDArray[Any]

@@ -1,23 +1,20 @@
 """A base station: it poses each TTI's problem to its own scheduler."""
 
 import copy
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from netsim.core.arrays import frozen
 from netsim.core.errors import InputError
 from netsim.core.streams import Stream, stream
+from netsim.engine.world import World
 from netsim.scenario import quota
 from netsim.schedulers.base import Scheduler
 from netsim.schedulers.slot import Slot
 
-if TYPE_CHECKING:
-    from netsim.engine.world import World
-
 
 class BaseStation:
-    def __init__(self, world: "World", cell: int, scheduler: Scheduler) -> None:
+    def __init__(self, world: World, cell: int, scheduler: Scheduler) -> None:
         self.world, self.cell, self.scheduler = world, cell, copy.deepcopy(scheduler)
         self.first, last = world.channel.first_row[cell : cell + 2].tolist()
         self.rows = rows = slice(self.first, last)

@@ -5,6 +5,7 @@ import numpy as np
 from netsim.core.arrays import Array, Ints, Mask, reaches
 from netsim.core.errors import InputError
 from netsim.engine.air import BLOCKS, ERRORS, RBS
+from netsim.engine.cell import BaseStation
 from netsim.engine.result import Columns, Result
 from netsim.engine.world import World
 from netsim.qoe import RateMOS
@@ -15,19 +16,19 @@ from netsim.traffic import delays
 IN_FLIGHT_S = 0.02
 
 
-def measure(world: World, quotas: list[Ints], reports: dict[int, dict[str, float]]) -> Result:
+def measure(world: World, stations: list[BaseStation], reports: dict[int, dict[str, float]]) -> Result:
     services = world.scenario.services
     measured_s = (world.ttis - world.warmup_ttis) * world.tti_s
     ues = _ue_columns(world, reports)
     for index, service in enumerate(services):
         rows = world.service == index
-        own = {name: column[rows] for name, column in ues.items()}
-        ues["mos"][rows] = mos = _mos(service, own)
-        ues["satisfied"][rows] = _satisfied(service, own, mos, _keeps_up(world, measured_s)[rows])
+        mine = {name: column[rows] for name, column in ues.items()}
+        ues["mos"][rows] = mos = _mos(service, mine)
+        ues["satisfied"][rows] = _satisfied(service, mine, mos, _keeps_up(world, measured_s)[rows])
 
     met = np.zeros((world.channel.cells, len(services)), np.int64)
     np.add.at(met, (world.channel.cell, world.service), ues["satisfied"])
-    outage = met < np.array(quotas)
+    outage = met < np.array([station.min_satisfied for station in stations])
     sizes = np.bincount(world.service, minlength=len(services))
     by_service: Columns = {
         "service": np.array([service.name for service in services]),
@@ -39,7 +40,9 @@ def measure(world: World, quotas: list[Ints], reports: dict[int, dict[str, float
     }
     order = np.argsort(world.channel.ue_id)
     tables = {"ues": {name: column[order] for name, column in ues.items()}, "services": by_service}
-    return Result(_totals(world, ues, outage, measured_s), tables | {"delays": _delays(world)})
+    own = [station.scheduler._totals for station in stations]
+    totals = _totals(world, ues, outage, measured_s) | {name: max(cell[name] for cell in own) for name in own[0]}
+    return Result(totals, tables | {"delays": _delays(world)})
 
 
 def _ratio(top: Array | Ints, bottom: Array | Ints, empty: float = np.nan) -> Array:

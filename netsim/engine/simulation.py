@@ -60,7 +60,7 @@ class Simulation:
             flow.now_s = max(min(world.ttis * world.tti_s, world.stop_s[row]), world.start_s[row])
             packets.close()
         reports = {row: flow.report for row, (flow, _) in self.sources.items()}
-        return measure(world, [station.min_satisfied for station in self.stations], reports)
+        return measure(world, self.stations, reports)
 
 
 def _run(env: Environment, until: int) -> None:

@@ -24,7 +24,7 @@ def solve_flow(all_rates: Array, all_needs: Array, rows: Ints) -> tuple[Array, i
 
     Returns the shares, how many UEs were kept (or STALLED), and whether the shares are optimal for those.
     """
-    ues, rbs = len(rows), all_rates.shape[1]
+    ues, rbs = _may_fit(all_rates, all_needs, rows), all_rates.shape[1]
     rate, need = np.empty((ues, rbs)), np.empty(ues)
     price = np.zeros(rbs)
     for u in range(ues):
@@ -66,6 +66,23 @@ def solve_flow(all_rates: Array, all_needs: Array, rows: Ints) -> tuple[Array, i
                 freed, need[kept] = excess[kept] > 0, 0.0
                 untouched &= not freed and weight[kept] == 1
     return share, kept, untouched
+
+
+@kernel
+def _may_fit(rate: Array, need: Array, rows: Ints) -> int:
+    """How many of `rows` there are RBs for, were every RB as good as each UE's best: no more can be feasible."""
+    bits, rbs_left = rate.view(np.int64), rate.shape[1] * (1 + 10 * SLACK)
+    best = np.zeros(1, np.int64)
+    for count, u in enumerate(rows):
+        top = 0
+        for k in range(rate.shape[1]):
+            top = max(top, bits[u, k])
+        best[0] = top
+        if need[u] > 0:
+            rbs_left -= need[u] / best.view(np.float64)[0]
+        if rbs_left < 0:
+            return count
+    return len(rows)
 
 
 @kernel

@@ -25,6 +25,7 @@ UNITS = {
     "outage": Unit("Outage", "%", 100, 1),
     "throughput_bps": Unit("Throughput", "Mbit/s", 1e-6, 2),
     "gap": Unit("Under bound", "%", 100, 1),
+    "solver_gap": Unit("Unproven", "%", 100, 2),
     "offered_bps": Unit("Offered", "Mbit/s", 1e-6, 2),
     "loss": Unit("Loss", "%", 100, 1),
     "rate_p5_bps": Unit("P5 rate", "Mbit/s", 1e-6, 2),

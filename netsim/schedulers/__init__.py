@@ -1,16 +1,26 @@
 """The built-in schedulers. Each is built with no arguments; those that solve a model take `solver=`."""
 
 from netsim.schedulers.classic import MaxMin, MaxRate, ProportionalFair, RoundRobin
+from netsim.schedulers.jrapa import IJRAPA, JRAPA
+from netsim.schedulers.optimal import Optimal, OptimalPower
+from netsim.schedulers.prarmec import PRARMEC
+from netsim.schedulers.raises import RAISES
 from netsim.schedulers.rmec import RMEC, TRMEC
 from netsim.schedulers.utility import ASC, ATES
 
 __all__ = [
     "ASC",
     "ATES",
+    "IJRAPA",
+    "JRAPA",
+    "PRARMEC",
+    "RAISES",
     "RMEC",
     "TRMEC",
     "MaxMin",
     "MaxRate",
+    "Optimal",
+    "OptimalPower",
     "ProportionalFair",
     "RoundRobin",
 ]

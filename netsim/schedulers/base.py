@@ -13,6 +13,11 @@ class Scheduler:
         raise NotImplementedError(f"{type(self).__name__} needs an allocate(self, slot) method.")
 
     @property
+    def _totals(self) -> dict[str, float]:
+        """Figures of its own for the run's totals."""
+        return {}
+
+    @property
     def _label(self) -> str:
         """Its name in tables: its own `name` if it has one, else its class's."""
         return str(getattr(self, "name", type(self).__name__))

@@ -1,7 +1,6 @@
 """RMEC and TRMEC: select the UEs to satisfy, assign by a rounded relaxation, reallocate to those left short."""
 
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 
@@ -48,7 +47,7 @@ class TRMEC(RMEC):
     window_s: Positive | None = None
     lead_s: NonNegative = 0.0
 
-    _forgotten_bits = cast(Array, np.zeros(0))
+    _forgotten_bits = np.zeros(0)
 
     def _need_bps(self, slot: Slot) -> Array:
         debt_bits = slot.due_bits - slot.delivered_bits
@@ -61,9 +60,9 @@ class TRMEC(RMEC):
     def _forget(self, debt_bits: Array, slot: Slot, window_s: float) -> Array:
         """An exponential average forgets, each TTI, a part of what was owed or overpaid before it."""
         if not slot.delivered_bits.any() or self._forgotten_bits.shape != debt_bits.shape:
-            self._forgotten_bits = np.zeros_like(debt_bits)
+            self._forgotten_bits = np.zeros(len(debt_bits))
         earlier_bits = debt_bits - slot.required_bps * slot.tti_s - self._forgotten_bits
-        self._forgotten_bits = self._forgotten_bits + earlier_bits * min(slot.tti_s / window_s, 1)
+        self._forgotten_bits += earlier_bits * min(slot.tti_s / window_s, 1)
         return debt_bits - self._forgotten_bits
 
 

@@ -53,25 +53,31 @@ def reallocate(owner: Ints, rate: Array, need: Array, selected: Ints) -> None:
 
 
 @kernel
-def fit_to_queues(owner: Ints, rate: Array, need: Array, backlog: Array, tti_s: float) -> None:
-    """Free the RBs that their owners cannot fill. Give free RBs to the fastest UE still short, else with data."""
-    ues, rbs = rate.shape
+def release_spare(owner: Ints, rate: Array, backlog: Array, tti_s: float) -> None:
+    """Free the RBs, worst first, that their owners have no data for."""
     total = served(owner, rate)
-    for u in range(ues):
+    for u in range(len(rate)):
         while total[u] * tti_s >= backlog[u]:
             worst = IDLE
-            for k in range(rbs):
+            for k in range(len(owner)):
                 if owner[k] == u and (worst == IDLE or rate[u, k] < rate[u, worst]):
                     worst = k
             if worst == IDLE or (total[u] - rate[u, worst]) * tti_s < backlog[u]:
                 break
             total[u] -= rate[u, worst]
             owner[worst] = IDLE
-    for k in range(rbs):
+
+
+@kernel
+def fit_to_queues(owner: Ints, rate: Array, need: Array, backlog: Array, tti_s: float) -> None:
+    """Give each RB that is free, or of no use to its owner, to the fastest queue still short, or else with data."""
+    release_spare(owner, rate, backlog, tti_s)
+    total = served(owner, rate)
+    for k in range(len(owner)):
         if owner[k] != IDLE and rate[owner[k], k] > 0:
             continue
         owner[k], best = IDLE, (False, 0.0)
-        for u in range(ues):
+        for u in range(len(rate)):
             if rate[u, k] > 0 and total[u] * tti_s < backlog[u]:
                 claim = (backlog[u] < np.inf and total[u] < need[u], rate[u, k])
                 if claim > best:

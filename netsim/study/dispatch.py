@@ -6,7 +6,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from itertools import islice
 
 from netsim.core.usercode import explain
-from netsim.study.work import Failure, Job, Report, Task, drop_seed
+from netsim.study.screening import drop_seed
+from netsim.study.work import Failure, Job, Report, Task
 from netsim.study.workers import Workers
 
 # Short drops travel together, in batches of about this long.
@@ -35,7 +36,7 @@ def dispatch(workers: Workers, jobs: Iterable[tuple[Job, Iterator[Task]]]) -> It
         for future in wait(flying, return_when=FIRST_COMPLETED).done:
             job, tasks = flying.pop(future)
             if future.cancelled() or future.exception():
-                suspects += [(job, [Task(task.drop, (index,))]) for task in tasks for index in task.schedulers]
+                suspects += [(job, [task._replace(schedulers=(index,))]) for task in tasks for index in task.schedulers]
                 continue
             report = future.result()
             fitting = int(BATCH_S * len(tasks) / max(report.seconds, 1e-6))
@@ -52,6 +53,6 @@ def _alone(workers: Workers, job: Job, tasks: list[Task]) -> Report:
     try:
         return workers.submit(job, tasks).result()
     except Exception as error:
-        (drop, (index,)), reason = tasks[0], explain(error.with_traceback(None))
+        (drop, (index,), draws), reason = tasks[0], explain(error.with_traceback(None))
         message = f"The worker died, or could not start the run. {reason}"
-        return Report(failures=[Failure((job.point, index, drop), drop_seed(job.seed, drop), message)])
+        return Report(failures=[Failure((job.point, index, drop), drop_seed(job.seed, drop, draws), message)])

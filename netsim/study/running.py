@@ -9,12 +9,15 @@ import structlog
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
+from netsim.core.arrays import Mask
 from netsim.core.errors import RunError
 from netsim.results import files
 from netsim.results.files import Key
+from netsim.results.results import Results
 from netsim.results.store import Store
 from netsim.results.tables import code
 from netsim.study.dispatch import dispatch
+from netsim.study.screening import Draws
 from netsim.study.work import Failure, Job, Report, Task
 from netsim.study.workers import Workers
 
@@ -26,6 +29,7 @@ class Run:
         self.missing = ~np.isin(self.wanted, store.stored)
         self.first_failure: Failure | None = None
         self.failed = self.finished = 0
+        self._draws = self._stored_draws()
 
     def execute(self, start_workers: Callable[[int], Workers]) -> None:
         total, console = int(self.missing.sum()), Console(stderr=True)
@@ -44,7 +48,7 @@ class Run:
                         bar = progress.add_task("Simulating", total=total)
                         if live:
                             progress.start()
-                        for report in dispatch(workers, zip(self.jobs, map(self._tasks, self.missing), strict=True)):
+                        for report in dispatch(workers, map(self._tasks, self.jobs, self.missing)):
                             self._keep(report)
                             progress.update(bar, completed=self.finished + self.failed)
             except KeyboardInterrupt:
@@ -66,11 +70,26 @@ class Run:
                 f"{failure.message}"
             )
 
-    def _tasks(self, missing: np.ndarray) -> Iterator[Task]:
+    def _tasks(self, job: Job, missing: Mask) -> tuple[Job, Iterator[Task]]:
         """Of one point. Drop by drop, so that a stopped run holds complete pairs."""
-        for drop in np.flatnonzero(missing.any(axis=0)).tolist():
-            for place in np.flatnonzero(missing[:, drop]):
-                yield Task(drop, (self.store.schedulers[place],))
+
+        def tasks() -> Iterator[Task]:
+            for drop in np.flatnonzero(missing.any(axis=0)).tolist():
+                schedulers = tuple(self.store.schedulers[place] for place in np.flatnonzero(missing[:, drop]))
+                # Screening and bounds are worked out once for all the schedulers of a drop.
+                together = job.screen.keep or job.screen.bound
+                for group in [schedulers] if together else zip(schedulers):
+                    yield Task(drop, group, self._draws.get((job.point, drop)))
+
+        return job, tasks()
+
+    def _stored_draws(self) -> dict[tuple[int, int], Draws]:
+        """A time limit could screen a drop differently now, and a new scheduler must meet the stored one."""
+        if not self.jobs[0].screen.keep or not len(self.store.stored):
+            return {}
+        names = ["point", "drop", *Draws._fields]
+        rows = Results(self.store.folder, self.store.manifest)._read("drops", names)[names]
+        return {(point, drop): Draws(*draws) for point, drop, *draws in rows.to_numpy().tolist()}
 
     def _keep(self, report: Report) -> None:
         if report.lines:

@@ -18,6 +18,7 @@ from netsim.schedulers import MaxRate
 from netsim.schedulers.base import Scheduler
 from netsim.study import plan as planning
 from netsim.study.plan import Plan
+from netsim.study.screening import Keep, Screen
 from netsim.study.work import Job
 from netsim.study.workers import LocalWorkers, Workers
 
@@ -32,6 +33,9 @@ class Study(Value):
 
     `scenario` is a function whose keyword arguments `sweep` varies and `settings` fixes, or one `Scenario`.
     Schedulers and swept values may be given as dicts, to name them.
+
+    For snapshots, `keep` draws each drop until it is "feasible", or "infeasible". `bound` adds an upper bound on
+    each drop's throughput. Both judge the problem at equal power, or with `power` that of RBs and power together.
     """
 
     scenario: Any
@@ -42,6 +46,9 @@ class Study(Value):
     _: KW_ONLY
     settings: Mapping[str, Any] = field(default_factory=dict)
     name: str | None = None
+    keep: Keep | None = None
+    bound: bool = False
+    power: bool = False
 
     def _check(self) -> None:
         # A generator can be read only once.
@@ -62,6 +69,10 @@ class Study(Value):
     @property
     def _schedulers(self) -> dict[str, Scheduler]:
         return planning.labelled_schedulers(self.schedulers)
+
+    @property
+    def _screen(self) -> Screen:
+        return Screen(self.keep, self.bound, self.power)
 
     def run(self, out: str | PathLike[str] | None = None, jobs: int | None = None) -> "Results":
         """Do the runs that `out` lacks, on `jobs` processes (by default one a core), and write its report.
@@ -84,7 +95,10 @@ class Study(Value):
             with closing(_open_store(out, plan)) as store:
                 folder = store.folder
                 schedulers = dict(zip(store.schedulers, plan.schedulers, strict=True))
-                work = [Job(p, s, schedulers, self.seed) for p, s in zip(store.points, plan.scenarios, strict=True)]
+                work = [
+                    Job(p, s, schedulers, self.seed, self._screen)
+                    for p, s in zip(store.points, plan.scenarios, strict=True)
+                ]
                 run = Run(store, work, self.drops)
                 run.execute(lambda runs: self._workers(plan, min(runs, jobs or _cores())))
                 finish(Results(folder, store.manifest))
@@ -96,11 +110,13 @@ class Study(Value):
             ) from error
 
     def _plan(self) -> Plan:
-        name = self.name or planning.default_name(self.scenario)
-        sweep, schedulers = self._sweep, self._schedulers
-        return planning.make_plan(
-            self.scenario, sweep, self.settings, schedulers, name=name, seed=self.seed, options={}
+        heading = {"name": self.name or planning.default_name(self.scenario), "options": vars(self._screen)}
+        plan = planning.make_plan(
+            self.scenario, self._sweep, self.settings, self._schedulers, seed=self.seed, **heading
         )
+        for scenario in plan.scenarios:
+            self._screen.check(scenario)
+        return plan
 
     def _workers(self, plan: Plan, count: int) -> Workers:
         if count == 1:

@@ -1,5 +1,6 @@
 """What a worker does. It imports neither pandas nor matplotlib, so that it starts fast."""
 
+import math
 import pickle
 import threading
 import time
@@ -18,6 +19,7 @@ from netsim.results import journal
 from netsim.results.files import Key
 from netsim.scenario import Scenario
 from netsim.schedulers.base import Scheduler
+from netsim.study.screening import Draws, Screen, drop_seed
 
 # Two threads that solve in one process hang, and a cluster's workers may have several.
 _ONE_AT_A_TIME = threading.Lock()
@@ -31,12 +33,14 @@ class Job:
     scenario: Scenario
     schedulers: dict[int, Scheduler]
     seed: int
+    screen: Screen
     version: str = netsim.__version__
 
 
 class Task(NamedTuple):
     drop: int
     schedulers: tuple[int, ...]
+    draws: Draws | None = None  # known if some scheduler has run this drop
 
 
 class Failure(NamedTuple):
@@ -53,11 +57,6 @@ class Report:
     seconds: float = 0.0
 
 
-def drop_seed(seed: int, drop: int, attempt: int = 0) -> int:
-    """The same at every sweep point, so that points are paired too. It fits a double, as a pandas row may be."""
-    return int(np.random.SeedSequence(seed, spawn_key=(drop, attempt)).generate_state(1, np.uint64)[0] >> 12)
-
-
 def run_shipped(payload: bytes, tasks: list[Task]) -> Report:
     with _ONE_AT_A_TIME:
         _one_solver_thread()
@@ -70,17 +69,38 @@ def run_shipped(payload: bytes, tasks: list[Task]) -> Report:
 def run_tasks(job: Job, tasks: list[Task]) -> Report:
     report, start = Report(), time.perf_counter()
     for task in tasks:
-        seed = drop_seed(job.seed, task.drop)
-        for index in task.schedulers:
-            key = job.point, index, task.drop
+        keys, seed = [(job.point, index, task.drop) for index in task.schedulers], drop_seed(job.seed, task.drop)
+        try:
+            seed, facts = _settle_drop(job, task)
+        except Exception as error:
+            report.failures += [_failure(key, seed, error) for key in keys]
+            continue
+        for key in keys:
             try:
-                result = Simulation(job.scenario, job.schedulers[index], seed).run()
-                row = {name: np.array([value]) for name, value in ({"seed": seed} | result._totals).items()}
-                report.lines[key] = journal.encode(key, result._tables | {"drops": row})
+                _run(job, key, seed, facts, report)
             except (Exception, SystemExit) as error:
                 report.failures.append(_failure(key, seed, error))
     report.seconds = time.perf_counter() - start
     return report
+
+
+def _settle_drop(job: Job, task: Task) -> tuple[int, dict[str, float]]:
+    """The drop's seed, and the columns that all its schedulers share."""
+    draws = task.draws or job.screen.draw(job.scenario, job.seed, task.drop)
+    seed = drop_seed(job.seed, task.drop, draws)
+    facts: dict[str, float] = draws._asdict() if job.screen.keep else {}
+    if job.screen.bound:
+        facts["bound_bps"] = job.screen.bound_bps(job.scenario, seed)
+    return seed, facts
+
+
+def _run(job: Job, key: Key, seed: int, facts: dict[str, float], report: Report) -> None:
+    result = Simulation(job.scenario, job.schedulers[key[1]], seed).run()
+    row = {"seed": seed} | result._totals | facts
+    if "bound_bps" in row:
+        row["gap"] = 1 - row["throughput_bps"] / row["bound_bps"] if row["bound_bps"] else math.nan
+    tables = result._tables | {"drops": {name: np.array([value]) for name, value in row.items()}}
+    report.lines[key] = journal.encode(key, tables)
 
 
 def _failure(key: Key, seed: int, error: BaseException) -> Failure:

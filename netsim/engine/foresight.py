@@ -1,0 +1,95 @@
+"""What could be carried by a scheduler that knew the whole run's channel."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from netsim.core.arrays import Array
+from netsim.core.errors import InputError
+from netsim.core.limits import check_limit
+from netsim.engine.cell import BaseStation
+from netsim.engine.simulation import new_world
+from netsim.optimize import dual
+from netsim.optimize.solvers import Outcome, Solver
+from netsim.radio import IdealLink
+from netsim.scenario import Scenario
+from netsim.schedulers import MaxRate, Optimal
+from netsim.schedulers.slot import Slot
+
+# The multipliers are fitted on about this many RBs, spread evenly over the run.
+SAMPLE_RBS = 10_000
+
+
+def clairvoyant(
+    scenario: Scenario,
+    seed: int = 0,
+    *,
+    exact: bool = False,
+    solver: Solver = "highs",
+    time_limit_s: float | None = 60.0,
+    gap: float = 0.0,
+) -> Outcome:
+    """The timespan problem (4.2) for one drop, in bit/s: no run at equal power that meets its targets passes `bound`.
+
+    By default only the bound is computed, and the status is "undecided", or "infeasible" if the bound proves it.
+    With `exact`, for small cases, the integer program is solved.
+    """
+    slot = first_slot(scenario, seed)
+    ttis, problem = scenario._ttis - scenario._warmup_ttis, (slot.required_bps, slot.service, slot.min_satisfied)
+    if not len(slot.service):
+        return Outcome("optimal", 0.0, 0.0)
+    if exact:
+        from netsim import models
+        from netsim.optimize.exact import Search
+
+        settings = Optimal(solver=solver, time_limit_s=time_limit_s, gap=gap)
+        check_limit("model variables", ttis * slot.rate_bps.size, "Leave out exact=True to get the bound.")
+        rates = list(_rates(scenario, seed)) or [np.zeros_like(slot.rate_bps)]
+        model = models.timespan(np.array(rates) * (len(rates) / ttis), *problem)
+        return Search(settings.solver, settings.time_limit_s, settings.gap).optimum(model)
+
+    stride = math.ceil(ttis * slot.rate_bps.shape[1] / SAMPLE_RBS)
+    # A stride that shares a factor with the TDD pattern would always meet the same kind of slot.
+    while math.gcd(stride, sum(kind != "U" for kind in scenario.network.carrier.tdd)) > 1:
+        stride += 1
+    sample, seen = [], 0
+    for seen, rate_bps in enumerate(_rates(scenario, seed), 1):
+        if (seen - 1) % stride == 0:
+            sample.append(rate_bps.T)
+    mu = np.zeros((1, len(slot.service)))
+    if sample:
+        mu = dual.multipliers(np.vstack(sample), seen / len(sample) / ttis, *problem)
+    bound_bps = dual.bound_bps(_rates(scenario, seed), ttis, mu, *problem)
+    return Outcome("infeasible" if math.isnan(bound_bps) else "undecided", bound=bound_bps)
+
+
+def check_foreseeable(scenario: Scenario) -> None:
+    """The rates must not depend on what is scheduled."""
+    network = scenario.network
+    steady = not any(s._finite or s.start_s or s.stop_s is not None for s in scenario.services)
+    if network.layout.cells > 1 or type(network.link) is not IdealLink or not steady:
+        raise InputError(
+            "Bounds and feasibility need one cell, an IdealLink, and full buffers that last the whole run."
+        )
+
+
+def first_slot(scenario: Scenario, seed: int) -> Slot:
+    world = new_world(scenario, seed)
+    check_foreseeable(scenario)
+    for tti in range(len(scenario.network.carrier.tdd)):
+        world.begin(tti)
+        if world.table is not None:
+            break
+    world.prepare()
+    return BaseStation(world, 0, MaxRate()).slot()
+
+
+def _rates(scenario: Scenario, seed: int) -> Iterator[Array]:
+    """Of each measured downlink TTI."""
+    world = new_world(scenario, seed)
+    for tti in range(world.ttis):
+        world.begin(tti)
+        if tti >= world.warmup_ttis and world.table is not None:
+            world.prepare()
+            yield world.rate_bps

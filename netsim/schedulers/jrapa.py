@@ -1,0 +1,54 @@
+"""JRAPA, the heuristic of Maurício et al. (2016), and the thesis's improvement of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netsim.core.arrays import Array, Ints
+from netsim.optimize.loading import Menu, gather, load_in_turn, spend_rest
+from netsim.schedulers import powered
+from netsim.schedulers.base import Scheduler
+from netsim.schedulers.slot import IDLE, Allocation, Slot
+from netsim.schedulers.transfers import fit_to_queues
+
+
+@dataclass
+class JRAPA(Scheduler):
+    """Joint RB assignment and power allocation: the weakest UEs take RBs until the power suffices.
+
+    Where it never does, the method has no answer; the RBs are then sent at equal power, in outage.
+    """
+
+    def allocate(self, slot: Slot) -> Allocation:
+        menu = powered.menu_of(slot)
+        selected = powered.select(slot, menu, self._quality(slot))
+        owner = np.full(menu.cnr.shape[1], IDLE)
+        level = np.zeros_like(owner)
+        if not gather(menu, owner, level, slot._need_bps, selected[::-1].copy()):
+            return self._on_failure(slot, menu, owner, selected)
+        spend_rest(menu, owner, level, slot._room_bps)
+        return powered.allocation_of(slot, menu, owner, level)
+
+    def _quality(self, slot: Slot) -> Array:
+        """(5.21): the rate at the mean SNR."""
+        return slot._table.rate_bps[slot._table.cqi(slot._linear_snr().mean(axis=1)).astype(int)]
+
+    def _on_failure(self, slot: Slot, menu: Menu, owner: Ints, selected: Ints) -> Allocation:
+        fit_to_queues(owner, slot.rate_bps, slot._need_bps, slot.backlog_bits, slot.tti_s)
+        return Allocation(owner)
+
+
+@dataclass
+class IJRAPA(JRAPA):
+    """Improved JRAPA: ranks UEs by their mean CNR, and on failure satisfies the easiest that the power allows."""
+
+    def _quality(self, slot: Slot) -> Array:
+        """(5.22)."""
+        return slot._linear_snr().mean(axis=1)
+
+    def _on_failure(self, slot: Slot, menu: Menu, owner: Ints, selected: Ints) -> Allocation:
+        level = np.zeros_like(owner)
+        powered.fill_idle(menu, owner, slot.backlog_bits > 0)
+        load_in_turn(menu, owner, level, slot._need_bps, selected, 1.0)
+        spend_rest(menu, owner, level, slot._room_bps)
+        return powered.allocation_of(slot, menu, owner, level)

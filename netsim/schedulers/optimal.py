@@ -1,0 +1,135 @@
+"""The exact optima, by integer programming."""
+
+import inspect
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from netsim.core.arrays import Array
+from netsim.core.errors import InputError
+from netsim.core.limits import check_limit
+from netsim.core.values import NonNegative, Positive, Value
+from netsim.optimize.loading import Menu
+from netsim.optimize.solvers import Outcome, Solver, Status, require, values
+from netsim.schedulers.base import Scheduler
+from netsim.schedulers.classic import MaxRate
+from netsim.schedulers.powered import allocation_of, menu_of
+from netsim.schedulers.slot import IDLE, Allocation, Slot
+from netsim.schedulers.transfers import release_spare
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`status` is that of the problem as posed; see `netsim.optimize.Outcome`.
+
+    Unless it is "optimal" or "feasible", `allocation` is the best solution found, `shortfall` UEs short of the
+    quotas. `proven` says that none is better. No allocation with as small a shortfall passes `bound_bps`.
+    """
+
+    allocation: Allocation
+    status: Status
+    throughput_bps: float
+    bound_bps: float
+    shortfall: int
+    proven: bool
+
+
+@dataclass(kw_only=True)
+class Optimal(Scheduler, Value):
+    """The optimum of (3.5) in each TTI; if there is none, the fewest UEs short and then the highest rate.
+
+    It stops early at a relative `gap` or after `time_limit_s`. `constraints(model, slot)` may edit the model first.
+    """
+
+    solver: Solver = "highs"
+    time_limit_s: Positive | None = 30.0
+    gap: NonNegative = 0.0
+    constraints: Callable[..., Any] | None = None
+
+    _worst_gap = 0.0
+
+    def _check(self) -> None:
+        require(self.solver)
+
+    def allocate(self, slot: Slot) -> Allocation:
+        solution = self.solve(slot)
+        if not solution.proven:
+            gap = 1 - solution.throughput_bps / solution.bound_bps if solution.bound_bps > 0 else 1.0
+            self._worst_gap = max(self._worst_gap, 1.0 if solution.status == "undecided" else gap)
+        return solution.allocation
+
+    def solve(self, slot: Slot) -> Solution:
+        """The allocation, with what is known about it."""
+        from netsim.optimize.exact import Search
+
+        if not len(slot.rate_bps):
+            return Solution(MaxRate().allocate(slot), "optimal", 0.0, 0.0, 0, True)
+        model, search = self.model(slot), Search(self.solver, self.time_limit_s, self.gap)
+        posed = best = search.optimum(model)
+        found = posed.status in ("optimal", "feasible")
+        if not found:
+            best, found = search.best_solution(model)
+        if not found and self.constraints is not None:
+            reason = "admit no allocation" if best.status == "infeasible" else "gave no allocation in time_limit_s"
+            raise InputError(f"The constraints added to {self._label} {reason}. Loosen them, or allow more time.")
+        return _solution(slot, self._allocation(model, slot) if found else MaxRate().allocate(slot), posed, best)
+
+    def model(self, slot: Slot) -> Any:
+        """The slot's Pyomo model, with `constraints` applied."""
+        model = self._build(slot, slot._room_bps if np.isfinite(slot.backlog_bits).any() else None)
+        if self.constraints is not None:
+            wants_slot = len(inspect.signature(self.constraints).parameters) > 1
+            self.constraints(*(model, slot)[: 1 + wants_slot])
+        return model
+
+    def _build(self, slot: Slot, room_bps: Array | None) -> Any:
+        from netsim import models
+
+        check_limit("model variables", slot.rate_bps.size, "Use RMECPlus.")
+        return models.snapshot(slot.rate_bps, slot._need_bps, slot.service, slot.min_satisfied, room_bps=room_bps)
+
+    def _allocation(self, model: Any, slot: Slot) -> Allocation:
+        x = values(model.x, slot.rate_bps.shape) * (slot.rate_bps > 0)
+        owner = np.where(x.any(axis=0), x.argmax(axis=0), IDLE)
+        release_spare(owner, slot.rate_bps, slot.backlog_bits, slot.tti_s)
+        return Allocation(owner)
+
+    @property
+    def _totals(self) -> dict[str, float]:
+        return {"solver_gap": self._worst_gap}
+
+
+@dataclass(kw_only=True)
+class OptimalPower(Optimal):
+    """The optimum of (5.7), RBs and power together; otherwise as `Optimal`."""
+
+    def _build(self, slot: Slot, room_bps: Array | None) -> Any:
+        from netsim import models
+
+        menu = menu_of(slot)
+        check_limit("model variables", slot.rate_bps.size * menu.levels, "Use PRARMEC.")
+        quotas = slot.service, slot.min_satisfied
+        return models.power_program(menu.power(), menu.mcs_bps(), slot._need_bps, *quotas, room_bps=room_bps)
+
+    def _allocation(self, model: Any, slot: Slot) -> Allocation:
+        menu: Menu = menu_of(slot)
+        x = values(model.x, (*slot.rate_bps.shape, menu.levels))
+        owner = np.where(x.any(axis=(0, 2)), x.any(axis=2).argmax(axis=0), IDLE)
+        level = x.any(axis=0).argmax(axis=1) + 1
+        rate_bps = np.tile(menu.rate_bps[level] * menu.width, (len(x), 1))
+        release_spare(owner, rate_bps, slot.backlog_bits, slot.tti_s)
+        return allocation_of(slot, menu, owner, level)
+
+
+def _solution(slot: Slot, allocation: Allocation, posed: Outcome, best: Outcome) -> Solution:
+    served_bps = slot.served_bps(allocation)
+    throughput_bps, shortfall = float(np.minimum(served_bps, slot._room_bps).sum()), slot._shortfall(served_bps)
+    proven, status = best.status == "optimal", posed.status
+    if status == "undecided" and (proven or not shortfall):
+        # The search for the best solution has settled what the first solve could not.
+        status = "infeasible" if shortfall else "optimal" if proven else "feasible"
+    bound_bps = throughput_bps if proven else math.inf if math.isnan(best.bound) else max(best.bound, throughput_bps)
+    return Solution(allocation, status, throughput_bps, bound_bps, shortfall, proven)

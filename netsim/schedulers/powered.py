@@ -1,0 +1,53 @@
+"""What the schedulers that allocate power share."""
+
+import numpy as np
+
+from netsim.core.arrays import Array, Ints, Mask, to_db
+from netsim.optimize.loading import Menu
+from netsim.schedulers.selection import in_order
+from netsim.schedulers.slot import IDLE, Allocation, Slot
+from netsim.schedulers.transfers import fit_to_queues
+
+# Stands for no signal where a logarithm is taken.
+FAINTEST = 1e-30
+
+
+def menu_of(slot: Slot) -> Menu:
+    table = slot._table
+    return Menu(slot._linear_snr() * (slot.power_budget / table.equal_power), table.snr, table.rate_bps, table.width)
+
+
+def cnr_db(menu: Menu) -> Array:
+    return to_db(np.maximum(menu.cnr / menu.width.sum() * menu.width, FAINTEST))
+
+
+def select(slot: Slot, menu: Menu, quality: Array) -> Ints:
+    """By falling `quality` over need."""
+    need_bps, usable_rbs = slot._need_bps, int(menu.cnr.any(axis=0).sum())
+    ease = np.divide(quality, need_bps, out=np.full(len(need_bps), np.inf), where=need_bps > 0)
+    return in_order(ease, need_bps, slot.backlog_bits, slot.service, slot.min_satisfied, usable_rbs)
+
+
+def fill_idle(menu: Menu, owner: Ints, candidates: Ints | Mask) -> None:
+    """Give each idle RB to the strongest of `candidates`."""
+    rows = np.arange(len(menu.cnr))[candidates]
+    if len(rows):
+        idle = owner == IDLE
+        owner[idle] = rows[menu.cnr[rows][:, idle].argmax(axis=0)]
+
+
+def share_among_queues(slot: Slot, owner: Ints) -> None:
+    """Loading would spread a short queue thinly over all its UE's RBs, so pass on those that it can do without."""
+    if np.isfinite(slot.backlog_bits).any():
+        before = owner.copy()
+        fit_to_queues(owner, slot.rate_bps, slot._need_bps, slot.backlog_bits, slot.tti_s)
+        # An RB too weak at equal power may yet serve its owner with more.
+        weak = (before != IDLE) & (slot.rate_bps[before, np.arange(len(owner))] == 0)
+        np.copyto(owner, before, where=(owner == IDLE) | weak)
+
+
+def allocation_of(slot: Slot, menu: Menu, owner: Ints, level: Ints) -> Allocation:
+    rbs = np.flatnonzero((owner != IDLE) & (level > 0))
+    ue, power = np.full(len(owner), IDLE), np.zeros(len(owner))
+    ue[rbs], power[rbs] = owner[rbs], menu.threshold[level[rbs]] / menu.cnr[owner[rbs], rbs] * slot.power_budget
+    return Allocation(ue, power)

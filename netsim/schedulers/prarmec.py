@@ -1,0 +1,42 @@
+"""PRARMEC: RMEC's three steps, with power."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netsim.core.arrays import from_db
+from netsim.core.values import Value
+from netsim.optimize.columns import relax_power
+from netsim.optimize.loading import spend_rest, trade
+from netsim.optimize.rounding import round_shares
+from netsim.optimize.solvers import LpSolver, require
+from netsim.schedulers import powered
+from netsim.schedulers.base import Scheduler
+from netsim.schedulers.slot import Allocation, Slot
+
+
+@dataclass(kw_only=True)
+class PRARMEC(Scheduler, Value):
+    """Power and resource allocation for RMEC: rounds the relaxation (5.16), loads power, and trades RBs."""
+
+    solver: LpSolver = "native"
+
+    def _check(self) -> None:
+        require(self.solver)
+
+    def allocate(self, slot: Slot) -> Allocation:
+        menu, need_bps = powered.menu_of(slot), slot._need_bps
+        cnr_db = powered.cnr_db(menu)
+        mean_db = cnr_db.mean(axis=1)
+        selected = powered.select(slot, menu, from_db(mean_db))
+
+        shares = relax_power(menu, need_bps, selected, self.solver)
+        kept = selected[: len(shares)]
+        owner = round_shares(shares, cnr_db, kept)
+        powered.fill_idle(menu, owner, kept)
+        powered.share_among_queues(slot, owner)
+
+        level = np.zeros_like(owner)
+        trade(menu, owner, level, need_bps, kept[np.argsort(-mean_db[kept], kind="stable")])
+        spend_rest(menu, owner, level, slot._room_bps)
+        return powered.allocation_of(slot, menu, owner, level)

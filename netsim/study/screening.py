@@ -1,0 +1,90 @@
+"""Choosing drops by their feasibility, and bounding what they could carry."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from netsim.core.errors import InputError, RunError
+from netsim.engine.foresight import check_foreseeable, clairvoyant, first_slot
+from netsim.optimize.columns import power_bound_bps
+from netsim.optimize.relaxation import relax
+from netsim.scenario import Scenario
+from netsim.schedulers import IJRAPA, JRAPA, PRARMEC, RAISES, RMEC, Optimal, OptimalPower
+from netsim.schedulers.powered import menu_of
+from netsim.schedulers.slot import Slot
+
+Keep = Literal["feasible", "infeasible"]
+MOST_DRAWS = 20_000
+DECISION_LIMIT_S = 10.0
+
+
+class Draws(NamedTuple):
+    """The last of the `drawn` was kept."""
+
+    drawn: int = 1
+    undecided: int = 0
+
+
+def drop_seed(seed: int, drop: int, draws: Draws | None = None) -> int:
+    """The same at every sweep point, so that points are paired too. It fits a double, as a pandas row may be."""
+    key = drop, (draws or Draws()).drawn - 1
+    return int(np.random.SeedSequence(seed, spawn_key=key).generate_state(1, np.uint64)[0] >> 12)
+
+
+@dataclass(frozen=True)
+class Screen:
+    keep: Keep | None
+    bound: bool
+    power: bool
+
+    def check(self, scenario: Scenario) -> None:
+        if self.keep or self.bound:
+            check_foreseeable(scenario)
+        if (self.keep or self.power) and scenario._ttis > 1:
+            tti_s = scenario.network.carrier.tti_s
+            raise InputError(f"keep= and power= are for snapshots. Set duration_s={tti_s:g}, with no warm-up.")
+
+    def draw(self, scenario: Scenario, seed: int, drop: int) -> Draws:
+        """Each drop draws from a sequence of its own until one is kept, so drops do not depend on each other."""
+        undecided = 0
+        for drawn in range(1, MOST_DRAWS + 1):
+            verdict = self.keep and judge(first_slot(scenario, drop_seed(seed, drop, Draws(drawn))), self.power)
+            if verdict == self.keep:
+                return Draws(drawn, undecided)
+            undecided += verdict == "undecided"
+        raise RunError(f"None of {MOST_DRAWS:,} draws was {self.keep}. Change the load, or leave out keep=.")
+
+    def bound_bps(self, scenario: Scenario, seed: int) -> float:
+        return _power_bound_bps(first_slot(scenario, seed)) if self.power else clairvoyant(scenario, seed).bound
+
+
+def judge(slot: Slot, power: bool) -> str:
+    """ "feasible", "infeasible" or "undecided": by a relaxation, then heuristics, then the integer program."""
+    from netsim.optimize.exact import Search
+
+    if np.isnan(_power_bound_bps(slot)) if power else _plainly_infeasible(slot):
+        return "infeasible"
+    for heuristic in (IJRAPA(), JRAPA(), PRARMEC()) if power else (RMEC(), RAISES()):
+        if not slot._shortfall(slot.served_bps(heuristic.allocate(slot))):
+            return "feasible"
+    model = (OptimalPower if power else Optimal)().model(slot)
+    status = Search("highs", DECISION_LIMIT_S, 0.0).feasibility(model).status
+    return "feasible" if status == "optimal" else status
+
+
+def _power_bound_bps(slot: Slot) -> float:
+    return power_bound_bps(menu_of(slot), slot._need_bps, slot.service, slot.min_satisfied)
+
+
+def _plainly_infeasible(slot: Slot) -> bool:
+    """Too few RBs to go round, or no fractional answer even for the services that can leave nobody out."""
+    from netsim.models.parts import fewest_rbs
+
+    need_bps, rbs = slot._need_bps, slot.rate_bps.shape[1]
+    least = fewest_rbs(slot.rate_bps, need_bps)
+    if sum(np.sort(least[slot.service == s])[:quota].sum() for s, quota in enumerate(slot.min_satisfied)) > rbs:
+        return True
+    whole = np.bincount(slot.service, minlength=len(slot.min_satisfied)) == slot.min_satisfied
+    certain = np.flatnonzero(whole[slot.service])
+    return len(relax(slot.rate_bps, need_bps, certain)) < len(certain)
