@@ -16,7 +16,7 @@ lint: .venv/.dev
 	rm -rf build/tree && mkdir -p build/tree
 	cp -r netsim build/tree && cp -r models scenarios build/tree/netsim
 	cd build/tree && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache netsim
-	cd build/tree && $(abspath $(BIN))/lint-imports --config ../../pyproject.toml --no-cache
+	cd build/tree && $(abspath $(BIN))/lint-imports --no-cache --no-logo ../../pyproject.toml
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

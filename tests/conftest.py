@@ -29,3 +29,9 @@ def cli(monkeypatch, capsys):
         return stop.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Drawing the figures takes most of a small study's time."""
+    monkeypatch.setattr("netsim.report.page.write_report", lambda results: None)

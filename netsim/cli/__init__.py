@@ -32,6 +32,8 @@ def run(
     drops: Annotated[int | None, Option(metavar="N", help="Drops for each point and scheduler.")] = None,
     seed: Annotated[int | None, Option(metavar="N", help="The study's seed.")] = None,
     jobs: Annotated[int | None, Option(metavar="N", help="Processes to use; by default one a core.")] = None,
+    cluster: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
+    traces: Annotated[int | None, Option(metavar="N", help="Keep per-TTI tables of the first N drops.")] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="The results folder; by default one under logs/.")] = None,
 ) -> None:
     """Run a study, or what is missing of it."""
@@ -39,8 +41,9 @@ def run(
 
     module = scenario_files.load(scenario)
     study = overrides.apply(scenario_files.study_of(module), module, settings or [], scheduler, solver)
-    study = study.replace(**{k: v for k, v in {"drops": drops, "seed": seed}.items() if v is not None})
-    print(study.run(out, jobs))
+    changes = {"drops": drops, "seed": seed, "traces": traces}
+    study = study.replace(**{name: value for name, value in changes.items() if value is not None})
+    print(study.run(out, jobs, cluster=cluster))
 
 
 @app.command("list")
@@ -58,6 +61,14 @@ def new(file: Path) -> None:
 
     path = write_template(file)
     print(f"Wrote {path}. Run it with: netsim run {path}")
+
+
+@app.command()
+def report(folder: Annotated[Path, Argument(metavar="DIR")]) -> None:
+    """Write a results folder's summary, figures and HTML page again."""
+    from netsim.report.page import rewrite_report
+
+    print(rewrite_report(folder))
 
 
 @app.command()

@@ -1,6 +1,8 @@
 """Running one drop."""
 
 from collections.abc import Callable, Generator
+from os import PathLike
+from pathlib import Path
 
 from simpy import Environment, Event
 
@@ -11,15 +13,25 @@ from netsim.engine import processes
 from netsim.engine.cell import BaseStation
 from netsim.engine.measures import measure
 from netsim.engine.result import Result
+from netsim.engine.trace import Tracer
 from netsim.engine.world import World
 from netsim.scenario import Scenario
 from netsim.schedulers.base import Scheduler, as_scheduler
 from netsim.traffic.source import Flow, Packets
 
 
-def simulate(scenario: Scenario, scheduler: Scheduler, seed: int = 0) -> Result:
-    """Run one drop. The seed alone fixes positions, fading and arrivals, whatever the scheduler."""
-    return Simulation(scenario, scheduler, seed).run()
+def simulate(
+    scenario: Scenario, scheduler: Scheduler, seed: int = 0, *, trace: str | PathLike[str] | None = None
+) -> Result:
+    """Run one drop. The seed alone fixes positions, fading and arrivals, whatever the scheduler.
+
+    With `trace`, that folder gets the per-TTI tables ues.parquet and grants.parquet.
+    """
+    simulation = Simulation(scenario, scheduler, seed)
+    if trace is None:
+        return simulation.run()
+    with Tracer(Path(trace)) as tracer:
+        return simulation.run(tracer)
 
 
 def new_world(scenario: Scenario, seed: int) -> World:

@@ -58,7 +58,7 @@ def curves(
             if metric in SHARES:
                 low, high = low.clip(0, mean), high.clip(mean, 1)
             nudge = 0 if numeric or not x else 0.5 * ((names.index(name) + 0.5) / len(names) - 0.5)
-            label = ", ".join(filter(None, [name, style.caption(dict(zip(others, values, strict=True)))]))
+            label = style.caption(dict(zip(others, values, strict=True)), name)
             bars = np.nan_to_num([mean - low, high - mean]) * unit.factor
             dash = style.DASHES[number % len(style.DASHES)] if numeric else "none"
             look = style.look(results, name, label=style.plain(label), linestyle=dash)
@@ -72,7 +72,7 @@ def curves(
     elif along.dtype.kind == "i":
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     ax.ticklabel_format(axis="y", useOffset=False)
-    return style.finish(ax, x or "", unit.label, _title(at, service), handles if x else None)
+    return style.finish(ax, x or "", unit.label, style.caption(at, service), handles if x else None)
 
 
 def cdf(
@@ -97,10 +97,10 @@ def cdf(
         look = style.look(results, name, label=style.plain(name), markevery=marked.tolist())
         handles += ax.step(np.r_[values[0], values], np.r_[0, shares], where="post", linewidth=1.3, **look)
     positive = steps[column][steps[column] > 0]
-    if (len(positive) and positive.max() > 50 * positive.median()) or column == "delay_s":
+    if len(positive) and (positive.max() > 50 * positive.median() or column == "delay_s"):
         ax.set_xscale("log")
     what = {"ues": "UEs", "delays": "packets"}.get(table, "drops")
-    return style.finish(ax, unit.label, f"Share of {what}", _title(at or {}, service), handles)
+    return style.finish(ax, unit.label, f"Share of {what}", style.caption(at or {}, service), handles)
 
 
 def _sample(results: Results, table: str, column: str, point: int) -> pd.DataFrame:
@@ -117,7 +117,3 @@ def _of_service(rows: pd.DataFrame, service: str) -> pd.DataFrame:
     if not (chosen := rows["service"] == service).any():
         raise unknown("service", service, rows["service"].unique())
     return rows[chosen]
-
-
-def _title(at: dict[str, Any], service: str | None) -> str:
-    return ", ".join(filter(None, [service, style.caption(at)]))

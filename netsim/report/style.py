@@ -24,8 +24,8 @@ def plain(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def caption(values: dict[str, Any]) -> str:
-    return ", ".join(f"{name} = {value}" for name, value in values.items())
+def caption(values: dict[str, Any], lead: str | None = None) -> str:
+    return ", ".join(filter(None, [lead, *(f"{name} = {value}" for name, value in values.items())]))
 
 
 def axes(ax: Axes | None) -> Axes:

@@ -1,8 +1,5 @@
-"""The names in a results folder, and how a file there is replaced."""
+"""The names in a results folder."""
 
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 MANIFEST = "manifest.json"
@@ -16,7 +13,7 @@ OVERVIEW = "figures/overview.png"
 TRACES = "traces"
 # In the order of writing: a run counts as stored once it is in `drops`.
 TABLES = ("ues", "services", "delays", "drops")
-PARTIAL = ".partial"
+TRACE_TABLES = ("ues", "grants")
 
 # A run is one drop of one scheduler at one sweep point: (point, scheduler, drop), each an index.
 Key = tuple[int, int, int]
@@ -26,18 +23,9 @@ def table_path(folder: Path, name: str) -> Path:
     return folder / f"{name}.parquet"
 
 
-def trace_path(folder: Path, key: Key, name: str) -> Path:
-    return folder / TRACES / "point{}-scheduler{}-drop{}-{}.parquet".format(*key, name)
+def trace_folder(folder: Path, key: Key) -> Path:
+    return folder / TRACES / "point{}-scheduler{}-drop{}".format(*key)
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a path to write; it takes the place of `path` only once it is whole and on disk."""
-    partial = path.with_name(path.name + PARTIAL)
-    try:
-        yield partial
-        with partial.open("r+b") as file:
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+def is_traced(folder: Path, key: Key) -> bool:
+    return all(table_path(trace_folder(folder, key), name).exists() for name in TRACE_TABLES)

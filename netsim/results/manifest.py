@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
+from netsim.core.atomic import replacing
 from netsim.core.errors import InputError
 from netsim.results import files
 
@@ -32,6 +33,7 @@ class Manifest(BaseModel):
     name: str
     description: str
     seed: int
+    settings: dict[str, Scalar]
     options: dict[str, Scalar]
     versions: dict[str, str]
     source: str
@@ -60,7 +62,7 @@ class Manifest(BaseModel):
             raise InputError(f"{path} is damaged ({reason}). Restore it, or run into a new folder.") from None
 
     def write(self, folder: Path) -> None:
-        with files.replacing(folder / files.MANIFEST) as path:
+        with replacing(folder / files.MANIFEST) as path:
             path.write_text(json.dumps(self.model_dump(), indent=1) + "\n", encoding="utf-8")
 
     def column(self, name: str) -> list[Scalar]:

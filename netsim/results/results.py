@@ -64,7 +64,7 @@ class Results:
     def service_summary(self) -> pd.DataFrame:
         """As `summary`, for each service."""
         metrics = ["satisfaction", "outage", "throughput_bps", "mean_mos"]
-        return statistics.intervals(self.services, [*self._by("services"), "service"], metrics)
+        return statistics.intervals(self._read("services"), [*self._by("services"), "service"], metrics)
 
     def paired(self, baseline: str) -> pd.DataFrame:
         """Each other scheduler less `baseline`, drop by drop: mean differences with 95% intervals."""
@@ -84,14 +84,13 @@ class Results:
             return statistics.cumulative(self.delays, [*self._by(table), "service"], column, "packets")
         return statistics.cumulative(getattr(self, table), self._by(table), column)
 
-    def trace(self, scheduler: str, table: str = "ues", drop: int = 0, **point: Any) -> pd.DataFrame:
-        """One run's per-TTI table, "ues" or "grants". Swept values, as keywords, choose the point."""
-        if table not in ("ues", "grants"):
-            raise unknown("trace table", table, ("ues", "grants"))
-        path = files.trace_path(self.folder, (self._point(point), self._scheduler(scheduler), drop), table)
-        if not path.exists():
-            raise InputError(f"Drop {drop} of {scheduler} has no trace. Run the study with --traces {drop + 1}.")
-        return pd.read_parquet(path)
+    def trace(
+        self, scheduler: str, table: str = "ues", *, drop: int = 0, at: dict[str, Any] | None = None
+    ) -> pd.DataFrame:
+        """One run's per-TTI table, "ues" or "grants", at the sweep point `at`."""
+        if table not in files.TRACE_TABLES:
+            raise unknown("trace table", table, files.TRACE_TABLES)
+        return self._trace(scheduler, table, drop, at or {}, None, None)
 
     def __repr__(self) -> str:
         paths = [
@@ -108,6 +107,18 @@ class Results:
     @property
     def _metrics(self) -> list[str]:
         return [name for name in self.drops if name not in (*_LABELS, *self._swept("drops"))]
+
+    def _trace(
+        self, scheduler: str, table: str, drop: int, at: dict[str, Any], columns: Any, filters: Any
+    ) -> pd.DataFrame:
+        key = self._point(at), self._scheduler(scheduler), drop
+        if not files.is_traced(self.folder, key):
+            raise InputError(f"Drop {drop} of {scheduler} has no trace. Run the study with --traces {drop + 1}.")
+        path = files.table_path(files.trace_folder(self.folder, key), table)
+        return pd.read_parquet(path, columns=columns, filters=filters)
+
+    def _has(self, key: files.Key) -> bool:
+        return code(*key) in self._stored
 
     def _swept(self, table: str) -> list[str]:
         return [self._tables.swept_name(table, name) for name in self._manifest.sweep]
@@ -144,8 +155,8 @@ class Results:
     def _point(self, values: dict[str, Any]) -> int:
         points = self._points(values)
         if len(points) != 1:
-            free = ", ".join(f"{name}=..." for name in self._manifest.sweep if name not in values)
-            raise InputError(f"{len(points)} sweep points match. Choose one with {free}.")
+            free = ", ".join(f"{name!r}: ..." for name in self._manifest.sweep if name not in values)
+            raise InputError(f"{len(points)} sweep points match. Choose one with at={{{free}}}.")
         return points[0]
 
     def _read(

@@ -1,20 +1,29 @@
 """Writing a results folder, so that no finished run is ever lost or mixed with another study's."""
 
 import os
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
+from netsim.core.atomic import replacing
 from netsim.core.errors import InputError
 from netsim.results import files
 from netsim.results.manifest import Manifest
 from netsim.results.tables import Tables
 
 
-class Unusable(InputError):
-    """The folder belongs to something else."""
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The system releases the lock if its holder is killed."""
+    try:
+        lock = FileLock(folder / files.LOCK).acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"Another run is writing {folder}. Wait for it, or choose another --out.") from None
+    with lock:
+        yield
 
 
 class Store:
@@ -25,10 +34,7 @@ class Store:
         _check_vacant_or_ours(folder)
         folder.mkdir(parents=True, exist_ok=True)
         with ExitStack() as stack:
-            try:
-                stack.enter_context(FileLock(folder / files.LOCK, timeout=0))
-            except Timeout:
-                raise Unusable(f"Another run is writing {folder}. Wait for it, or choose another --out.") from None
+            stack.enter_context(locked(folder))
             self.manifest = _merged(folder, wanted)
             self.points = self.manifest.point_order[: len(wanted.points)]
             self.schedulers = self.manifest.scheduler_order[: len(wanted.schedulers)]
@@ -51,7 +57,7 @@ class Store:
         tables = Tables(self.folder, self.manifest)
         for name in files.TABLES:
             with (
-                files.replacing(files.table_path(self.folder, name)) as path,
+                replacing(files.table_path(self.folder, name)) as path,
                 pq.ParquetWriter(path, tables.schema(name), compression="zstd") as writer,
             ):
                 for rows in tables.batches(name):
@@ -64,21 +70,23 @@ class Store:
 
 def _check_vacant_or_ours(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
-        raise Unusable(f"{folder} is a file. Give a folder for --out.")
+        raise InputError(f"{folder} is a file. Give a folder for --out.")
     ours = [files.JOURNAL, files.SUMMARY, files.REPORT, files.FIGURES, files.TRACES, files.LOG]
     ours += [files.table_path(folder, name).name for name in files.TABLES]
     if not (folder / files.MANIFEST).exists() and (taken := [name for name in ours if (folder / name).exists()]):
-        raise Unusable(f"{folder} has no manifest, and a run would overwrite its {taken[0]}. Choose another --out.")
+        raise InputError(f"{folder} has no manifest, and a run would overwrite its {taken[0]}. Choose another --out.")
 
 
 def _merged(folder: Path, new: Manifest) -> Manifest:
     if not (folder / files.MANIFEST).exists():
         return new
     old = Manifest.read(folder)
-    if not (folder / files.JOURNAL).exists() and not files.table_path(folder, "drops").exists():
+    if not any(
+        path.exists() for path in (folder / files.JOURNAL, folder / files.TRACES, files.table_path(folder, "drops"))
+    ):
         return new
     if change := _change(old, new):
-        raise Unusable(
+        raise InputError(
             f"{folder} holds results of a different study: {change}. Nothing was written. "
             "Run into a new folder with --out (out= in Python), or undo the change to go on with this one."
         )

@@ -52,6 +52,9 @@ class Tables:
         scheduler = pc.index_in(rows["scheduler"], self._names).to_numpy().astype(np.int64)
         return code(rows["point"].to_numpy(), scheduler, rows["drop"].to_numpy())
 
+    def matches(self, rows: pa.Table, key: Key) -> Any:
+        return self.codes(rows) == code(*key)
+
     def schema(self, name: str) -> pa.Schema:
         swept = [(column, values.type) for column, values in self._swept(name).items()]
         return pa.schema([*swept, *_KEYS.items(), *self._measured(name).items()])

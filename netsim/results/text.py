@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from netsim.results import files
+from netsim.core.atomic import replacing
 
 
 class Unit(NamedTuple):
@@ -67,5 +67,5 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     def as_text(value: object) -> object:
         return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
 
-    with files.replacing(path) as partial:
+    with replacing(path) as partial:
         table.map(as_text).rename(columns=as_text).to_csv(partial, index=False)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from itertools import islice
 
+from netsim.core.errors import InputError, RunError
 from netsim.core.usercode import explain
 from netsim.study.screening import drop_seed
 from netsim.study.work import Failure, Job, Report, Task
@@ -19,11 +20,13 @@ Batch = tuple[Job, list[Task]]
 def dispatch(workers: Workers, jobs: Iterable[tuple[Job, Iterator[Task]]]) -> Iterator[Report]:
     """Yield each batch's report as it finishes."""
     size: dict[int, int] = {}
-    batches = (
-        (job, batch)
-        for job, tasks in jobs
-        for batch in iter(lambda j=job, t=tasks: _next(t, size, j), [])  # type: ignore[misc]
-    )
+
+    def batched() -> Iterator[Batch]:
+        for job, tasks in jobs:
+            while batch := list(islice(tasks, size.get(job.point, 1))):
+                yield job, batch
+
+    batches = batched()
     flying: dict[Future[Report], Batch] = {}
     suspects: deque[Batch] = deque()
     while True:
@@ -44,14 +47,12 @@ def dispatch(workers: Workers, jobs: Iterable[tuple[Job, Iterator[Task]]]) -> It
             yield report
 
 
-def _next(tasks: Iterator[Task], size: dict[int, int], job: Job) -> list[Task]:
-    return list(islice(tasks, size.get(job.point, 1)))
-
-
 def _alone(workers: Workers, job: Job, tasks: list[Task]) -> Report:
     """A dying worker takes its neighbours' tasks along, so only a run that also dies on its own has failed."""
     try:
         return workers.submit(job, tasks).result()
+    except (InputError, RunError):
+        raise
     except Exception as error:
         (drop, (index,), draws), reason = tasks[0], explain(error.with_traceback(None))
         message = f"The worker died, or could not start the run. {reason}"

@@ -21,6 +21,7 @@ from netsim.results.manifest import Manifest, Point, Scalar, SchedulerEntry
 from netsim.scenario import Scenario
 from netsim.schedulers.base import Scheduler, as_scheduler
 from netsim.study.fingerprint import fingerprint
+from netsim.study.screening import Screen
 
 # Any scenario accepts these settings, whether or not its function names them.
 TIMES = ("duration_s", "warmup_s")
@@ -33,6 +34,10 @@ class Plan:
     scenarios: list[Scenario]
     schedulers: list[Scheduler]
     manifest: Manifest
+    drops: int
+    traces: int
+    screen: Screen
+    homes: list[Any]
 
 
 def labelled_sweep(sweep: Mapping[str, Iterable[Any]]) -> dict[str, dict[Scalar, Any]]:
@@ -99,13 +104,13 @@ def build(builder: Builder, arguments: Mapping[str, Any]) -> Scenario:
     return scenario.replace(**times) if times else scenario
 
 
-def make_plan(
+def lay_out(
     builder: Builder,
     sweep: Mapping[str, Mapping[Scalar, Any]],
     settings: Mapping[str, Any],
     schedulers: Mapping[str, Scheduler],
     **heading: Any,
-) -> Plan:
+) -> tuple[list[Scenario], Manifest]:
     scenarios, points = [], []
     for choice in itertools.product(*(values.items() for values in sweep.values())):
         chosen = dict(zip(sweep, choice, strict=True))
@@ -127,17 +132,23 @@ def make_plan(
         source=_source(builder),
         description=inspect.cleandoc(getattr(module_of(builder), "__doc__", None) or ""),
         fingerprint=fingerprint(builder, sorted(settings.items(), key=lambda item: item[0])),
+        settings={name: _label(value) for name, value in settings.items()},
         sweep=list(sweep),
         points=points,
         schedulers=[SchedulerEntry(name=n, fingerprint=fingerprint(s), setup=_text(s)) for n, s in schedulers.items()],
         point_order=list(range(len(points))),
         scheduler_order=list(range(len(schedulers))),
     )
-    return Plan(scenarios, list(schedulers.values()), manifest)
+    return scenarios, manifest
 
 
 def module_of(builder: Builder) -> Any:
     return None if isinstance(builder, Scenario) else sys.modules.get(getattr(builder, "func", builder).__module__)
+
+
+def homes(builder: Builder, schedulers: Iterable[Scheduler]) -> list[Any]:
+    """The modules that the study's own code comes from."""
+    return [module_of(builder), *(inspect.getmodule(getattr(s, "function", type(s))) for s in schedulers)]
 
 
 def default_name(builder: Builder) -> str:

@@ -1,15 +1,16 @@
 """Carrying out the missing runs of a study, with a progress bar and a log."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import structlog
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from netsim.core.arrays import Mask
+from netsim.core.atomic import replacing
 from netsim.core.errors import RunError
 from netsim.results import files
 from netsim.results.files import Key
@@ -17,48 +18,46 @@ from netsim.results.results import Results
 from netsim.results.store import Store
 from netsim.results.tables import code
 from netsim.study.dispatch import dispatch
+from netsim.study.plan import Plan
 from netsim.study.screening import Draws
 from netsim.study.work import Failure, Job, Report, Task
 from netsim.study.workers import Workers
 
 
 class Run:
-    def __init__(self, store: Store, jobs: Sequence[Job], drops: int) -> None:
-        self.store, self.jobs = store, jobs
-        self.wanted = code(*np.ix_(np.array(store.points), np.array(store.schedulers), np.arange(drops)))
+    """`wanted` and `missing` are point × scheduler × drop."""
+
+    def __init__(self, store: Store, plan: Plan) -> None:
+        self.store, self.plan = store, plan
+        self.wanted = code(*np.ix_(np.array(store.points), np.array(store.schedulers), np.arange(plan.drops)))
         self.missing = ~np.isin(self.wanted, store.stored)
         self.first_failure: Failure | None = None
         self.failed = self.finished = 0
-        self._draws = self._stored_draws()
+        # Runs that are stored, and are done again only for their traces.
+        self._retraced: set[Key] = set()
+        for point, scheduler, drop in np.argwhere(~self.missing[:, :, : plan.traces]).tolist():
+            key = store.points[point], store.schedulers[scheduler], drop
+            if not files.is_traced(store.folder, key):
+                self.missing[point, scheduler, drop] = True
+                self._retraced.add(key)
 
     def execute(self, start_workers: Callable[[int], Workers]) -> None:
-        total, console = int(self.missing.sum()), Console(stderr=True)
-        live = console.is_terminal or console.is_jupyter
-        progress = Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console, transient=True)
-        folder = self.store.folder
+        total, folder = int(self.missing.sum()), self.store.folder
         print(f"netsim: {total} of {self.missing.size} runs to do in {folder}", file=sys.stderr, flush=True)
         with (folder / files.LOG).open("a", encoding="utf-8") as file:
-            stamp = structlog.processors.TimeStamper("iso")
-            steps = [structlog.processors.add_log_level, stamp, structlog.processors.JSONRenderer()]
-            self.log = structlog.BoundLogger(structlog.WriteLogger(file), steps, {})  # type: ignore[arg-type]
+            processors = structlog.processors
+            steps: list[Any] = [processors.add_log_level, processors.TimeStamper("iso"), processors.JSONRenderer()]
+            self.log = structlog.BoundLogger(structlog.WriteLogger(file), steps, {})
             self.log.info("study started", runs=self.missing.size, missing=total, seed=self.store.manifest.seed)
             try:
                 if total:
-                    with closing(start_workers(total)) as workers:
-                        bar = progress.add_task("Simulating", total=total)
-                        if live:
-                            progress.start()
-                        for report in dispatch(workers, map(self._tasks, self.jobs, self.missing)):
-                            self._keep(report)
-                            progress.update(bar, completed=self.finished + self.failed)
+                    self._work(start_workers(total), total)
             except KeyboardInterrupt:
-                self.log.warning("study interrupted", finished=self.finished)
+                print(f"netsim: stopped. Finished drops are in {folder}; run again to go on.", file=sys.stderr)
                 with suppress(OSError):
+                    self.log.warning("study interrupted", finished=self.finished)
                     self.store.compact()
                 raise
-            finally:
-                if live:
-                    progress.stop()
             self.store.compact()
             self.log.info("study finished", finished=self.finished, failed=self.failed)
 
@@ -70,30 +69,46 @@ class Run:
                 f"{failure.message}"
             )
 
-    def _tasks(self, job: Job, missing: Mask) -> tuple[Job, Iterator[Task]]:
-        """Of one point. Drop by drop, so that a stopped run holds complete pairs."""
+    def _work(self, workers: Workers, total: int) -> None:
+        console = Console(stderr=True)
+        columns, hidden = (*Progress.get_default_columns(), MofNCompleteColumn()), not console.is_terminal
+        with Progress(*columns, console=console, transient=True, disable=hidden and not console.is_jupyter) as progress:
+            bar = progress.add_task("Simulating", total=total)
+            for report in dispatch(workers, self._jobs(workers)):
+                self._keep(report)
+                progress.update(bar, completed=self.finished + self.failed)
 
-        def tasks() -> Iterator[Task]:
+    def _jobs(self, workers: Workers) -> Iterator[tuple[Job, Iterator[Task]]]:
+        plan, store, draws = self.plan, self.store, self._stored_draws()
+        schedulers = dict(zip(store.schedulers, plan.schedulers, strict=True))
+        folder = store.folder.resolve() if workers.shares_files else None
+
+        def tasks(point: int, missing: np.ndarray) -> Iterator[Task]:
+            # Drop by drop, so that a stopped run holds complete pairs.
             for drop in np.flatnonzero(missing.any(axis=0)).tolist():
-                schedulers = tuple(self.store.schedulers[place] for place in np.flatnonzero(missing[:, drop]))
+                lacking = tuple(store.schedulers[place] for place in np.flatnonzero(missing[:, drop]))
                 # Screening and bounds are worked out once for all the schedulers of a drop.
-                together = job.screen.keep or job.screen.bound
-                for group in [schedulers] if together else zip(schedulers):
-                    yield Task(drop, group, self._draws.get((job.point, drop)))
+                for group in [lacking] if plan.screen.keep or plan.screen.bound else zip(lacking):
+                    yield Task(drop, group, draws.get((point, drop)))
 
-        return job, tasks()
+        for point, scenario, missing in zip(store.points, plan.scenarios, self.missing, strict=True):
+            job = Job(point, scenario, schedulers, plan.manifest.seed, plan.screen, plan.traces, folder)
+            yield job, tasks(point, missing)
 
     def _stored_draws(self) -> dict[tuple[int, int], Draws]:
         """A time limit could screen a drop differently now, and a new scheduler must meet the stored one."""
-        if not self.jobs[0].screen.keep or not len(self.store.stored):
+        if not self.plan.screen.keep or not len(self.store.stored):
             return {}
         names = ["point", "drop", *Draws._fields]
         rows = Results(self.store.folder, self.store.manifest)._read("drops", names)[names]
         return {(point, drop): Draws(*draws) for point, drop, *draws in rows.to_numpy().tolist()}
 
     def _keep(self, report: Report) -> None:
-        if report.lines:
-            self.store.add(b"".join(report.lines.values()))
+        if lines := [line for key, line in report.lines.items() if key not in self._retraced]:
+            self.store.add(b"".join(lines))
+        for name, content in report.files.items():
+            with replacing(self.store.folder / name) as path:
+                path.write_bytes(content)
         self.finished += len(report.lines)
         for key in report.lines:
             self.log.info("drop finished", **self._names(key))
@@ -103,15 +118,13 @@ class Run:
             details = {"seed": failure.seed, "error": failure.message, "traceback": failure.traceback}
             self.log.error("drop failed", **self._names(failure.key), repeat=self._repeat(failure), **details)
 
-    def _names(self, key: Key) -> dict[str, object]:
+    def _names(self, key: Key) -> dict[str, Any]:
         manifest, (point, scheduler, drop) = self.store.manifest, key
-        return {
-            "point": manifest.points[point].values,
-            "scheduler": manifest.schedulers[scheduler].name,
-            "drop": drop,
-        }
+        return {"point": manifest.points[point].values, "scheduler": manifest.schedulers[scheduler].name, "drop": drop}
 
     def _repeat(self, failure: Failure) -> str:
-        manifest, (point, scheduler, _) = self.store.manifest, failure.key
-        values = ", ".join(f"{name}={value!r}" for name, value in manifest.points[point].values.items())
-        return f"simulate(scenario({values}), {manifest.schedulers[scheduler].name}(), seed={failure.seed})"
+        names = self._names(failure.key)
+        values = ", ".join(
+            f"{name}={value!r}" for name, value in (self.plan.manifest.settings | names["point"]).items()
+        )
+        return f"simulate(scenario({values}), {names['scheduler']}(), seed={failure.seed})"

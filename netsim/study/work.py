@@ -6,7 +6,9 @@ import threading
 import time
 import traceback
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +16,8 @@ import numpy as np
 import netsim
 from netsim.core.errors import RunError
 from netsim.core.usercode import explain
-from netsim.engine.simulation import Simulation
-from netsim.results import journal
+from netsim.engine.simulation import simulate
+from netsim.results import files, journal
 from netsim.results.files import Key
 from netsim.scenario import Scenario
 from netsim.schedulers.base import Scheduler
@@ -34,6 +36,8 @@ class Job:
     schedulers: dict[int, Scheduler]
     seed: int
     screen: Screen
+    traces: int
+    folder: Path | None  # None where the worker cannot see it
     version: str = netsim.__version__
 
 
@@ -53,6 +57,7 @@ class Failure(NamedTuple):
 @dataclass
 class Report:
     lines: dict[Key, bytes] = field(default_factory=dict)
+    files: dict[str, bytes] = field(default_factory=dict)
     failures: list[Failure] = field(default_factory=list)
     seconds: float = 0.0
 
@@ -95,7 +100,15 @@ def _settle_drop(job: Job, task: Task) -> tuple[int, dict[str, float]]:
 
 
 def _run(job: Job, key: Key, seed: int, facts: dict[str, float], report: Report) -> None:
-    result = Simulation(job.scenario, job.schedulers[key[1]], seed).run()
+    run = partial(simulate, job.scenario, job.schedulers[key[1]], seed)
+    if key[2] >= job.traces:
+        result = run()
+    elif job.folder is not None:
+        result = run(trace=files.trace_folder(job.folder, key))
+    else:
+        with TemporaryDirectory() as folder:
+            result = run(trace=files.trace_folder(Path(folder), key))
+            report.files |= {p.relative_to(folder).as_posix(): p.read_bytes() for p in Path(folder).rglob("*.parquet")}
     row = {"seed": seed} | result._totals | facts
     if "bound_bps" in row:
         row["gap"] = 1 - row["throughput_bps"] / row["bound_bps"] if row["bound_bps"] else math.nan

@@ -1,4 +1,4 @@
-"""Where tasks run: in this process, or in local ones."""
+"""Where tasks run: in this process, or in others that are sent the user's code."""
 
 import io
 import marshal
@@ -26,6 +26,7 @@ class Workers:
     """This process alone."""
 
     slots = 1
+    shares_files = True
 
     def submit(self, job: Job, tasks: list[Task]) -> Future[Report]:
         future: Future[Report] = Future()

@@ -8,6 +8,8 @@ from netsim.radio import Carrier
 from netsim.schedulers import PRARMEC, RMEC, Optimal, OptimalPower
 from netsim.study import screening
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 
 def scenario(target_bps=400e3, duration_s=1e-3):
     network = presets.omni_800m().replace(carrier=Carrier(rbs=6), power_dbm=37)

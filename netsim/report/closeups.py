@@ -1,0 +1,100 @@
+"""Figures of one run: where its UEs stood, and what happened in each TTI."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from netsim.core.errors import InputError
+from netsim.report import style
+from netsim.results.results import Results
+
+MET, MISSED = "#0072B2", "#D55E00"
+MOST_LINES = 200
+MOST_STEPS = 500
+
+
+def drop_map(
+    results: Results, scheduler: str, *, drop: int = 0, at: dict[str, Any] | None = None, ax: Axes | None = None
+) -> Axes:
+    """The sites and UEs of one drop, and who was satisfied."""
+    ues = ues_of(results, scheduler, drop, at or {})
+    if "x_m" not in ues or ues["x_m"].isna().any():
+        raise InputError("A replayed channel has no positions to map.")
+    ax, size = style.axes(ax), 18 if len(ues) < 200 else 8
+    handles = [
+        ax.scatter(part["x_m"], part["y_m"], size, colour, marker=marker, label=f"{word} ({len(part)})")
+        for part, colour, marker, word in (
+            (ues[ues["satisfied"]], MET, "o", "satisfied"),
+            (ues[~ues["satisfied"]], MISSED, "x", "not"),
+        )
+    ]
+    handles.append(_sites(results, at or {}, ax))
+    style.finish(ax, "x (m)", "y (m)", style.caption(at or {}, scheduler))
+    ax.legend(handles=handles, fontsize=7, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, handletextpad=0)
+    return ax
+
+
+def running_rates(
+    results: Results, scheduler: str, *, drop: int = 0, at: dict[str, Any] | None = None, ax: Axes | None = None
+) -> Axes:
+    """Each UE's running average rate over its requirement, from the run's trace."""
+    ues = ues_of(results, scheduler, drop, at or {}).set_index("ue")
+    relative = (ues["required_bps"] > 0).any()
+    ues = (ues[ues["required_bps"] > 0] if relative else ues).head(MOST_LINES)
+    trace = results._trace(
+        scheduler, "ues", drop, at or {}, ["time_s", "ue", "avg_rate_bps"], [("ue", "in", [-1, *ues.index])]
+    )
+    rates = trace.pivot(index="time_s", columns="ue", values="avg_rate_bps")
+    rates = rates.iloc[:: len(rates) // MOST_STEPS + 1] / (ues["required_bps"] if relative else 1e6)
+    ax, handles = style.axes(ax), []
+    for met, colour, dash, word in ((True, MET, "-", "satisfied"), (False, MISSED, "--", "not")):
+        if len(chosen := ues.index[ues["satisfied"] == met]):
+            lines = ax.plot(rates.index, rates[chosen], dash, color=colour, linewidth=0.6, alpha=0.6, label=word)
+            handles.append(lines[0])
+    if relative:
+        handles.append(ax.axhline(1, color="black", linewidth=1, label="target"))
+        ax.set_ylim(0, float(np.clip(1.2 * rates.iloc[-1].quantile(0.9), 2, 50)))
+    label = "Average rate / target" if relative else "Average rate (Mbit/s)"
+    return style.finish(ax, "Time (s)", label, style.caption(at or {}, scheduler), handles)
+
+
+def rb_grid(
+    results: Results,
+    scheduler: str,
+    *,
+    drop: int = 0,
+    cell: int = 0,
+    ttis: range = range(200),
+    at: dict[str, Any] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Which UE held each RB of one cell over `ttis`, from the run's trace. Idle RBs are white."""
+    span = [("cell", "=", cell), ("tti", ">=", ttis.start), ("tti", "<", ttis.stop)]
+    grants, ax = results._trace(scheduler, "grants", drop, at or {}, ["tti", "rb", "ue"], span), style.axes(ax)
+    if len(grants):
+        grid = np.full((grants["rb"].max() + 1, grants["tti"].max() + 1 - ttis.start), np.nan)
+        grid[grants["rb"], grants["tti"] - ttis.start] = grants["ue"]
+        extent = ttis.start - 0.5, grants["tti"].max() + 0.5, -0.5, len(grid) - 0.5
+        image = ax.imshow(
+            grid, colormaps["viridis"], aspect="auto", origin="lower", extent=extent, interpolation="none"
+        )
+        ax.figure.colorbar(image, ax=ax, label="UE", ticks=MaxNLocator(integer=True))
+    style.finish(ax, "TTI", "RB", style.caption(at or {}, scheduler)).grid(False)
+    return ax
+
+
+def ues_of(results: Results, scheduler: str, drop: int, at: dict[str, Any]) -> pd.DataFrame:
+    key = results._point(at), results._scheduler(scheduler), drop
+    if not results._has(key):
+        raise InputError(f"{results.folder} has no drop {drop} of {scheduler} at this point. Choose one that it has.")
+    return results._read("ues", keep=lambda rows: results._tables.matches(rows, key))
+
+
+def _sites(results: Results, at: dict[str, Any], ax: Axes) -> Any:
+    x, y = np.array(results._manifest.points[results._point(at)].sites_m).T
+    ax.set_aspect("equal")
+    return ax.scatter(x, y, 45, "black", marker="^", edgecolors="white", linewidths=0.6, label="site")
