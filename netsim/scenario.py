@@ -11,12 +11,13 @@ from pydantic import Field
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.values import Count, NonNegative, Positive, PositiveCount, Share, Value
-from netsim.qoe import QoE, RateMOS
+from netsim.qoe import EModel, QoE, RateMOS, StreamingMOS
 from netsim.radio.network import Network
-from netsim.traffic import FullBuffer
+from netsim.traffic import AdaptiveStreaming, FullBuffer, VoIP
 from netsim.traffic.source import Traffic
 
 Times = NonNegative | tuple[NonNegative, ...]
+_USUAL_QOE: dict[type, type[QoE]] = {VoIP: EModel, AdaptiveStreaming: StreamingMOS}
 
 
 def quota(share: float, ues: int) -> int:
@@ -58,6 +59,8 @@ class Service(Value):
         for option in ("delay_budget_s", "buffer_bytes", "discard_after_s"):
             if not self._finite and getattr(self, option) is not None:
                 raise InputError(f"{name}: {option} needs packets. Give it traffic, such as CBR(1e6).")
+        if self._qoe._needs_packets and not self._finite:
+            raise InputError(f"{name}: qoe={type(self._qoe).__name__} needs packets. Give it traffic.")
         for option in ("start_s", "stop_s"):
             if isinstance(times := getattr(self, option), tuple) and len(times) != self.ues:
                 raise InputError(f"{name}: {option} has {len(times)} times; give one, or {self.ues}.")
@@ -93,7 +96,7 @@ class Service(Value):
     @cached_property
     def _qoe(self) -> QoE:
         if self.qoe is None:
-            return RateMOS()
+            return _USUAL_QOE.get(type(self.traffic), RateMOS)()
         return self.qoe if isinstance(self.qoe, QoE) else RateMOS(self.qoe)
 
     @cached_property

@@ -34,6 +34,9 @@ def run(
     jobs: Annotated[int | None, Option(metavar="N", help="Processes to use; by default one a core.")] = None,
     cluster: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
     traces: Annotated[int | None, Option(metavar="N", help="Keep per-TTI tables of the first N drops.")] = None,
+    capacity: Annotated[
+        float | None, Option(metavar="SHARE", help="Find the most `ues` with this share satisfied.")
+    ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="The results folder; by default one under logs/.")] = None,
 ) -> None:
     """Run a study, or what is missing of it."""
@@ -43,7 +46,10 @@ def run(
     study = overrides.apply(scenario_files.study_of(module), module, settings or [], scheduler, solver)
     changes = {"drops": drops, "seed": seed, "traces": traces}
     study = study.replace(**{name: value for name, value in changes.items() if value is not None})
-    print(study.run(out, jobs, cluster=cluster))
+    if capacity is None:
+        print(study.run(out, jobs, cluster=cluster))
+    else:
+        print(study.capacity(capacity, out=out, jobs=jobs, cluster=cluster).round(3).to_string(index=False))
 
 
 @app.command("list")

@@ -135,6 +135,11 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def words(title: str) -> list[str]:
+    """Of a column's title in any style: time_ms, Time (ms) or timeMs."""
+    return re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", title).lower())
+
+
 def _is_comment(line: str) -> bool:
     # A spreadsheet's errors, such as #N/A, start like a comment but stand in a row of data.
     return re.match(r'\s*"?#(?!N/A|[A-Z/0]+[!?])', line) is not None

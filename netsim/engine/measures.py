@@ -89,6 +89,7 @@ def _queue_columns(world: World, active_s: Array) -> Columns:
         "packets": queues["arrived"],
         "loss": _ratio(queues["lost"], ended, 0.0),
         "on_time": _ratio(queues["on_time"], judged, 1.0),
+        "hol_delay_s": np.maximum(world.ttis * world.tti_s - queues["hol_arrival_s"], 0),
         "delay_mean_s": _ratio(queues["delay_sum_s"], queues["arrived"]),
         **{f"delay_p{p}_s": delays.percentile_s(world.queues.delay_counts, p) for p in (50, 95, 99)},
     }
@@ -97,7 +98,11 @@ def _queue_columns(world: World, active_s: Array) -> Columns:
 def _mos(service: Service, ues: Columns) -> Array:
     if not len(ues["ue"]):
         return np.zeros(0)
-    mos = np.asarray(service._qoe.mos(ues), float)
+    try:
+        mos = np.asarray(service._qoe.mos(ues), float)
+    except KeyError as error:
+        error.add_note(f"The qoe of service {service.name!r} can read these columns: {', '.join(ues)}.")
+        raise
     if mos.shape != ues["ue"].shape:
         raise InputError(f"The qoe of service {service.name!r} gave shape {mos.shape}; give one MOS for each UE.")
     return mos

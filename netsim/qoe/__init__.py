@@ -2,5 +2,7 @@
 
 from netsim.qoe.base import QoE
 from netsim.qoe.rate import RateMOS
+from netsim.qoe.video import StreamingMOS
+from netsim.qoe.voice import EModel
 
-__all__ = ["QoE", "RateMOS"]
+__all__ = ["EModel", "QoE", "RateMOS", "StreamingMOS"]

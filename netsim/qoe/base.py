@@ -12,7 +12,12 @@ Columns = Mapping[str, Array]
 class QoE(Value):
     """Turns what the UEs of a service experienced into their MOS. Subclass it for a model of your own."""
 
-    best_mos: ClassVar[float] = 5.0
+    _needs_packets: ClassVar[bool] = False
+
+    @property
+    def best_mos(self) -> float:
+        """A higher target is refused."""
+        return 5.0
 
     def mos(self, ues: Columns) -> Array:
         """Each UE's MOS, from the columns of the `ues` table."""

@@ -1,15 +1,19 @@
 """Everything about the radio, as one value."""
 
 from dataclasses import dataclass, field
+from os import PathLike
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from netsim.core.arrayfiles import read_array
 from netsim.core.arrays import decibels, to_db
 from netsim.core.errors import InputError
-from netsim.core.values import Count, Decibels, Value
+from netsim.core.textfiles import FilePath
+from netsim.core.values import Count, Decibels, PositiveCount, Value, checked
 from netsim.radio.antenna import Antenna
 from netsim.radio.carrier import Carrier
+from netsim.radio.drivetest import Missing, replay_of
 from netsim.radio.fading import Fading, Rayleigh
 from netsim.radio.layout import Layout, SingleCell
 from netsim.radio.link import IdealLink
@@ -53,18 +57,29 @@ class Network(Value):
             raise InputError(f"A replayed channel is one cell, but the layout has {self.layout.cells}.")
 
     @classmethod
-    def replay(cls, snr_db: ArrayLike, rbs: int = 100, *, step_s: float | None = None) -> "Network":
+    def replay(
+        cls, snr_db: ArrayLike | FilePath, rbs: int = 100, *, step_s: float | None = None, variable: str | None = None
+    ) -> "Network":
         """One cell on the user's own SNRs at equal power: (ues,), (ues, rbs) or (ttis, ues, rbs).
 
         `rbs` matters for the first shape only. A recording shorter than the run loops. With `step_s`, each of
-        its steps lasts that long instead of one TTI.
+        its steps lasts that long instead of one TTI. `snr_db` may be a .npy file, or a .mat file with its `variable`.
         """
-        snr = decibels("snr_db", snr_db)
+        snr = decibels("snr_db", read_array(snr_db, variable) if isinstance(snr_db, str | PathLike) else snr_db)
         if not 1 <= snr.ndim <= 3 or (snr.ndim > 1 and not snr.shape[-1]):
             raise InputError(f"snr_db has shape {snr.shape}; give (ues,), (ues, rbs) or (ttis, ues, rbs).")
         steps = snr[None, :, None] if snr.ndim == 1 else np.array(snr, ndmin=3, copy=None)
         carrier = Carrier(rbs=rbs if snr.ndim == 1 else snr.shape[-1])
         return cls(carrier=carrier, fading=None, replayed=Replay(steps, step_s))
+
+    @classmethod
+    def drive_test(cls, path: FilePath, ues: int = 1, rbs: int = 100, *, missing: Missing = "skip") -> "Network":
+        """One cell on a log of wideband CQIs, each UE starting at another point of it.
+
+        Stretches without a CQI are cut out ("skip"), keep the last one ("hold") or have no signal ("outage").
+        """
+        replayed = replay_of(path, checked("ues", ues, PositiveCount), checked("missing", missing, Missing))
+        return cls(carrier=Carrier(rbs=rbs), fading=None, replayed=replayed)
 
     @property
     def _noise_dbm(self) -> float:

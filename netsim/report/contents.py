@@ -59,6 +59,10 @@ def _curves(results: Results) -> Iterator[Panel]:
         for index, service in enumerate(services[:MOST_SERVICES] if len(services) > 1 else []):
             draw = partial(curves, results, "satisfaction", service=service, at=at)
             yield Panel("By service", f"satisfaction-service{index}{suffix}", draw)
+        # With full buffers MOS only restates the rate.
+        for index, service in enumerate(services[:MOST_SERVICES] if "loss" in metrics else []):
+            draw = partial(curves, results, "mean_mos", service=service, at=at)
+            yield Panel("MOS", f"mos-service{index}{suffix}", draw)
 
 
 def _distributions(results: Results, at: dict[str, Any]) -> Iterator[Panel]:

@@ -1,6 +1,7 @@
 """The built-in schedulers. Each is built with no arguments; those that solve a model take `solver=`."""
 
 from netsim.schedulers.classic import MaxMin, MaxRate, ProportionalFair, RoundRobin
+from netsim.schedulers.delay import MLWDF, ExpPF
 from netsim.schedulers.jrapa import IJRAPA, JRAPA
 from netsim.schedulers.optimal import Optimal, OptimalPower
 from netsim.schedulers.prarmec import PRARMEC
@@ -13,10 +14,12 @@ __all__ = [
     "ATES",
     "IJRAPA",
     "JRAPA",
+    "MLWDF",
     "PRARMEC",
     "RAISES",
     "RMEC",
     "TRMEC",
+    "ExpPF",
     "MaxMin",
     "MaxRate",
     "Optimal",

@@ -2,7 +2,8 @@
 
 import itertools
 import re
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -30,17 +31,25 @@ class Session(ExitStack):
         """The plan's own rows; the report covers the whole folder."""
         if self.cluster is not None and self._workers is None:
             self._workers = self.enter_context(closing(ClusterWorkers(self.cluster, plan.homes)))
+        with self._store(plan) as store:
+            run = Run(store, plan)
+            run.execute(lambda runs: self._start(plan, runs))
+            if report:
+                _write_report(store)
+            run.raise_failures()
+            return Results(store.folder, store.manifest, run.wanted)
+
+    def report(self, plan: Plan) -> None:
+        """In the plan's order, running nothing."""
+        with self._store(plan) as store:
+            _write_report(store)
+
+    @contextmanager
+    def _store(self, plan: Plan) -> Iterator[Store]:
         try:
             with closing(self._open(plan)) as store:
                 self.folder = store.folder
-                run = Run(store, plan)
-                run.execute(lambda runs: self._start(plan, runs))
-                if report:
-                    from netsim.report.page import write_report
-
-                    write_report(Results(store.folder, store.manifest))
-                run.raise_failures()
-                return Results(store.folder, store.manifest, run.wanted)
+                yield store
         except OSError as error:
             raise RunError(
                 f"Cannot write in {self.folder or 'logs'}: {error.strerror or error}. Drops that were saved are safe. "
@@ -64,6 +73,12 @@ class Session(ExitStack):
             _compile_kernels(plan)
             self._workers = self.enter_context(closing(LocalWorkers(count, plan.homes)))
         return self._workers or Workers()
+
+
+def _write_report(store: Store) -> None:
+    from netsim.report import page
+
+    page.write_report(Results(store.folder, store.manifest))
 
 
 def _compile_kernels(plan: Plan) -> None:

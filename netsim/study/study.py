@@ -7,13 +7,15 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from netsim.core.limits import check_limit
-from netsim.core.values import Count, PositiveCount, Value
+from netsim.core.values import Count, PositiveCount, Share, Value, checked
 from netsim.schedulers.base import Scheduler
 from netsim.study import plan as planning
 from netsim.study.plan import Plan
 from netsim.study.screening import Keep, Screen
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from netsim.results.results import Results
 
 
@@ -61,6 +63,28 @@ class Study(Value):
 
         with Session(out, jobs, cluster) as session:
             return session.run(self._plan(), report=True)
+
+    def capacity(
+        self,
+        share: float | None = None,
+        *,
+        parameter: str = "ues",
+        most: int = 1000,
+        out: str | PathLike[str] | None = None,
+        jobs: int | None = None,
+        cluster: Any = None,
+    ) -> "pd.DataFrame":
+        """For each scheduler, the largest `parameter`, up to `most`, at which every service has `share` satisfied.
+
+        Satisfaction is the mean over the drops; by default each service needs its own `satisfy`. The runs are
+        stored as `run` stores them.
+        """
+        from netsim.study.capacity import search
+        from netsim.study.session import Session
+
+        share, most = checked("share", share, Share | None), checked("most", most, PositiveCount)
+        with Session(out, jobs, cluster) as session:
+            return search(self, session, share, parameter, most)
 
     @property
     def _sweep(self) -> dict[str, dict[Any, Any]]:

@@ -29,3 +29,28 @@ class CBR(_EqualPackets):
         yield flow.rng.uniform(0, self._gap_s), self.packet_bytes
         while True:
             yield packet
+
+
+@dataclass(frozen=True)
+class Poisson(_EqualPackets):
+    """Packets with exponential gaps."""
+
+    def __call__(self, flow: Flow) -> Packets:
+        gap_s = self._gap_s
+        while True:
+            yield flow.rng.exponential(gap_s), self.packet_bytes
+
+
+@dataclass(frozen=True, kw_only=True)
+class FTP(Source):
+    """FTP model 3 of TR 36.872: files arrive at random, and queue. A file is one packet, so delay is transfer time."""
+
+    file_bytes: PositiveCount = 500_000
+    files_per_s: Positive = 1.0
+
+    @property
+    def mean_bps(self) -> float:
+        return 8 * self.file_bytes * self.files_per_s
+
+    def __call__(self, flow: Flow) -> Packets:
+        return Poisson(self.mean_bps, self.file_bytes)(flow)

@@ -28,7 +28,10 @@ def results(tmp_path_factory):
 def test_the_page_is_self_contained_and_names_stay_text(results):
     page = (results.folder / "report.html").read_text()
     assert "&lt;b&gt;bold" in page and "<b>" not in page and "<script" not in page
-    assert all(link.startswith("data:") for link in re.findall('(?:src|href)="([^"]*)', page)) and "url(" not in page.partition("<body>")[0]
+    assert (
+        all(link.startswith("data:") for link in re.findall('(?:src|href)="([^"]*)', page))
+        and "url(" not in page.partition("<body>")[0]
+    )
     figures = re.findall("<figcaption>(.*?)<", page)
     assert {"figures/map-0.pdf", "figures/grid-0.pdf", "figures/cdf-delay0.pdf"} < set(figures)
     assert all((results.folder / name).read_bytes().startswith(b"%PDF") for name in figures)

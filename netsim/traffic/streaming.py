@@ -1,0 +1,134 @@
+"""Adaptive video streaming, in closed loop."""
+
+import json
+import math
+from dataclasses import dataclass, field
+from itertools import count, pairwise
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from netsim.core.arrays import Array, numbers
+from netsim.core.errors import InputError
+from netsim.core.textfiles import read_text
+from netsim.core.values import Positive
+from netsim.traffic.source import Flow, Packet, Packets, Source
+
+# BBA's reservoir and cushion, BOLA's weight against stalls, and the linear QoE's cost of a second of stall.
+RESERVOIR_S, CUSHION_S = 5.0, 10.0
+BOLA_GAMMA_P = 5.0
+STALL_COST = 4.3
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class AdaptiveStreaming(Source):
+    """A player that fetches one segment at a time, choosing its bit rate from the video that it has buffered.
+
+    `movie` is a JSON file of real segment sizes, in Sabre's format; it sets the ladder and the segment length.
+    """
+
+    policy: Literal["bba", "bola"] = "bola"
+    ladder_bps: tuple[Positive, ...] = (300e3, 750e3, 1200e3, 1850e3, 2850e3, 4300e3)
+    segment_s: Positive = 4.0
+    buffer_s: Positive = 30.0
+    movie: Path | None = None
+    _segment_bits: Array = field(init=False, repr=False)
+
+    def _check(self) -> None:
+        sizes = np.array([self.ladder_bps]) * self.segment_s
+        if self.movie is not None:
+            segment_s, ladder_bps, sizes = read_movie(self.movie)
+            self._set("segment_s", segment_s)
+            self._set("ladder_bps", ladder_bps)
+        self._set("_segment_bits", sizes)
+        if not self.ladder_bps or any(low >= high for low, high in pairwise(self.ladder_bps)):
+            raise InputError(f"ladder_bps={self.ladder_bps} should be one or more bit rates, rising.")
+        if self.buffer_s < 2 * self.segment_s:
+            raise InputError(f"buffer_s={self.buffer_s:g} should hold two segments, {2 * self.segment_s:g} s.")
+
+    @property
+    def mean_bps(self) -> float:
+        return self.ladder_bps[-1]
+
+    def __call__(self, flow: Flow) -> Packets:
+        pause_s = flow.rng.uniform(0, min(self.segment_s, 1.0))
+        player = _Player(flow.now_s + pause_s)
+        try:
+            for segment in count(int(flow.rng.integers(len(self._segment_bits)))):
+                rung = self._choose(player.buffered_s - pause_s)
+                yield Packet(pause_s, self._segment_bits[segment % len(self._segment_bits), rung] / 8, wait=True)
+                player.play_until(flow.now_s)
+                player.add(self.segment_s, self.ladder_bps[rung])
+                pause_s = max(player.buffered_s + self.segment_s - self.buffer_s, 0.0)
+        finally:
+            player.play_until(flow.now_s)
+            flow.report |= player.report(self.ladder_bps)
+
+    def _choose(self, buffered_s: float) -> int:
+        top = len(self.ladder_bps) - 1
+        if self.policy == "bba":
+            return min(max(math.floor(top * (buffered_s - RESERVOIR_S) / CUSHION_S), 0), top)
+        utility = np.log(np.divide(self.ladder_bps, self.ladder_bps[0])) + BOLA_GAMMA_P
+        return int((((self.buffer_s - self.segment_s) * utility / utility[-1] - buffered_s) / self.ladder_bps).argmax())
+
+
+class _Player:
+    """The playout buffer. Playing starts, and resumes, with one segment."""
+
+    def __init__(self, asked_s: float) -> None:
+        self.now_s, self.rate_bps = asked_s, 0.0
+        self.buffered_s = self.startup_s = self.stall_s = self.played_s = self.rate_sum = self.log_sum = self.steps = (
+            0.0
+        )
+        self.segments = self.stalls = 0
+
+    def play_until(self, now_s: float) -> None:
+        elapsed_s, self.now_s = max(now_s - self.now_s, 0.0), now_s
+        played_s = min(elapsed_s, self.buffered_s)
+        self.buffered_s -= played_s
+        self.played_s += played_s
+        if not self.segments:
+            self.startup_s += elapsed_s
+        elif elapsed_s > played_s + 1e-9:
+            self.stalls += 1
+            self.stall_s += elapsed_s - played_s
+
+    def add(self, segment_s: float, rate_bps: float) -> None:
+        self.steps += abs(rate_bps - self.rate_bps) * bool(self.segments)
+        self.buffered_s, self.rate_bps, self.segments = self.buffered_s + segment_s, rate_bps, self.segments + 1
+        self.rate_sum += rate_bps
+        self.log_sum += math.log(rate_bps)
+
+    def report(self, ladder_bps: tuple[float, ...]) -> dict[str, float]:
+        segments, low, high = self.segments or math.nan, math.log(ladder_bps[0]), math.log(ladder_bps[-1])
+        return {
+            "startup_s": self.startup_s,
+            "played_s": self.played_s,
+            "stalls": self.stalls,
+            "stall_s": self.stall_s,
+            "video_bps": self.rate_sum / segments,
+            "quality": (self.log_sum / segments - low) / (high - low) if high > low else self.segments / segments,
+            "linear_qoe": ((self.rate_sum - self.steps) / 1e6 - STALL_COST * self.stall_s) / segments,
+        }
+
+
+def read_movie(path: Path) -> tuple[float, tuple[float, ...], Array]:
+    """The segment length, the ladder, and the size in bits of each segment at each rung."""
+    keys = "segment_duration_ms", "bitrates_kbps", "segment_sizes_bits"
+    try:
+        movie = json.loads(read_text(path), object_pairs_hook=_without_repeats)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"Cannot read {path} as JSON: {error}") from None
+    if not isinstance(movie, dict) or not movie.keys() >= set(keys):
+        raise InputError(f"{path} should be a JSON object with the keys {', '.join(keys)}.")
+    duration_ms, kbps, bits = (numbers(f"{path}: {key}", movie[key], 1, 1e12) for key in keys)
+    if duration_ms.ndim or kbps.ndim != 1 or bits.ndim != 2 or bits.shape[1] != len(kbps) or not bits.size:
+        raise InputError(f"{path} should have one duration, a list of bit rates, and that many sizes for each segment.")
+    return float(duration_ms) / 1e3, tuple((kbps * 1e3).tolist()), bits
+
+
+def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    if len(dict(pairs)) < len(pairs):
+        raise ValueError("a key is given twice. Keep one.")
+    return dict(pairs)
