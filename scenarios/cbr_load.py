@@ -1,7 +1,7 @@
 """Constant-rate users with a delay budget, as the cell fills."""
 
 from netsim import Scenario, Service, Study, presets
-from netsim.schedulers import MLWDF, TRMEC, ExpPF, ProportionalFair
+from netsim.schedulers import MLWDF, TRMEC, ExpPF, Pace, ProportionalFair
 from netsim.traffic import CBR
 
 
@@ -10,7 +10,7 @@ def scenario(ues: int = 60, load_bps: float = 1e6, duration_s: float = 2.0) -> S
     return Scenario(presets.sector_500m(), [stream], duration_s)
 
 
-schedulers = [TRMEC(), ProportionalFair(), MLWDF(), ExpPF()]
+schedulers = [Pace(), TRMEC(), ProportionalFair(), MLWDF(), ExpPF()]
 study = Study(scenario, {"ues": [40, 60, 80, 100]}, schedulers, drops=3)
 
 if __name__ == "__main__":

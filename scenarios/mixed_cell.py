@@ -1,7 +1,7 @@
 """Voice, games, live video, downloads and browsing in one cell; `ues` counts each kind."""
 
 from netsim import Scenario, Service, Study, presets
-from netsim.schedulers import MLWDF, TRMEC, ExpPF, ProportionalFair
+from netsim.schedulers import MLWDF, TRMEC, ExpPF, Pace, ProportionalFair
 from netsim.traffic import FTP, XR, Gaming, VoIP, WebBrowsing
 
 
@@ -16,7 +16,7 @@ def scenario(ues: int = 10, duration_s: float = 3.0) -> Scenario:
     return Scenario(presets.sector_500m(), services, duration_s)
 
 
-schedulers = [TRMEC(), ProportionalFair(), MLWDF(), ExpPF()]
+schedulers = [Pace(), TRMEC(), ProportionalFair(), MLWDF(), ExpPF()]
 study = Study(scenario, {"ues": [10, 20, 30]}, schedulers, drops=3)
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ from typing import Literal
 
 from netsim import Scenario, Service, Study, presets
 from netsim.radio import Carrier
-from netsim.schedulers import TRMEC, MaxRate, ProportionalFair
+from netsim.schedulers import TRMEC, MaxRate, Pace, ProportionalFair
 from netsim.traffic import AdaptiveStreaming
 
 
@@ -17,7 +17,7 @@ def scenario(
     return Scenario(network, [video], duration_s)
 
 
-study = Study(scenario, {"ues": [4, 8, 12]}, [TRMEC(), ProportionalFair(), MaxRate()], drops=2)
+study = Study(scenario, {"ues": [4, 8, 12]}, [Pace(), TRMEC(), ProportionalFair(), MaxRate()], drops=2)
 
 if __name__ == "__main__":
     print(study.run())

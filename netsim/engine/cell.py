@@ -28,6 +28,8 @@ class BaseStation:
             self.min_satisfied,
             world.channel.ue_id[rows],
             world.delay_budget_s[rows],
+            frozen(np.array([service.on_time for service in services])[world.service[rows]]),
+            frozen(world.ledger.ues["stop"][rows].astype(float)),
         )
         self._rng = stream(world.seed, Stream.SCHEDULER, cell)
 
@@ -38,7 +40,7 @@ class BaseStation:
         return Slot(
             world.rate_bps[rows],
             *self._constants,
-            *(state[0], state[1], state[2], state[3], state[4]),
+            *(state[0], state[1], state[2], state[3], state[4], state[5], state[6:]),
             world.tti,
             world.ttis,
             world.tti_s,

@@ -19,7 +19,7 @@ class Ledger:
         self.least_step = 0.0 if window_s is None else min(tti_s / window_s, 1.0)
 
     def open_tti(self, queues: Records, tti: int, span: int) -> Array:
-        """Charge the next `span` TTIs. Returns rows of average, backlog, head-of-line delay, due and delivered."""
+        """Charge the next `span` TTIs. Returns the rows of a `Slot` from `avg_rate_bps` to `_packets`."""
         return frozen(_open(self.ues, queues, tti, span, self.tti_s))
 
     def close_tti(self, queues: Records, tti: int) -> None:
@@ -33,7 +33,7 @@ class Ledger:
 
 @kernel
 def _open(accounts: Records, queues: Records, tti: int, span: int, tti_s: float) -> Array:
-    state = np.empty((5, len(accounts)))
+    state = np.empty((8, len(accounts)))
     for u in range(len(accounts)):
         account, queue = accounts[u], queues[u]
         if queue.finite:
@@ -49,7 +49,8 @@ def _open(accounts: Records, queues: Records, tti: int, span: int, tti_s: float)
         account.due += charge
         state[0, u], state[1, u] = account.average_bps, queue.backlog
         state[2, u] = max(tti * tti_s - queue.hol_arrival_s, 0.0)
-        state[3, u], state[4, u] = account.due, queue.delivered
+        state[3, u], state[4, u], state[5, u] = queue.hol_bits, account.due, queue.delivered
+        state[6, u], state[7, u] = queue.on_time, queue.arrived + queue.lost - queue.on_time
     return state
 
 

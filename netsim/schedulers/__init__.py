@@ -4,9 +4,11 @@ from netsim.schedulers.classic import MaxMin, MaxRate, ProportionalFair, RoundRo
 from netsim.schedulers.delay import MLWDF, ExpPF
 from netsim.schedulers.jrapa import IJRAPA, JRAPA
 from netsim.schedulers.optimal import Optimal, OptimalPower
+from netsim.schedulers.pace.scheduler import Pace, PacePower
 from netsim.schedulers.prarmec import PRARMEC
 from netsim.schedulers.raises import RAISES
 from netsim.schedulers.rmec import RMEC, TRMEC
+from netsim.schedulers.rmecplus import RMECPlus
 from netsim.schedulers.utility import ASC, ATES
 
 __all__ = [
@@ -24,6 +26,9 @@ __all__ = [
     "MaxRate",
     "Optimal",
     "OptimalPower",
+    "Pace",
+    "PacePower",
     "ProportionalFair",
+    "RMECPlus",
     "RoundRobin",
 ]

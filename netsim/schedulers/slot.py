@@ -14,6 +14,7 @@ from netsim.radio import Carrier, IdealLink
 from netsim.radio.mcs import McsTable
 
 IDLE = -1
+_INDEX = np.dtype(np.int64)
 
 
 class Allocation:
@@ -23,7 +24,7 @@ class Allocation:
 
     def __init__(self, ue: ArrayLike, power: ArrayLike | None = None) -> None:
         owners = np.asarray(ue)
-        if owners.dtype != np.int64:
+        if owners.dtype is not _INDEX:
             if owners.dtype.kind not in "iuf" or not (np.isfinite(owners) & (owners == owners.round())).all():
                 raise InputError(f"An Allocation holds a whole UE index, or -1, for each RB, not {owners!r}.")
             owners = owners.astype(np.int64)
@@ -45,11 +46,15 @@ class Slot:
     min_satisfied: Ints  # ξ, for each service
     ue_id: Ints  # each row's `ue` in the result
     delay_budget_s: Array  # infinite without one
+    _on_time: Array
+    _stop_tti: Array
     avg_rate_bps: Array
     backlog_bits: Array  # infinite for a full buffer
     hol_delay_s: Array  # the age of the oldest packet
+    hol_bits: Array  # what is left of it
     due_bits: Array  # what a link of rate ψ would have delivered by the end of this TTI
     delivered_bits: Array
+    _packets: Array  # rows of those on time, and of those late or lost
     tti: int
     ttis: int
     tti_s: float
@@ -98,8 +103,12 @@ class Slot:
             avg_rate_bps=zeros,
             backlog_bits=endless,
             hol_delay_s=zeros,
+            hol_bits=zeros,
+            _stop_tti=frozen(np.ones(ues)),
             due_bits=frozen(required * carrier.tti_s),
             delivered_bits=zeros,
+            _packets=frozen(np.zeros((2, ues))),
+            _on_time=zeros,
             tti=0,
             ttis=1,
             tti_s=carrier.tti_s,

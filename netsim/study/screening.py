@@ -10,7 +10,7 @@ from netsim.engine.foresight import check_foreseeable, clairvoyant, first_slot
 from netsim.optimize.columns import power_bound_bps
 from netsim.optimize.relaxation import relax
 from netsim.scenario import Scenario
-from netsim.schedulers import IJRAPA, JRAPA, PRARMEC, RAISES, RMEC, Optimal, OptimalPower
+from netsim.schedulers import IJRAPA, JRAPA, PRARMEC, RMEC, Optimal, OptimalPower, RMECPlus
 from netsim.schedulers.powered import menu_of
 from netsim.schedulers.slot import Slot
 
@@ -65,7 +65,7 @@ def judge(slot: Slot, power: bool) -> str:
 
     if np.isnan(_power_bound_bps(slot)) if power else _plainly_infeasible(slot):
         return "infeasible"
-    for heuristic in (IJRAPA(), JRAPA(), PRARMEC()) if power else (RMEC(), RAISES()):
+    for heuristic in (IJRAPA(), JRAPA(), PRARMEC()) if power else (RMEC(), RMECPlus()):
         if not slot._shortfall(slot.served_bps(heuristic.allocate(slot))):
             return "feasible"
     model = (OptimalPower if power else Optimal)().model(slot)

@@ -17,7 +17,7 @@ _SETTINGS = ("limit_bits", "discard_s", "budget_s")
 _COUNTERS = ("offered", "delivered", "dropped", "whole_bits", "arrived", "lost", "on_time", "delay_sum_s")
 QUEUE = np.dtype(
     [(name, "i8") for name in ("head", "tail", "finite", "released")]
-    + [(name, "f8") for name in ("backlog", "held", "hol_arrival_s", *_SETTINGS, *_COUNTERS)]
+    + [(name, "f8") for name in ("backlog", "held", "hol_arrival_s", "hol_bits", *_SETTINGS, *_COUNTERS)]
 )
 # A node is a packet, or a piece cut from the packet `whole` for retransmission. `open` bits have no fate yet.
 NODE = np.dtype(
@@ -183,6 +183,8 @@ def _admit(ues: Records, pool: Records, arrivals: Array, now_s: float, counts: I
             pool[queue.tail].next = node
         queue.tail = node
         queue.backlog += bits
+    for u in range(len(ues)):
+        ues[u].hol_bits = 0.0 if ues[u].head == NONE else pool[ues[u].head].bits
     return int(pool[FREE].size)
 
 
