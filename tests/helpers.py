@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from netsim import Network, Scenario, Scheduler, Service, Slot
+from netsim.radio import Antenna, Carrier, Links
 
 DATA = Path(__file__).parent / "data"
 RATES_BPS = 1e3 * np.array([0, 25, 39, 63, 101, 147, 197, 248, 321, 404, 458, 558, 655, 759, 859, 933])
@@ -72,3 +73,13 @@ def spy(scheduler):
 def netsim(*arguments, cwd, **options):
     command = [sys.executable, "-m", "netsim", *map(str, arguments)]
     return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=300, **options)
+
+
+def gains(model, ttis, links=400, antenna=None, carrier=None):
+    positions = np.tile([300.0, 50.0, -23.5], (links, 1))
+    drawn = model(Links(positions, antenna or Antenna(), carrier or Carrier(rbs=12)), np.random.default_rng(1))
+    return np.array(list(itertools.islice(drawn, ttis)), float)
+
+
+def correlation(a, b):
+    return np.corrcoef(a.ravel(), b.ravel())[0, 1]

@@ -28,7 +28,7 @@ def measure(world: World, stations: list[BaseStation], reports: dict[int, dict[s
 
     met = np.zeros((world.channel.cells, len(services)), np.int64)
     np.add.at(met, (world.channel.cell, world.service), ues["satisfied"])
-    outage = met < np.array([station.min_satisfied for station in stations])
+    outage = met < np.array([station.min_satisfied for station in sorted(stations, key=lambda station: station.cell)])
     sizes = np.bincount(world.service, minlength=len(services))
     by_service: Columns = {
         "service": np.array([service.name for service in services]),

@@ -6,7 +6,9 @@ from netsim.core.arrays import Array, frozen
 from netsim.core.streams import Stream, stream
 from netsim.engine.air import Air
 from netsim.engine.ledger import Ledger
+from netsim.engine.practical import PracticalAir
 from netsim.radio.channel import Channel
+from netsim.radio.link import PracticalLink
 from netsim.radio.mcs import McsTable
 from netsim.scenario import Scenario
 from netsim.traffic.queues import Queues
@@ -45,7 +47,8 @@ class World:
         self.ledger.ues["bits_per_tti"] = self.required_bps * self.tti_s
         for name, times_s in (("start", self.start_s), ("stop", self.stop_s)):
             self.ledger.ues[name] = np.minimum(np.ceil(times_s / self.tti_s - 1e-9), self.ttis)
-        self.air = Air(self.channel, self.queues, stream(seed, Stream.BLOCK_ERRORS))
+        parts = self.channel, self.queues, stream(seed, Stream.BLOCK_ERRORS)
+        self.air = PracticalAir(*parts, network.link) if isinstance(network.link, PracticalLink) else Air(*parts)
 
     def begin(self, tti: int) -> None:
         """Move the channel on."""

@@ -17,28 +17,51 @@ OFFSET = 0.05
 CHOICES = 20
 
 
-@lru_cache(maxsize=4)
-def _dice(steps: int) -> Ints:
+@lru_cache(maxsize=8)
+def _dice(steps: int, attempt: int) -> Ints:
     """The same for every problem, so that the search is repeatable."""
-    return np.random.default_rng(0).integers(1 << 62, size=steps)
+    return np.random.default_rng(attempt).integers(1 << 62, size=steps)
+
+
+def liking(rate: Array, best_rate: Array) -> Ints:
+    """Each UE's RBs, first those where it is nearest to the best UE."""
+    return np.argsort(-rate / np.maximum(best_rate, 1e-30), axis=1, kind="stable")
 
 
 def anneal(
-    owner: Ints, rate: Array, need: Array, room: Array, chosen: Ints, service: Ints, quotas: Ints, steps: int
+    owner: Ints,
+    rate: Array,
+    need: Array,
+    room: Array,
+    chosen: Ints,
+    service: Ints,
+    quotas: Ints,
+    steps: int,
+    attempt: int,
 ) -> tuple[Ints, Array]:
-    """Seek to satisfy the UEs `chosen`. Returns the best owners seen, and each UE's last penalty."""
+    """Seek to satisfy the UEs `chosen`. Returns the best owners seen, and each UE's last penalty.
+
+    Each further `attempt` has other dice, and cares more for satisfying than for rate.
+    """
     usable = np.where(room[:, None] > 0, rate, 0)
     best_rate, sink = usable.max(axis=0), usable.argmax(axis=0)
-    # A UE looks first where it is nearest to the best UE.
-    liking = np.argsort(-rate / np.maximum(best_rate, 1e-300), axis=1, kind="stable")
     top = np.maximum(rate.max(axis=1), 1e-30)
     choices = np.minimum(CHOICES + 3 * need / top, rate.shape[1]).astype(np.int64)
     penalty = np.zeros(len(rate))
-    penalty[chosen] = np.minimum(best_rate.mean() / top[chosen], 1e3)
+    penalty[chosen] = 3**attempt * np.minimum(best_rate.mean() / top[chosen], 1e3)
     movers = chosen if np.isinf(room).all() else np.union1d(chosen, np.flatnonzero(room > 0))
     start, problem = np.where(owner < 0, sink, owner), (rate, need * (1 - TOLERANCE), room, service, quotas)
     best = _anneal(
-        start, *problem, movers, liking, choices, sink, penalty, OFFSET * top, best_rate.mean(), _dice(steps)
+        start,
+        *problem,
+        movers,
+        liking(rate, best_rate),
+        choices,
+        sink,
+        penalty,
+        OFFSET * top,
+        best_rate.mean(),
+        _dice(steps, attempt),
     )
     return best, penalty
 
@@ -52,7 +75,7 @@ def _anneal(
     service: Ints,
     quotas: Ints,
     movers: Ints,
-    liking: Ints,
+    liked: Ints,
     choices: Ints,
     sink: Ints,
     penalty: Array,
@@ -95,7 +118,7 @@ def _anneal(
         # A chain: u takes an RB; it may pass one of its own on; and the UE that lost one may take another.
         roll = dice[step]
         u = movers[((roll >> 47) * len(movers)) >> 15]
-        rb[0], taker[0], links, kind = liking[u, pick(roll, 0, choices[u])], u, 1, (roll >> 44) & 7
+        rb[0], taker[0], links, kind = liked[u, pick(roll, 0, choices[u])], u, 1, (roll >> 44) & 7
         loser = owner[rb[0]]
         if kind >= 1 and count[u]:
             rb[1], links = held[u, pick(roll, 12, count[u])], 2
@@ -103,7 +126,7 @@ def _anneal(
         if kind == 7 and count[u]:
             rb[0], taker[0], links = rb[1], taker[1], 1
         elif kind >= 5 and penalty[loser] > 0:
-            rb[links], taker[links] = liking[loser, pick(roll, 24, choices[loser])], loser
+            rb[links], taker[links] = liked[loser, pick(roll, 24, choices[loser])], loser
             links += rb[links] != rb[0] and rb[links] != rb[links - 1]
         if owner[rb[0]] == taker[0]:
             continue

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from netsim.core.arrays import Array, Ints, Mask, numbers
+from netsim.core.arrays import Array, Ints, Mask, from_db, numbers, to_db
 from netsim.core.errors import InputError
 from netsim.radio.layout import Points
 from netsim.radio.network import Network
@@ -13,6 +13,8 @@ from netsim.radio.pathloss import Paths
 
 # No model holds closer than this, and all diverge at zero.
 NEAREST_M = 1.0
+MAP_STEPS = 70
+MAP_DRAWS = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,3 +44,21 @@ class Coverage:
     def position_m(self, ue: Ints, cell: Ints) -> Array:
         offset = self.offset_m[ue, cell]
         return np.column_stack([offset.real, offset.imag, -self.below_m[ue]])
+
+
+def sinr_map(network: Network) -> dict[str, Array]:
+    """On a grid outdoors: the SINR without fading when all cells send, as a median over shadowing."""
+    layout, rng = network.layout, np.random.default_rng(0)
+    sites, reach_m = layout._sites(), layout._reach_m()
+    x, y = (np.linspace(axis.min() - reach_m, axis.max() + reach_m, MAP_STEPS) for axis in (sites.real, sites.imag))
+    points = (x + 1j * y[:, None]).ravel()
+    outdoors, draws = (np.full(len(points), layout.ue_height_m), np.zeros(len(points), bool)), []
+    for _ in range(MAP_DRAWS):
+        snr = from_db(Coverage.of(network, points, *outdoors, rng).gain_db + network.power_dbm - network._noise_dbm)
+        draws.append(snr.max(axis=1) / (1 + np.sort(snr, axis=1)[:, :-1].sum(axis=1)))
+    inside = abs(points[:, None] - sites).min(axis=1) <= reach_m
+    return {
+        "x_m": points.real,
+        "y_m": points.imag,
+        "sinr_db": np.where(inside, to_db(np.median(draws, axis=0)), np.nan),
+    }

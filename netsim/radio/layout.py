@@ -37,7 +37,7 @@ class Layout(Value):
 
     def _place(self, count: int, rng: Generator) -> Points:
         """Drop `count` UEs, taking the cells in turn."""
-        raise NotImplementedError
+        return self._scatter(count, self._reach_m(), rng)
 
     def _shifts(self) -> Points:
         """Where copies of the whole layout lie, for wrap-around."""
@@ -45,6 +45,10 @@ class Layout(Value):
 
     def _given_ues(self) -> int | None:
         return None
+
+    def _reach_m(self) -> float:
+        """How far from their sites UEs fall."""
+        raise NotImplementedError
 
     @property
     def cells(self) -> int:
@@ -102,8 +106,8 @@ class SingleCell(Layout):
     def _sectored(self) -> bool:
         return self.sector
 
-    def _place(self, count: int, rng: Generator) -> Points:
-        return self._scatter(count, self.radius_m, rng)
+    def _reach_m(self) -> float:
+        return self.radius_m
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,7 +128,10 @@ class Hexagonal(_Sites):
     wrap_around: bool = True
 
     def _check(self) -> None:
-        self._check_room(self.spacing_m / np.sqrt(3))
+        self._check_room(self._reach_m())
+
+    def _reach_m(self) -> float:
+        return self.spacing_m / 3**0.5
 
     def _ring(self, along: int, across: int) -> Points:
         return self.spacing_m * np.exp(1j * np.pi / 6) * (along + across * SIXTH) * SIXTH ** np.arange(6)
@@ -136,9 +143,6 @@ class Hexagonal(_Sites):
         if not self.wrap_around or self.sites == 1:
             return super()._shifts()
         return np.concatenate([[0], self._ring(2, 1) if self.sites == 7 else self._ring(3, 2)])
-
-    def _place(self, count: int, rng: Generator) -> Points:
-        return self._scatter(count, self.spacing_m / np.sqrt(3), rng)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -160,11 +164,14 @@ class Positions(_Sites):
     def _sites(self) -> Points:
         return self.sites_m @ [1, 1j]
 
+    def _reach_m(self) -> float:
+        return self.radius_m
+
     def _given_ues(self) -> int | None:
         return None if self.ues_m is None else len(self.ues_m)
 
     def _place(self, count: int, rng: Generator) -> Points:
-        return self._scatter(count, self.radius_m, rng) if self.ues_m is None else self.ues_m @ [1, 1j]
+        return super()._place(count, rng) if self.ues_m is None else self.ues_m @ [1, 1j]
 
 
 def _coordinates(name: str, values: Any) -> Array:

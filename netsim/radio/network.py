@@ -16,7 +16,7 @@ from netsim.radio.carrier import Carrier
 from netsim.radio.drivetest import Missing, replay_of
 from netsim.radio.fading import Fading, Rayleigh
 from netsim.radio.layout import Layout, SingleCell
-from netsim.radio.link import IdealLink
+from netsim.radio.link import IdealLink, PracticalLink
 from netsim.radio.pathloss import LogDistance, PathLoss
 from netsim.radio.replay import Replay
 
@@ -37,7 +37,7 @@ class Network(Value):
     antenna: Antenna = field(default_factory=Antenna)
     path_loss: PathLoss = field(default_factory=LogDistance)
     fading: Fading | None = field(default_factory=Rayleigh)
-    link: IdealLink = field(default_factory=IdealLink)
+    link: IdealLink | PracticalLink = field(default_factory=IdealLink)
     power_dbm: Decibels = 49.0
     noise_figure_db: Decibels = 9.0
     interference_margin_db: Decibels = 0.0

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from netsim.core.errors import InputError
 from netsim.report import style
+from netsim.results import files
 from netsim.results.results import Results
 
 MET, MISSED = "#0072B2", "#D55E00"
@@ -35,6 +36,19 @@ def drop_map(
     handles.append(_sites(results, at or {}, ax))
     style.finish(ax, "x (m)", "y (m)", style.caption(at or {}, scheduler))
     ax.legend(handles=handles, fontsize=7, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, handletextpad=0)
+    return ax
+
+
+def sinr_map(results: Results, *, at: dict[str, Any] | None = None, ax: Axes | None = None) -> Axes:
+    """The outdoor SINR over a network of several cells when all send, as a median over shadowing."""
+    path = files.map_path(results.folder, results._point(at or {}))
+    if not path.exists():
+        raise InputError(f"{results.folder} has no SINR map: only networks of several cells get one.")
+    grid, ax = pd.read_parquet(path).pivot(index="y_m", columns="x_m", values="sinr_db"), style.axes(ax)
+    mesh = ax.pcolormesh(grid.columns, grid.index, grid, cmap="viridis", rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, label="SINR (dB)")
+    _sites(results, at or {}, ax)
+    style.finish(ax, "x (m)", "y (m)", "Outdoor SINR at full load").grid(False)
     return ax
 
 

@@ -37,11 +37,11 @@ def panels(results: Results) -> Iterator[Panel]:
     yield from _curves(results)
     yield from _distributions(results, at)
 
+    if files.map_path(results.folder, point).exists():
+        yield Panel("Maps", "sinr-map", partial(closeups.sinr_map, results, at=at))
     names = [manifest.schedulers[i].name for i in manifest.scheduler_order if results._has((point, i, 0))]
     for name in names[:MOST_CLOSEUPS] if manifest.points[point].sites_m else []:
-        yield Panel(
-            "Who was satisfied", f"map-{results._scheduler(name)}", partial(closeups.drop_map, results, name, at=at)
-        )
+        yield Panel("Maps", f"map-{results._scheduler(name)}", partial(closeups.drop_map, results, name, at=at))
     for name in names[:MOST_CLOSEUPS]:
         index = results._scheduler(name)
         if files.is_traced(results.folder, (point, index, 0)) and len(closeups.ues_of(results, name, 0, at)):

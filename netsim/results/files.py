@@ -27,5 +27,9 @@ def trace_folder(folder: Path, key: Key) -> Path:
     return folder / TRACES / "point{}-scheduler{}-drop{}".format(*key)
 
 
+def map_path(folder: Path, point: int) -> Path:
+    return folder / "maps" / f"point{point}.parquet"
+
+
 def is_traced(folder: Path, key: Key) -> bool:
     return all(table_path(trace_folder(folder, key), name).exists() for name in TRACE_TABLES)

@@ -40,8 +40,8 @@ class RMEC(Scheduler, Value):
 class TRMEC(RMEC):
     """Temporal RMEC: each UE needs what would bring its average to the target in this TTI, (4.3).
 
-    With `window_s` that average is exponential. With `lead_s` every UE is kept so far ahead of its target,
-    as a reserve against failed blocks.
+    With `window_s` that average is exponential. `lead_s` is for links whose blocks fail: every UE is kept so far
+    ahead of its target, and makes up a loss over that time instead of in one TTI.
     """
 
     window_s: Positive | None = None
@@ -54,7 +54,9 @@ class TRMEC(RMEC):
         if self.window_s is not None:
             debt_bits = self._forget(debt_bits, slot, self.window_s)
         if self.lead_s:
-            debt_bits = debt_bits + slot.required_bps * min(self.lead_s, slot.tti * slot.tti_s / 2)
+            due_now_bits = slot.required_bps * slot.tti_s
+            gap_bits = debt_bits - due_now_bits + slot.required_bps * min(self.lead_s, slot.tti * slot.tti_s / 4)
+            debt_bits = due_now_bits + gap_bits * min(slot.tti_s / self.lead_s, 1)
         return np.minimum(np.maximum(debt_bits, 0), slot.backlog_bits) / slot.tti_s
 
     def _forget(self, debt_bits: Array, slot: Slot, window_s: float) -> Array:

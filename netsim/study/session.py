@@ -8,13 +8,19 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from netsim.core.atomic import replacing
 from netsim.core.errors import InputError, RunError
 from netsim.core.values import PositiveCount, checked
 from netsim.engine.simulation import simulate
+from netsim.radio.coverage import sinr_map
+from netsim.results import files
 from netsim.results.results import Results
 from netsim.results.store import Store
 from netsim.schedulers import MaxRate
 from netsim.study.cluster import ClusterWorkers
+from netsim.study.fingerprint import fingerprint
 from netsim.study.plan import Plan
 from netsim.study.running import Run
 from netsim.study.workers import LocalWorkers, Workers
@@ -32,6 +38,7 @@ class Session(ExitStack):
         if self.cluster is not None and self._workers is None:
             self._workers = self.enter_context(closing(ClusterWorkers(self.cluster, plan.homes)))
         with self._store(plan) as store:
+            _store_maps(store, plan)
             run = Run(store, plan)
             run.execute(lambda runs: self._start(plan, runs))
             if report:
@@ -73,6 +80,18 @@ class Session(ExitStack):
             _compile_kernels(plan)
             self._workers = self.enter_context(closing(LocalWorkers(count, plan.homes)))
         return self._workers or Workers()
+
+
+def _store_maps(store: Store, plan: Plan) -> None:
+    """A report cannot build the scenario, so what it needs to map the SINR of several cells is stored."""
+    made: dict[str, pd.DataFrame] = {}
+    for point, scenario in zip(store.points, plan.scenarios, strict=True):
+        path, network = files.map_path(store.folder, point), scenario.network
+        if network.layout.cells > 1 and not (path.exists() and len(store.stored)):
+            if (key := fingerprint(network)) not in made:
+                made[key] = pd.DataFrame(sinr_map(network))
+            with replacing(path) as partial:
+                made[key].to_parquet(partial)
 
 
 def _write_report(store: Store) -> None:

@@ -116,9 +116,11 @@ def _read(sheet: Sheet, given: Sequence[str] | None) -> tuple[Array, Array, floa
     if gaps:
         return np.r_[0, stamps_s.cumsum()[:-1]], sizes_bytes, duration_s
     if _layout(rows[0]) == "0 T 0 0" and not (header or given):
-        for row in np.flatnonzero(stamps_s < np.maximum.accumulate(stamps_s)):
-            if rows[row].cells[1].upper() != "B":
-                raise sheet.error(rows[row].line, "time runs backwards, so the layout is in doubt. Name the columns=.")
+        for early in np.flatnonzero(stamps_s < np.maximum.accumulate(stamps_s)):
+            if rows[early].cells[1].upper() != "B":
+                raise sheet.error(
+                    rows[early].line, "time runs backwards, so the layout is in doubt. Name the columns=."
+                )
         # In coding order a B frame is stamped earlier than the frame before it, and goes out with that one.
         stamps_s = np.maximum.accumulate(stamps_s)
     order = np.argsort(stamps_s, kind="stable")

@@ -2,20 +2,11 @@ from itertools import islice
 
 import numpy as np
 import pytest
+from helpers import correlation, gains
 from scipy.special import j0
 
-from netsim.radio import Antenna, Carrier, Links, OneRing, Rayleigh
+from netsim.radio import Antenna, Carrier, OneRing, Rayleigh
 from netsim.radio.multipath import multipath
-
-
-def gains(model, ttis, links=400, antenna=None, carrier=None):
-    positions = np.tile([300.0, 50.0, -23.5], (links, 1))
-    drawn = model(Links(positions, antenna or Antenna(), carrier or Carrier(rbs=12)), np.random.default_rng(1))
-    return np.array(list(islice(drawn, ttis)), float)
-
-
-def correlation(a, b):
-    return np.corrcoef(a.ravel(), b.ravel())[0, 1]
 
 
 @pytest.mark.parametrize("rbs", [1, 2, 33, 100])

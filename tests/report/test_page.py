@@ -48,6 +48,14 @@ def test_figures_show_the_tables_in_one_style(results):
     assert curves.lines[0].get_ydata() == pytest.approx(expected.to_numpy())
 
 
+def test_several_cells_get_an_sinr_map():
+    results = Study(Scenario(presets.urban_macro(1), [Service("s", 1)], 0.002), {}, [MaxRate()], 1).run("out", 1)
+    sinr_db = report.sinr_map(results).collections[0].get_array()
+    # Two sectors are equally strong at their border, and each is 30 dB down behind itself.
+    assert -3.1 < sinr_db.min() < 0.5 and 20 < sinr_db.max() < 27.1
+    assert "sinr-map" in Path("out/report.html").read_text()
+
+
 @pytest.mark.parametrize(
     ("draw", "message"),
     [

@@ -115,7 +115,7 @@ def sell(owner: Ints, ues: Records, rate: Array, backlog: Array, tti_s: float) -
         top = 0
         for v in range(count):
             top = max(top, (bid_codes[v] & ~UE_BITS) | v)
-        u = np.uint64(top & UE_BITS)
+        u = top & UE_BITS
         if bid[u] == 0:
             break
         ue, least, before = ues[u], PATIENCE * bid[u], left
@@ -132,7 +132,7 @@ def sell(owner: Ints, ues: Records, rate: Array, backlog: Array, tti_s: float) -
                 # Its price cannot fall, so it takes all its RBs of this rate at once.
                 for j in range(rbs):
                     mine = (free[j] != 0) & (rate[u, j] == best)
-                    owner[j], free[j] = np.int64(u) if mine else owner[j], 0 if mine else free[j]
+                    owner[j], free[j] = u if mine else owner[j], 0 if mine else free[j]
                     left -= mine
                 continue
             # Rates tie often, and then the RB below this one needs no search.
