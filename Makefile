@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint wheel
+.PHONY: run test lint wheel bounds
 
 run: .venv/.run
 	$(BIN)/netsim run quickstart
@@ -17,6 +17,15 @@ lint: .venv/.dev
 	cp -r netsim build/tree && cp -r models scenarios build/tree/netsim
 	cd build/tree && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache netsim
 	cd build/tree && $(abspath $(BIN))/lint-imports --no-cache --no-logo ../../pyproject.toml
+
+wheel: .venv/.dev
+	rm -rf dist build/lib
+	$(BIN)/python -m pip wheel -q --no-deps -w dist .
+	PYTHON=$(PYTHON) .ci/install-check "$$PWD"/dist/*.whl
+
+# A cache of its own, or the kernels compiled without checks would be loaded.
+bounds: .venv/.dev
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(abspath build/checked) $(BIN)/pytest -q -n auto
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -14,7 +14,7 @@ LIMITS = {
     "model variables": 2_000_000,
     "sweep points": 10_000,
     "runs in a study": 10_000_000,
-    "bytes in a text file": 100_000_000,
+    "bytes in a text file": 50_000_000,
     "bytes in an array file": 2_000_000_000,
 }
 

@@ -1,6 +1,7 @@
 """The air interface: what schedulers learn of the channel, and what becomes of their grants."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -19,7 +20,9 @@ RBS, BLOCKS, ERRORS = range(3)
 class Air:
     """The thesis's link: this TTI's signal is known, and each RB succeeds or fails by itself."""
 
-    snr: Array  # UE × RB group, as the schedulers see it
+    # UE × RB group, as the schedulers see them. Few need the SNRs, so those are given on request, for some rows.
+    snr: Callable[[slice], Array]
+    rate_bps: Array
 
     def __init__(self, channel: Channel, queues: Queues, rng: np.random.Generator) -> None:
         carrier = channel.network.carrier
@@ -30,15 +33,17 @@ class Air:
         self.cqi: Ints = np.zeros_like(self.grid.row)
 
     def report(self, tti: int, table: McsTable) -> None:
-        self.snr = frozen(self._by_group(self.channel.sinr()))
+        self._snr = frozen(self._by_group(self.channel.sinr()))
+        self.snr = self._snr.__getitem__
+        self.rate_bps = frozen(table.rates(self._snr))
 
     def receive(self, tti: int, table: McsTable, now_s: float) -> None:
         grid = self.grid
-        _choose(grid.row, grid.power, self.cqi, self.snr, grid.rb_group, table.snr)
+        _choose(grid.row, grid.power, self.cqi, self._snr, grid.rb_group, table.snr)
         self.channel.interfere(grid.power)
         draws = self.rng.random(grid.row.shape)
         bits = _decode(
-            grid.row, grid.power, self.cqi, self.channel.sinr(), draws, table.curves, table.bits, self.counts
+            grid.row, grid.power, self.cqi, frozen(self.channel.sinr()), draws, table.curves, table.bits, self.counts
         )
         self.queues.deliver(bits, now_s)
 

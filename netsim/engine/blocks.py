@@ -1,4 +1,4 @@
-"""The kernels of the practical link: reports, transport blocks and HARQ."""
+"""Transport blocks and HARQ. `snr` is what the base station believes, by UE × sub-band."""
 
 import math
 
@@ -26,7 +26,7 @@ def effective_snr(snr: Array, count: int, beta: float) -> float:
     for i in range(count):
         least = min(least, snr[i])
     for i in range(count):
-        total += math.exp((least - snr[i]) / beta)
+        total += math.exp((least - snr[i]) / beta) if snr[i] > least else 1.0
     return least - beta * math.log(total / count)
 
 
@@ -44,47 +44,18 @@ def best_cqi(snr: Array, count: int, threshold: Array, curves: Array) -> int:
 
 
 @kernel
-def measure(sinr: Array, subband: int, threshold: Array, curves: Array) -> Array:
-    """UE × sub-band: the threshold of the CQI reported."""
-    ues, rbs = sinr.shape
-    report, values = np.empty((ues, -(-rbs // subband))), np.empty(subband)
-    for u in range(ues):
-        for band in range(report.shape[1]):
-            count = min(subband, rbs - band * subband)
-            for i in range(count):
-                values[i] = sinr[u, band * subband + i]
-            report[u, band] = threshold[best_cqi(values, count, threshold, curves)]
-    return report
-
-
-@kernel
-def believed(report: Array, offset_db: Array, busy: Ints, processes: int, groups: int, per_band: int) -> Array:
-    """UE × RB group: the report with the outer loop's offset; nothing for a UE with no free HARQ process."""
-    snr = np.empty((len(report), groups))
-    for u in range(len(report)):
-        factor = math.exp(offset_db[u] * (math.log(10) / 10)) if busy[u] < processes else 0.0
-        for band in range(report.shape[1]):
-            for g in range(band * per_band, min((band + 1) * per_band, groups)):
-                snr[u, np.uint64(g)] = report[u, band] * factor
-    return snr
-
-
-@kernel
-def relent(report: Array, offset_db: Array, least: float, up_db: float) -> None:
-    """A UE that its offset silences gets no acknowledgements to raise it, so each report counts as one."""
-    for u in range(len(report)):
-        best = 0.0
-        for band in range(report.shape[1]):
-            best = max(best, report[u, band])
-        if best > 0 and best * 10 ** (offset_db[u] / 10) < least * (1 - TOLERANCE):
-            offset_db[u] += up_db
-
-
-@kernel
 def reserve(
-    snr: Array, harq: Records, busy: Ints, first_row: Ints, tti: int, bits: Array, width: Array, budget: Array
+    snr: Array,
+    band_of: Ints,
+    harq: Records,
+    busy: Ints,
+    first_row: Ints,
+    tti: int,
+    bits: Array,
+    width: Array,
+    budget: Array,
 ) -> Ints:
-    """Give the blocks that are due, oldest first, their UEs' best groups, and hide those from the schedulers.
+    """Give the blocks that are due, oldest first, their UEs' best groups.
 
     Returns cell × group: UE × processes + process, or -1.
     """
@@ -110,13 +81,10 @@ def reserve(
             while needed > 0:
                 best = IDLE
                 for g in range(groups):
-                    if reserved[cell, g] == IDLE and (best == IDLE or snr[u, g] > snr[u, best]):
+                    if reserved[cell, g] == IDLE and (best == IDLE or snr[u, band_of[g]] > snr[u, band_of[best]]):
                         best = g
                 reserved[cell, best], needed, free = code, needed - int(width[best]), free - width[best]
                 budget[cell] = max(budget[cell] - width[best] * block.power / rbs, 0.0)
-        for g in range(groups if count else 0):
-            for u in range(first_row[cell], first_row[cell + 1] if reserved[cell, g] != IDLE else 0):
-                snr[u, g] = 0.0
     return reserved
 
 
@@ -126,6 +94,7 @@ def pack(
     power: Array,
     cqi: Ints,
     snr: Array,
+    band_of: Ints,
     group: int,
     reserved: Ints,
     harq: Records,
@@ -151,7 +120,7 @@ def pack(
             u, code, cqi[cell, k] = row[cell, k], reserved[cell, k // group], 0
             if code == IDLE and u != IDLE:
                 power[cell, k] *= scale
-                if snr[u, k // group] * power[cell, k] < threshold[1] * (1 - TOLERANCE):
+                if snr[u, band_of[k // group]] * power[cell, k] < threshold[1] * (1 - TOLERANCE):
                     u = row[cell, k] = IDLE
                     power[cell, k] = 0.0
             elif again > rbs:
@@ -172,7 +141,7 @@ def pack(
         for b in range(first_block, count):
             u, k, p, size = blocks[b, UE], blocks[b, FIRST_RB], blocks[b, PROCESS_INDEX], 0
             while k != IDLE:
-                values[size], size, k = snr[u, k // group] * power[cell, k], size + 1, following[cell, k]
+                values[size], size, k = snr[u, band_of[k // group]] * power[cell, k], size + 1, following[cell, k]
             blocks[b, CQI] = best_cqi(values, size, threshold, curves) if p == NEW else harq[u, p].cqi
             k = blocks[b, FIRST_RB]
             while k != IDLE:

@@ -1,6 +1,7 @@
 """A base station: it poses each TTI's problem to its own scheduler."""
 
 import copy
+from functools import partial
 
 import numpy as np
 
@@ -22,33 +23,40 @@ class BaseStation:
         sizes = np.bincount(world.service[rows], minlength=len(services))
         self.min_satisfied = frozen(np.array([quota(s.satisfy, n) for s, n in zip(services, sizes, strict=True)]))
         self.empty = self.first == last
-        self._constants = (
-            world.required_bps[rows],
-            world.service[rows],
-            self.min_satisfied,
-            world.channel.ue_id[rows],
-            world.delay_budget_s[rows],
-            frozen(np.array([service.on_time for service in services])[world.service[rows]]),
-            frozen(world.ledger.ues["stop"][rows].astype(float)),
-        )
-        self._rng = stream(world.seed, Stream.SCHEDULER, cell)
+        self._constants = {
+            "required_bps": world.required_bps[rows],
+            "service": world.service[rows],
+            "min_satisfied": self.min_satisfied,
+            "ue_id": world.channel.ue_id[rows],
+            "delay_budget_s": world.delay_budget_s[rows],
+            "_on_time": frozen(np.array([service.on_time for service in services])[world.service[rows]]),
+            "_stop_tti": frozen(world.ledger.ues["stop"][rows].astype(float)),
+            "ttis": world.ttis,
+            "tti_s": world.tti_s,
+            "rng": stream(world.seed, Stream.SCHEDULER, cell),
+        }
 
     def slot(self) -> Slot:
         world, rows = self.world, self.rows
-        assert world.table is not None
-        state = world.state[:, rows]
-        return Slot(
-            world.rate_bps[rows],
-            *self._constants,
-            *(state[0], state[1], state[2], state[3], state[4], state[5], state[6:]),
-            world.tti,
-            world.ttis,
-            world.tti_s,
-            world.air.power_budget.item(self.cell),
-            self._rng,
-            world.air.snr[rows],
-            world.table,
+        air, state = world.air, world.state[:, rows]
+        # A frozen dataclass's own __init__ would take as long as a simple scheduler does.
+        slot = object.__new__(Slot)
+        slot.__dict__.update(
+            self._constants,
+            rate_bps=air.rate_bps[rows],
+            avg_rate_bps=state[0],
+            backlog_bits=state[1],
+            hol_delay_s=state[2],
+            hol_bits=state[3],
+            due_bits=state[4],
+            delivered_bits=state[5],
+            _packets=state[6:],
+            tti=world.tti,
+            power_budget=air.power_budget.item(self.cell),
+            _snr=partial(air.snr, rows),
+            _table=world.table,
         )
+        return slot
 
     def schedule(self) -> None:
         slot = self.slot()

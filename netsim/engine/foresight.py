@@ -92,4 +92,4 @@ def _rates(scenario: Scenario, seed: int) -> Iterator[Array]:
         world.begin(tti)
         if tti >= world.warmup_ttis and world.table is not None:
             world.prepare()
-            yield world.rate_bps
+            yield world.air.rate_bps

@@ -6,6 +6,8 @@ from netsim.core.arrays import Array, Ints
 from netsim.core.jit import kernel
 from netsim.schedulers.slot import IDLE, Allocation, Slot
 
+_EQUAL = np.zeros(0)
+
 
 class Grid:
     """Cell × RB: `row` is the UE served, or -1, and `power` is 1 at equal power."""
@@ -21,7 +23,7 @@ class Grid:
         plain = type(allocation) is Allocation and allocation.power is None and allocation.ue.shape == (groups,)
         if not plain:
             slot._check(allocation)
-        boost = None if allocation.power is None else allocation.power / slot._table.equal_power
+        boost = _EQUAL if allocation.power is None else allocation.power / slot._table.equal_power
         owner = np.ascontiguousarray(allocation.ue, np.int64)
         if not _enter(self.row, self.power, cell, first_row, owner, boost, slot.backlog_bits, self.rb_group):
             slot._check(allocation)
@@ -33,12 +35,12 @@ class Grid:
 
 @kernel
 def _enter(
-    row: Ints, power: Array, cell: int, first: int, owner: Ints, boost: Array | None, backlog: Array, group: int
+    row: Ints, power: Array, cell: int, first: int, owner: Ints, boost: Array, backlog: Array, group: int
 ) -> bool:
     for k in range(row.shape[1]):
         u = owner[k // group]
         if not IDLE <= u < len(backlog):
             return False
         if u != IDLE and backlog[u] > 0:
-            row[cell, k], power[cell, k] = first + u, 1.0 if boost is None else boost[k // group]
+            row[cell, k], power[cell, k] = first + u, boost[k // group] if len(boost) else 1.0
     return True

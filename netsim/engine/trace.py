@@ -47,7 +47,9 @@ class Tracer(ExitStack):
             "ue": channel.ue_id,
             "cell": channel.cell,
             "sinr_db": sinr_db.mean(axis=1),
-            "cqi": world.table.cqi(world.air.snr).mean(axis=1) if world.table else np.full(len(queues), np.nan),
+            "cqi": world.table.cqi(world.air.snr(slice(None))).mean(axis=1)
+            if world.table
+            else np.full(len(queues), np.nan),
             "rbs": np.bincount(row, minlength=len(queues)),
             "delivered_bits": self._delivered - before,
             "avg_rate_bps": world.ledger.ues["average_bps"].copy(),

@@ -18,7 +18,6 @@ class World:
     """Arrays have a row for each UE, in the channel's order."""
 
     table: McsTable | None  # None in an uplink slot
-    rate_bps: Array
     state: Array
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
@@ -66,7 +65,6 @@ class World:
         self.air.grid.clear()
         if self.table is not None:
             self.air.report(self.tti, self.table)
-            self.rate_bps = frozen(self.table.rates(self.air.snr))
 
     def receive(self) -> None:
         if self.table is not None:

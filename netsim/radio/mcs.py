@@ -1,6 +1,5 @@
 """Modulation and coding schemes: the SNR that each needs, its rate and its error curve."""
 
-import math
 from dataclasses import dataclass
 from statistics import NormalDist
 
@@ -74,15 +73,14 @@ class McsTable:
 
     def rates(self, snr: Array) -> Array:
         """The rate of each UE × group at these linear SNRs."""
-        return _rates(snr, self.snr, self.rate_bps, self.width)
+        return self.rb_rates(snr) if self.width[0] == 1 else self.rb_rates(snr) * self.width
 
-    def bler(self, cqi: int, snr_db: float) -> float:
-        _, mean_db, spread_db, _ = self.curves[cqi]
-        return math.erfc((snr_db - mean_db) / (spread_db * math.sqrt(2))) / 2
+    def rb_rates(self, snr: Array) -> Array:
+        return _rates(frozen(snr.view()), self.snr, self.rate_bps)
 
 
 @kernel
-def _rates(snr: Array, threshold: Array, rate_bps: Array, width: Array) -> Array:
+def _rates(snr: Array, threshold: Array, rate_bps: Array) -> Array:
     out = np.empty(snr.shape)
     flat, rates = snr.reshape(-1), out.reshape(-1)
     for i in range(flat.size):
@@ -92,8 +90,4 @@ def _rates(snr: Array, threshold: Array, rate_bps: Array, width: Array) -> Array
             step = rate_bps[m]
             rate = step if flat[i] >= threshold[m] * (1 - TOLERANCE) else rate
         rates[i] = rate
-    if width[0] != 1:
-        for u in range(snr.shape[0]):
-            for k in range(snr.shape[1]):
-                out[u, k] *= width[k]
     return out

@@ -1,4 +1,4 @@
-"""The power gain of a sum of delayed, Doppler-shifted paths, exact in every TTI and RB."""
+"""The power gain of a sum of delayed, Doppler-shifted paths, in every TTI and RB."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -16,6 +16,7 @@ from netsim.core.limits import check_limit
 from netsim.radio.carrier import Carrier
 
 LANES = 16
+SINGLE_TTIS = 500
 
 
 def check_size(coefficients: int) -> None:
@@ -29,8 +30,9 @@ def multipath(amplitude: NDArray[Any], shift_hz: Array, delay_s: Array, carrier:
     `delay_s` is link × path, or one row for all links.
     """
     sinusoids, links, antennas, paths = amplitude.shape
-    rotation = np.broadcast_to(np.exp(2j * np.pi * shift_hz * carrier.tti_s), amplitude.shape)
-    state, step = (_planes(array.reshape(sinusoids, -1)) for array in (amplitude, rotation))
+    turn = np.broadcast_to(2 * np.pi * shift_hz * carrier.tti_s, amplitude.shape).reshape(sinusoids, -1)
+    exact, leap = amplitude.reshape(sinusoids, -1).astype(complex), None
+    step = _planes(np.exp(1j * turn))
 
     # RBs at opposite offsets from the centre have conjugate responses, so only the upper half is kept.
     blocks = -(-(carrier.rbs - carrier.rbs // 2) // LANES)
@@ -40,64 +42,77 @@ def multipath(amplitude: NDArray[Any], shift_hz: Array, delay_s: Array, carrier:
         phase = -2 * np.pi * delay_s[:, :, None] * block_hz
         response[:, block, :, 0], response[:, block, :, 1] = np.cos(phase), np.sin(phase)
 
+    # Singles are twice as fast, and doubles put them back on course before their rounding errors add up.
     while True:
-        taps = _advance(state, step).reshape(2, links, antennas, paths)
-        yield _power(taps, response, carrier.rbs)
+        state = _planes(exact)
+        for _ in range(SINGLE_TTIS):
+            yield _gain(state, step, response, links, antennas, carrier.rbs)
+        leap = np.exp(1j * turn * SINGLE_TTIS) if leap is None else leap
+        exact *= leap
 
 
 def _planes(values: NDArray[Any]) -> Array:
-    return np.ascontiguousarray(np.stack([values.real, values.imag]))
+    return np.ascontiguousarray(np.stack([values.real, values.imag], dtype=np.float32))
 
 
 @fused_kernel
 def _advance(state: Array, step: Array) -> Array:
-    """Sum each path's sinusoids, and turn them by one TTI. Doubles keep the turning from drifting."""
+    """Sum each path's sinusoids, and turn them by one TTI."""
     taps = np.zeros((2, state.shape[2]), np.float32)
-    sum_re, sum_im = taps[0], taps[1]
     for m in range(state.shape[1]):
-        real, imag, cos, sin = state[0, m], state[1, m], step[0, m], step[1, m]
-        for i in range(real.size):
-            a, b = real[i], imag[i]
-            sum_re[i] += np.float32(a)
-            sum_im[i] += np.float32(b)
-            real[i], imag[i] = a * cos[i] - b * sin[i], a * sin[i] + b * cos[i]
+        for i in range(state.shape[2]):
+            a, b = state[0, m, i], state[1, m, i]
+            taps[0, i] += a
+            taps[1, i] += b
+            state[0, m, i], state[1, m, i] = (
+                a * step[0, m, i] - b * step[1, m, i],
+                a * step[1, m, i] + b * step[0, m, i],
+            )
     return taps
 
 
 @fused_kernel
-def _power(taps: Array, response: Array, rbs: int) -> Array:
-    _, links, antennas, _ = taps.shape
+def _gain(state: Array, step: Array, response: Array, links: int, antennas: int, rbs: int) -> Array:
+    _, blocks, paths, _, _ = response.shape
+    taps, half = _advance(state, step), state.shape[2]
     gain = np.empty((links, rbs), np.float32)
-    halves = np.empty((response.shape[1], 2, LANES), np.float32)
+    # The gain in order of frequency, with the padding at either end. An odd carrier's centre is in both halves.
+    band, middle = np.empty(2 * blocks * LANES, np.float32), blocks * LANES
     for link in range(links):
         row = min(link, len(response) - 1)
-        for block in range(len(halves)):
-            halves[block] = 0
+        for k in range(len(band)):
+            band[k] = 0
+        for block in range(blocks):
+            upper, lower = middle + block * LANES, middle - (block + 1) * LANES
+            at = (row * blocks + block) * paths * 2 * LANES
             for n in range(antennas):
-                _add_power(taps[0, link, n], taps[1, link, n], response[row, block], halves[block])  # type: ignore[call-arg]
+                tap = (link * antennas + n) * paths
+                _add_power(taps, tap, tap + half, paths, response, at, band, upper, lower)  # type: ignore[call-arg]
+        for k in range(rbs // 2):
+            gain[link, k] = band[np.uint64(middle - (rbs + 1) // 2 + k)]
         for k in range(rbs - rbs // 2):
-            part, lane = np.uint64(k) // np.uint64(LANES), np.uint64(k) % np.uint64(LANES)
-            gain[link, np.uint64(rbs // 2 + k)] = halves[part, 0, lane]
-            gain[link, np.uint64((rbs - 1) // 2 - k)] = halves[part, 1, lane]
+            gain[link, np.uint64(rbs // 2 + k)] = band[np.uint64(middle + k)]
     return gain
 
 
 def _add_power_code(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-    """With taps a + ib and response cos + i sin, add |Σ tap × response|² and the same for the conjugate.
+    """With taps a + ib and response cos + i sin, add |Σ tap × response|² to `upper`, and the conjugate's to `lower`.
 
     Written with LLVM's portable vectors, as numba's own loops keep the four sums in memory: thrice as slow.
     """
-    a, b, response, halves = (
-        context.make_array(kind)(context, builder, value) for kind, value in zip(signature.args, arguments, strict=True)
+    # Flat offsets into whole arrays, since a view for each call would cost as much as the sums.
+    taps, a, b, paths, response, at, band, upper, lower = (
+        context.make_array(kind)(context, builder, value).data if isinstance(kind, types.Array) else value
+        for kind, value in zip(signature.args, arguments, strict=True)
     )
     vector, index = ir.VectorType(ir.FloatType(), LANES), ir.IntType(64)
     zero, first_lane = vector([0.0] * LANES), ir.VectorType(ir.IntType(32), LANES)([0] * LANES)
 
-    def lanes(array: Any, row: Any) -> Any:
-        return builder.gep(builder.bitcast(array.data, vector.as_pointer()), [row])
+    def lanes(data: Any, offset: Any) -> Any:
+        return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
 
-    def spread(array: Any, at: Any) -> Any:
-        one = builder.insert_element(zero, builder.load(builder.gep(array.data, [at])), index(0))
+    def spread(offset: Any) -> Any:
+        one = builder.insert_element(zero, builder.load(builder.gep(taps, [offset])), index(0))
         return builder.shuffle_vector(one, one, first_lane)
 
     def add_product(place: Any, x: Any, y: Any) -> None:
@@ -105,17 +120,23 @@ def _add_power_code(context: Any, builder: Any, signature: Any, arguments: Any) 
         builder.store(builder.fadd(builder.load(place, align=4), product, flags=["contract"]), place, align=4)
 
     sums = [cgutils.alloca_once_value(builder, zero) for _ in range(4)]
-    with cgutils.for_range(builder, builder.extract_value(a.shape, 0)) as path:
-        real, imag, row = spread(a, path.index), spread(b, path.index), builder.mul(path.index, index(2))
-        cos, sin = (builder.load(lanes(response, builder.add(row, index(i))), align=4) for i in (0, 1))
+    with cgutils.for_range(builder, paths) as path:
+        real, imag = (spread(builder.add(first, path.index)) for first in (a, b))
+        row = builder.add(at, builder.mul(path.index, index(2 * LANES)))
+        cos, sin = (builder.load(lanes(response, builder.add(row, index(i))), align=4) for i in (0, LANES))
         for place, (x, y) in zip(sums, [(real, cos), (imag, sin), (real, sin), (imag, cos)], strict=True):
             add_product(place, x, y)
     a_cos, b_sin, a_sin, b_cos = (builder.load(place) for place in sums)
-    for half, (first, second) in enumerate([(builder.fsub, builder.fadd), (builder.fadd, builder.fsub)]):
-        for part in (first(a_cos, b_sin), second(a_sin, b_cos)):
-            add_product(lanes(halves, index(half)), part, part)
+    backwards = ir.VectorType(ir.IntType(32), LANES)(list(reversed(range(LANES))))
+    for part in (builder.fsub(a_cos, b_sin), builder.fadd(a_sin, b_cos)):
+        add_product(lanes(band, upper), part, part)
+    for part in (builder.fadd(a_cos, b_sin), builder.fsub(a_sin, b_cos)):
+        mirrored = builder.shuffle_vector(part, part, backwards)
+        add_product(lanes(band, lower), mirrored, mirrored)
 
 
 @intrinsic
-def _add_power(typing_context: Any, a: Any, b: Any, response: Any, halves: Any) -> Any:
-    return types.void(a, b, response, halves), _add_power_code
+def _add_power(
+    typing: Any, taps: Any, a: Any, b: Any, paths: Any, response: Any, at: Any, band: Any, upper: Any, lower: Any
+) -> Any:
+    return types.void(taps, a, b, paths, response, at, band, upper, lower), _add_power_code

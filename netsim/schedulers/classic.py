@@ -7,24 +7,24 @@ import numpy as np
 from netsim.core.arrays import Array, Ints
 from netsim.core.jit import kernel
 from netsim.schedulers.base import Scheduler
-from netsim.schedulers.priority import PriorityScheduler
+from netsim.schedulers.priority import WeightedRate
 from netsim.schedulers.slot import IDLE, Allocation, Slot
 
 
 @dataclass
-class MaxRate(PriorityScheduler):
+class MaxRate(WeightedRate):
     """Give each RB to the UE that is fastest on it."""
 
-    def priority(self, slot: Slot) -> Array:
-        return slot.rate_bps
+    def weight(self, slot: Slot) -> Array:
+        return np.ones(len(slot.rate_bps))
 
 
 @dataclass
-class ProportionalFair(PriorityScheduler):
+class ProportionalFair(WeightedRate):
     """Favour each UE where its channel is best compared with its own average."""
 
-    def priority(self, slot: Slot) -> Array:
-        return slot.rate_bps / slot.avg_rate_bps[:, None]
+    def weight(self, slot: Slot) -> Array:
+        return 1 / slot.avg_rate_bps
 
 
 @dataclass

@@ -20,15 +20,15 @@ class _DelayWeighted(ProportionalFair, Value):
 
     violation: Probability = 0.01
 
-    def priority(self, slot: Slot) -> Array:
+    def weight(self, slot: Slot) -> Array:
         timed, budget_s = np.isfinite(slot.delay_budget_s), slot.delay_budget_s
         if not timed.any():
             timed, budget_s = np.isfinite(slot.backlog_bits), np.full(len(timed), DEFAULT_BUDGET_S)
         urgency = -math.log(self.violation) * (slot.hol_delay_s + slot.tti_s) / budget_s
-        weight = np.where(timed, self._weight(urgency, timed & (slot.backlog_bits > 0)), 1.0)
-        return slot.rate_bps * (weight / slot.avg_rate_bps)[:, None]
+        boost = np.where(timed, self._boost(urgency, timed & (slot.backlog_bits > 0)), 1.0)
+        return boost * super().weight(slot)
 
-    def _weight(self, urgency: Array, waiting: Mask) -> Array:
+    def _boost(self, urgency: Array, waiting: Mask) -> Array:
         raise NotImplementedError
 
 
@@ -36,7 +36,7 @@ class _DelayWeighted(ProportionalFair, Value):
 class MLWDF(_DelayWeighted):
     """Modified largest weighted delay first: PF times the head-of-line delay over its budget."""
 
-    def _weight(self, urgency: Array, waiting: Mask) -> Array:
+    def _boost(self, urgency: Array, waiting: Mask) -> Array:
         return urgency
 
 
@@ -44,6 +44,6 @@ class MLWDF(_DelayWeighted):
 class ExpPF(_DelayWeighted):
     """Exponential proportional fair: PF times the exponential of how far a UE's delay is above the mean."""
 
-    def _weight(self, urgency: Array, waiting: Mask) -> Array:
+    def _boost(self, urgency: Array, waiting: Mask) -> Array:
         mean = urgency[waiting].sum() / max(waiting.sum(), 1)
         return np.exp(np.clip((urgency - mean) / (1 + math.sqrt(mean)), -300, 300))

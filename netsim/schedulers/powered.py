@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netsim.core.arrays import Array, Ints, Mask, to_db
+from netsim.core.arrays import Array, Ints, Mask, frozen, to_db
 from netsim.optimize.loading import Menu
 from netsim.schedulers.selection import in_order
 from netsim.schedulers.slot import IDLE, Allocation, Slot
@@ -18,7 +18,7 @@ def menu_of(slot: Slot) -> Menu:
 
 
 def cnr_db(menu: Menu) -> Array:
-    return to_db(np.maximum(menu.cnr / menu.width.sum() * menu.width, FAINTEST))
+    return frozen(to_db(np.maximum(menu.cnr * menu.width, FAINTEST)))
 
 
 def select(slot: Slot, menu: Menu, quality: Array) -> Ints:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from netsim.core.arrays import Array, Ints
+from netsim.core.arrays import Array, Ints, frozen
 from netsim.core.errors import InputError
 from netsim.core.jit import kernel
 from netsim.schedulers.base import Scheduler
@@ -13,36 +13,34 @@ from netsim.schedulers.slot import IDLE, Allocation, Slot
 LOWEST = float(np.finfo(float).min)
 
 
-class PriorityScheduler(Scheduler):
-    """Skips RBs of rate zero and queues that are, or become, empty. NaN ranks last; ties go to the least served."""
+class WeightedRate(Scheduler):
+    """A priority of rate × a weight for each UE, which saves building the UE × RB array."""
 
-    def priority(self, slot: Slot) -> Array:
+    def weight(self, slot: Slot) -> Array:
         raise NotImplementedError
 
     def allocate(self, slot: Slot) -> Allocation:
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            priority = np.asarray(self.priority(slot), dtype=float)
-        if priority.shape != slot.rate_bps.shape:
-            priority = self._widen(priority, slot.rate_bps.shape)
-        priority = priority if priority.flags.carray else priority.copy()  # one layout, so one compilation
-        return Allocation(_highest(priority, slot.rate_bps, slot.backlog_bits, slot.delivered_bits, slot.tti_s))
-
-    def _widen(self, priority: Array, shape: tuple[int, ...]) -> Array:
-        if priority.shape not in (shape[:1], (shape[0], 1)):
-            raise InputError(
-                f"{self._label} returned a priority of shape {priority.shape}; "
-                f"return UE × RB, {shape}, or one value for each UE."
-            )
-        return np.repeat(priority.reshape(-1, 1), shape[1], axis=1)
+            return _by_priority(slot, slot.rate_bps, self.weight(slot))
 
 
-class _Metric(PriorityScheduler):
+class _Metric(Scheduler):
     def __init__(self, function: Callable[[Slot], Array]) -> None:
         self.function, self.__doc__ = function, function.__doc__
         self.name = getattr(function, "__name__", type(function).__name__)
 
-    def priority(self, slot: Slot) -> Array:
-        return self.function(slot)
+    def allocate(self, slot: Slot) -> Allocation:
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            priority, shape = np.asarray(self.function(slot), dtype=float), slot.rate_bps.shape
+        if priority.shape in (shape[:1], (shape[0], 1)):
+            priority = np.broadcast_to(priority.reshape(-1, 1), shape)
+        if priority.shape != shape:
+            raise InputError(
+                f"{self.name} returned a priority of shape {priority.shape}; "
+                f"return UE × RB, {shape}, or one value for each UE."
+            )
+        # Always the same kind of array, so that the kernel compiles once.
+        return _by_priority(slot, frozen(np.ascontiguousarray(priority).view()), np.ones(shape[0]))
 
     def __call__(self) -> Scheduler:
         """Itself, so that it can be written like the other schedulers."""
@@ -53,14 +51,21 @@ class _Metric(PriorityScheduler):
 
 
 def metric(function: Callable[[Slot], Array]) -> Scheduler:
-    """Make a scheduler from a function that returns a UE × RB priority."""
+    """Make a scheduler from a function that returns a UE × RB priority.
+
+    RBs of rate zero and queues that are, or become, empty are skipped. NaN ranks last; ties go to the least served.
+    """
     if not callable(function):
         raise InputError(f"@metric decorates a function of the slot, not {function!r}.")
     return _Metric(function)
 
 
+def _by_priority(slot: Slot, priority: Array, weight: Array) -> Allocation:
+    return Allocation(_highest(priority, weight, slot.rate_bps, slot.backlog_bits, slot.delivered_bits, slot.tti_s))
+
+
 @kernel
-def _highest(priority: Array, rate: Array, backlog: Array, delivered: Array, tti_s: float) -> Ints:
+def _highest(priority: Array, weight: Array, rate: Array, backlog: Array, delivered: Array, tti_s: float) -> Ints:
     ues, rbs = rate.shape
     # Row by row the comparisons vectorise. Only RBs with a tie, or whose winner has had enough, are redone.
     best, second = np.full(rbs, -np.inf), np.full(rbs, -np.inf)
@@ -71,7 +76,7 @@ def _highest(priority: Array, rate: Array, backlog: Array, delivered: Array, tti
             waiting[count] = u
             count += 1
             for k in range(rbs):
-                value = priority[u, k] if priority[u, k] > LOWEST else LOWEST
+                value = priority[u, k] * weight[u] if priority[u, k] * weight[u] > LOWEST else LOWEST
                 value = value if rate[u, k] > 0 else -np.inf
                 ahead = value > best[k]
                 behind = best[k] if ahead else value
@@ -84,7 +89,7 @@ def _highest(priority: Array, rate: Array, backlog: Array, delivered: Array, tti
             owner[k], top, least = IDLE, -np.inf, np.inf
             for i in range(count):
                 u = waiting[i]
-                value = priority[u, k] if priority[u, k] > LOWEST else LOWEST
+                value = priority[u, k] * weight[u] if priority[u, k] * weight[u] > LOWEST else LOWEST
                 if value >= top and rate[u, k] > 0 and given[u] < backlog[u]:
                     served = delivered[u] + given[u]
                     if value > top or served < least or (served == least and rate[u, k] > rate[owner[k], k]):

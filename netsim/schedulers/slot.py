@@ -1,5 +1,6 @@
 """What a scheduler is given, and what it returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -24,7 +25,7 @@ class Allocation:
 
     def __init__(self, ue: ArrayLike, power: ArrayLike | None = None) -> None:
         owners = np.asarray(ue)
-        if owners.dtype is not _INDEX:
+        if owners.dtype != _INDEX:
             if owners.dtype.kind not in "iuf" or not (np.isfinite(owners) & (owners == owners.round())).all():
                 raise InputError(f"An Allocation holds a whole UE index, or -1, for each RB, not {owners!r}.")
             owners = owners.astype(np.int64)
@@ -60,7 +61,7 @@ class Slot:
     tti_s: float
     power_budget: float  # the share of the power that retransmissions leave
     rng: np.random.Generator
-    _snr: Array | None
+    _snr: Callable[[], Array] | None
     _table: McsTable
 
     @classmethod
@@ -114,14 +115,14 @@ class Slot:
             tti_s=carrier.tti_s,
             power_budget=1.0,
             rng=np.random.default_rng(0),
-            _snr=snr,
+            _snr=None if snr is None else snr.view,
             _table=table,
         )
 
     @cached_property
     def snr_db(self) -> Array:
         """At equal power. NaN in a snapshot that was given rates."""
-        return frozen(np.full(self.rate_bps.shape, np.nan) if self._snr is None else to_db(self._snr))
+        return frozen(np.full(self.rate_bps.shape, np.nan) if self._snr is None else to_db(self._snr()))
 
     def served_bps(self, allocation: Allocation) -> Array:
         """Each UE's rate, before block errors."""
@@ -156,7 +157,7 @@ class Slot:
     def _linear_snr(self) -> Array:
         if self._snr is None:
             raise InputError("Allocating power needs the SNRs: give snr_db instead of rate_bps.")
-        return self._snr
+        return self._snr()
 
     def _check(self, allocation: Allocation) -> None:
         if not isinstance(allocation, Allocation):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from netsim.core.limits import check_limit
 from netsim.core.values import Count, PositiveCount, Share, Value, checked
+from netsim.engine.simulation import new_world
 from netsim.schedulers.base import Scheduler
 from netsim.study import plan as planning
 from netsim.study.plan import Plan
@@ -104,6 +105,9 @@ class Study(Value):
         scenarios, manifest = planning.lay_out(self.scenario, self._sweep, self.settings, schedulers, **heading)
         for scenario in scenarios:
             screen.check(scenario)
+        # The largest drop meets the limits first, and shows a faulty part of the network before any work starts.
+        largest = max(scenarios, key=lambda scenario: sum(scenario._counts) * scenario.network.carrier.rbs)
+        new_world(largest, self.seed).begin(0)
         homes = planning.homes(self.scenario, schedulers.values())
         return Plan(scenarios, list(schedulers.values()), manifest, self.drops, self.traces, screen, homes)
 

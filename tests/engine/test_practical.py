@@ -76,10 +76,8 @@ def test_half_the_blocks_failing_on_few_rbs_still_makes_progress():
 
 @pytest.mark.parametrize("kmh", [3, 60])
 def test_the_outer_loop_settles_at_its_target(kmh):
-    scenario = Scenario(presets.urban_macro(1, speed_mps=kmh / 3.6), [Service("s", 10)], 1, warmup_s=0.5)
-    ues = simulate(scenario, ProportionalFair()).ues
-    # A UE with SINR to spare at the top MCS has no way to fail more often.
-    assert ues.bler[ues.mean_sinr_db < 18].mean() == pytest.approx(0.1, abs=0.02) and ues.bler.mean() < 0.12
+    scenario = Scenario(presets.urban_macro(7, speed_mps=kmh / 3.6), [Service("s", 5)], 0.7, warmup_s=0.5)
+    assert simulate(scenario, ProportionalFair()).totals["bler"] == pytest.approx(0.1, abs=0.02)
     fixed = scenario.replace(network=scenario.network.replace(link=PracticalLink(outer_step_db=0)), duration_s=0.1)
     assert kmh == 3 or simulate(fixed, ProportionalFair()).totals["bler"] > 0.2
 

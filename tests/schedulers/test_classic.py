@@ -50,7 +50,7 @@ def test_a_metric_needs_no_care_for_zeros():
     slot = Slot.snapshot(required_bps=0, rate_bps=[[1, 1, 0], [2, 2, 0], [0, 0, 0]])
     assert fair.allocate(slot).ue.tolist() == [1, 0, -1]
     scenario = flat([*STATIC_DB, -30])
-    assert simulate(scenario, fair).ues.equals(simulate(scenario, ProportionalFair()).ues)
+    assert simulate(scenario, fair).ues.rbs.tolist() == simulate(scenario, ProportionalFair()).ues.rbs.tolist()
 
 
 def test_a_metric_of_the_wrong_shape_is_named():

@@ -67,9 +67,10 @@ class PacePower(Pace):
 
     def _rate_bps(self, slot: Slot) -> Array:
         table, share, best_bps = slot._table, self._power_share, np.zeros(slot.rate_bps.shape)
+        channel = slot._linear_snr()
         with np.errstate(divide="ignore", over="ignore"):
             for snr, rate_bps in zip(table.snr[1:], table.rate_bps[1:], strict=True):
-                np.maximum(best_bps, rate_bps / (1 - share + share * snr / slot._linear_snr()), out=best_bps)
+                np.maximum(best_bps, rate_bps / (1 - share + share * snr / channel), out=best_bps)
         return frozen(best_bps * table.width)
 
 

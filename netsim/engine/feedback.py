@@ -1,0 +1,98 @@
+"""What base stations believe of the channel: late CQI reports by sub-band, moved by the outer loop."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from netsim.core.arrays import TOLERANCE, Array, Ints
+from netsim.core.jit import fused_kernel, kernel
+from netsim.radio.channel import Channel
+from netsim.radio.link import PracticalLink
+from netsim.radio.mcs import CQIS, McsTable
+from netsim.schedulers.slot import IDLE
+
+# Singles are enough for a report, but need more slack at a threshold.
+SLACK = 1 - 1e-6
+
+
+class Feedback:
+    def __init__(self, channel: Channel, link: PracticalLink) -> None:
+        carrier = channel.network.carrier
+        self.channel, self.link = channel, link
+        self.offset_db = np.zeros(len(channel.cell))
+        self.steps_db = link.outer_step_db * link.target_bler / (1 - link.target_bler), link.outer_step_db
+        groups_per_band = math.ceil(min(link.subband_rbs, carrier.rbs) / carrier.rb_group)
+        self.band_of: Ints = np.arange(len(carrier._width)) // groups_per_band
+        self._band_rbs = groups_per_band * carrier.rb_group
+        self._period, self._delay = (round(time_s / carrier.tti_s) for time_s in (link.cqi_period_s, link.cqi_delay_s))
+        self._next_report = 0
+        self._on_the_way: deque[tuple[int, Array]] = deque()
+
+    def believed_snr(self, tti: int, table: McsTable, busy: Ints) -> Array:
+        """UE × sub-band; nothing for a UE whose HARQ processes are all `busy`."""
+        if tti >= self._next_report:
+            capacity = np.log(np.add(self.channel.sinr(), 1, dtype=np.float32))
+            report = _quantise(capacity, self._band_rbs, table.snr)
+            # The first report stands for the one that a UE sends as it attaches.
+            self._on_the_way.append((tti + self._delay if self._next_report else tti, report))
+            self._next_report = tti + max(self._period, 1)
+        while self._on_the_way and self._on_the_way[0][0] <= tti:
+            self._report = self._on_the_way.popleft()[1]
+            _relent(self._report, self.offset_db, table.snr.item(1), self.steps_db[0])
+        return _offset(self._report, self.offset_db, busy, self.link.harq_processes)
+
+
+@fused_kernel
+def _quantise(capacity: Array, band_rbs: int, threshold: Array) -> Array:
+    """The threshold of each sub-band's CQI: that of the flat channel with the same mean Shannon capacity."""
+    ues, rbs = capacity.shape
+    bands = -(-rbs // band_rbs)
+    report, least = np.zeros((ues, bands)), np.log1p(threshold) * SLACK
+    # With the UEs innermost, the sums do not wait for each other.
+    for k in range(rbs):
+        band = k // band_rbs
+        part = 1 / min(band_rbs, rbs - band * band_rbs)
+        for u in range(ues):
+            report[u, np.uint64(band)] += capacity[u, k] * part
+    flat = report.reshape(-1)
+    for i in range(flat.size):
+        snr = 0.0
+        for m in range(1, CQIS + 1):
+            step = threshold[m]
+            snr = step if flat[i] >= least[m] else snr
+        flat[i] = snr
+    return report
+
+
+@kernel
+def _relent(report: Array, offset_db: Array, least: float, up_db: float) -> None:
+    """A UE that its offset silences gets no acknowledgements to raise it, so each report counts as one."""
+    for u in range(len(report)):
+        best = 0.0
+        for band in range(report.shape[1]):
+            best = max(best, report[u, band])
+        if best > 0 and best * math.exp(offset_db[u] * (math.log(10) / 10)) < least * (1 - TOLERANCE):
+            offset_db[u] += up_db
+
+
+@kernel
+def _offset(report: Array, offset_db: Array, busy: Ints, processes: int) -> Array:
+    snr = np.empty(report.shape)
+    for u in range(len(report)):
+        factor = math.exp(offset_db[u] * (math.log(10) / 10)) if busy[u] < processes else 0.0
+        for band in range(report.shape[1]):
+            snr[u, band] = report[u, band] * factor
+    return snr
+
+
+@kernel
+def by_group(values: Array, band_of: Ints, scale: Array, reserved: Ints, cell_of: Ints) -> Array:
+    """From UE × sub-band to UE × group, times `scale`; zero where a retransmission has the group."""
+    out, factor = np.empty((len(values), len(band_of))), np.empty(len(band_of))
+    for u in range(len(values)):
+        for g in range(len(band_of) if u == 0 or cell_of[u] != cell_of[u - 1] else 0):
+            factor[g] = scale[g] if reserved[cell_of[u], g] == IDLE else 0.0
+        for g in range(len(band_of)):
+            out[u, g] = values[u, np.uint64(band_of[g])] * factor[g]
+    return out
