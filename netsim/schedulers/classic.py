@@ -15,7 +15,7 @@ from netsim.schedulers.slot import IDLE, Allocation, Slot
 class MaxRate(WeightedRate):
     """Give each RB to the UE that is fastest on it."""
 
-    def weight(self, slot: Slot) -> Array:
+    def _weight(self, slot: Slot) -> Array:
         return np.ones(len(slot.rate_bps))
 
 
@@ -23,7 +23,7 @@ class MaxRate(WeightedRate):
 class ProportionalFair(WeightedRate):
     """Favour each UE where its channel is best compared with its own average."""
 
-    def weight(self, slot: Slot) -> Array:
+    def _weight(self, slot: Slot) -> Array:
         return 1 / slot.avg_rate_bps
 
 

@@ -16,12 +16,12 @@ LOWEST = float(np.finfo(float).min)
 class WeightedRate(Scheduler):
     """A priority of rate × a weight for each UE, which saves building the UE × RB array."""
 
-    def weight(self, slot: Slot) -> Array:
+    def _weight(self, slot: Slot) -> Array:
         raise NotImplementedError
 
     def allocate(self, slot: Slot) -> Allocation:
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            return _by_priority(slot, slot.rate_bps, self.weight(slot))
+            return _by_priority(slot, slot.rate_bps, self._weight(slot))
 
 
 class _Metric(Scheduler):

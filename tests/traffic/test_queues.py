@@ -144,8 +144,8 @@ def test_delay_weights_by_hand():
         delay_budget_s=np.array([0.01, 0.01, np.inf]),
     )
     # A violation of 1/e makes the urgencies 1 and 7, whose mean is 4.
-    assert MLWDF(violation=1 / np.e).weight(slot) * 6 == pytest.approx([2, 14, 2])
-    assert ExpPF(violation=1 / np.e).weight(slot) * 6 == pytest.approx([2 / np.e, 2 * np.e, 2])
+    assert MLWDF(violation=1 / np.e)._weight(slot) * 6 == pytest.approx([2, 14, 2])
+    assert ExpPF(violation=1 / np.e)._weight(slot) * 6 == pytest.approx([2 / np.e, 2 * np.e, 2])
 
 
 def test_mlwdf_keeps_a_budget_that_pf_misses():

@@ -1,0 +1,61 @@
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+from types import ModuleType, SimpleNamespace
+
+import pandas as pd
+import pytest
+
+from netsim import Study
+from netsim.core.limits import LIMITS
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def batch_queue(**_):
+    """Stands in for SLURM."""
+    from distributed import LocalCluster
+
+    class Queue(LocalCluster):
+        def scale(self, *arguments, jobs=None, **options):
+            return None if jobs else super().scale(*arguments, **options)
+
+    loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    return Queue(n_workers=1, threads_per_worker=1, processes=False, **loopback)
+
+
+@each_page
+@pytest.mark.usefixtures("no_report")
+def test_examples_run(page, cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "dask_jobqueue", SimpleNamespace(SLURMCluster=batch_queue))
+    monkeypatch.setitem(sys.modules, "example", module := ModuleType("example"))
+    monkeypatch.setattr("loky.cpu_count", lambda: 1)
+    for language, code in re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.M | re.S):
+        if language == "python":
+            exec(compile(code, str(page), "exec"), vars(module))
+        for line in code.splitlines() if language == "sh" else []:
+            if line.startswith("netsim "):
+                assert cli(*shlex.split(line, comments=True)[1:])[0] == 0, line
+            else:
+                subprocess.run(line.replace("make ", f"make -n -C {ROOT} "), shell=True, check=True)
+
+
+@each_page
+def test_long_commands_plan_and_links_lead_somewhere(page, cli, monkeypatch):
+    monkeypatch.setattr(Study, "run", lambda study, *_, **__: len(study._plan().scenarios))
+    monkeypatch.setattr(Study, "capacity", lambda study, *_, **__: pd.DataFrame([len(study._plan().scenarios)]))
+    for command in re.findall(r"`netsim (run [a-z_]+\b[^`]*)`", page.read_text()):
+        assert cli(*shlex.split(command))[0] == 0, command
+    for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target
+    for script in re.findall(r"benchmarks/[\w/]+\.py", page.read_text()):
+        assert (ROOT / script).exists(), script
+
+
+def test_the_stated_limits_are_those_in_force():
+    text = (ROOT / "docs/command-line.md").read_text()
+    assert all(f"| {what} | {most:,} |" in text for what, most in LIMITS.items())
