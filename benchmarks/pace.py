@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 from common import best_of, show, watched
+from loky import get_reusable_executor
 
 from netsim import Result, Scenario, clairvoyant, simulate
 from netsim.results.statistics import intervals
@@ -47,7 +48,9 @@ def compare(scenario: Scenario, seed: int) -> dict[str, float]:
 
 
 def quality() -> None:
-    rows = pd.DataFrame([{"point": name} | compare(scenario, seed) for name, scenario in points() for seed in SEEDS])
+    names, *runs = zip(*((name, scenario, seed) for name, scenario in points() for seed in SEEDS), strict=True)
+    rows = pd.DataFrame(get_reusable_executor().map(compare, *runs))
+    rows.insert(0, "point", names)
     metrics = list(rows.columns[1:])
     means = intervals(rows, ["point"], metrics).set_index("point")
     print(means[[*metrics, "more_ues_high", "power_of_pace_high"]].round(4).to_string())

@@ -23,6 +23,7 @@ def multipliers(sample_bps: Array, weight: float, need_bps: Array, service: Ints
     """One candidate row of μ for each temperature, and zeros. `sample_bps` is RB × UE, each row counting `weight`."""
     from scipy.optimize import minimize
     from scipy.special import expit
+    from threadpoolctl import threadpool_limits
 
     ues, unit_bps = len(need_bps), sample_bps.max(initial=1.0)
     rates, need = np.ascontiguousarray(sample_bps / unit_bps, np.float32), need_bps / unit_bps
@@ -39,12 +40,13 @@ def multipliers(sample_bps: Array, weight: float, need_bps: Array, service: Ints
         return weight * top - paid, slope
 
     points = [np.zeros(ues + len(quotas))]
-    for temperature in TEMPERATURES:
-        bounds = [(0, LARGEST_MULTIPLIER)] * len(points[0])
-        options = {"maxfun": 120, "maxiter": 120, "ftol": 1e-8, "maxcor": 30}
-        points.append(
-            minimize(smoothed, points[-1], (temperature,), "L-BFGS-B", True, bounds=bounds, options=options).x
-        )
+    bounds = [(0, LARGEST_MULTIPLIER)] * len(points[0])
+    options = {"maxfun": 120, "maxiter": 120, "ftol": 1e-8, "maxcor": 30}
+    # The problem is too small for BLAS's threads, which would only spin.
+    with threadpool_limits(1):
+        for temperature in TEMPERATURES:
+            found = minimize(smoothed, points[-1], (temperature,), "L-BFGS-B", True, bounds=bounds, options=options)
+            points.append(found.x)
     return np.array(points)[:, :ues]
 
 

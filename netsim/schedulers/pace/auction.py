@@ -9,8 +9,8 @@ from netsim.core.jit import kernel
 from netsim.schedulers.slot import IDLE
 
 # For each TTI that a UE is behind, its log price rises by GAIN, and by URGENCY over the TTIs left.
-GAIN = 0.0007
-URGENCY = 0.4
+GAIN = 0.0006
+URGENCY = 0.25
 INTEGRAL_TTIS = 300.0
 # The integral stays this close to the UE's base, and no log price passes HIGHEST.
 WINDUP = 2.0
@@ -47,12 +47,14 @@ def price_rates(ues: Records, due: Array, delivered: Array, backlog: Array, tti:
         if not ue.admitted or ue.pace == 0 or ue.wanted <= 0 or backlog[u] == 0:
             ue.wanted = 0.0
             continue
-        lead, level = LEAD_TTIS, ue.base
+        behind, gain, level = (due[u] - delivered[u]) / ue.pace, GAIN + URGENCY / (left + 1), ue.base
         if backlog[u] == np.inf:
-            lead *= (tti + 1) / ue.stop
-        behind, gain = (due[u] - delivered[u]) / ue.pace + min(lead, left), GAIN + URGENCY / (left + 1)
-        if backlog[u] == np.inf:
+            behind += min(LEAD_TTIS * (tti + 1) / ue.stop, left)
             level = ue.integral = min(max(ue.integral + GAIN / INTEGRAL_TTIS * behind, 0.0), level + WINDUP)
+            # A strong UE wins many RBs for a small rise in price, and a weak one few.
+            gain *= min(0.25 + 0.75 * ue.base, 1.5)
+        else:
+            behind += min(LEAD_TTIS, left)
         level += gain * behind + (LATENESS * (LEAD_TTIS - left) / (left + 1) if left < LEAD_TTIS else 0.0)
         if level > 0:
             ue.price, ue.slope = ue.floor * math.exp(min(level, HIGHEST)), gain / ue.pace
