@@ -1,6 +1,7 @@
 """What to simulate."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
@@ -132,6 +133,19 @@ class Scenario(Value):
         if self.duration_s < tti_s * (1 - 1e-9):
             raise InputError(f"Scenario: duration_s={self.duration_s:g} is less than one TTI, {tti_s:g} s.")
         check_limit("UEs", sum(self._counts), "Use fewer UEs per cell, or fewer cells.")
+        for service in self.services:
+            self._check_times(service, self._warmup_ttis * tti_s, (self._ttis - 1) * tti_s)
+
+    def _check_times(self, service: Service, first_s: float, last_s: float) -> None:
+        """A UE that is never measured would count as satisfied."""
+        for start_s, stop_s in service._spans_s:
+            if start_s > last_s + 1e-9 or stop_s <= first_s + 1e-9:
+                raise InputError(
+                    f"Service {service.name!r} has a UE active from {start_s:g} to {stop_s:g} s, outside the measured "
+                    f"{first_s:g} to {first_s + self.duration_s:g} s. Change start_s, stop_s or duration_s."
+                )
+        if (service.delay_budget_s or 0) > self.warmup_s + self.duration_s:
+            warnings.warn(f"Service {service.name!r}: the run ends before any packet can be late.", stacklevel=1)
 
     @property
     def _counts(self) -> list[int]:

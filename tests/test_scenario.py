@@ -40,6 +40,7 @@ def test_quota_rounds_up(share, ues, count):
         (lambda: Service("s", 1, start_s=2, stop_s=1), "after start_s"),
         (lambda: Service("s", 10**9), "over the limit"),
         (lambda: CBR(-1), "rate_bps=-1"),
+        (lambda: Scenario(OMNI, [Service("s", 1, start_s=5)]), "outside the measured 0 to 1 s"),
         (lambda: Scenario(OMNI, []), "at least one"),
         (lambda: Scenario(OMNI, [Service("s", 1)] * 2), "own name"),
         (lambda: Scenario(OMNI, [Service("s", 1)], 1e-5), "less than one TTI"),

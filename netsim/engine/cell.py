@@ -23,6 +23,7 @@ class BaseStation:
         sizes = np.bincount(world.service[rows], minlength=len(services))
         self.min_satisfied = frozen(np.array([quota(s.satisfy, n) for s, n in zip(services, sizes, strict=True)]))
         self.empty = self.first == last
+        tdd = world.scenario.network.carrier.tdd
         self._constants = {
             "required_bps": world.required_bps[rows],
             "service": world.service[rows],
@@ -31,6 +32,7 @@ class BaseStation:
             "delay_budget_s": world.delay_budget_s[rows],
             "_on_time": frozen(np.array([service.on_time for service in services])[world.service[rows]]),
             "_stop_tti": frozen(world.ledger.ues["stop"][rows].astype(float)),
+            "_downlink_share": 1 - tdd.count("U") / len(tdd),
             "ttis": world.ttis,
             "tti_s": world.tti_s,
             "rng": stream(world.seed, Stream.SCHEDULER, cell),

@@ -6,9 +6,11 @@ from netsim.core.arrays import Array, Records, frozen
 from netsim.core.jit import kernel
 
 # `due` is what a link of the required rate would have delivered; `owed` is the backlog of that link.
+# A UE is judged as it stood at its end: its last TTI before it stops, or the run does.
 ACCOUNT = np.dtype(
     [("start", "i8"), ("stop", "i8")]
     + [(name, "f8") for name in ("bits_per_tti", "due", "owed", "offered", "delivered", "average_bps", "age")]
+    + [(name, "f8") for name in ("end_delivered", "end_whole", "end_queued", "end_wait_s")]
 )
 
 
@@ -60,6 +62,10 @@ def _close(accounts: Records, queues: Records, tti: int, tti_s: float, least_ste
         account = accounts[u]
         rate_bps = (queues[u].delivered - account.delivered) / tti_s
         account.delivered = queues[u].delivered
+        if tti < account.stop:
+            queue = queues[u]
+            account.end_delivered, account.end_whole = queue.delivered, queue.whole_bits
+            account.end_queued, account.end_wait_s = queue.backlog + queue.held, tti * tti_s - queue.hol_arrival_s
         if tti >= account.start:
             account.age += 1
             account.average_bps += (rate_bps - account.average_bps) * max(1 / account.age, least_step)

@@ -58,7 +58,7 @@ def _ue_columns(world: World, reports: dict[int, dict[str, float]]) -> Columns:
         "service": np.array([service.name for service in world.scenario.services])[world.service],
         "required_bps": world.required_bps,
         # Rounded, so that a whole number of bits in a decimal time gives a whole rate.
-        "rate_bps": _ratio(world.queues.ues["delivered"], active_s, 0.0).round(5),
+        "rate_bps": _ratio(accounts["end_delivered"], active_s, 0.0).round(5),
         "mos": np.zeros(count),
         "satisfied": np.zeros(count, bool),
         "rbs": counts[RBS],
@@ -84,8 +84,8 @@ def _queue_columns(world: World, active_s: Array) -> Columns:
         "offered_bits": queues["offered"],
         "dropped_bits": queues["dropped"],
         "queued_bits": queues["backlog"] + queues["held"],
-        "offered_bps": _ratio(queues["offered"], active_s, 0.0),
-        "goodput_bps": _ratio(queues["whole_bits"], active_s, 0.0),
+        "offered_bps": _ratio(queues["offered"] - queues["carried"], active_s, 0.0),
+        "goodput_bps": _ratio(world.ledger.ues["end_whole"], active_s, 0.0),
         "packets": queues["arrived"],
         "loss": _ratio(queues["lost"], ended, 0.0),
         "on_time": _ratio(queues["on_time"], judged, 1.0),
@@ -110,11 +110,10 @@ def _mos(service: Service, ues: Columns) -> Array:
 
 def _keeps_up(world: World, measured_s: float) -> Mask:
     """Whether each UE got what a link of its required rate would have given it, but for packets in flight."""
-    queues, due = world.queues.ues, world.ledger.ues["due"]
+    accounts, due = world.ledger.ues, world.ledger.ues["due"]
     grace_s = np.minimum(np.where(np.isinf(world.delay_budget_s), IN_FLIGHT_S, world.delay_budget_s), measured_s / 10)
-    fresh = (queues["finite"] != 0) & ((world.ttis - 1) * world.tti_s - queues["hol_arrival_s"] <= grace_s)
-    fresh &= queues["delivered"] + queues["backlog"] + queues["held"] >= due * (1 - 1e-9)
-    return reaches(queues["delivered"], due) | fresh
+    fresh = (world.queues.ues["finite"] != 0) & (accounts["end_wait_s"] <= grace_s)
+    return reaches(accounts["end_delivered"] + np.where(fresh, accounts["end_queued"], 0), due)
 
 
 def _satisfied(service: Service, ues: Columns, mos: Array, keeps_up: Mask) -> Mask:
@@ -141,11 +140,10 @@ def _totals(world: World, ues: Columns, outage: Mask, measured_s: float) -> dict
         "bler": counts[ERRORS] / max(counts[BLOCKS], 1),
     }
     if "offered_bits" in ues:
-        offered = np.nansum(ues["offered_bits"])
-        totals |= {
-            "offered_bps": offered / measured_s,
-            "loss": np.nansum(ues["dropped_bits"]) / max(offered, 1),
-        }
+        offered = np.nansum(ues["offered_bits"]) - world.queues.ues["carried"].sum()
+        totals["offered_bps"] = offered / measured_s
+        totals["loss"] = min(np.nansum(ues["dropped_bits"]) / max(offered, 1), 1)
+        totals["delay_p95_s"] = delays.percentile_s(world.queues.delay_counts.sum(axis=0)[None], 95)[0]
     return {name: float(value) for name, value in totals.items()}
 
 

@@ -79,11 +79,11 @@ class Layout(Value):
         boresights = self._boresights()
         site, sector = np.divmod(np.arange(count) % self.cells, len(boresights))
         points = np.zeros(count, complex)
-        while (todo := np.flatnonzero(abs(points) < self.min_distance_m)).size:
+        while (unplaced := np.flatnonzero(abs(points) < self.min_distance_m)).size:
             # A hexagon is three rhombi, and a turn by a third of a circle maps it onto itself.
-            along, across = rng.random((2, todo.size))
-            turn = SIXTH ** (2 * rng.integers(3, size=todo.size))
-            points[todo] = radius_m * (along * SIXTH + across / SIXTH) * turn
+            along, across = rng.random((2, unplaced.size))
+            turn = SIXTH ** (2 * rng.integers(3, size=unplaced.size))
+            points[unplaced] = radius_m * (along * SIXTH + across / SIXTH) * turn
         if self._sectored():
             thirds = np.round(np.angle(points * np.exp(-1j * boresights[sector])) / (2 * np.pi / 3))
             points *= SIXTH ** (-2 * thirds)

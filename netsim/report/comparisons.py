@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from netsim.core.errors import unknown
+from netsim.core.errors import InputError, unknown
 from netsim.report import style
 from netsim.results import statistics, text
 from netsim.results.results import Results
@@ -33,6 +33,11 @@ def curves(
     ax: Axes | None = None,
 ) -> Axes:
     """A metric of `summary` against the swept value `x`, with 95% intervals. `at` fixes other swept values."""
+    if metric in ("mos", "mean_mos"):
+        metric, services = "mean_mos", results.service_summary["service"].unique()
+        if service is None and len(services) > 1:
+            raise InputError(f"MOS is drawn for one service. Choose service= from: {', '.join(services)}.")
+        service = service or services[0]
     at, table = at or {}, "drops" if service is None else "services"
     rows = results.summary if service is None else _of_service(results.service_summary, service)
     if f"{metric}_low" not in rows:
@@ -87,6 +92,8 @@ def cdf(
     table, point = results._table_of(column), results._point(at or {})
     if service is not None and table == "drops":
         table = "services"
+        if column not in results._tables.schema(table).names:
+            raise InputError(f"{column} is a figure of whole drops. Leave out service=.")
     rows = _sample(results, table, column, point)
     rows = rows if service is None else _of_service(rows, service)
     steps = statistics.cumulative(rows, ["scheduler"], column, "packets" if table == "delays" else None)

@@ -50,7 +50,11 @@ def panels(results: Results) -> Iterator[Panel]:
 
 
 def _curves(results: Results) -> Iterator[Panel]:
-    metrics = [name for name in ("satisfaction", "throughput_bps", "outage", "gap", "loss") if name in results.drops]
+    metrics = [
+        name
+        for name in ("satisfaction", "throughput_bps", "outage", "gap", "loss", "delay_p95_s")
+        if name in results.drops
+    ]
     services = list(results.service_summary["service"].unique())
     for number, at in enumerate(facets(results)):
         suffix = f"-{number}" if at else ""

@@ -99,7 +99,7 @@ def _tables(results: Results) -> dict[str, pd.DataFrame]:
     tables = {"Summary": text.readable(results.summary, by, all_intervals=True)}
     if len(names) > 1:
         paired = results.paired(names[0]).filter(regex="^(?!(jain|rb_use|bler|offered_bps|solver_gap)_low)")
-        tables[f"Difference from {names[0]}, drop by drop"] = text.readable(paired, by, all_intervals=True)
+        tables[f"Difference from {names[0]}, drop by drop"] = text.readable(paired, by, all_intervals=True, paired=True)
     if results.service_summary["service"].nunique() > 1:
         by = [*results._by("services"), "service"]
         tables["Services"] = text.readable(results.service_summary, by, all_intervals=True)

@@ -15,6 +15,7 @@ Scalar = bool | int | float | str | None
 
 class Point(BaseModel):
     values: dict[str, Scalar]
+    literal: bool  # whether `values` are the arguments themselves, not labels for them
     fingerprint: str
     setup: dict[str, str]
     sites_m: list[tuple[float, float]] = []

@@ -1,7 +1,7 @@
 """Writing a results folder, so that no finished run is ever lost or mixed with another study's."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -11,8 +11,10 @@ from filelock import FileLock, Timeout
 from netsim.core.atomic import replacing
 from netsim.core.errors import InputError
 from netsim.results import files
-from netsim.results.manifest import Manifest
-from netsim.results.tables import Tables
+from netsim.results.manifest import Manifest, Scalar
+from netsim.results.tables import Tables, code
+
+Rebuild = Callable[[dict[str, Scalar]], str]
 
 
 @contextmanager
@@ -29,13 +31,13 @@ def locked(folder: Path) -> Iterator[None]:
 class Store:
     """Holds the folder's lock until closed. `points` and `schedulers` are the study's indices in the folder."""
 
-    def __init__(self, folder: Path, wanted: Manifest) -> None:
+    def __init__(self, folder: Path, wanted: Manifest, rebuild: Rebuild) -> None:
         self.folder = folder
         _check_vacant_or_ours(folder)
         folder.mkdir(parents=True, exist_ok=True)
         with ExitStack() as stack:
             stack.enter_context(locked(folder))
-            self.manifest = _merged(folder, wanted)
+            self.manifest = _merged(folder, wanted, rebuild)
             self.points = self.manifest.point_order[: len(wanted.points)]
             self.schedulers = self.manifest.scheduler_order[: len(wanted.schedulers)]
             self.manifest.write(folder)
@@ -77,7 +79,7 @@ def _check_vacant_or_ours(folder: Path) -> None:
         raise InputError(f"{folder} has no manifest, and a run would overwrite its {taken[0]}. Choose another --out.")
 
 
-def _merged(folder: Path, new: Manifest) -> Manifest:
+def _merged(folder: Path, new: Manifest, rebuild: Rebuild) -> Manifest:
     if not (folder / files.MANIFEST).exists():
         return new
     old = Manifest.read(folder)
@@ -85,7 +87,11 @@ def _merged(folder: Path, new: Manifest) -> Manifest:
         path.exists() for path in (folder / files.JOURNAL, folder / files.TRACES, files.table_path(folder, "drops"))
     ):
         return new
-    if change := _change(old, new):
+    # A scheduler whose runs all failed has no rows to be mixed with, so it can be mended.
+    used = set((Tables(folder, old).stored() // code(0, 1, 0) % (code(1, 0, 0) // code(0, 1, 0))).tolist())
+    mended = {entry.name: entry for entry in new.schedulers}
+    old.schedulers = [s if index in used else mended.get(s.name, s) for index, s in enumerate(old.schedulers)]
+    if change := _change(old, new, rebuild):
         raise InputError(
             f"{folder} holds results of a different study: {change}. Nothing was written. "
             "Run into a new folder with --out (out= in Python), or undo the change to go on with this one."
@@ -106,7 +112,7 @@ def _merged(folder: Path, new: Manifest) -> Manifest:
     )
 
 
-def _change(old: Manifest, new: Manifest) -> str | None:
+def _change(old: Manifest, new: Manifest, rebuild: Rebuild) -> str | None:
     for what, before, now in (
         ("the seed", old.seed, new.seed),
         ("the sweep", sorted(old.sweep), sorted(new.sweep)),
@@ -117,10 +123,14 @@ def _change(old: Manifest, new: Manifest) -> str | None:
             return f"{what} was {before} and is now {now}"
     scenarios = {frozenset(point.values.items()): point.fingerprint for point in new.points}
     for point in old.points:
-        # A stored point outside today's sweep is not rebuilt, so the scenario's code must vouch for it.
+        # A stored point outside today's sweep may not be rebuilt, so the scenario's code must vouch for it.
         now = scenarios.get(frozenset(point.values.items()))
         if old.fingerprint != new.fingerprint if now is None else now != point.fingerprint:
             return "the scenario has changed"
+    # The code does not show a change in a file that it reads, but a point built again does.
+    absent = next((p for p in old.points if p.literal and frozenset(p.values.items()) not in scenarios), None)
+    if absent is not None and rebuild(absent.values) != absent.fingerprint:
+        return "the scenario has changed"
     schedulers = {entry.name: entry.fingerprint for entry in new.schedulers}
     for entry in old.schedulers:
         if schedulers.get(entry.name, entry.fingerprint) != entry.fingerprint:

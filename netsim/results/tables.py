@@ -61,7 +61,7 @@ class Tables:
 
     def swept_name(self, table: str, name: str) -> str:
         """A swept value gives way to a measured column of the same name, such as `mos`."""
-        return f"swept_{name}" if name in _KEYS or name in self._measured(table) else name
+        return f"swept_{name}" if name in (*_KEYS, "drops", "share") or name in self._measured(table) else name
 
     def batches(self, name: str) -> Iterator[pa.Table]:
         schema, swept, fresh = self.schema(name), self._swept(name), self._journal_codes()

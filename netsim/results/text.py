@@ -28,6 +28,7 @@ UNITS = {
     "solver_gap": Unit("Unproven", "%", 100, 2),
     "offered_bps": Unit("Offered", "Mbit/s", 1e-6, 2),
     "loss": Unit("Loss", "%", 100, 1),
+    "delay_p95_s": Unit("P95 delay", "ms", 1e3, 1),
     "rate_p5_bps": Unit("P5 rate", "Mbit/s", 1e-6, 2),
     "jain": Unit("Jain"),
     "rb_use": Unit("RB use", "%", 100, 0),
@@ -44,7 +45,9 @@ def unit(metric: str) -> Unit:
     return UNITS.get(metric, Unit(metric))
 
 
-def readable(summary: pd.DataFrame, by: Sequence[str], all_intervals: bool = False) -> pd.DataFrame:
+def readable(
+    summary: pd.DataFrame, by: Sequence[str], all_intervals: bool = False, paired: bool = False
+) -> pd.DataFrame:
     """A summary as text in handy units, narrow enough for a terminal unless `all_intervals`."""
     table = summary[[*by, *filter(summary.__contains__, ("drops", "drawn", "undecided"))]].astype(str)
     for metric, (title, symbol, factor, decimals) in UNITS.items():
@@ -54,7 +57,10 @@ def readable(summary: pd.DataFrame, by: Sequence[str], all_intervals: bool = Fal
         for mean, low, high in summary[[metric, f"{metric}_low", f"{metric}_high"]].to_numpy() * factor:
             cell = "" if pd.isna(mean) else f"{mean:.{decimals}f}"
             if not pd.isna(low) and (all_intervals or metric in _WITH_INTERVAL):
-                uneven = metric == "outage"
+                uneven = not paired and (
+                    metric == "outage" or (metric == "satisfaction" and not 0 <= low <= high <= 100)
+                )
+                low, high = (max(low, 0), min(high, 100)) if uneven else (low, high)
                 cell += f" [{low:.1f}, {high:.1f}]" if uneven else f" ±{(high - low) / 2:.{decimals}f}"
             cells.append(cell)
         table[symbol if metric == "throughput_bps" and not all_intervals else f"{title} {symbol}".strip()] = cells

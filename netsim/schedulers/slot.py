@@ -63,6 +63,7 @@ class Slot:
     rng: np.random.Generator
     _snr: Callable[[], Array] | None
     _table: McsTable
+    _downlink_share: float = 1.0
 
     @classmethod
     def snapshot(
@@ -143,8 +144,8 @@ class Slot:
 
     @property
     def _need_bps(self) -> Array:
-        """The requirement for this TTI alone."""
-        return np.minimum(self.required_bps, self._room_bps)
+        """The requirement for this TTI alone, with its part of the uplink slots'."""
+        return np.minimum(self.required_bps / self._downlink_share, self._room_bps)
 
     def _satisfied(self, served_bps: Array) -> Mask:
         return reaches(served_bps, self._need_bps)

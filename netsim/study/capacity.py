@@ -7,7 +7,7 @@ import pandas as pd
 
 from netsim.core.arrays import reaches
 from netsim.core.errors import InputError
-from netsim.study.session import Session
+from netsim.study.workspace import Workspace
 
 if TYPE_CHECKING:
     from netsim.study.study import Study
@@ -32,7 +32,7 @@ class _Search:
         return (self.capacity + above[0]) // 2 if above and above[0] > self.capacity + 1 else None
 
 
-def search(study: "Study", session: Session, share: float | None, parameter: str, most: int) -> pd.DataFrame:
+def search(study: "Study", workspace: Workspace, share: float | None, parameter: str, most: int) -> pd.DataFrame:
     sweep, schedulers = study._sweep, study._schedulers
     for name in (name for name, values in sweep.items() if name != parameter and len(values) > 1):
         raise InputError(f"A capacity search varies only {parameter}. Give {name} one value, as with --set.")
@@ -44,13 +44,13 @@ def search(study: "Study", session: Session, share: float | None, parameter: str
         targets = {s.name: s.satisfy if share is None else share for s in plan.scenarios[0].services if s._has_target}
         if not targets:
             raise InputError("A capacity search needs a service with a target or a delay budget.")
-        services = session.run(plan, report=False).service_summary
+        services = workspace.run(plan, report=False).service_summary
         for name, rows in services[services["service"].isin(targets)].groupby("scheduler"):
             searches[name].worst[load] = rows["satisfaction"].min()
             if reaches(rows["satisfaction"], rows["service"].map(targets)).all():
                 searches[name].held.add(load)
     tried = sorted({load for one in searches.values() for load in one.worst})
-    session.report(study.replace(sweep=sweep | {parameter: tried})._plan())
+    workspace.report(study.replace(sweep=sweep | {parameter: tried})._plan())
     return pd.DataFrame([_row(name, one) for name, one in searches.items()])
 
 

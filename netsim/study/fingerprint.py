@@ -3,12 +3,16 @@
 It covers the user's code and the values that it refers to, but not comments, docstrings, layout or file names.
 """
 
+import ast
 import dataclasses
 import dis
 import hashlib
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
-from pathlib import PurePath
+from importlib.util import find_spec
+from pathlib import Path, PurePath
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -51,9 +55,9 @@ def _parts(value: Any) -> list[Any]:
     if isinstance(value, np.ndarray) and value.dtype != object:
         return [str(value.dtype), value.shape, hashlib.sha256(np.ascontiguousarray(value).data).digest()]
     if isinstance(value, ModuleType):
-        return [value.__name__]
+        return [_module_text(value.__name__)]
     if isinstance(value, CodeType):
-        return [(step.opname, step.argval) for step in dis.get_instructions(value) if step.opname != "NOP"]
+        return [_meaning(step, value) for step in dis.get_instructions(value) if step.opname != "NOP"]
     if isinstance(value, FunctionType) and is_user_file(value.__code__.co_filename):
         return [value.__code__, value.__defaults__, value.__kwdefaults__, _referred(value)]
     if isinstance(value, type) and is_user_module(value.__module__):
@@ -71,6 +75,22 @@ def _parts(value: Any) -> list[Any]:
     if dataclasses.is_dataclass(value) and not is_user_module(type(value).__module__):
         return [type(value), [getattr(value, field.name) for field in dataclasses.fields(value)]]
     return [type(value), _state(value)]
+
+
+def _meaning(step: dis.Instruction, code: CodeType) -> tuple[str, Any]:
+    if step.opname == "IMPORT_NAME":
+        return step.opname, _module_text(step.argval)
+    # `dis` leaves the names of keyword arguments unresolved.
+    return step.opname, code.co_consts[step.arg or 0] if step.opname == "KW_NAMES" else step.argval
+
+
+def _module_text(name: str) -> str:
+    """A library's name, or the syntax of a module of the user's."""
+    with suppress(ImportError, ValueError, OSError, SyntaxError):
+        spec = find_spec(name) if is_user_module(name.partition(".")[0]) else None
+        if spec and spec.origin and spec.origin.endswith(".py") and is_user_file(spec.origin):
+            return ast.dump(ast.parse(Path(spec.origin).read_bytes()))
+    return name
 
 
 def _state(value: Any) -> Any:
@@ -92,22 +112,18 @@ def _referred(function: FunctionType) -> dict[str, Any]:
             scope[name] = cell.cell_contents
         except ValueError:
             scope.pop(name, None)
-    steps, found, written = list(_instructions(function.__code__)), {}, set()
+    steps, found, reads = list(_instructions(function.__code__)), {}, Counter[str]()
     for step, following in zip(steps, [*steps[1:], steps[0]], strict=True):
-        name, attribute = (
-            step.argval,
-            following.argval if following.opname in ("LOAD_ATTR", "LOAD_METHOD") else "",
-        )
+        name, attribute = step.argval, following.argval if following.opname in ("LOAD_ATTR", "LOAD_METHOD") else ""
         if step.opname in ("STORE_GLOBAL", "STORE_DEREF"):
-            written.add(name)
+            reads[name] -= 1  # so that a counter's own `+=` is no read
         elif step.opname in ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF") and name in scope:
-            if isinstance(scope[name], ModuleType) and is_user_module(scope[name].__name__):
-                found[f"{name}.{attribute}"] = getattr(scope[name], attribute, None)
-            elif attribute in _GROWING:
-                written.add(name)
-            elif name not in ("__name__", "__file__"):
-                found[name] = scope[name]
-    return {name: value for name, value in found.items() if name not in written}
+            value = scope[name]
+            if attribute and isinstance(value, ModuleType) and is_user_module(value.__name__):
+                name, value = f"{name}.{attribute}", getattr(value, attribute, None)
+            found[name] = value
+            reads[name] += attribute not in _GROWING and name not in ("__name__", "__file__")
+    return {name: value for name, value in found.items() if reads[name] > 0}
 
 
 def _instructions(code: CodeType) -> Iterator[dis.Instruction]:

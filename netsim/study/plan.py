@@ -38,6 +38,7 @@ class Plan:
     traces: int
     screen: Screen
     homes: list[Any]
+    rebuild: Callable[[dict[str, Scalar]], str]  # the fingerprint that other swept values would have now
 
 
 def labelled_sweep(sweep: Mapping[str, Iterable[Any]]) -> dict[str, dict[Scalar, Any]]:
@@ -51,10 +52,10 @@ def labelled_sweep(sweep: Mapping[str, Iterable[Any]]) -> dict[str, dict[Scalar,
         given = values.items() if isinstance(values, Mapping) else ((value, value) for value in values)
         pairs = []
         for label, value in given:
-            pairs.append((_label(label), value.item() if isinstance(value, np.generic) else value))
+            pairs.append((_label(label), _tidy(value)))
             check_limit("sweep points", len(pairs), f"Sweep fewer values of {name}.")
         labelled[name] = dict(pairs)
-        if not pairs or len(labelled[name]) < len(pairs):
+        if not pairs or min(len(labelled[name]), len({str(label) for label, _ in pairs})) < len(pairs):
             raise InputError(
                 f"The sweep of {name} is {[label for label, _ in pairs]}; give one or more values, each once. "
                 "To name them, give a dict from label to value."
@@ -120,6 +121,7 @@ def lay_out(
         points.append(
             Point(
                 values={name: label for name, (label, _) in chosen.items()},
+                literal=all(type(label) is type(value) and label == value for label, value in chosen.values()),
                 fingerprint=fingerprint(scenario),
                 setup=_setup(scenario),
                 sites_m=[(site.real, site.imag) for site in sites],
@@ -172,9 +174,15 @@ def _source(builder: Builder) -> str:
 
 def _label(value: Any) -> Scalar:
     value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, float) and not math.isfinite(value):
-        return str(value)
+    if isinstance(value, float) or (isinstance(value, int) and abs(value) >= 2**63):
+        # 0.1 + 0.2 is the point 0.3.
+        return float(f"{value:.13g}") if math.isfinite(value) else str(value)
     return value if isinstance(value, Scalar) else getattr(value, "__name__", None) or _text(value)
+
+
+def _tidy(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    return _label(value) if isinstance(value, float) and math.isfinite(value) else value
 
 
 def _text(value: Any) -> str:

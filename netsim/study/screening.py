@@ -41,9 +41,9 @@ class Screen:
     def check(self, scenario: Scenario) -> None:
         if self.keep or self.bound:
             check_foreseeable(scenario)
-        if (self.keep or self.power) and scenario._ttis > 1:
+        if (self.keep or self.power) and (scenario._ttis > 1 or scenario.network.carrier.tdd != "D"):
             tti_s = scenario.network.carrier.tti_s
-            raise InputError(f"keep= and power= are for snapshots. Set duration_s={tti_s:g}, with no warm-up.")
+            raise InputError(f"keep= and power= are for snapshots. Set duration_s={tti_s:g}, with no warm-up or TDD.")
 
     def draw(self, scenario: Scenario, seed: int, drop: int) -> Draws:
         """Each drop draws from a sequence of its own until one is kept, so drops do not depend on each other."""

@@ -11,6 +11,7 @@ from netsim.core.values import Count, PositiveCount, Share, Value, checked
 from netsim.engine.simulation import new_world
 from netsim.schedulers.base import Scheduler
 from netsim.study import plan as planning
+from netsim.study.fingerprint import fingerprint
 from netsim.study.plan import Plan
 from netsim.study.screening import Keep, Screen
 
@@ -60,10 +61,10 @@ class Study(Value):
         Without `out`, it takes the first folder under logs/ that is new or holds this same study. The runs go to
         `jobs` processes, by default one a core, or to `cluster`: a Dask scheduler's address, or a client.
         """
-        from netsim.study.session import Session
+        from netsim.study.workspace import Workspace
 
-        with Session(out, jobs, cluster) as session:
-            return session.run(self._plan(), report=True)
+        with Workspace(out, jobs, cluster) as workspace:
+            return workspace.run(self._plan(), report=True)
 
     def capacity(
         self,
@@ -81,11 +82,11 @@ class Study(Value):
         stored as `run` stores them.
         """
         from netsim.study.capacity import search
-        from netsim.study.session import Session
+        from netsim.study.workspace import Workspace
 
         share, most = checked("share", share, Share | None), checked("most", most, PositiveCount)
-        with Session(out, jobs, cluster) as session:
-            return search(self, session, share, parameter, most)
+        with Workspace(out, jobs, cluster) as workspace:
+            return search(self, workspace, share, parameter, most)
 
     @property
     def _sweep(self) -> dict[str, dict[Any, Any]]:
@@ -109,7 +110,12 @@ class Study(Value):
         largest = max(scenarios, key=lambda scenario: sum(scenario._counts) * scenario.network.carrier.rbs)
         new_world(largest, self.seed).begin(0)
         homes = planning.homes(self.scenario, schedulers.values())
-        return Plan(scenarios, list(schedulers.values()), manifest, self.drops, self.traces, screen, homes)
+        return Plan(
+            scenarios, list(schedulers.values()), manifest, self.drops, self.traces, screen, homes, self._rebuild
+        )
+
+    def _rebuild(self, values: Mapping[str, Any]) -> str:
+        return fingerprint(planning.build(self.scenario, {**self.settings, **values}))
 
 
 def _kept(values: Any) -> Any:

@@ -14,14 +14,15 @@ NONE = -1
 Flag = bool | np.bool_
 _SETTINGS = ("limit_bits", "discard_s", "budget_s")
 # `held` bits wait for a retransmission. `whole_bits` and `arrived` count packets received entire.
-_COUNTERS = ("offered", "delivered", "dropped", "whole_bits", "arrived", "lost", "on_time", "delay_sum_s")
+# `carried` is the part of `offered` that was already queued when the counters restarted.
+_COUNTERS = ("offered", "carried", "delivered", "dropped", "whole_bits", "arrived", "lost", "on_time", "delay_sum_s")
 QUEUE = np.dtype(
     [(name, "i8") for name in ("head", "tail", "finite", "released")]
     + [(name, "f8") for name in ("backlog", "held", "hol_arrival_s", "hol_bits", *_SETTINGS, *_COUNTERS)]
 )
 # A node is a packet, or a piece cut from the packet `whole` for retransmission. `open` bits have no fate yet.
 NODE = np.dtype(
-    [(name, "i8") for name in ("next", "whole", "lost", "awaited")]
+    [(name, "i8") for name in ("next", "ue", "whole", "lost", "awaited")]
     + [(name, "f8") for name in ("arrival_s", "size", "bits", "open")]
 )
 # Node 0 heads the free list and counts it; its `awaited` counts the sources to wake.
@@ -77,13 +78,17 @@ class Queues:
         return _released(self.ues, self._pool).tolist()
 
     def overdue(self, now_s: float) -> Array:
-        """For each UE, the packets still queued that are already past their budget."""
-        return _overdue(self.ues, self._pool, now_s)
+        """For each UE, the packets still queued or held that are already past their budget."""
+        packets = self._pool[self._pool["open"] > 0]
+        late = now_s - packets["arrival_s"] >= self.ues["budget_s"][packets["ue"]]
+        return np.bincount(packets["ue"][late], minlength=len(self.ues))
 
     def restart_counters(self) -> None:
         for name in _COUNTERS:
             self.ues[name] = 0
-        self.ues["offered"] = np.where(self.ues["finite"], self.ues["backlog"] + self.ues["held"], 0)
+        self.ues["offered"] = self.ues["carried"] = np.where(
+            self.ues["finite"], self.ues["backlog"] + self.ues["held"], 0
+        )
         self.delay_counts[:] = 0
 
     def _grow(self, needed: int) -> None:
@@ -171,7 +176,7 @@ def _admit(ues: Records, pool: Records, arrivals: Array, now_s: float, counts: I
     for i in range(0, len(arrivals), 4):
         u, bits, node = int(arrivals[i]), arrivals[i + 1], _take_node(pool)
         queue, packet = ues[u], pool[node]
-        packet.whole, packet.lost, packet.awaited = node, 0, int(arrivals[i + 3])
+        packet.ue, packet.whole, packet.lost, packet.awaited = u, node, 0, int(arrivals[i + 3])
         packet.arrival_s, packet.size, packet.bits, packet.open = arrivals[i + 2], bits, bits, bits
         queue.offered += bits
         if queue.backlog + queue.held + bits > queue.limit_bits:
@@ -242,14 +247,3 @@ def _released(ues: Records, pool: Records) -> Ints:
             found += 1
     pool[FREE].awaited = 0
     return rows[:found]
-
-
-@kernel
-def _overdue(ues: Records, pool: Records, now_s: float) -> Array:
-    late = np.zeros(len(ues))
-    for u in range(len(ues)):
-        node = ues[u].head
-        while node != NONE and now_s - pool[node].arrival_s >= ues[u].budget_s:
-            late[u] += 1
-            node = pool[node].next
-    return late

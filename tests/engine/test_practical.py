@@ -65,6 +65,14 @@ def test_a_block_is_dropped_at_the_limit(transmissions):
     assert (ue.dropped_bits, ue.delivered_bits, ue.queued_bits, ue.rbs, ue.loss) == (3200, 0, 0, 4 * transmissions, 1)
 
 
+def test_a_packet_waiting_for_a_retry_can_be_late():
+    service = one_packet(400) | {"delay_budget_s": 0.01}
+    ue = simulate(replayed(over_time((1, CLEAR_DB), (19, 0)), 20, service=service, retry_ttis=50), MaxRate()).ues.iloc[
+        0
+    ]
+    assert (ue.queued_bits, ue.on_time, ue.satisfied) == (3200, 0, False)
+
+
 def test_half_the_blocks_failing_on_few_rbs_still_makes_progress():
     scenario = replayed([8.3] * 12, 3000, 2, {"traffic": CBR(2e4, 50)}, target_bler=0.5, retry_ttis=3, harq_processes=2)
     result = simulate(scenario, RoundRobin())

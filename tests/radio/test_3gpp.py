@@ -7,7 +7,7 @@ from netsim import Scenario, Service, presets, simulate
 from netsim.core.errors import InputError
 from netsim.radio import TDL, Carrier, InH, Paths, RMa, SectorAntenna, UMa, UMi
 from netsim.radio.channel import Channel
-from netsim.schedulers import TRMEC, MaxRate, Pace, RoundRobin
+from netsim.schedulers import RMEC, TRMEC, MaxRate, Pace, RoundRobin
 
 FAR = [10, 100, 1000, 5000]
 # From ns-3's test suite: 5 GHz, the UE at 1.5 m.
@@ -120,7 +120,7 @@ def test_carrier_ceilings(carrier, bits_per_ms):
     assert result.throughput_bps == pytest.approx(51e3 * bits_per_ms, rel=1e-12) and result.totals["rb_use"] == 1
 
 
-@pytest.mark.parametrize("scheduler", [TRMEC(), Pace()])
+@pytest.mark.parametrize("scheduler", [TRMEC(), Pace(), RMEC()])
 def test_targets_hold_when_a_run_ends_in_uplink_slots(scheduler):
     assert simulate(on(flat([CLEAR_DB, 6, 9], target_bps=2e6), tdd="UDSUU"), scheduler).ues.satisfied.all()
 

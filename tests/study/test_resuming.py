@@ -208,6 +208,26 @@ def test_a_failing_drop_is_logged_and_can_be_repeated():
         netsim.simulate(scenario(**failures[0]["point"]), picky, failures[0]["seed"])
 
 
+@pytest.mark.usefixtures("no_report")
+def test_a_scheduler_without_rows_can_be_mended():
+    with pytest.raises(RunError):
+        Study(scenario, {}, {"mine": netsim.metric(lambda slot: slot.typo), "RMEC": RMEC()}, 2).run("out", 1)
+    Study(scenario, {}, {"mine": MaxRate(), "RMEC": RMEC()}, 2).run("out", 1)
+    assert finished("out") == 4
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_changed_data_file_is_noticed_at_other_points():
+    def recorded(ues):
+        return helpers.flat([float(Path("snr.txt").read_text())] * ues, duration_s=0.001)
+
+    Path("snr.txt").write_text("30")
+    Study(recorded, {"ues": [1]}, [RMEC()], 1).run("out", 1)
+    Path("snr.txt").write_text("0")
+    with pytest.raises(InputError, match="the scenario has changed"):
+        Study(recorded, {"ues": [2]}, [RMEC()], 1).run("out", 1)
+
+
 def test_a_foreign_folder_is_left_alone():
     Path("out").mkdir()
     Path("out/summary.csv").write_text("mine")

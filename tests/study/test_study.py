@@ -52,6 +52,12 @@ def test_bad_studies(arguments, message):
     assert not Path("logs").exists()
 
 
+def test_swept_floats_are_tidy_and_any_name_will_do():
+    results = Study(lambda share, drops: scenario(), {"share": [0.1 + 0.2], "drops": [10**20]}, [RMEC()], 2).run(jobs=1)
+    assert results.summary[["swept_share", "swept_drops", "drops"]].to_numpy().tolist() == [[0.3, 1e20, 2]]
+    assert results.cdf("rate_bps").share.max() == 1
+
+
 def test_many_drops_make_few_files():
     assert len(Study(flat([10], 1, 1e-3), {}, [MaxRate()], 300).run("out", 1).drops) == 300
     assert len(list(Path("out").rglob("*"))) < 10

@@ -26,7 +26,7 @@ from netsim.study.running import Run
 from netsim.study.workers import LocalWorkers, Workers
 
 
-class Session(ExitStack):
+class Workspace(ExitStack):
     def __init__(self, out: str | PathLike[str] | None, jobs: int | None, cluster: Any) -> None:
         super().__init__()
         self.folder = None if out is None else Path(out)
@@ -65,11 +65,11 @@ class Session(ExitStack):
 
     def _open(self, plan: Plan) -> Store:
         if self.folder is not None:
-            return Store(self.folder, plan.manifest)
+            return Store(self.folder, plan.manifest, plan.rebuild)
         name = re.sub(r"[^\w-]+", "_", plan.manifest.name)
         for number in itertools.count(1):
             with suppress(InputError):
-                return Store(Path("logs", name if number == 1 else f"{name}-{number}"), plan.manifest)
+                return Store(Path("logs", name if number == 1 else f"{name}-{number}"), plan.manifest, plan.rebuild)
         raise AssertionError
 
     def _start(self, plan: Plan, runs: int) -> Workers:
