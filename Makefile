@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint wheel bounds
+.PHONY: run test lint dist wheel bounds
 
 run: .venv/.run
 	$(BIN)/netsim run quickstart
@@ -18,9 +18,11 @@ lint: .venv/.dev
 	cd build/tree && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache netsim
 	cd build/tree && $(abspath $(BIN))/lint-imports --no-cache --no-logo ../../pyproject.toml
 
-wheel: .venv/.dev
+dist: | $(BIN)/python
 	rm -rf dist build/lib
 	$(BIN)/python -m pip wheel -q --no-deps -w dist .
+
+wheel: dist
 	PYTHON=$(PYTHON) .ci/install-check "$$PWD"/dist/*.whl
 
 # A cache of its own, or the kernels compiled without checks would be loaded.
