@@ -62,7 +62,7 @@ def cost() -> None:
     rows = {}
     for name, scenario in points():
         jobs = {kind.__name__: lambda k=kind, s=scenario: watched(s, k(), SEEDS[0])[1] for kind in (TRMEC, Pace)}
-        rows[name] = best_of(jobs, rounds=2)
+        rows[name] = best_of(jobs, rounds=6)
     times = pd.DataFrame(rows).T * 1e6
     ratio = times.TRMEC / times.Pace
     print(times.assign(ratio=ratio).round(1).to_string(), times.mean().round(1).to_string(), sep="\n")

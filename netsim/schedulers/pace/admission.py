@@ -9,6 +9,7 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints, Records
 from netsim.core.jit import fused_kernel, kernel
+from netsim.radio.mcs import McsTable
 from netsim.schedulers.slot import Slot
 
 ACCOUNT = np.dtype(
@@ -25,7 +26,7 @@ ACCOUNT = np.dtype(
             "forecast",  # the bits that an RB should bring, by the channel
             "efficiency",  # the same, by what RBs did bring
             "band_bits",  # of all RBs together
-            "top_bps",  # the highest rate that any UE has had on an RB
+            "top_bps",  # the highest rate that it has had on an RB
             "seen_bits",
             "seen_rbs",
             "delivered",  # at the last review
@@ -39,7 +40,7 @@ ACCOUNT = np.dtype(
         )
     ]
 )
-REVIEW_TTIS = 48
+REVIEW_TTIS = 64
 MEMORY_TTIS = 200.0
 # The forecast counts as this many RBs of experience.
 FORECAST_RBS = 20.0
@@ -57,6 +58,7 @@ class Book:
         self.ues["budget"], self.ues["on_time"] = slot.delay_budget_s / slot.tti_s, slot._on_time
         # What one RB can carry at most. A snapshot's rates may come from no table.
         self.top_bits = math.inf if slot._snr is None else 0.0
+        self.table: McsTable | None = None
         self.order = np.arange(len(self.ues))
         self.has_deadlines = bool(np.isfinite(slot.delay_budget_s).any())
         self.opened = self.reviewed = self.next_review = slot.tti
@@ -65,27 +67,18 @@ class Book:
 
     def review(self, slot: Slot, rate_bps: Array) -> None:
         """`rate_bps` is what each UE gets for an RB's worth of resources."""
-        tti, ues = slot.tti, self.ues
+        tti = slot.tti
         elapsed, age, left = max(tti - self.reviewed, 1), tti - self.opened, slot.ttis - tti
         step = min(elapsed / min(age + 1, MEMORY_TTIS), 1.0)
         if age:
             self.rbs += (self.groups * self.offered_bands / elapsed - self.rbs) * step
-        self.top_bits = max(self.top_bits, slot._table.bits.item(-1) * slot._table.width.item(0))
-        counters = slot.due_bits, slot.delivered_bits, slot.backlog_bits, slot._packets[0], slot._packets[1]
-        memory = step, math.exp(-elapsed / MEMORY_TTIS)
-        _review(
-            ues,
-            self.order,
-            rate_bps,
-            *counters,
-            slot.service,
-            slot.min_satisfied,
-            tti,
-            slot.tti_s,
-            *memory,
-            self.rbs * left,
-            self.top_bits,
-        )
+        if slot._table is not self.table:
+            self.table = slot._table
+            self.top_bits = max(self.top_bits, float(self.table.bits[-1] * self.table.width[0]))
+        counters = slot.due_bits, slot.delivered_bits, slot.backlog_bits, slot._packets
+        times = tti, slot.tti_s, step, elapsed
+        supply = self.rbs * left, self.top_bits
+        _review(self.ues, self.order, rate_bps, *counters, slot.service, slot.min_satisfied, *times, *supply)
         self.reviewed, self.offered_bands = tti, 0.0
         # Often at first, while little is known, and at the end, when little can be mended.
         self.next_review = tti + max(min(REVIEW_TTIS, age, left // 3), 1)
@@ -99,19 +92,18 @@ def _review(
     due: Array,
     delivered: Array,
     backlog: Array,
-    on_time: Array,
-    late: Array,
+    packets: Array,
     service: Ints,
     quotas: Ints,
     tti: int,
     tti_s: float,
     step: float,
-    kept: float,
+    elapsed: int,
     rbs: float,
     top_bits: float,
 ) -> None:
-    _learn(ues, rate, delivered, tti_s, step, kept)
-    _estimate_costs(ues, due, delivered, backlog, on_time, late, tti)
+    _learn(ues, rate, delivered, tti_s, step, math.exp(-elapsed / MEMORY_TTIS))
+    _estimate_costs(ues, due, delivered, backlog, packets[0], packets[1], tti)
     # The order hardly changes between reviews, which suits an insertion sort.
     for i in range(len(order)):
         u = order[i]
@@ -125,7 +117,6 @@ def _review(
 @fused_kernel
 def _learn(ues: Records, rate: Array, delivered: Array, tti_s: float, step: float, kept: float) -> None:
     rbs, codes, best, top = rate.shape[1], rate.view(np.int64), np.zeros(1, np.int64), 1e-9
-    top_bps = 1e-9
     for u in range(len(ues)):
         ue, total, code = ues[u], 0.0, 0
         for k in range(rbs):
@@ -141,9 +132,9 @@ def _learn(ues: Records, rate: Array, delivered: Array, tti_s: float, step: floa
         ue.seen_rbs = ue.seen_rbs * kept + ue.spent
         ue.delivered, ue.spent = delivered[u], 0.0
         ue.efficiency = max((ue.seen_bits + FORECAST_RBS * ue.forecast) / (ue.seen_rbs + FORECAST_RBS), 1e-9)
-        top, top_bps = max(top, ue.forecast), max(top_bps, ue.top_bps, best.view(np.float64)[0])
+        top, ue.top_bps = max(top, ue.forecast), max(ue.top_bps, best.view(np.float64)[0], 1e-9)
     for u in range(len(ues)):
-        ues[u].base, ues[u].top_bps = math.log(top / max(ues[u].forecast, top / 100)), top_bps
+        ues[u].base = math.log(top / max(ues[u].forecast, top / 100))
 
 
 @kernel

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from netsim.core.arrays import Array, Ints, Records
-from netsim.core.jit import kernel
+from netsim.core.jit import fused_kernel, kernel
 from netsim.schedulers.slot import IDLE
 
 # For each TTI that a UE is behind, its log price rises by GAIN, and by URGENCY over the TTIs left.
@@ -21,7 +21,7 @@ LATENESS = 0.5
 # The log price of a packet that has used half of its slack.
 AGEING = 0.3
 # A UE goes on buying until its bid is this far under the one that won, which saves most of the searching.
-PATIENCE = 0.99
+PATIENCE = 0.98
 NEAR_FLOOR = 1.05
 # A bid's lowest bits are replaced by its RB's or UE's index.
 RB_BITS, UE_BITS = 1023, 32767
@@ -36,7 +36,7 @@ def price_and_sell(
     sell(owner, ues, rate, backlog, tti_s)
 
 
-@kernel
+@fused_kernel
 def price_rates(ues: Records, due: Array, delivered: Array, backlog: Array, tti: int) -> None:
     for u in range(len(ues)):
         ue = ues[u]
@@ -94,24 +94,26 @@ def price_deadlines(ues: Records, hol_s: Array, hol_bits: Array, backlog: Array,
 def sell(owner: Ints, ues: Records, rate: Array, backlog: Array, tti_s: float) -> None:
     """The highest bidder buys its best free RB, again and again.
 
-    A bid is price × a rate that the UE's best free RB does not pass, and is checked when it wins.
+    A bid is price × the most that the UE's best free RB is thought to carry, and is checked when it wins.
     Non-negative floats order as their bits do, and a maximum of integers vectorises.
     """
     count, rbs = rate.shape
-    scratch = np.empty(2 * count + rbs)
-    bid, room, free = scratch[:count], scratch[count : 2 * count], scratch[2 * count :].view(np.int64)
+    scratch = np.empty(3 * count + rbs)
+    bid, room, integers = scratch[:count], scratch[count : 2 * count], scratch[2 * count :].view(np.int64)
+    # Each UE's best RB when it last looked, and a mask that is zero for the RBs that are sold.
+    found, free = integers[:count], integers[count:]
     rate_codes, bid_codes = rate.view(np.int64), bid.view(np.int64)
     for k in range(rbs):
-        owner[k], free[k] = IDLE, ~RB_BITS
+        owner[k], free[k] = IDLE, ~RB_BITS | k
     for u in range(count):
-        bid[u], room[u] = ues[u].top_bps, backlog[u]
+        best, found[u], room[u] = ues[u].top_bps, IDLE, backlog[u]
         # A UE near the floor seldom wins, so its RBs are not looked at until it does.
         if ues[u].price > NEAR_FLOOR:
             top = 0
             for k in range(rbs):
-                top = max(top, rate_codes[u, k])
-            bid_codes[u] = top
-        bid[u] *= ues[u].price if backlog[u] > 0 else 0.0
+                top = max(top, (rate_codes[u, k] | RB_BITS) & free[k])
+            found[u], best = top & RB_BITS, rate[u, top & RB_BITS]
+        bid[u] = best * ues[u].price if backlog[u] > 0 else 0.0
     left = rbs
     while left and count:
         top = 0
@@ -120,31 +122,35 @@ def sell(owner: Ints, ues: Records, rate: Array, backlog: Array, tti_s: float) -
         u = top & UE_BITS
         if bid[u] == 0:
             break
-        ue, least, before = ues[u], PATIENCE * bid[u], left
+        ue, least, before, k = ues[u], PATIENCE * bid[u], left, found[u]
         # The inverse of the price rises in step with the bits, so the loop needs no division.
-        cheapness, cheapest, given = 1 / ue.price, 1 / ue.floor, 0.0
+        cheapness, cheapest, given, best = 1 / ue.price, 1 / ue.floor, 0.0, rate[u, k]
         while True:
-            top = 0
-            for k in range(rbs):
-                top = max(top, (rate_codes[u, k] & free[k]) | k)
-            k = top & RB_BITS
-            best = rate[u, k] if free[k] else 0.0
-            buying = best > least * cheapness
-            if buying and cheapness == cheapest and room[u] == np.inf:
+            if k == IDLE or not free[np.uint64(k)]:
+                top = 0
+                for j in range(rbs):
+                    top = max(top, (rate_codes[u, j] | RB_BITS) & free[j])
+                k = top & RB_BITS
+                best = rate[u, k] if top else 0.0
+            if not best > least * cheapness:
+                break
+            if cheapness == cheapest and room[u] == np.inf:
                 # Its price cannot fall, so it takes all its RBs of this rate at once.
+                top = 0
                 for j in range(rbs):
                     mine = (free[j] != 0) & (rate[u, j] == best)
                     owner[j], free[j] = u if mine else owner[j], 0 if mine else free[j]
-                    left -= mine
+                    left, top = left - mine, max(top, (rate_codes[u, j] | RB_BITS) & free[j])
+                k = top & RB_BITS
+                best = rate[u, k] if top else 0.0
                 continue
+            owner[np.uint64(k)], free[np.uint64(k)], left = u, 0, left - 1
+            given += best * tti_s
+            cheapness = min(cheapness * (1 + ue.slope * best * tti_s), cheapest) if given < ue.wanted else cheapest
             # Rates tie often, and then the RB below this one needs no search.
-            while buying and k >= 0 and rate[u, np.uint64(k)] == best and free[np.uint64(k)]:
-                owner[np.uint64(k)], free[np.uint64(k)], left, k = u, 0, left - 1, k - 1
-                given += best * tti_s
-                cheapness = min(cheapness * (1 + ue.slope * best * tti_s), cheapest) if given < ue.wanted else cheapest
-                buying = best > least * cheapness and given < room[u]
-            if not buying:
+            k = k - 1 if k and rate[u, np.uint64(k - 1)] == best else IDLE
+            if best <= least * cheapness or given >= room[u]:
                 break
-        room[u] -= given
+        room[u], found[u] = room[u] - given, k
         ue.price, ue.wanted, ue.spent = 1 / cheapness, ue.wanted - given, ue.spent + before - left
         bid[u] = best * ue.price if room[u] > 0 else 0.0
