@@ -23,7 +23,8 @@ if __name__ == "__main__":
             "linprog": lambda: float(np.mean([linprog_s(slot) for slot in slots])),
             "tti": lambda: tti_s(web(80, 4.0), TRMEC()),
             "overload": lambda: tti_s(web(150, 4.4), TRMEC()),
-        }
+        },
+        rounds=10,
     )
     print({name: f"{time * 1e3:.3f} ms" for name, time in times.items()})
     show("linprog / whole TTI, 80 UEs at MOS 4", times["linprog"] / times["tti"], ">= 150")
