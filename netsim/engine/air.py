@@ -39,7 +39,7 @@ class Air:
 
     def receive(self, tti: int, table: McsTable, now_s: float) -> None:
         grid = self.grid
-        _choose(grid.row, grid.power, self.cqi, self._snr, grid.rb_group, table.snr)
+        _choose(grid.row, grid.power, self.cqi, self._snr, grid.group_of, table.snr)
         self.channel.interfere(grid.power)
         draws = self.rng.random(grid.row.shape)
         bits = _decode(
@@ -54,13 +54,13 @@ class Air:
 
 
 @kernel
-def _choose(row: Ints, power: Array, cqi: Ints, snr: Array, group: int, threshold: Array) -> None:
+def _choose(row: Ints, power: Array, cqi: Ints, snr: Array, group_of: Ints, threshold: Array) -> None:
     """Pick each granted RB's CQI. An RB that can carry nothing is not sent."""
     for cell in range(row.shape[0]):
         for k in range(row.shape[1]):
             level = 0
             if row[cell, k] != IDLE:
-                expected = snr[row[cell, k], k // group] * power[cell, k]
+                expected = snr[row[cell, k], group_of[k]] * power[cell, k]
                 for m in range(1, len(threshold)):
                     level += expected >= threshold[m] * (1 - TOLERANCE)
             cqi[cell, k] = level

@@ -95,7 +95,7 @@ def pack(
     cqi: Ints,
     snr: Array,
     band_of: Ints,
-    group: int,
+    group_of: Ints,
     reserved: Ints,
     harq: Records,
     threshold: Array,
@@ -108,7 +108,7 @@ def pack(
     for cell in range(cells):
         again = fresh = 0.0
         for k in range(rbs):
-            code = reserved[cell, k // group]
+            code = reserved[cell, group_of[k]]
             if code != IDLE:
                 row[cell, k], power[cell, k] = code // processes, harq[code // processes, code % processes].power
                 again += power[cell, k]
@@ -117,10 +117,10 @@ def pack(
         # Retransmissions have first call on the power too.
         scale, first_block = min(max(rbs - again, 0.0) / fresh, 1.0) if fresh else 1.0, count
         for k in range(rbs):
-            u, code, cqi[cell, k] = row[cell, k], reserved[cell, k // group], 0
+            u, code, cqi[cell, k] = row[cell, k], reserved[cell, group_of[k]], 0
             if code == IDLE and u != IDLE:
                 power[cell, k] *= scale
-                if snr[u, band_of[k // group]] * power[cell, k] < threshold[1] * (1 - TOLERANCE):
+                if snr[u, band_of[group_of[k]]] * power[cell, k] < threshold[1] * (1 - TOLERANCE):
                     u = row[cell, k] = IDLE
                     power[cell, k] = 0.0
             elif again > rbs:
@@ -141,7 +141,7 @@ def pack(
         for b in range(first_block, count):
             u, k, p, size = blocks[b, UE], blocks[b, FIRST_RB], blocks[b, PROCESS_INDEX], 0
             while k != IDLE:
-                values[size], size, k = snr[u, band_of[k // group]] * power[cell, k], size + 1, following[cell, k]
+                values[size], size, k = snr[u, band_of[group_of[k]]] * power[cell, k], size + 1, following[cell, k]
             blocks[b, CQI] = best_cqi(values, size, threshold, curves) if p == NEW else harq[u, p].cqi
             k = blocks[b, FIRST_RB]
             while k != IDLE:

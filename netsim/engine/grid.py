@@ -16,6 +16,7 @@ class Grid:
         self.row: Ints = np.full((cells, rbs), IDLE)
         self.power: Array = np.zeros((cells, rbs))
         self.rb_group = rb_group
+        self.group_of: Ints = (np.arange(rbs) // rb_group).astype(np.uint64)
 
     def grant(self, cell: int, first_row: int, slot: Slot, allocation: Allocation) -> None:
         """Enter a scheduler's decision, if it is sound. A grant to an empty queue sends nothing."""
@@ -25,7 +26,7 @@ class Grid:
             slot._check(allocation)
         boost = _EQUAL if allocation.power is None else allocation.power / slot._table.equal_power
         owner = np.ascontiguousarray(allocation.ue, np.int64)
-        if not _enter(self.row, self.power, cell, first_row, owner, boost, slot.backlog_bits, self.rb_group):
+        if not _enter(self.row, self.power, cell, first_row, owner, boost, slot.backlog_bits, self.group_of):
             slot._check(allocation)
 
     def clear(self) -> None:
@@ -35,12 +36,12 @@ class Grid:
 
 @kernel
 def _enter(
-    row: Ints, power: Array, cell: int, first: int, owner: Ints, boost: Array, backlog: Array, group: int
+    row: Ints, power: Array, cell: int, first: int, owner: Ints, boost: Array, backlog: Array, group_of: Ints
 ) -> bool:
     for k in range(row.shape[1]):
-        u = owner[k // group]
+        u = owner[group_of[k]]
         if not IDLE <= u < len(backlog):
             return False
         if u != IDLE and backlog[u] > 0:
-            row[cell, k], power[cell, k] = first + u, boost[k // group] if len(boost) else 1.0
+            row[cell, k], power[cell, k] = first + u, boost[group_of[k]] if len(boost) else 1.0
     return True

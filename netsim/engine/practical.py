@@ -33,7 +33,7 @@ class PracticalAir(Air):
 
     def receive(self, tti: int, table: McsTable, now_s: float) -> None:
         grid, link, feedback = self.grid, self.link, self.feedback
-        believed = self._snr, feedback.band_of, grid.rb_group, self._reserved
+        believed = self._snr, feedback.band_of, grid.group_of, self._reserved
         sent = blocks.pack(grid.row, grid.power, self.cqi, *believed, self._harq, table.snr, table.curves)
         self.channel.interfere(grid.power)
         air = grid.power, self.channel.sinr(), self.rng.random(grid.row.shape), table.curves, table.bits

@@ -35,12 +35,16 @@ def solve_flow(all_rates: Array, all_needs: Array, rows: Ints) -> tuple[Array, i
 
     share, excess = np.zeros((ues, rbs)), -need
     # Column 0 counts the UEs that hold a share of the RB; the next columns name them.
-    holders = np.empty((rbs, ues + 1), np.int64)
+    holders, tied = np.empty((rbs, ues + 1), np.int64), np.empty(ues, np.int64)
     for k in range(rbs):
-        best, least = NONE, np.inf
-        for u in range(ues if price[k] > 0 else 0):
-            if rate[u, k] == price[k] and excess[u] < least:
-                best, least = u, excess[u]
+        # Ties are many and unpredictable, so they are listed without a branch.
+        best, least, ties, top = NONE, np.inf, 0, price[k]
+        for u in range(ues if top > 0 else 0):
+            tied[np.uint64(ties)] = u
+            ties += rate[u, k] == top
+        for i in range(ties):
+            u = tied[i]
+            best, least = (u if excess[np.uint64(u)] < least else best), min(least, excess[np.uint64(u)])
         holders[k, 0] = 0
         if best != NONE:
             _add_share(share, holders, best, k, 1.0)

@@ -27,16 +27,20 @@ def round_shares(shares: Array, weight: Array, rows: Ints) -> Ints:
 def graph(shares: Array, weight: Array, rows: Ints) -> tuple[Ints, Ints, Array, Ints]:
     """Pour each UE's shares, best RB first, into nodes of capacity one. Returns the edges, and each node's UE."""
     ues, rbs = shares.shape
-    most = 0
+    counts, firsts = np.empty(ues, np.int64), np.empty(ues, np.int64)
+    # This pass vectorises, and spares the next one the zeros at either end of a row.
     for i in range(ues):
+        count, first = 0, rbs
         for k in range(rbs):
-            most += 2 * (shares[i, k] > NOISE)
+            count, first = count + (shares[i, k] > NOISE), min(first, k if shares[i, k] > NOISE else rbs)
+        counts[i], firsts[i] = count, first
+    most = 2 * counts.sum()
     rb, node, cost = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most)
     ue_of, held = np.empty(most, np.int64), np.empty(rbs, np.int64)
     edges = nodes = 0
     for i in range(ues):
         u, count = rows[i], 0
-        for k in range(rbs):
+        for k in range(firsts[i], rbs):
             if shares[i, k] > NOISE:
                 place = count
                 while place and weight[u, held[place - 1]] < weight[u, k]:
@@ -44,6 +48,8 @@ def graph(shares: Array, weight: Array, rows: Ints) -> tuple[Ints, Ints, Array, 
                     place -= 1
                 held[place] = k
                 count += 1
+                if count == counts[i]:
+                    break
         space = 0.0
         for j in range(count):
             left = min(shares[i, held[j]], 1.0)

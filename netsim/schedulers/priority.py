@@ -19,9 +19,9 @@ class WeightedRate(Scheduler):
     def _weight(self, slot: Slot) -> Array:
         raise NotImplementedError
 
+    @np.errstate(divide="ignore", invalid="ignore", over="ignore")
     def allocate(self, slot: Slot) -> Allocation:
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            return _by_priority(slot, slot.rate_bps, self._weight(slot))
+        return _by_priority(slot, slot.rate_bps, self._weight(slot))
 
 
 class _Metric(Scheduler):
