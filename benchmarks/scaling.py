@@ -22,6 +22,10 @@ def cell(kind: str, ues: int = 100, duration_s: float = 1.0) -> Scenario:
     return Scenario(presets.omni_800m(), [Service("s", ues, **KINDS[kind])], duration_s)
 
 
+def run_s(kind: str, duration_s: float, runs: int) -> float:
+    return seconds(lambda: [simulate(cell(kind, 100, duration_s), PF) for _ in range(runs)]) / runs
+
+
 def memory_mb(kind: str, duration_s: float) -> float:
     return float(subprocess.check_output([sys.executable, __file__, kind, str(duration_s)]))
 
@@ -40,7 +44,7 @@ elif __name__ == "__main__":
     show("100 UEs with 100 packets a second / with full buffers", times["packets"] / times["full"], "<= 3")
     show("1,000 UEs / 100 UEs", times["1000"] / times["full"], "<= 12")
     for kind, target in (("full buffers", 11), ("overload", 12)):
-        runs = {str(s): lambda s=s, kind=kind: seconds(lambda: simulate(cell(kind, 100, s), PF)) for s in (3, 30)}
-        times = best_of(runs, rounds=2)
+        # Ten short runs against one long: a short one alone could fall between a busy machine's bursts.
+        times = best_of({"3": lambda k=kind: run_s(k, 3, 10), "30": lambda k=kind: run_s(k, 30, 1)})
         show(f"{kind}: time of 30 s / of 3 s", times["30"] / times["3"], f"<= {target}")
         show(f"{kind}: peak memory of 30 s / of 3 s", memory_mb(kind, 30) / memory_mb(kind, 3), "1")
