@@ -1,5 +1,6 @@
 """Searching for the most UEs that a cell holds."""
 
+import sys
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -44,6 +45,7 @@ def search(study: "Study", workspace: Workspace, share: float | None, parameter:
         targets = {s.name: s.satisfy if share is None else share for s in plan.scenarios[0].services if s._has_target}
         if not targets:
             raise InputError("A capacity search needs a service with a target or a delay budget.")
+        print(f"netsim: trying {parameter}={load} for {', '.join(due)}", file=sys.stderr, flush=True)
         services = workspace.run(plan, report=False).service_summary
         for name, rows in services[services["service"].isin(targets)].groupby("scheduler"):
             searches[name].worst[load] = rows["satisfaction"].min()

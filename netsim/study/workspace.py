@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from os import PathLike
@@ -103,8 +104,10 @@ def _write_report(store: Store) -> None:
 def _compile_kernels(plan: Plan) -> None:
     """Once here, instead of once in every worker. Faults are left for the runs to report."""
     scenario = plan.scenarios[0]
-    brief = scenario.replace(duration_s=2 * scenario.network.carrier.tti_s, warmup_s=0.0)
+    services = [service.replace(start_s=0.0, stop_s=None) for service in scenario.services]
     ours = [s for s in plan.schedulers if type(s).__module__.startswith("netsim.") and not hasattr(s, "function")]
     for scheduler in [s for s in ours if getattr(s, "solver", "native") == "native"] or [MaxRate()]:
-        with suppress(Exception):
+        # What is wrong with so short a run is not wrong with the user's.
+        with suppress(Exception), warnings.catch_warnings(action="ignore"):
+            brief = scenario.replace(services=services, duration_s=2 * scenario.network.carrier.tti_s, warmup_s=0.0)
             simulate(brief, scheduler)

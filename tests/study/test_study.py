@@ -10,6 +10,7 @@ from netsim import Scenario, Service, Study, presets, simulate
 from netsim.cli.scenario_files import bundled
 from netsim.core.errors import InputError
 from netsim.schedulers import RMEC, TRMEC, MaxRate, Optimal
+from netsim.traffic import CBR
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -56,6 +57,13 @@ def test_swept_floats_are_tidy_and_any_name_will_do():
     results = Study(lambda share, drops: scenario(), {"share": [0.1 + 0.2], "drops": [10**20]}, [RMEC()], 2).run(jobs=1)
     assert results.summary[["swept_share", "swept_drops", "drops"]].to_numpy().tolist() == [[0.3, 1e20, 2]]
     assert results.cdf("rate_bps").share.max() == 1
+
+
+def test_late_starts_and_delay_budgets_run_on_workers_without_complaint(recwarn):
+    late = Service("late", 2, traffic=CBR(1e5), start_s=0.02, delay_budget_s=0.01)
+    results = Study(Scenario(presets.omni_800m(), [late], 0.1), {}, [MaxRate()], drops=2).run(jobs=2)
+    assert len(results.drops) == 2
+    assert not [warning for warning in recwarn if "can be late" in str(warning.message)]
 
 
 def test_many_drops_make_few_files():
