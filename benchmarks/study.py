@@ -27,7 +27,9 @@ if __name__ == "__main__" and len(sys.argv) > 1:
     snapshots(int(sys.argv[1]))
 elif __name__ == "__main__":
     run_s(1, 1)
-    one, two = run_s(160, 1), run_s(160, 2)
+    # In turns, as a shared machine's speed drifts within minutes.
+    times = [(run_s(160, 1), run_s(160, 2)) for _ in range(3)]
+    one, two = (sum(column) / len(times) for column in zip(*times, strict=True))
     show(f"one worker ({one:.0f} s) / two, start-up and report included", one / two, ">= 1.7")
     (small, _), (large, files) = (
         map(float, subprocess.check_output([sys.executable, __file__, drops]).split()) for drops in ("1000", "10000")

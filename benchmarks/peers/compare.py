@@ -29,7 +29,7 @@ ONE_THREAD = os.environ | dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "
 
 def ours(ues: int) -> dict[str, float]:
     scenario, runs, setups = Scenario(NETWORK, [Service("s", ues)], 3.0), [], []
-    for _ in range(4):
+    for _ in range(20):
         start = time.perf_counter()
         simulation = Simulation(scenario, ProportionalFair(), 0)
         setups.append(time.perf_counter() - start)

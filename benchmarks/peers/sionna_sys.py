@@ -41,7 +41,7 @@ def main() -> None:
         for snr in channel[:WARM_UP]:
             state = step(snr, *state[1:])
         setup_s, times = time.perf_counter() - START, []
-        for _ in range(3):
+        for _ in range(20):
             states, start = [], time.perf_counter()
             for snr in channel:
                 states.append(state := step(snr, *state[1:]))
