@@ -17,7 +17,7 @@ def scenario(
     return Scenario(network, [video], duration_s)
 
 
-study = Study(scenario, {"ues": [4, 8, 12]}, [Pace(), TRMEC(), ProportionalFair(), MaxRate()], drops=2)
+study = Study(scenario, {"ues": [4, 8, 12]}, [Pace(), TRMEC(), ProportionalFair(), MaxRate()], drops=4)
 
 if __name__ == "__main__":
     print(study.run())

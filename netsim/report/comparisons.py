@@ -61,7 +61,9 @@ def curves(
         for number, (values, line) in enumerate(lines):
             mean, low, high = (line[metric + end].to_numpy() for end in ("", "_low", "_high"))
             if metric in SHARES:
-                low, high = low.clip(0, mean), high.clip(mean, 1)
+                high = high.clip(mean, 1)
+            # With few drops an interval can reach under zero, where only a gap can be.
+            low = low if metric == "gap" else low.clip(0, mean)
             nudge = 0 if numeric or not x else 0.5 * ((names.index(name) + 0.5) / len(names) - 0.5)
             label = style.caption(dict(zip(others, values, strict=True)), name)
             bars = np.nan_to_num([mean - low, high - mean]) * unit.factor
