@@ -78,7 +78,7 @@ class Service(Value):
 
     @cached_property
     def required_bps(self) -> float:
-        """The rate that schedulers aim at: the target's, or for a delay budget alone the source's mean."""
+        """The target's rate, or for a delay budget alone the source's mean. A run adds what a video player needs."""
         mean_bps = getattr(self.traffic, "mean_bps", 0.0)
         if self.target_bps is not None:
             return self.target_bps

@@ -31,6 +31,7 @@ class BaseStation:
             "ue_id": world.channel.ue_id[rows],
             "delay_budget_s": world.delay_budget_s[rows],
             "_on_time": frozen(np.array([service.on_time for service in services])[world.service[rows]]),
+            "_player": frozen(world.ledger.ues["player"][rows].astype(float)),
             "_stop_tti": frozen(world.ledger.ues["stop"][rows].astype(float)),
             "_downlink_share": 1 - tdd.count("U") / len(tdd),
             "ttis": world.ttis,

@@ -8,7 +8,7 @@ from netsim.core.jit import kernel
 # `due` is what a link of the required rate would have delivered; `owed` is the backlog of that link.
 # A UE is judged as it stood at its end: its last TTI before it stops, or the run does.
 ACCOUNT = np.dtype(
-    [("start", "i8"), ("stop", "i8")]
+    [("start", "i8"), ("stop", "i8"), ("player", "i8")]
     + [(name, "f8") for name in ("bits_per_tti", "due", "owed", "offered", "delivered", "average_bps", "age")]
     + [(name, "f8") for name in ("end_delivered", "end_whole", "end_queued", "end_wait_s")]
 )
@@ -46,6 +46,9 @@ def _open(accounts: Records, queues: Records, tti: int, span: int, tti_s: float)
         active = max(min(tti + span, account.stop) - max(tti, account.start), 0)
         charge = account.bits_per_tti * active
         if queue.finite:
+            if account.player and queue.backlog > 0:
+                # On that link it would have asked for its next segment by now.
+                account.owed = max(account.owed, charge)
             charge = min(charge, account.owed)
             account.owed -= charge
         account.due += charge

@@ -7,6 +7,7 @@ from netsim.core.streams import Stream, stream
 from netsim.engine.air import Air
 from netsim.engine.ledger import Ledger
 from netsim.engine.practical import PracticalAir
+from netsim.engine.requirement import is_player, required_bps
 from netsim.radio.channel import Channel
 from netsim.radio.link import PracticalLink
 from netsim.radio.mcs import McsTable
@@ -31,11 +32,14 @@ class World:
         self.channel = Channel(network, sum(counts), seed)
         ids = self.channel.ue_id
         self.service = frozen(np.repeat(np.arange(len(services)), counts)[ids])
-        self.required_bps = frozen(np.array([s.required_bps for s in services], float)[self.service])
         self.delay_budget_s = frozen(np.array([s.delay_budget_s or np.inf for s in services])[self.service])
         copies = sum(counts) // max(sum(s.ues for s in services), 1)
         spans = [span for s in services for span in s._spans_s for _ in range(copies)]
         self.start_s, self.stop_s = np.array(spans, float).reshape(-1, 2)[ids].T
+        active_s, required = np.minimum(self.stop_s, self.ttis * self.tti_s) - self.start_s, np.zeros(len(ids))
+        for index, service in enumerate(services):
+            required[self.service == index] = required_bps(service, active_s[self.service == index])
+        self.required_bps = frozen(required)
 
         self.queues = Queues(len(ids))
         for index, service in enumerate(services):
@@ -44,6 +48,7 @@ class World:
                 self.queues.open(np.flatnonzero(self.service == index), *limits, service.delay_budget_s or np.inf)
         self.ledger = Ledger(len(ids), self.tti_s, scenario.average_window_s)
         self.ledger.ues["bits_per_tti"] = self.required_bps * self.tti_s
+        self.ledger.ues["player"] = np.array([is_player(service) for service in services])[self.service]
         for name, times_s in (("start", self.start_s), ("stop", self.stop_s)):
             self.ledger.ues[name] = np.minimum(np.ceil(times_s / self.tti_s - 1e-9), self.ttis)
         parts = self.channel, self.queues, stream(seed, Stream.BLOCK_ERRORS)

@@ -49,6 +49,7 @@ class Slot:
     delay_budget_s: Array  # infinite without one
     _on_time: Array
     _stop_tti: Array
+    _player: Array
     avg_rate_bps: Array
     backlog_bits: Array  # infinite for a full buffer
     hol_delay_s: Array  # the age of the oldest packet
@@ -111,6 +112,7 @@ class Slot:
             delivered_bits=zeros,
             _packets=frozen(np.zeros((2, ues))),
             _on_time=zeros,
+            _player=zeros,
             tti=0,
             ttis=1,
             tti_s=carrier.tti_s,

@@ -20,6 +20,7 @@ ACCOUNT = np.dtype(
             "stop",
             "budget",
             "on_time",
+            "player",
             "admitted",
             "cost",  # of meeting its target over the rest of the run
             "bits",  # that it needs over the rest of the run
@@ -56,6 +57,7 @@ class Book:
         self.ues: Records = np.zeros(len(slot.rate_bps), ACCOUNT)
         self.ues["pace"], self.ues["stop"] = slot.required_bps * slot.tti_s, slot._stop_tti
         self.ues["budget"], self.ues["on_time"] = slot.delay_budget_s / slot.tti_s, slot._on_time
+        self.ues["player"] = slot._player
         # What one RB can carry at most. A snapshot's rates may come from no table.
         self.top_bits = math.inf if slot._snr is None else 0.0
         self.table: McsTable | None = None
@@ -145,7 +147,8 @@ def _estimate_costs(
     for u in range(len(ues)):
         ue = ues[u]
         pace, left, owed = ue.pace, max(ue.stop - tti - 1, 0.0), due[u] - delivered[u]
-        if backlog[u] < np.inf and due[u] > 0:
+        # A video player asks for less when it is slowed, so its queue does not show its demand.
+        if backlog[u] < np.inf and due[u] > 0 and not ue.player:
             owed = min(max(owed, 0.0), backlog[u])
             if ue.budget == np.inf:
                 pace = min(pace, (delivered[u] + backlog[u]) / (tti + 1))

@@ -1,0 +1,59 @@
+"""The rate that schedulers aim at for each UE."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from netsim.core.arrays import Array, reaches
+from netsim.qoe import StreamingMOS
+from netsim.scenario import Service
+from netsim.traffic import AdaptiveStreaming, Flow
+
+# A player has long settled by then.
+LONGEST_S = 300
+# Start phases, and places in a movie, to try.
+PLAYS = 16
+
+
+def is_player(service: Service) -> bool:
+    """Whether its UEs ask for less when they are served slowly, and are judged by the video that they get."""
+    streams = isinstance(service.traffic, AdaptiveStreaming) and type(service._qoe) is StreamingMOS
+    return streams and service.target_mos is not None
+
+
+def required_bps(service: Service, active_s: Array) -> Array:
+    """For UEs that are active so long.
+
+    A video player fills a buffer as well, so a link at the rate of the rung that it needs leaves it on lower ones.
+    """
+    if not is_player(service):
+        return np.full(len(active_s), service.required_bps)
+    spans_s, which = np.unique(np.minimum(active_s.round(), LONGEST_S), return_inverse=True)
+    return np.array([_steady_bps(service, span_s) for span_s in spans_s.tolist()], float)[which]
+
+
+def _steady_bps(service: Service, span_s: float) -> float:
+    """The steady rate, to 1%, at which the player reaches its MOS; the rung's if none does."""
+    assert isinstance(service.traffic, AdaptiveStreaming)
+    enough = partial(_is_enough, service, span_s)
+    low, high = service.required_bps, 4 * service.traffic.mean_bps
+    if enough(low) or not enough(high):
+        return low
+    while high > 1.01 * low:
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if enough(middle) else (middle, high)
+    return high
+
+
+def _is_enough(service: Service, span_s: float, rate_bps: float) -> bool:
+    assert isinstance(service.traffic, AdaptiveStreaming) and service.target_mos is not None
+    flows = [Flow(np.random.default_rng(seed)) for seed in range(PLAYS)]
+    for flow in flows:
+        packets = service.traffic(flow)
+        for packet in packets:
+            flow.now_s = min(flow.now_s + packet[0] + 8 * packet[1] / rate_bps, span_s)
+            if flow.now_s == span_s:
+                packets.close()
+    columns = {name: np.array([flow.report[name] for flow in flows]) for name in flows[0].report}
+    return bool(reaches(service._qoe.mos(columns), service.target_mos).all())
