@@ -34,6 +34,7 @@ class BaseStation:
             "_player": frozen(world.ledger.ues["player"][rows].astype(float)),
             "_stop_tti": frozen(world.ledger.ues["stop"][rows].astype(float)),
             "_downlink_share": 1 - tdd.count("U") / len(tdd),
+            "_plain": True,
             "ttis": world.ttis,
             "tti_s": world.tti_s,
             "rng": stream(world.seed, Stream.SCHEDULER, cell),

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,6 +38,13 @@ class Allocation:
         return f"Allocation(ue={self.ue!r}{power})"
 
 
+def at_equal_power(owner: Ints) -> Allocation:
+    """`Allocation(owner)` in half the time, for an array that needs no check."""
+    allocation = object.__new__(Allocation)
+    allocation.ue, allocation.power = owner, None
+    return allocation
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Slot:
     """One cell's problem in one TTI. Read-only; arrays have a row for each UE, and a column for each RB."""
@@ -65,6 +73,8 @@ class Slot:
     _snr: Callable[[], Array] | None
     _table: McsTable
     _downlink_share: float = 1.0
+    # Set by the engine, whose rates and counters are contiguous doubles. No field, so `replace` does not pass it on.
+    _plain: ClassVar[bool] = False
 
     @classmethod
     def snapshot(

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from netsim.core.arrays import TOLERANCE, Array, Ints, Records
+from netsim.core.arrays import TOLERANCE, Array, Ints
 from netsim.core.jit import kernel
 from netsim.optimize.loading import Menu
+from netsim.schedulers.pace import accounts as A
 from netsim.schedulers.slot import IDLE
 
 # The sale is repeated at another price of power until it uses this nearly all of it.
@@ -29,14 +30,14 @@ def _best_level(menu: Menu, u: int, k: int, price: float, power_price: float, mo
 
 @kernel
 def _sell(
-    owner: Ints, most: Ints, paid: Array, ues: Records, menu: Menu, room: Array, tti_s: float, power_price: float
+    owner: Ints, most: Ints, paid: Array, ues: Array, menu: Menu, room: Array, tti_s: float, power_price: float
 ) -> tuple[float, float]:
     """Sets each RB's owner, the price that it paid, and the highest level of use. Returns the power and the bids."""
     count, rbs = menu.cnr.shape
     top = len(menu.threshold) - 1
     price, given, bid = np.empty(count), np.zeros(count), np.empty(count)
     for u in range(count):
-        price[u], bid[u] = ues[u].price, np.inf if room[u] > 0 else 0.0
+        price[u], bid[u] = ues[A.PRICE, u], np.inf if room[u] > 0 else 0.0
     for k in range(rbs):
         owner[k] = IDLE
     power = bids = 0.0
@@ -62,8 +63,8 @@ def _sell(
         power, bids = power + menu.threshold[level] / menu.cnr[u, k], bids + worth
         rate = menu.rate_bps[level] * menu.width[k]
         given[u] += rate
-        wanted = given[u] * tti_s < ues[u].wanted
-        price[u] = max(price[u] / (1 + ues[u].slope * rate * tti_s) if wanted else 0.0, ues[u].floor)
+        wanted = given[u] * tti_s < ues[A.WANTED, u]
+        price[u] = max(price[u] / (1 + ues[A.SLOPE, u] * rate * tti_s) if wanted else 0.0, ues[A.FLOOR, u])
         bid[u] = bid[u] if given[u] < room[u] else 0.0
     return power, bids
 
@@ -79,7 +80,7 @@ def _load(level: Ints, owner: Ints, most: Ints, paid: Array, menu: Menu, power_p
 
 @kernel
 def sell_with_power(
-    ues: Records, menu: Menu, room: Array, tti_s: float, power_price: float, power_share: float
+    ues: Array, menu: Menu, room: Array, tti_s: float, power_price: float, power_share: float
 ) -> tuple[Ints, Ints, float, float]:
     """Each RB's owner and level, the new price of power, and power's share in the worth of all resources."""
     rbs, cheapest = menu.cnr.shape[1], CHEAPEST_POWER * menu.rate_bps[-1]
@@ -119,5 +120,5 @@ def sell_with_power(
     for k in range(rbs):
         if level[k]:
             used = sold * menu.threshold[level[k]] / menu.cnr[owner[k], k] / max(1 - left, 1e-300)
-            ues[owner[k]].spent += 1 - power_share + power_share * used
+            ues[A.SPENT, owner[k]] += 1 - power_share + power_share * used
     return owner, level, power_price, power_price / (power_price + bids)

@@ -1,16 +1,21 @@
 """The two schedulers."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 
 from netsim.core.arrays import Array, frozen
+from netsim.core.errors import InputError
+from netsim.core.jit import unchecked
 from netsim.schedulers.base import Scheduler
 from netsim.schedulers.pace import auction
 from netsim.schedulers.pace.admission import MEMORY_TTIS, Book
 from netsim.schedulers.pace.power import sell_with_power
 from netsim.schedulers.powered import allocation_of, menu_of
-from netsim.schedulers.slot import Allocation, Slot
+from netsim.schedulers.slot import Allocation, Slot, at_equal_power
 
 
 @dataclass
@@ -20,24 +25,31 @@ class Pace(Scheduler):
     _book = None
 
     def allocate(self, slot: Slot) -> Allocation:
-        book, rate_bps, backlog_bits = self._reviewed(slot), slot.rate_bps, slot.backlog_bits
-        owner = np.empty(book.groups, np.int64)
+        if not slot._plain:
+            slot = _made_plain(slot)
+        book, tti, rate_bps = self._book, slot.tti, slot.rate_bps
+        if book is None or not 0 < tti < book.next_review or rate_bps.shape != book.shape:
+            book = self._reviewed(slot)
+        book.offered_bands += slot.power_budget
+        owner, backlog_bits = book.no_owners.copy(), slot.backlog_bits
         if book.has_deadlines:
             _price(book, slot)
             auction.sell(owner, book.ues, rate_bps, backlog_bits, slot.tti_s)
         else:
-            auction.price_and_sell(
-                owner, book.ues, rate_bps, slot.due_bits, slot.delivered_bits, backlog_bits, slot.tti, slot.tti_s
-            )
-        return Allocation(owner)
+            _sale()(owner, book.ues, rate_bps, slot.due_bits, slot.delivered_bits, backlog_bits, tti, slot.tti_s)
+        return at_equal_power(owner)
 
     def _reviewed(self, slot: Slot) -> Book:
         book = self._book
         if book is None or slot.tti == 0:
             book = self._book = Book(slot)
+        if slot.rate_bps.shape != book.shape:
+            raise InputError(
+                f"{self._label} began with {book.shape} UEs and RBs, and now has {slot.rate_bps.shape}. "
+                "Give each cell its own scheduler; to withhold an RB, set its rates to zero."
+            )
         if slot.tti >= book.next_review:
             book.review(slot, self._rate_bps(slot))
-        book.offered_bands += slot.power_budget
         return book
 
     def _rate_bps(self, slot: Slot) -> Array:
@@ -58,6 +70,7 @@ class PacePower(Pace):
             self._power_share = PacePower._power_share
             self._power_price = self._power_share * float(menu.rate_bps[-1] * menu.width.sum())
         book = self._reviewed(slot)
+        book.offered_bands += slot.power_budget
         _price(book, slot)
         owner, level, self._power_price, share = sell_with_power(
             book.ues, menu, slot._room_bps, slot.tti_s, self._power_price, self._power_share
@@ -72,6 +85,20 @@ class PacePower(Pace):
             for snr, rate_bps in zip(table.snr[1:], table.rate_bps[1:], strict=True):
                 np.maximum(best_bps, rate_bps / (1 - share + share * snr / channel), out=best_bps)
         return frozen(best_bps * table.width)
+
+
+@cache
+def _sale() -> Callable[..., None]:
+    """Checking the types of its arguments would add a tenth or more to Pace's time."""
+    table, row = np.empty((1, 1)), frozen(np.empty(1))
+    return unchecked(auction.price_and_sell, np.empty(1, np.int64), table, frozen(table.copy()), row, row, row, 0, 0.0)
+
+
+def _made_plain(slot: Slot) -> Slot:
+    """A slot that a user has edited may hold arrays of any type and order."""
+    names = "rate_bps", "due_bits", "delivered_bits", "backlog_bits"
+    arrays: dict[str, Any] = {name: frozen(np.array(getattr(slot, name), float, order="C")) for name in names}
+    return replace(slot, **arrays)
 
 
 def _price(book: Book, slot: Slot) -> None:
