@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 from helpers import RATES_BPS, spy
@@ -16,7 +17,8 @@ COUNTERS = "rate_bps", "due_bits", "delivered_bits", "backlog_bits"
 
 
 def test_at_fixed_prices_each_rb_goes_to_the_highest_bid():
-    """The sizes lie on both sides of the vectors' width."""
+    """The sizes lie on both sides of the vectors' width. Indices are checked: a stray read may change no answer."""
+    sell = numba.njit(boundscheck=True)(auction.sell.py_func)
     rng = np.random.default_rng(0)
     for count, rbs in np.ndindex(20, 20):
         count, rbs = count + 1, rbs + 1
@@ -25,7 +27,7 @@ def test_at_fixed_prices_each_rb_goes_to_the_highest_bid():
         ues, owner = np.zeros((accounts.ROWS, count)), np.empty(rbs, np.int64)
         ues[accounts.PRICE], ues[accounts.FLOOR], ues[accounts.WANTED] = price, 1, np.inf
         ues[accounts.TOP_BPS] = RATES_BPS[-1]
-        auction.sell(owner, ues, rate, backlog, 1e-3)
+        sell(owner, ues, rate, backlog, 1e-3)
         bids = rate * (price * (backlog > 0))[:, None]
         assert ((owner == -1) == (bids.max(axis=0) == 0)).all()
         assert (bids[owner, np.arange(rbs)] >= auction.PATIENCE * bids.max(axis=0)).all()

@@ -29,7 +29,7 @@ AGEING = 0.3
 # A UE goes on buying until its bid is this far under the one that won, which saves most of the searching.
 PATIENCE = 0.98
 NEAR_FLOOR = 1.05
-# A bid's lowest bits are replaced by its RB's or UE's index.
+# A bid's lowest bits are replaced by its RB's or UE's index, which `LIMITS` keeps this small.
 RB_BITS, UE_BITS = 1023, 32767
 
 
@@ -147,8 +147,12 @@ def sell(owner: Ints, ues: Array, rate: Array, backlog: Array, tti_s: float) -> 
                     mine = (owner[j] < 0) & (rate[u, j] == best)
                     owner[j] = u if mine else owner[j]
                     left, top = left - mine, max(top, (rate_codes[u, j] | RB_BITS) & owner[j])
+                # With nothing left to buy, `top` holds an owner, which is no index of an RB.
+                if top <= UE_BITS:
+                    best = 0.0
+                    break
                 k = top & RB_BITS
-                best = rate[u, k] if top > UE_BITS else 0.0
+                best = rate[u, k]
                 continue
             owner[np.uint64(k)], left = u, left - 1
             given += best * tti_s
