@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from helpers import RATES_BPS, spy
 
-from netsim import Network, Scenario, Service, presets, simulate
+from netsim import Network, Scenario, Service, Slot, presets, simulate
 from netsim.core.errors import InputError
 from netsim.radio import Carrier, PracticalLink
 from netsim.schedulers import Pace, PacePower
@@ -73,3 +73,17 @@ def test_a_slot_of_another_size_is_refused(kind):
         pace.allocate(slot)
     with pytest.raises(InputError, match=r"began with \(2, 6\) UEs and RBs, and now has \(9, 6\)"):
         pace.allocate(large[10][0])
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        ({"rate_bps": [[1, np.inf], [1, 1]]}, r"rate_bps\[0, 1\] is inf"),
+        ({"rate_bps": np.ones((3, 2))}, r"rate_bps has shape \(3, 2\) in a slot of 2 UEs"),
+        ({"due_bits": [1]}, r"due_bits has shape \(1,\) in a slot of 2 UEs"),
+        ({"backlog_bits": [1, np.nan]}, r"backlog_bits\[1\] is nan"),
+    ],
+)
+def test_an_edit_that_the_kernels_cannot_take_is_refused(edit, message):
+    with pytest.raises(InputError, match=message):
+        Pace().allocate(replace(Slot.snapshot(rate_bps=np.ones((2, 2)), required_bps=1), **edit))

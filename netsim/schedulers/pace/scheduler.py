@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim.core.arrays import Array, frozen
+from netsim.core.arrays import Array, frozen, numbers
 from netsim.core.errors import InputError
 from netsim.core.jit import unchecked
 from netsim.schedulers.base import Scheduler
@@ -95,9 +95,17 @@ def _sale() -> Callable[..., None]:
 
 
 def _made_plain(slot: Slot) -> Slot:
-    """A slot that a user has edited may hold arrays of any type and order."""
-    names = "rate_bps", "due_bits", "delivered_bits", "backlog_bits"
-    arrays: dict[str, Any] = {name: frozen(np.array(getattr(slot, name), float, order="C")) for name in names}
+    """A slot that a user has edited may hold arrays of any type, order and size, and the kernels check none."""
+    arrays: dict[str, Any] = {
+        "rate_bps": numbers("rate_bps", slot.rate_bps, 0),
+        "due_bits": numbers("due_bits", slot.due_bits),
+        "delivered_bits": numbers("delivered_bits", slot.delivered_bits),
+        "backlog_bits": numbers("backlog_bits", slot.backlog_bits, high=np.inf),
+    }
+    ues = len(slot._stop_tti)
+    for name, array in arrays.items():
+        if array.shape[:1] != (ues,) or array.ndim != (2 if name == "rate_bps" else 1):
+            raise InputError(f"{name} has shape {array.shape} in a slot of {ues} UEs. Edit its values, not its shape.")
     return replace(slot, **arrays)
 
 
