@@ -38,13 +38,6 @@ class Allocation:
         return f"Allocation(ue={self.ue!r}{power})"
 
 
-def at_equal_power(owner: Ints) -> Allocation:
-    """`Allocation(owner)` in half the time, for an array that needs no check."""
-    allocation = object.__new__(Allocation)
-    allocation.ue, allocation.power = owner, None
-    return allocation
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Slot:
     """One cell's problem in one TTI. Read-only; arrays have a row for each UE, and a column for each RB."""

@@ -11,7 +11,7 @@ from netsim.core.arrays import Array, Ints
 from netsim.core.jit import fused_kernel, kernel
 from netsim.radio.mcs import McsTable
 from netsim.schedulers.pace import accounts as A
-from netsim.schedulers.slot import IDLE, Slot
+from netsim.schedulers.slot import Slot
 
 REVIEW_TTIS = 64
 MEMORY_TTIS = 200.0
@@ -37,7 +37,6 @@ class Book:
         self.order = np.arange(count)
         self.has_deadlines = bool(np.isfinite(slot.delay_budget_s).any())
         self.opened = self.reviewed = self.next_review = slot.tti
-        self.no_owners = np.full(groups, IDLE, np.int64)
         self.rbs, self.offered_bands = float(groups), 0.0
 
     def review(self, slot: Slot, rate_bps: Array) -> None:

@@ -15,7 +15,7 @@ from netsim.schedulers.pace import auction
 from netsim.schedulers.pace.admission import MEMORY_TTIS, Book
 from netsim.schedulers.pace.power import sell_with_power
 from netsim.schedulers.powered import allocation_of, menu_of
-from netsim.schedulers.slot import Allocation, Slot, at_equal_power
+from netsim.schedulers.slot import Allocation, Slot
 
 
 @dataclass
@@ -31,13 +31,13 @@ class Pace(Scheduler):
         if book is None or not 0 < tti < book.next_review or rate_bps.shape != book.shape:
             book = self._reviewed(slot)
         book.offered_bands += slot.power_budget
-        owner, backlog_bits = book.no_owners.copy(), slot.backlog_bits
+        owner, backlog_bits = np.empty(book.shape[1], np.int64), slot.backlog_bits
         if book.has_deadlines:
             _price(book, slot)
             auction.sell(owner, book.ues, rate_bps, backlog_bits, slot.tti_s)
         else:
             _sale()(owner, book.ues, rate_bps, slot.due_bits, slot.delivered_bits, backlog_bits, tti, slot.tti_s)
-        return at_equal_power(owner)
+        return Allocation(owner)
 
     def _reviewed(self, slot: Slot) -> Book:
         book = self._book
