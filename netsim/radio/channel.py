@@ -1,7 +1,6 @@
 """The channel of one drop, TTI by TTI."""
 
 from collections.abc import Iterator
-from itertools import count
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from netsim.radio.antenna import Antenna
 from netsim.radio.coverage import Coverage
 from netsim.radio.fading import Links, no_fading
 from netsim.radio.network import Network
-from netsim.radio.replay import Replay
+from netsim.radio.replay import signals
 
 
 class Channel:
@@ -33,7 +32,7 @@ class Channel:
             self._signals = self._drop(ues)
         else:
             self.ue_id, self.cell = frozen(np.arange(ues)), np.zeros(ues, np.int64)
-            self._signals = _replay(network.replayed, network.carrier.rbs, network.carrier.tti_s)
+            self._signals = signals(network.replayed, network.carrier, stream(seed, Stream.PLACEMENT))
         self.first_row: Ints = np.searchsorted(self.cell, np.arange(self.cells + 1))
 
     def advance(self) -> None:
@@ -101,16 +100,6 @@ class Channel:
                 raise InputError(f"The fading yielded shape {gain.shape}; yield links.shape, {shape}.")
             yield gain
         raise InputError("The fading stopped before the run did; yield its gains in an endless loop.")
-
-
-def _replay(replay: Replay, rbs: int, tti_s: float) -> Iterator[Array]:
-    steps, ues, _ = replay.snr_db.shape
-    shown = -1
-    for tti in count():
-        step = (tti if replay.step_s is None else int(tti * tti_s / replay.step_s + 1e-9)) % steps
-        if step != shown:
-            shown, signal = step, np.broadcast_to(from_db(replay.snr_db[step]), (ues, rbs)).copy()
-        yield signal
 
 
 @fused_kernel
