@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint dist wheel bounds
+.PHONY: run test lint dist wheel bounds lowest
 
 run: .venv/.run
 	$(BIN)/netsim run quickstart
@@ -28,6 +28,17 @@ wheel: dist
 # A cache of its own, or the kernels compiled without checks would be loaded.
 bounds: .venv/.dev
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(abspath build/checked) $(BIN)/pytest -q -n auto
+
+# The oldest release of each direct dependency that setup.cfg allows. TESTS narrows the run.
+lowest: build/lowest/.installed
+	NUMBA_CACHE_DIR=$(abspath build/lowest/kernels) build/lowest/bin/pytest -q -n auto $(TESTS)
+
+build/lowest/.installed: setup.cfg
+	$(PYTHON) -m venv --clear build/lowest
+	build/lowest/bin/python -m pip install -q uv
+	build/lowest/bin/uv pip install -q --python build/lowest/bin/python --resolution lowest-direct -e '.[cluster]'
+	build/lowest/bin/uv pip install -q --python build/lowest/bin/python hypothesis pytest pytest-xdist
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
