@@ -15,7 +15,7 @@ MOST_CUTS = 25
 
 @dataclass(frozen=True)
 class Search:
-    """`time_limit_s` holds for each of the up to three solves."""
+    """`time_limit_s` holds for each of the up to three solves. GLPK rounds it up to whole seconds."""
 
     solver: Solver
     time_limit_s: float | None

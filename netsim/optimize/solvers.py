@@ -42,7 +42,11 @@ class Outcome:
 
 
 def solve(model: Any, solver: Solver = "highs", *, time_limit_s: float | None = None, gap: float = 0.0) -> Outcome:
-    """Solve a Pyomo model, and load the solution into its variables if there is one."""
+    """Solve a Pyomo model, and load the solution into its variables if there is one.
+
+    `solver` is "highs" or "glpk". It stops after `time_limit_s` seconds, or within the relative `gap` of its bound.
+    GLPK takes whole seconds, so its limit is rounded up: 0.05 allows it a second.
+    """
     if str(solver) == "native":
         raise InputError("The native kernel cannot read a Pyomo model. Use solver='highs' or 'glpk'.")
     require(solver)

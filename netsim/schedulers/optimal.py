@@ -41,7 +41,9 @@ class Solution:
 class Optimal(Scheduler, Value):
     """The optimum of (3.5) in each TTI; if there is none, the fewest UEs short and then the highest rate.
 
-    It stops early at a relative `gap` or after `time_limit_s`. `constraints(model, slot)` may edit the model first.
+    `solver` is "highs" or "glpk". It stops early at a relative `gap`, or after `time_limit_s` seconds for each of a
+    TTI's up to three solves. GLPK takes whole seconds, so its limit is rounded up: 0.05 allows it a second.
+    `constraints(model, slot)` may edit the model first.
     """
 
     solver: Solver = "highs"
