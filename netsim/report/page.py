@@ -53,6 +53,7 @@ def write_report(results: Results) -> None:
     page = template.render(
         manifest=manifest,
         runs=len(results.drops),
+        notes=text.notes(results.summary, results._by("drops")),
         tables=_tables(results),
         most_rows=MOST_TABLE_ROWS,
         sections=sections,

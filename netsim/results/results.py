@@ -1,5 +1,7 @@
 """A study's results as tables."""
 
+import html
+import textwrap
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from os import PathLike
@@ -63,8 +65,10 @@ class Results:
     @cached_property
     def service_summary(self) -> pd.DataFrame:
         """As `summary`, for each service."""
+        rows, by = self._read("services"), [*self._by("services"), "service"]
         metrics = ["satisfaction", "outage", "throughput_bps", "mean_mos"]
-        return statistics.intervals(self._read("services"), [*self._by("services"), "service"], metrics)
+        metrics += [name for name in ("bit_loss", "packet_loss", "idle_ues") if name in rows and name not in by]
+        return statistics.intervals(rows, by, metrics)
 
     def paired(self, baseline: str) -> pd.DataFrame:
         """Each other scheduler less `baseline`, drop by drop: mean differences with 95% intervals."""
@@ -99,10 +103,12 @@ class Results:
             ("Report", self.folder / files.REPORT),
         ]
         table = text.readable(self.summary, self._by("drops")).to_string(index=False)
-        return "\n".join([table, "", *(f"{name}: {path}" for name, path in paths if path.exists())])
+        notes = [textwrap.fill(f"Note: {note}", 100) for note in text.notes(self.summary, self._by("drops"))]
+        return "\n".join([table, *notes, "", *(f"{name}: {path}" for name, path in paths if path.exists())])
 
     def _repr_html_(self) -> str:
-        return text.readable(self.summary, self._by("drops")).to_html(index=False)
+        notes = [f"<p>Note: {html.escape(note)}</p>" for note in text.notes(self.summary, self._by("drops"))]
+        return "\n".join([text.readable(self.summary, self._by("drops")).to_html(index=False), *notes])
 
     @property
     def _metrics(self) -> list[str]:

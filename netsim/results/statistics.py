@@ -10,7 +10,10 @@ QUANTILE = 0.975
 
 
 def intervals(rows: pd.DataFrame, by: Sequence[str], metrics: Sequence[str], wilson: bool = True) -> pd.DataFrame:
-    """For each group: `drops`, and each metric's mean, `_low` and `_high`. One drop gives no interval."""
+    """For each group: `drops`, and each metric's mean, `_low` and `_high`. One drop gives no interval.
+
+    A drop where a metric is NaN counts for neither its mean nor its interval.
+    """
     groups = rows.groupby(list(by), sort=False, dropna=False)
     columns = {"drops": groups.size()}
     for metric in metrics:
@@ -23,6 +26,16 @@ def intervals(rows: pd.DataFrame, by: Sequence[str], metrics: Sequence[str], wil
             low, high = mean - half, mean + half
         columns |= {metric: mean, f"{metric}_low": low, f"{metric}_high": high}
     return pd.DataFrame(columns).reset_index()
+
+
+def alike(summary: pd.DataFrame) -> pd.Series:
+    """For each row of `intervals`: whether it has several drops, and no metric varies over them."""
+    same = summary["drops"] > 1
+    for metric in [name for name in summary if f"{name}_low" in summary and f"{name}_high" in summary]:
+        # Wilson's interval has a width even then. Outage varies only if what it is judged from does.
+        if metric != "outage":
+            same &= (summary[f"{metric}_low"] == summary[f"{metric}_high"]) | ~np.isfinite(summary[metric])
+    return same
 
 
 def _wilson(share: pd.Series, count: pd.Series) -> tuple[pd.Series, pd.Series]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from netsim.core.atomic import replacing
+from netsim.results import statistics
 
 
 class Unit(NamedTuple):
@@ -27,7 +28,10 @@ UNITS = {
     "gap": Unit("Under bound", "%", 100, 1),
     "solver_gap": Unit("Unproven", "%", 100, 2),
     "offered_bps": Unit("Offered", "Mbit/s", 1e-6, 2),
-    "loss": Unit("Loss", "%", 100, 1),
+    "loss": Unit("Bit loss", "%", 100, 1),
+    "bit_loss": Unit("Bit loss", "%", 100, 1),
+    "packet_loss": Unit("Packet loss", "%", 100, 1),
+    "idle_ues": Unit("Idle UEs", decimals=1),
     "delay_p95_s": Unit("P95 delay", "ms", 1e3, 1),
     "rate_p5_bps": Unit("P5 rate", "Mbit/s", 1e-6, 2),
     "jain": Unit("Jain"),
@@ -39,6 +43,9 @@ UNITS = {
     "mean_mos": Unit("Mean MOS"),
 }
 _WITH_INTERVAL = ("satisfaction", "throughput_bps", "gap")
+# Columns that are left out while they stay under these values.
+_NEGLIGIBLE = {"bler": 1e-3, "idle_ues": 0.0}
+MOST_NAMED = 4
 
 
 def unit(metric: str) -> Unit:
@@ -51,7 +58,7 @@ def readable(
     """A summary as text in handy units, narrow enough for a terminal unless `all_intervals`."""
     table = summary[[*by, *filter(summary.__contains__, ("drops", "drawn", "undecided"))]].astype(str)
     for metric, (title, symbol, factor, decimals) in UNITS.items():
-        if f"{metric}_low" not in summary or (metric == "bler" and not (summary[metric].abs() > 1e-3).any()):
+        if not _is_shown(summary, metric, all_intervals):
             continue
         cells = []
         for mean, low, high in summary[[metric, f"{metric}_low", f"{metric}_high"]].to_numpy() * factor:
@@ -65,6 +72,42 @@ def readable(
             cells.append(cell)
         table[symbol if metric == "throughput_bps" and not all_intervals else f"{title} {symbol}".strip()] = cells
     return table
+
+
+def _is_shown(summary: pd.DataFrame, metric: str, wide: bool) -> bool:
+    if f"{metric}_low" not in summary:
+        return False
+    if metric in _NEGLIGIBLE:
+        return bool((summary[metric].abs() > _NEGLIGIBLE[metric]).any())
+    if metric == "bit_loss" and "loss_low" in summary:
+        return False
+    return metric not in ("bit_loss", "packet_loss") or (wide and bool(summary[metric].notna().any()))
+
+
+def notes(summary: pd.DataFrame, by: Sequence[str]) -> list[str]:
+    """What a reader must know to take the summary of `drops` rightly."""
+    found = []
+    if (alike := statistics.alike(summary)).any():
+        found.append(
+            f"Every drop gave the same results{_where(summary, by, alike)}. An interval of ±0 is then no measure of "
+            "precision: if nothing in the scenario is drawn from the seed, such as positions, fading, arrivals or a "
+            "replay's offsets, more drops only repeat the first."
+        )
+    if "satisfaction" in summary and (unjudged := summary["satisfaction"].isna()).any():
+        found.append(f"Satisfaction is blank{_where(summary, by, unjudged)}, as no UE could be judged.")
+    return found
+
+
+def _where(summary: pd.DataFrame, by: Sequence[str], chosen: pd.Series) -> str:
+    """Names the chosen rows, unless they are all."""
+    if chosen.all():
+        return ""
+    names = []
+    for *values, scheduler in summary.loc[chosen, list(by)].head(MOST_NAMED).itertuples(index=False):
+        point = ", ".join(f"{name}={value}" for name, value in zip(by, values, strict=False))
+        names.append(f"{scheduler} at {point}" if point else scheduler)
+    more = int(chosen.sum()) - len(names)
+    return f" for {'; '.join(names)}" + (f" and {more} more" if more else "")
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
