@@ -1,17 +1,41 @@
-"""Running tasks on dask.distributed."""
+"""Running tasks on dask.distributed, and noticing when its scheduler or workers are gone."""
 
+import asyncio
+import pickle
 import sys
-from collections.abc import Iterable
-from concurrent.futures import Future
+import time
+import uuid
+from collections.abc import Collection, Coroutine, Iterable
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from contextlib import suppress
 from typing import Any
+from weakref import WeakSet
 
+import netsim
 from netsim.core.errors import InputError, RunError
-from netsim.study.work import Job, Report, Task, run_shipped
+from netsim.study.work import Job, Report, Task
 from netsim.study.workers import ShippingWorkers
 
 CONNECT_S = 10
+CLOSE_S = 2
+# How often the scheduler is asked for its workers, and how long it or a worker may then be silent.
+ASK_EVERY_S = 3.0
+SILENT_S = 30.0
 # Enough waiting tasks for a cluster that scales with its backlog to grow.
 FEWEST_SLOTS = 16
+
+# Workers are sent source text and bytes: another Python crashes on our bytecode, and another netsim on our classes.
+# Each task checks for itself, since a worker may join at any time.
+_VERSIONS = """'Python %d.%d and netsim %s' % (
+    *__import__('sys').version_info[:2],
+    getattr(__import__('importlib.util').util.find_spec('netsim') and __import__('netsim'), '__version__', 'missing'),
+)"""
+_RUN = f"""(
+    __import__('netsim.study.work').study.work.run_shipped(payload, __import__('pickle').loads(tasks))
+    if ({_VERSIONS}) == wanted
+    else ({_VERSIONS})
+)"""
+_GO_ON = "Finished drops are saved; run the same command again to go on."
 
 
 class ClusterWorkers(ShippingWorkers):
@@ -27,31 +51,136 @@ class ClusterWorkers(ShippingWorkers):
             raise InputError("A cluster needs Dask: pip install 'dask[distributed]', the extra [cluster].") from None
         self._borrowed = isinstance(cluster, Client)
         try:
-            self._client = cluster if self._borrowed else Client(cluster, timeout=CONNECT_S, set_as_default=False)
+            client = cluster if self._borrowed else Client(cluster, timeout=CONNECT_S, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
             raise InputError(
                 f"No Dask scheduler answers at {cluster} ({error}). Start `dask scheduler`, and give its address."
             ) from None
-        self._executor = self._client.get_executor(pure=False)
-        self._submitted = 0
+        self._client: Any = client
+        self._wanted = f"Python {sys.version_info.major}.{sys.version_info.minor} and netsim {netsim.__version__}"
+        self._started: WeakSet[Future[Any]] = WeakSet()
+        self._roll = Roll()
+        self._next_ask_s = 0.0
+        try:
+            self._check_versions()
+        except BaseException:
+            self.close()
+            raise
 
     def submit(self, job: Job, tasks: list[Task]) -> Future[Report]:
-        payload = self.payload(job)
+        names = {"payload": self.payload(job), "tasks": pickle.dumps(tasks), "wanted": self._wanted}
+        self._watch()
         try:
-            if self._submitted % FEWEST_SLOTS == 0:
-                self._count_workers()
-            self._submitted += 1
-            return self._executor.submit(run_shipped, payload, tasks)
+            remote = self._client.submit(eval, _RUN, names, key=f"netsim-{uuid.uuid4().hex}")
         except Exception as error:
-            raise RunError(f"Lost the cluster ({error}). Finished drops are saved; run again to go on.") from error
+            raise _lost("the connection is closed") from error
+        return self._start(self._report_of(remote))
+
+    def wait(self, futures: Collection[Future[Report]]) -> set[Future[Report]]:
+        while True:
+            done = wait(futures, ASK_EVERY_S, FIRST_COMPLETED).done
+            # No drop is blamed before the scheduler has shown that it is still there.
+            self._watch(now=any(future.cancelled() or future.exception() for future in done))
+            if done:
+                return done
 
     def close(self) -> None:
-        self._executor.shutdown(wait=False)
+        # Dask forgets a task that nothing waits for. Asking it to would block if the scheduler were frozen.
+        for future in list(self._started):
+            with suppress(RuntimeError):
+                future.cancel()
         if not self._borrowed:
-            self._client.close()
+            with suppress(OSError):
+                self._client.close(timeout=CLOSE_S)
 
-    def _count_workers(self) -> None:
-        workers = len(self._client.nthreads())
-        if not workers and not self._submitted:
-            print("netsim: the cluster has no workers yet; waiting for one.", file=sys.stderr, flush=True)
-        self.slots = max(2 * workers, FEWEST_SLOTS)
+    def _start(self, work: Coroutine[Any, Any, Any]) -> Future[Any]:
+        """On the client's own thread, so that this one never blocks on the network."""
+        try:
+            future = asyncio.run_coroutine_threadsafe(work, self._client.loop.asyncio_loop)
+        except (AttributeError, RuntimeError) as error:
+            work.close()
+            raise _lost("the connection is closed") from error
+        self._started.add(future)
+        return future
+
+    async def _report_of(self, remote: Any) -> Report:
+        try:
+            answer = await remote
+        except CancelledError as error:
+            raise _lost("it dropped the tasks") from error
+        if isinstance(answer, str):
+            raise self._refusal("A worker", answer)
+        return answer
+
+    def _check_versions(self) -> None:
+        async def ask() -> dict[str, Any]:
+            return await self._client.run(eval, _VERSIONS, {}, on_error="ignore")
+
+        answers = self._start(ask())
+        # A busy or frozen worker may not answer, and is left to the check in each task.
+        deadline = time.monotonic() + SILENT_S
+        while not wait([answers], ASK_EVERY_S).done and time.monotonic() < deadline:
+            self._workers()
+        if answers.done() and not answers.cancelled() and not answers.exception():
+            for address, versions in answers.result().items():
+                if versions != self._wanted:
+                    raise self._refusal(f"The worker at {address}", versions)
+
+    def _refusal(self, worker: str, versions: str) -> RunError:
+        return RunError(
+            f"{worker} has {versions}, but this run has {self._wanted}. It ran no drop. "
+            f"Stop that worker, or start it with the same versions. {_GO_ON}"
+        )
+
+    def _watch(self, now: bool = False) -> None:
+        if now or time.monotonic() >= self._next_ask_s:
+            self.slots = max(2 * self._roll.count(self._workers()), FEWEST_SLOTS)
+            self._next_ask_s = time.monotonic() + ASK_EVERY_S
+
+    def _workers(self) -> dict[str, Any]:
+        async def ask() -> dict[str, Any]:
+            return (await self._client.scheduler.identity())["workers"]
+
+        if self._client.status != "running":
+            raise _lost("the connection is closed")
+        answer, deadline = self._start(ask()), time.monotonic() + SILENT_S
+        while not wait([answer], 0.2).done and self._client.status == "running":
+            if time.monotonic() > deadline:
+                raise _lost(f"no answer for {SILENT_S:g} s")
+        if not answer.done() or answer.cancelled() or answer.exception():
+            raise _lost("the connection is closed")
+        return answer.result()
+
+
+class Roll:
+    """Which workers are alive. Dask itself lists a frozen or cut-off worker for five minutes more."""
+
+    def __init__(self) -> None:
+        self._heard_s: dict[tuple[str, float], float] = {}
+        self._alive: int | None = None
+
+    def count(self, workers: dict[str, Any]) -> int:
+        """From the scheduler's list. Says so when the last worker goes, and when one comes."""
+        now_s = time.monotonic()
+        # Heartbeats are stamped by the scheduler's clock, so only a change of stamp tells anything.
+        beats = [(address, worker["last_seen"]) for address, worker in workers.items()]
+        self._heard_s = {beat: self._heard_s.get(beat, now_s) for beat in beats}
+        before, self._alive = self._alive, sum(now_s - heard_s < SILENT_S for heard_s in self._heard_s.values())
+        if not self._alive and before is None:
+            _say("the cluster has no workers yet; waiting for one.")
+        elif not self._alive and before:
+            _say(
+                f"the cluster has no workers {'that answer' if workers else 'left'}; waiting for one. Start a worker, "
+                f"or stop with Ctrl-C. {_GO_ON}"
+            )
+        elif self._alive and before == 0:
+            _say("the cluster has a worker; going on.")
+        return self._alive
+
+
+def _say(news: str) -> None:
+    print(f"netsim: {news}", file=sys.stderr, flush=True)
+
+
+def _lost(why: str) -> RunError:
+    return RunError(f"Lost the cluster's scheduler: {why}. Start it and its workers again, or drop --cluster. {_GO_ON}")

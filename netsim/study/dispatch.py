@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import Future
 from itertools import islice
 
 from netsim.core.errors import InputError, RunError
@@ -18,7 +18,18 @@ Batch = tuple[Job, list[Task]]
 
 
 def dispatch(workers: Workers, jobs: Iterable[tuple[Job, Iterator[Task]]]) -> Iterator[Report]:
-    """Yield each batch's report as it finishes."""
+    """Yield each batch's report as it finishes, and pass on the first warning of each kind."""
+    told = set()
+    for report in _reports(workers, jobs):
+        yield report
+        # Only once the rows are kept, as the user's filters may turn a warning into an error.
+        for notice in report.notices:
+            if notice.kind not in told:
+                told.add(notice.kind)
+                notice.warn()
+
+
+def _reports(workers: Workers, jobs: Iterable[tuple[Job, Iterator[Task]]]) -> Iterator[Report]:
     size: dict[int, int] = {}
 
     def batched() -> Iterator[Batch]:
@@ -36,9 +47,13 @@ def dispatch(workers: Workers, jobs: Iterable[tuple[Job, Iterator[Task]]]) -> It
             return
         if not flying:
             yield _alone(workers, *suspects.popleft())
-        for future in wait(flying, return_when=FIRST_COMPLETED).done:
+            continue
+        # Reports first, so that they are kept even if another batch ends the run.
+        for future in sorted(workers.wait(flying), key=_died):
             job, tasks = flying.pop(future)
-            if future.cancelled() or future.exception():
+            if _died(future):
+                if not future.cancelled() and isinstance(error := future.exception(), RunError):
+                    raise error
                 suspects += [(job, [task._replace(schedulers=(index,))]) for task in tasks for index in task.schedulers]
                 continue
             report = future.result()
@@ -47,10 +62,15 @@ def dispatch(workers: Workers, jobs: Iterable[tuple[Job, Iterator[Task]]]) -> It
             yield report
 
 
+def _died(future: Future[Report]) -> bool:
+    return future.cancelled() or future.exception() is not None
+
+
 def _alone(workers: Workers, job: Job, tasks: list[Task]) -> Report:
     """A dying worker takes its neighbours' tasks along, so only a run that also dies on its own has failed."""
+    (future,) = workers.wait([workers.submit(job, tasks)])
     try:
-        return workers.submit(job, tasks).result()
+        return future.result()
     except (InputError, RunError):
         raise
     except Exception as error:

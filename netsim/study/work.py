@@ -13,14 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-import netsim
-from netsim.core.errors import RunError
 from netsim.core.usercode import explain
 from netsim.engine.simulation import simulate
 from netsim.results import files, journal
 from netsim.results.files import Key
 from netsim.scenario import Scenario
 from netsim.schedulers.base import Scheduler
+from netsim.study.notices import Notice, once_each
 from netsim.study.screening import Draws, Screen, drop_seed
 
 # Two threads that solve in one process hang, and a cluster's workers may have several.
@@ -38,7 +37,6 @@ class Job:
     screen: Screen
     traces: int
     folder: Path | None  # None where the worker cannot see it
-    version: str = netsim.__version__
 
 
 class Task(NamedTuple):
@@ -60,33 +58,36 @@ class Report:
     files: dict[str, bytes] = field(default_factory=dict)
     failures: list[Failure] = field(default_factory=list)
     seconds: float = 0.0
+    notices: list[Notice] = field(default_factory=list)
 
 
 def run_shipped(payload: bytes, tasks: list[Task]) -> Report:
     with _ONE_AT_A_TIME:
         _one_solver_thread()
-        job = pickle.loads(payload)
-        if job.version != netsim.__version__:
-            raise RunError(f"A worker has netsim {netsim.__version__}. Install {job.version} on every worker.")
-        return run_tasks(job, tasks)
+        return run_tasks(pickle.loads(payload), tasks)
 
 
 def run_tasks(job: Job, tasks: list[Task]) -> Report:
     report, start = Report(), time.perf_counter()
-    for task in tasks:
-        keys, seed = [(job.point, index, task.drop) for index in task.schedulers], drop_seed(job.seed, task.drop)
-        try:
-            seed, facts = _settle_drop(job, task)
-        except Exception as error:
-            report.failures += [_failure(key, seed, error) for key in keys]
-            continue
-        for key in keys:
-            try:
-                _run(job, key, seed, facts, report)
-            except (Exception, SystemExit) as error:
-                report.failures.append(_failure(key, seed, error))
+    with once_each(report.notices.append):
+        for task in tasks:
+            _run_task(job, task, report)
     report.seconds = time.perf_counter() - start
     return report
+
+
+def _run_task(job: Job, task: Task, report: Report) -> None:
+    keys, seed = [(job.point, index, task.drop) for index in task.schedulers], drop_seed(job.seed, task.drop)
+    try:
+        seed, facts = _settle_drop(job, task)
+    except Exception as error:
+        report.failures += [_failure(key, seed, error) for key in keys]
+        return
+    for key in keys:
+        try:
+            _run(job, key, seed, facts, report)
+        except (Exception, SystemExit) as error:
+            report.failures.append(_failure(key, seed, error))
 
 
 def _settle_drop(job: Job, task: Task) -> tuple[int, dict[str, float]]:

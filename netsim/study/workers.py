@@ -7,8 +7,8 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterable
-from concurrent.futures import Future
+from collections.abc import Collection, Iterable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from pathlib import Path
 from types import CodeType
 from typing import Any
@@ -32,6 +32,10 @@ class Workers:
         future: Future[Report] = Future()
         future.set_result(run_tasks(job, tasks))
         return future
+
+    def wait(self, futures: Collection[Future[Report]]) -> set[Future[Report]]:
+        """Those that have ended, once any has."""
+        return wait(futures, return_when=FIRST_COMPLETED).done
 
     def close(self) -> None:
         pass
