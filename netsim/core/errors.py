@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Something that the user gave cannot be used; the message names it and the remedy."""
 
 
+class ArgumentError(InputError, TypeError):
+    """A call names an argument that does not exist, which in Python is a TypeError."""
+
+
 class RunError(RuntimeError):
     """A run could not be completed; the message says what was kept and how to go on."""
 

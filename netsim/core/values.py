@@ -8,7 +8,8 @@ from typing import Annotated, Any, ClassVar, Self, cast, get_type_hints
 from pydantic import Field, TypeAdapter, ValidationError
 from pydantic_core import core_schema
 
-from netsim.core.errors import InputError, unknown
+from netsim.core.arguments import Spellchecked, check_names
+from netsim.core.errors import InputError
 
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
@@ -42,7 +43,7 @@ def checked(name: str, value: Any, hint: Any) -> Any:
         raise InputError(f"{name}={reprlib.repr(value)} is not valid: it should {wanted}.") from None
 
 
-class Value:
+class Value(Spellchecked):
     """Base of the settings dataclasses."""
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
@@ -58,14 +59,19 @@ class Value:
     def _check(self) -> None:
         """Refuse combinations of fields that are valid one by one."""
 
+    def _succeed(self, former: object) -> None:
+        """Warn of what is lost when `replace` puts this part in the place of `former`."""
+
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
         names = [field.name for field in dataclasses.fields(self) if field.init]
-        for name in changes.keys() - names:
-            raise unknown(f"{type(self).__name__} field", name, names)
+        check_names(f"{type(self).__name__} field", changes, names)
+        for name, part in changes.items():
+            if isinstance(part, Value):
+                part._succeed(getattr(self, name))
         return dataclasses.replace(self, **changes)
 
     @classmethod

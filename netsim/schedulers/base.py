@@ -2,11 +2,12 @@
 
 from typing import Any
 
+from netsim.core.arguments import Spellchecked
 from netsim.core.errors import InputError
 from netsim.schedulers.slot import Allocation, Slot
 
 
-class Scheduler:
+class Scheduler(Spellchecked):
     """Decides, each TTI, which UE gets each RB. It may keep state: every cell of every drop has its own copy."""
 
     def allocate(self, slot: Slot) -> Allocation:
