@@ -2,8 +2,10 @@
 
 from typing import Literal
 
+from netsim.core.arguments import spellchecked
 from netsim.core.values import PositiveCount, checked
 from netsim.radio import TDL, Antenna, Carrier, Hexagonal, OneRing, PracticalLink, SectorAntenna, SingleCell, UMa
+from netsim.radio.carrier import MID_BAND_HZ
 from netsim.radio.fading import WALKING_MPS
 from netsim.radio.network import Network
 
@@ -13,12 +15,14 @@ __all__ = ["omni_800m", "sector_500m", "urban_macro"]
 _THESIS_MARGIN_DB = 9.0
 
 
+@spellchecked
 def omni_800m() -> Network:
     """Chapters 3 and 5 of the thesis: one omnidirectional cell with independent Rayleigh fading."""
     layout = SingleCell(radius_m=800, bs_height_m=0, ue_height_m=0)
     return Network(layout=layout, interference_margin_db=_THESIS_MARGIN_DB)
 
 
+@spellchecked
 def sector_500m(antennas: int | tuple[int, int] = 4) -> Network:
     """Chapter 4 of the thesis: one sector with one-ring fading. `antennas` is a count or (rows, columns)."""
     rows, columns = _array(antennas)
@@ -30,12 +34,13 @@ def sector_500m(antennas: int | tuple[int, int] = 4) -> Network:
     )
 
 
+@spellchecked
 def urban_macro(
     sites: Literal[1, 7, 19] = 7,
     *,
     sectors: Literal[1, 3] = 3,
     antennas: int | tuple[int, int] = 1,
-    frequency_hz: float = 3.5e9,
+    frequency_hz: float = MID_BAND_HZ,
     speed_mps: float = WALKING_MPS,
     indoor: float = 0.8,
 ) -> Network:

@@ -1,12 +1,15 @@
 """The time-frequency grid."""
 
+import dataclasses
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
+from netsim.core.arguments import check_names
 from netsim.core.arrays import Array
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
@@ -29,6 +32,14 @@ FR2_RBS: dict[int, dict[float, int]] = {
     2: {50: 66, 100: 132, 200: 264},
     3: {50: 32, 100: 66, 200: 132, 400: 264},
 }
+FR2_FROM_HZ = 24e9
+
+
+class _DefaultHz(float):
+    """A frequency that the user did not choose."""
+
+
+LTE_HZ, MID_BAND_HZ, MILLIMETRE_HZ = _DefaultHz(2e9), _DefaultHz(3.5e9), _DefaultHz(28e9)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +50,7 @@ class Carrier(Value):
     `tdd` is a repeating slot pattern such as "DDDSU"; an S slot has `special_symbols` downlink symbols.
     """
 
-    frequency_hz: Annotated[float, Field(ge=1e6, le=1e12)] = 3.5e9
+    frequency_hz: Annotated[float, Field(ge=1e6, le=1e12)] = MID_BAND_HZ
     rbs: PositiveCount = 100
     numerology: Numerology = 0
     table: Literal["64qam", "256qam"] = "64qam"
@@ -48,24 +59,57 @@ class Carrier(Value):
     tdd: str = "D"
     special_symbols: Annotated[int, Field(ge=1, le=SYMBOLS)] = 10
 
+    _frequency_chosen = True
+
+    def __post_init__(self) -> None:
+        self._set("_frequency_chosen", not isinstance(self.frequency_hz, _DefaultHz))
+        super().__post_init__()
+
     def _check(self) -> None:
+        self._set("frequency_hz", float(self.frequency_hz))
         check_limit("RBs", self.rbs, "The widest NR carrier has 273.")
         if not set(self.tdd) <= set("DSU") or not set(self.tdd) & set("DS"):
             raise InputError(f"Carrier: tdd={self.tdd!r} should be D, S and U slots, not all U, as in 'DDDSU'.")
 
-    @classmethod
-    def lte(cls, bandwidth_hz: float = 20e6, *, frequency_hz: float = 2e9) -> "Carrier":
-        """An LTE carrier with the standard number of RBs."""
-        return cls(frequency_hz=frequency_hz, rbs=_standard_rbs(LTE_RBS, bandwidth_hz, "LTE"))
+    def _succeed(self, former: object) -> None:
+        if not isinstance(former, Carrier) or former.frequency_hz == self.frequency_hz:
+            return
+        if former._frequency_chosen and not self._frequency_chosen:
+            ghz = former.frequency_hz / 1e9
+            warnings.warn(
+                f"The new carrier is at its default of {self.frequency_hz / 1e9:g} GHz, not at the "
+                f"{ghz:g} GHz chosen before. Give it frequency_hz={ghz:g}e9.",
+                stacklevel=3,
+            )
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed."""
+        kept = {} if self._frequency_chosen else {"frequency_hz": _DefaultHz(self.frequency_hz)}
+        return super().replace(**kept | changes)
 
     @classmethod
-    def nr(cls, bandwidth_hz: float = 100e6, numerology: int = 1, *, frequency_hz: float = 3.5e9) -> "Carrier":
-        """An NR carrier with the standard number of RBs. Numerology 3 exists only above 24 GHz."""
+    def lte(cls, bandwidth_hz: float = 20e6, *, frequency_hz: float = LTE_HZ, **fields: Any) -> "Carrier":
+        """An LTE carrier with the standard number of RBs for `bandwidth_hz`. `fields` are any others of `Carrier`."""
+        check_names("Carrier.lte argument", fields, _ARGUMENTS)
+        fields.setdefault("rbs", _standard_rbs(LTE_RBS, bandwidth_hz, "LTE"))
+        return cls(frequency_hz=frequency_hz, **fields)
+
+    @classmethod
+    def nr(
+        cls, bandwidth_hz: float = 100e6, numerology: int = 1, *, frequency_hz: float = MID_BAND_HZ, **fields: Any
+    ) -> "Carrier":
+        """An NR carrier with the standard number of RBs for `bandwidth_hz`. `fields` are any others of `Carrier`.
+
+        Numerology 3, and 200 MHz at numerology 2, exist only above 24 GHz: without `frequency_hz` they are at 28 GHz.
+        """
+        check_names("Carrier.nr argument", fields, _ARGUMENTS)
         numerology = checked("numerology", numerology, Numerology)
-        high = numerology == 3 or (numerology == 2 and frequency_hz > 24e9)
+        if frequency_hz is MID_BAND_HZ and (numerology == 3 or (numerology == 2 and bandwidth_hz == 200e6)):
+            frequency_hz = MILLIMETRE_HZ
+        high = numerology == 3 or (numerology == 2 and checked("frequency_hz", frequency_hz, Positive) > FR2_FROM_HZ)
         table = (FR2_RBS if high else FR1_RBS)[numerology]
-        rbs = _standard_rbs(table, bandwidth_hz, f"NR numerology {numerology}")
-        return cls(frequency_hz=frequency_hz, rbs=rbs, numerology=numerology)
+        fields.setdefault("rbs", _standard_rbs(table, bandwidth_hz, f"NR numerology {numerology}"))
+        return cls(frequency_hz=frequency_hz, numerology=numerology, **fields)
 
     @property
     def tti_s(self) -> float:
@@ -88,6 +132,19 @@ class Carrier(Value):
             if kind in self.tdd
         }
         return [tables.get(kind) for kind in self.tdd]
+
+
+_ARGUMENTS = ["bandwidth_hz", *(field.name for field in dataclasses.fields(Carrier))]
+
+
+def band_mismatch(carrier: Carrier) -> list[str]:
+    """A warning if a millimetre-wave grid stands at a lower frequency, where the loss is far smaller."""
+    if carrier.numerology < 3 or carrier.frequency_hz > FR2_FROM_HZ:
+        return []
+    return [
+        f"Numerology 3 exists only above 24 GHz, but the carrier is at {carrier.frequency_hz / 1e9:g} GHz. "
+        "Give it frequency_hz=28e9, or a lower numerology."
+    ]
 
 
 def _standard_rbs(table: dict[float, int], bandwidth_hz: float, kind: str) -> int:
