@@ -12,6 +12,7 @@ from netsim.radio.antenna import Antenna
 from netsim.radio.coverage import Coverage
 from netsim.radio.fading import Links, no_fading
 from netsim.radio.network import Network
+from netsim.radio.ranges import has_floors, warn_of_ranges
 from netsim.radio.replay import signals
 
 
@@ -37,6 +38,9 @@ class Channel:
 
     def advance(self) -> None:
         self.signal = next(self._signals)
+        if self.interference is not None:
+            # Also in an uplink slot, where nobody measures it.
+            self._interferer_gain = next(self._interferer_fading)
 
     def sinr(self) -> Array:
         """This TTI's signal over the interference last measured."""
@@ -45,15 +49,16 @@ class Channel:
     def interfere(self, load: Array) -> None:
         """Measure (2.9) for what the cells send: cell × RB, 1 being equal power."""
         if self.interference is not None:
-            self._measure(load.astype(np.float32), next(self._interferer_fading))
+            self._measure(load.astype(np.float32), self._interferer_gain)
 
     def _measure(self, load: Array, fading: Array) -> None:
         self.interference = _interference(self._averaged, self._faded, self._strongest, fading, load)
 
     def _drop(self, ues: int) -> Iterator[Array]:
         network, placement = self.network, stream(self.seed, Stream.PLACEMENT)
+        warn_of_ranges(network)
         points = network.layout._place(ues, placement)
-        heights = network.layout._heights(ues, placement)
+        heights = network.layout._heights(ues, placement, has_floors(network))
         coverage = Coverage.of(network, points, *heights, stream(self.seed, Stream.SHADOWING))
         serving = coverage.gain_db.argmax(axis=1)
         self.ue_id = frozen(np.argsort(serving, kind="stable"))

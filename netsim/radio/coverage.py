@@ -30,20 +30,21 @@ class Coverage:
         layout = network.layout
         offset = layout._offsets(ues)
         offset[abs(offset) < NEAREST_M] = NEAREST_M
-        paths = Paths(abs(offset), layout.bs_height_m, height_m[:, None], indoor[:, None], network.carrier.frequency_hz)
+        site_m = layout._site_heights_m()
+        paths = Paths(abs(offset), site_m, height_m[:, None], indoor[:, None], network.carrier.frequency_hz)
         loss_db = numbers("The path loss in dB", network.path_loss(paths, rng), -100, np.inf)
         if loss_db.shape != offset.shape:
             raise InputError(f"path_loss returned shape {loss_db.shape}; return UE × site, {offset.shape}.")
 
         turn = np.exp(-1j * layout._boresights())
         seen = (offset[:, :, None] * turn).reshape(len(ues), layout.cells)
-        below_m = layout.bs_height_m - height_m
-        antenna_db = network.antenna.gain_db(np.angle(seen), np.arctan2(below_m[:, None], abs(seen)))
-        return cls(antenna_db - np.repeat(loss_db, len(turn), axis=1), seen, below_m)
+        below_m = (np.repeat(site_m, len(turn), axis=1) if np.ndim(site_m) else site_m) - height_m[:, None]
+        antenna_db = network.antenna.gain_db(np.angle(seen), np.arctan2(below_m, abs(seen)))
+        return cls(antenna_db - np.repeat(loss_db, len(turn), axis=1), seen, np.broadcast_to(below_m, seen.shape))
 
     def position_m(self, ue: Ints, cell: Ints) -> Array:
         offset = self.offset_m[ue, cell]
-        return np.column_stack([offset.real, offset.imag, -self.below_m[ue]])
+        return np.column_stack([offset.real, offset.imag, -self.below_m[ue, cell]])
 
 
 def sinr_map(network: Network) -> dict[str, Array]:

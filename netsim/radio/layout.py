@@ -1,6 +1,8 @@
 """Where the base stations and the UEs stand."""
 
+import warnings
 from dataclasses import dataclass
+from os import PathLike
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -12,16 +14,18 @@ from netsim.core.arrays import Array, Mask, numbers
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.values import NonNegative, Positive, Share, Value
+from netsim.radio.sitefiles import read_positions
 
 # Positions on the ground are complex numbers, x + iy, in metres.
 Points = NDArray[np.complex128]
 SIXTH = np.exp(1j * np.pi / 3)
 FLOOR_M = 3.0
+FEWEST_FLOORS, MOST_FLOORS = 4, 8
 
 
 @dataclass(frozen=True, kw_only=True)
 class Layout(Value):
-    """What all layouts share. `indoor` is the share of UEs in buildings of four to eight floors."""
+    """What all layouts share. `indoor` is the share of UEs in buildings: under UMa and UMi, of four to eight floors."""
 
     bs_height_m: NonNegative = 25.0
     ue_height_m: NonNegative = 1.5
@@ -62,10 +66,23 @@ class Layout(Value):
             nearest = np.where(abs(offsets - shift) < abs(nearest), offsets - shift, nearest)
         return nearest
 
-    def _heights(self, count: int, rng: Generator) -> tuple[Array, Mask]:
+    def _site_heights_m(self) -> float | Array:
+        """One height for all sites, or a row of them."""
+        return self.bs_height_m
+
+    def _heights(self, count: int, rng: Generator, floors: bool) -> tuple[Array, Mask]:
+        """Each UE's height, and whether it is indoors."""
         indoor = rng.random(count) < self.indoor
-        floor = rng.integers(rng.integers(4, 9, count))
-        return self.ue_height_m + FLOOR_M * floor * indoor, indoor
+        floor = rng.integers(rng.integers(FEWEST_FLOORS, MOST_FLOORS + 1, count))
+        return self.ue_height_m + FLOOR_M * floor * (indoor & floors), indoor
+
+    def _ue_heights_m(self, floors: bool) -> Array:
+        """Those that UEs can have, or their extremes."""
+        return self.ue_height_m + FLOOR_M * np.arange(MOST_FLOORS if floors and self.indoor else 1)
+
+    def _distances_m(self) -> Array:
+        """Those that UEs can have from their own site, on the ground, or their extremes."""
+        return np.array([self.min_distance_m, self._reach_m()])
 
     def _check_room(self, radius_m: float) -> None:
         if self.min_distance_m > 0.8 * radius_m:
@@ -147,7 +164,11 @@ class Hexagonal(_Sites):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Positions(_Sites):
-    """The user's own sites, as rows of (x, y). UEs stand at `ues_m`, or fall within `radius_m` of the sites."""
+    """The user's own sites. UEs stand at `ues_m`, or fall within `radius_m` of the sites.
+
+    `sites_m` and `ues_m` are rows of (x, y) or (x, y, height above the ground) in metres, or a CSV file of them.
+    Heights given there take the place of `bs_height_m`, or of `ue_height_m` and floors.
+    """
 
     sites_m: Any
     ues_m: Any = None
@@ -160,9 +181,31 @@ class Positions(_Sites):
             self._check_room(self.radius_m)
         else:
             self._set("ues_m", _coordinates("ues_m", self.ues_m))
+        for name, rows, option in (("sites_m", self.sites_m, "bs_height_m"), ("ues_m", self.ues_m, "ue_height_m")):
+            height_m = getattr(self, option)
+            if _has_heights(rows) and height_m != getattr(Layout, option) and (rows[:, 2] != height_m).any():
+                warnings.warn(f"{name} has its own heights, so {option}={height_m:g} is not used.", stacklevel=1)
 
     def _sites(self) -> Points:
-        return self.sites_m @ [1, 1j]
+        return self.sites_m[:, :2] @ [1, 1j]
+
+    def _site_heights_m(self) -> float | Array:
+        if not _has_heights(self.sites_m):
+            return self.bs_height_m
+        heights_m = self.sites_m[:, 2]
+        return heights_m[None] if np.ptp(heights_m) else float(heights_m[0])
+
+    def _heights(self, count: int, rng: Generator, floors: bool) -> tuple[Array, Mask]:
+        heights_m, indoor = super()._heights(count, rng, floors)
+        return self.ues_m[:, 2] if _has_heights(self.ues_m) else heights_m, indoor
+
+    def _ue_heights_m(self, floors: bool) -> Array:
+        return self.ues_m[:, 2] if _has_heights(self.ues_m) else super()._ue_heights_m(floors)
+
+    def _distances_m(self) -> Array:
+        if self.ues_m is None:
+            return super()._distances_m()
+        return abs(self._offsets(self.ues_m[:, :2] @ [1, 1j])).min(axis=1)
 
     def _reach_m(self) -> float:
         return self.radius_m
@@ -171,11 +214,20 @@ class Positions(_Sites):
         return None if self.ues_m is None else len(self.ues_m)
 
     def _place(self, count: int, rng: Generator) -> Points:
-        return super()._place(count, rng) if self.ues_m is None else self.ues_m @ [1, 1j]
+        return super()._place(count, rng) if self.ues_m is None else self.ues_m[:, :2] @ [1, 1j]
+
+
+def _has_heights(rows: Array | None) -> bool:
+    return rows is not None and rows.shape[1] == 3
 
 
 def _coordinates(name: str, values: Any) -> Array:
+    if isinstance(values, str | PathLike):
+        name, values = f"{name} in {values}", read_positions(values, distinct=name == "sites_m")
     array = numbers(name, values, -1e8, 1e8)
-    if array.ndim != 2 or array.shape[1] != 2 or not len(array):
-        raise InputError(f"{name} has shape {array.shape}; give one row of (x, y) in metres for each.")
+    if array.ndim != 2 or array.shape[1] not in (2, 3) or not len(array):
+        raise InputError(
+            f"{name} has shape {array.shape}; give one row of (x, y) or (x, y, height) in metres for each."
+        )
+    numbers(f"{name}: height", array[:, 2:].ravel(), 0, 1e8)
     return array
