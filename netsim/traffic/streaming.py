@@ -1,6 +1,5 @@
 """Adaptive video streaming, in closed loop."""
 
-import json
 import math
 from dataclasses import dataclass, field
 from itertools import count, pairwise
@@ -9,10 +8,10 @@ from typing import Literal
 
 import numpy as np
 
-from netsim.core.arrays import Array, numbers
+from netsim.core.arrays import Array
 from netsim.core.errors import InputError
-from netsim.core.textfiles import read_text
 from netsim.core.values import Positive
+from netsim.traffic.movies import read_movie
 from netsim.traffic.source import Flow, Packet, Packets, Source
 
 # BBA's reservoir and cushion, BOLA's weight against stalls, and the linear QoE's cost of a second of stall.
@@ -25,7 +24,7 @@ STALL_COST = 4.3
 class AdaptiveStreaming(Source):
     """A player that fetches one segment at a time, choosing its bit rate from the video that it has buffered.
 
-    `movie` is a JSON file of real segment sizes, in Sabre's format; it sets the ladder and the segment length.
+    `movie` is a DASH manifest, or real segment sizes in Sabre's JSON format; it sets the ladder and the segment length.
     """
 
     policy: Literal["bba", "bola"] = "bola"
@@ -38,7 +37,7 @@ class AdaptiveStreaming(Source):
     def _check(self) -> None:
         sizes = np.array([self.ladder_bps]) * self.segment_s
         if self.movie is not None:
-            segment_s, ladder_bps, sizes = read_movie(self.movie)
+            segment_s, ladder_bps, sizes = read_movie(self.movie, self.segment_s)
             self._set("segment_s", segment_s)
             self._set("ladder_bps", ladder_bps)
         self._set("_segment_bits", sizes)
@@ -111,24 +110,3 @@ class _Player:
             "quality": (self.log_sum / segments - low) / (high - low) if high > low else self.segments / segments,
             "linear_qoe": ((self.rate_sum - self.steps) / 1e6 - STALL_COST * self.stall_s) / segments,
         }
-
-
-def read_movie(path: Path) -> tuple[float, tuple[float, ...], Array]:
-    """The segment length, the ladder, and the size in bits of each segment at each rung."""
-    keys = "segment_duration_ms", "bitrates_kbps", "segment_sizes_bits"
-    try:
-        movie = json.loads(read_text(path), object_pairs_hook=_without_repeats)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"Cannot read {path} as JSON: {error}") from None
-    if not isinstance(movie, dict) or not movie.keys() >= set(keys):
-        raise InputError(f"{path} should be a JSON object with the keys {', '.join(keys)}.")
-    duration_ms, kbps, bits = (numbers(f"{path}: {key}", movie[key], 1, 1e12) for key in keys)
-    if duration_ms.ndim or kbps.ndim != 1 or bits.ndim != 2 or bits.shape[1] != len(kbps) or not bits.size:
-        raise InputError(f"{path} should have one duration, a list of bit rates, and that many sizes for each segment.")
-    return float(duration_ms) / 1e3, tuple((kbps * 1e3).tolist()), bits
-
-
-def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
-    if len(dict(pairs)) < len(pairs):
-        raise ValueError("a key is given twice. Keep one.")
-    return dict(pairs)
