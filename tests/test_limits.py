@@ -1,8 +1,13 @@
 import resource
 import subprocess
 import sys
+import tracemalloc
 
+import numpy as np
 import pytest
+
+from netsim.core.limits import LIMITS
+from netsim.radio import TDL, Antenna, Carrier, Links, OneRing, multipath
 
 PROGRAM = """
 import numpy as np
@@ -42,3 +47,19 @@ def test_oversized_inputs_are_refused_under_a_memory_cap():
 
     done = subprocess.run([sys.executable, "-c", PROGRAM], capture_output=True, text=True, preexec_fn=cap, timeout=120)
     assert done.stdout.count("is over the limit of") == 10, done.stderr
+
+
+@pytest.mark.parametrize(("model", "antennas"), [(TDL("TDL-C"), 4), (TDL(), 1), (OneRing(), 1), (OneRing(), 256)])
+def test_the_limit_on_channel_coefficients_is_about_two_gigabytes(model, antennas, monkeypatch):
+    counts = []
+    monkeypatch.setattr(multipath, "check_limit", lambda what, count, remedy: counts.append(count))
+    monkeypatch.setattr(multipath, "SINGLE_TTIS", 1)
+    links = Links(np.full((100, 3), 50.0), Antenna(columns=antennas), Carrier())
+    next(model(links, np.random.default_rng(0)))  # compiles
+    tracemalloc.start()
+    gains = model(links, np.random.default_rng(0))
+    for _ in range(3):
+        next(gains)
+    _, peak_bytes = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert 1e9 < peak_bytes / counts[-1] * LIMITS["channel coefficients"] < 2.2e9

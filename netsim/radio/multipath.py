@@ -29,10 +29,11 @@ def multipath(amplitude: NDArray[Any], shift_hz: Array, delay_s: Array, carrier:
     `amplitude` and `shift_hz` are sinusoid × link × antenna × path; the sinusoids of a path share its delay.
     `delay_s` is link × path, or one row for all links.
     """
-    sinusoids, links, antennas, paths = amplitude.shape
-    turn = np.broadcast_to(2 * np.pi * shift_hz * carrier.tti_s, amplitude.shape).reshape(sinusoids, -1)
-    exact, leap = amplitude.reshape(sinusoids, -1).astype(complex), None
-    step = _planes(np.exp(1j * turn))
+    _, links, antennas, paths = amplitude.shape
+    turn, exact, leap = 2 * np.pi * shift_hz * carrier.tti_s, amplitude.astype(complex, order="C"), None
+    # A generator would keep its arguments for the whole run.
+    del amplitude, shift_hz
+    step = _planes(np.broadcast_to(_phasors(turn, 1), exact.shape))
 
     # RBs at opposite offsets from the centre have conjugate responses, so only the upper half is kept.
     blocks = -(-(carrier.rbs - carrier.rbs // 2) // LANES)
@@ -40,19 +41,32 @@ def multipath(amplitude: NDArray[Any], shift_hz: Array, delay_s: Array, carrier:
     response = np.empty((len(delay_s), blocks, paths, 2, LANES), np.float32)
     for block, block_hz in enumerate(offset_hz.reshape(blocks, LANES)):
         phase = -2 * np.pi * delay_s[:, :, None] * block_hz
-        response[:, block, :, 0], response[:, block, :, 1] = np.cos(phase), np.sin(phase)
+        np.cos(phase, out=response[:, block, :, 0])
+        np.sin(phase, out=response[:, block, :, 1])
+        del phase
 
     # Singles are twice as fast, and doubles put them back on course before their rounding errors add up.
     while True:
         state = _planes(exact)
         for _ in range(SINGLE_TTIS):
             yield _gain(state, step, response, links, antennas, carrier.rbs)
-        leap = np.exp(1j * turn * SINGLE_TTIS) if leap is None else leap
+        del state
+        leap = _phasors(turn, SINGLE_TTIS) if leap is None else leap
         exact *= leap
 
 
+def _phasors(turn: Array, ttis: int) -> NDArray[Any]:
+    """exp(i × turn × ttis), worked out in place."""
+    values = 1j * turn
+    values *= ttis
+    return np.exp(values, out=values)
+
+
 def _planes(values: NDArray[Any]) -> Array:
-    return np.ascontiguousarray(np.stack([values.real, values.imag], dtype=np.float32))
+    """Real and imaginary part × sinusoid × all else."""
+    planes = np.empty((2, *values.shape), np.float32)
+    planes[0], planes[1] = values.real, values.imag
+    return planes.reshape(2, len(values), -1)
 
 
 @fused_kernel
