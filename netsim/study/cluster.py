@@ -1,6 +1,7 @@
 """Running tasks on dask.distributed, and noticing when its scheduler or workers are gone."""
 
 import asyncio
+import logging
 import pickle
 import sys
 import time
@@ -89,9 +90,16 @@ class ClusterWorkers(ShippingWorkers):
         for future in list(self._started):
             with suppress(RuntimeError):
                 future.cancel()
-        if not self._borrowed:
+        if self._borrowed:
+            return
+        # A client that is closed while it tries to reconnect logs a traceback, which would bury our message.
+        log = logging.getLogger("distributed.client")
+        was_disabled, log.disabled = log.disabled, True
+        try:
             with suppress(OSError):
                 self._client.close(timeout=CLOSE_S)
+        finally:
+            log.disabled = was_disabled
 
     def _start(self, work: Coroutine[Any, Any, Any]) -> Future[Any]:
         """On the client's own thread, so that this one never blocks on the network."""
