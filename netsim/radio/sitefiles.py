@@ -3,6 +3,7 @@
 import logging
 import re
 import warnings
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ METRES = {
 }
 _DEGREES = {"lat", "latitude", "lon", "long", "lng", "longitude", "deg", "degree", "degrees"}
 _IDENTITIES = {"id", "name", "site", "cell", "ue", "bs", "no", "index", "number", "label"}
+_SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
 _FILLERS = {"site", "cell", "bs", "ue", "antenna", "ant", "mast", "tower", "utm", "in", "pos", "position", "coord"}
 _PROJECT = "Project them to metres, as UTM does, and name the columns x_m and y_m."
 
@@ -42,6 +44,8 @@ def read_positions(path: FilePath, *, distinct: bool) -> Array:
     for row in rows:
         if header and len(row.cells) > len(header.cells):
             raise sheet.error(row.line, "there are more cells than the header has names. Name every column.")
+        if any(cell.lower().rstrip(":") in _SUMMARIES for cell in row.cells):
+            raise sheet.error(row.line, "this row sums up the others, and is no position. Delete it.")
     values = np.array(sheet.numbers(rows, [column.place for column in columns]), float)
     if columns[0].metres is None and _like_degrees(values[:, :2]):
         raise sheet.error(rows[0].line, f"the positions are so close that they look like degrees. {_PROJECT}")
@@ -68,7 +72,11 @@ def _header_and_rows(sheet: Sheet) -> tuple[Row | None, list[Row]]:
         return None, rows[first:]
     # Whatever lies between the header and the first sound row is a row too, and will be refused.
     at = next((i for i in reversed(named) if not any(map(is_number, above[i].cells))), named[-1])
-    return above[at], rows[min(at + 1, first) :]
+    header = above[at]
+    if at - 1 in named and all(set(words(cell)) <= {*METRES, "deg"} for cell in header.cells):
+        names_and_units = zip_longest(above[at - 1].cells, header.cells, fillvalue="")
+        header = Row(header.line, [f"{name} {unit}" for name, unit in names_and_units])
+    return header, rows[min(at + 1, first) :]
 
 
 def _named_columns(sheet: Sheet, header: Row) -> list[Column]:

@@ -24,6 +24,7 @@ def read(tmp_path, text):
         "Site ID,Antenna height (m),Northing,Easting\n1,30,100,0\n2,15,-300,400",
         "name;x_km;y_km;z\nmill;0;0,1;30\nschool;0,4;-0,3;15",
         f"x_m,y_m,heightFt\n0,100,{30 / 0.3048}\n400,-300,{15 / 0.3048}",
+        "id,x,y,height\n,km,km,m\n1,0,0.1,30\n2,0.4,-0.3,15",
         "# y x h\n100 0 30\n-300 400 15",
         "Our sites\n\ny,x,h\n100,0,30\n-300,400,15",
         ",x,y,height\n0,0,100,30\n1,400,-300,15",
@@ -51,6 +52,7 @@ def test_the_header_wins(tmp_path, text):
         ("x,y\n0,?\n400,300", "line 2"),
         ("x,y,height\n0,100,-30", "height"),
         ("cell,x,y\n1,0,100\n2,0,100", "sectors=3"),
+        ("name,x,y\na,0,100\nb,400,300\nTotal,400,400", "Delete it"),
         ("x,y", "no row"),
     ],
 )
