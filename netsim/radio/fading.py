@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
+from netsim.core.arguments import Spellchecked
 from netsim.core.arrays import Array, from_db
 from netsim.core.values import NonNegative, Value
 from netsim.radio.antenna import Antenna
@@ -20,7 +21,7 @@ Spread = Annotated[float, Field(ge=0, lt=180)]
 
 
 @dataclass(frozen=True, eq=False)
-class Links:
+class Links(Spellchecked):
     """The links to fade. `position_m` is link × (x, y, z): the UE from its antenna, x along the boresight."""
 
     position_m: Array

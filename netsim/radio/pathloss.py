@@ -7,12 +7,13 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from netsim.core.arguments import Spellchecked
 from netsim.core.arrays import Array, Mask
 from netsim.core.values import Finite, NonNegative, Value
 
 
 @dataclass(frozen=True, eq=False)
-class Paths:
+class Paths(Spellchecked):
     """The geometry between every UE and every site. Arrays are UE × site, or one column per UE.
 
     `bs_height_m` is a float, or one row if the sites differ in height.
