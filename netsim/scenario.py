@@ -32,7 +32,8 @@ class Service(Value):
 
     The target is a rate or a MOS; with `delay_budget_s`, the share `on_time` of packets must also arrive
     within it. No target means best effort. `qoe` is a `QoE` model, or a function from rate to MOS.
-    `start_s` and `stop_s` are one time for all UEs, or one for each.
+    `start_s` and `stop_s` are one time for all UEs, or one for each; at its stop a UE leaves, and is judged as it
+    stands. `discard_after_s` drops bits that have waited so long to be sent; those already in HARQ go on.
     """
 
     name: Annotated[str, Field(min_length=1)]
@@ -144,8 +145,11 @@ class Scenario(Value):
                     f"Service {service.name!r} has a UE active from {start_s:g} to {stop_s:g} s, outside the measured "
                     f"{first_s:g} to {first_s + self.duration_s:g} s. Change start_s, stop_s or duration_s."
                 )
-        if (service.delay_budget_s or 0) > self.warmup_s + self.duration_s:
+        budget_s, end_s = service.delay_budget_s or 0, self.warmup_s + self.duration_s
+        if budget_s > end_s:
             warnings.warn(f"Service {service.name!r}: the run ends before any packet can be late.", stacklevel=1)
+        elif any(budget_s > min(stop_s, end_s) - start_s for start_s, stop_s in service._spans_s):
+            warnings.warn(f"Service {service.name!r}: some UEs leave before any packet can be late.", stacklevel=1)
 
     @property
     def _counts(self) -> list[int]:

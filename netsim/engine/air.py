@@ -31,9 +31,17 @@ class Air:
         self.power_budget = np.ones(channel.cells)
         self.counts: Ints = np.zeros((3, len(channel.cell)), np.int64)
         self.cqi: Ints = np.zeros_like(self.grid.row)
+        self.absent: Ints = np.zeros(0, np.int64)
+
+    def leave(self, rows: Ints) -> None:
+        """These UEs are gone for good."""
 
     def report(self, tti: int, table: McsTable) -> None:
-        self._snr = frozen(self._by_group(self.channel.sinr()))
+        snr = self._by_group(self.channel.sinr())
+        if len(self.absent):
+            snr = snr.copy()
+            snr[self.absent] = 0
+        self._snr = frozen(snr)
         self.snr = self._snr.__getitem__
         self.rate_bps = frozen(table.rates(self._snr))
 

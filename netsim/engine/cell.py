@@ -3,13 +3,10 @@
 import copy
 from functools import partial
 
-import numpy as np
-
 from netsim.core.arrays import frozen
 from netsim.core.errors import InputError
 from netsim.core.streams import Stream, stream
 from netsim.engine.world import World
-from netsim.scenario import quota
 from netsim.schedulers.base import Scheduler
 from netsim.schedulers.slot import Slot
 
@@ -19,18 +16,14 @@ class BaseStation:
         self.world, self.cell, self.scheduler = world, cell, copy.deepcopy(scheduler)
         self.first, last = world.channel.first_row[cell : cell + 2].tolist()
         self.rows = rows = slice(self.first, last)
-        services = world.scenario.services
-        sizes = np.bincount(world.service[rows], minlength=len(services))
-        self.min_satisfied = frozen(np.array([quota(s.satisfy, n) for s, n in zip(services, sizes, strict=True)]))
         self.empty = self.first == last
         tdd = world.scenario.network.carrier.tdd
         self._constants = {
             "required_bps": world.required_bps[rows],
             "service": world.service[rows],
-            "min_satisfied": self.min_satisfied,
             "ue_id": world.channel.ue_id[rows],
             "delay_budget_s": world.delay_budget_s[rows],
-            "_on_time": frozen(np.array([service.on_time for service in services])[world.service[rows]]),
+            "_on_time": world.on_time[rows],
             "_player": frozen(world.ledger.ues["player"][rows].astype(float)),
             "_stop_tti": frozen(world.ledger.ues["stop"][rows].astype(float)),
             "_downlink_share": 1 - tdd.count("U") / len(tdd),
@@ -48,6 +41,9 @@ class BaseStation:
         slot.__dict__.update(
             self._constants,
             rate_bps=air.rate_bps[rows],
+            present=world.attendance.present[rows],
+            counted=world.attendance.counted[rows],
+            min_satisfied=world.attendance.min_satisfied[self.cell],
             avg_rate_bps=state[0],
             backlog_bits=state[1],
             hol_delay_s=state[2],

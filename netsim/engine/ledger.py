@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from netsim.core.arrays import Array, Records, frozen
+from netsim.core.arrays import Array, Mask, Records, frozen, reaches
 from netsim.core.jit import kernel
 
 # `due` is what a link of the required rate would have delivered; `owed` is the backlog of that link.
-# A UE is judged as it stood at its end: its last TTI before it stops, or the run does.
 ACCOUNT = np.dtype(
     [("start", "i8"), ("stop", "i8"), ("player", "i8")]
     + [(name, "f8") for name in ("bits_per_tti", "due", "owed", "offered", "delivered", "average_bps", "age")]
-    + [(name, "f8") for name in ("end_delivered", "end_whole", "end_queued", "end_wait_s")]
 )
+
+# A packet no older than its budget, or else than this, is still in flight when its UE's time ends.
+IN_FLIGHT_S = 0.02
 
 
 class Ledger:
@@ -26,6 +27,13 @@ class Ledger:
 
     def close_tti(self, queues: Records, tti: int) -> None:
         _close(self.ues, queues, tti, self.tti_s, self.least_step)
+
+    def keeps_up(self, queues: Records, active_s: Array) -> Mask:
+        """Whether each UE that has ended got what a link of its required rate would have, but for packets in flight."""
+        grace_s = np.minimum(np.where(np.isinf(queues["budget_s"]), IN_FLIGHT_S, queues["budget_s"]), active_s / 10)
+        wait_s = (self.ues["stop"] - 1) * self.tti_s - queues["hol_arrival_s"]
+        in_flight = np.where((queues["finite"] != 0) & (wait_s <= grace_s), queues["backlog"] + queues["held"], 0)
+        return reaches(queues["delivered"] + in_flight, self.ues["due"])
 
     def restart_counters(self, queues: Records) -> None:
         """After the queues' own restart. What is still queued is owed afresh."""
@@ -52,9 +60,10 @@ def _open(accounts: Records, queues: Records, tti: int, span: int, tti_s: float)
             charge = min(charge, account.owed)
             account.owed -= charge
         account.due += charge
-        state[0, u], state[1, u] = account.average_bps, queue.backlog
-        state[2, u] = max(tti * tti_s - queue.hol_arrival_s, 0.0)
-        state[3, u], state[4, u], state[5, u] = queue.hol_bits, account.due, queue.delivered
+        here = tti < account.stop
+        state[0, u], state[1, u] = account.average_bps, queue.backlog if here else 0.0
+        state[2, u] = max(tti * tti_s - queue.hol_arrival_s, 0.0) if here else 0.0
+        state[3, u], state[4, u], state[5, u] = queue.hol_bits if here else 0.0, account.due, queue.delivered
         state[6, u], state[7, u] = queue.on_time, queue.arrived + queue.lost - queue.on_time
     return state
 
@@ -65,10 +74,6 @@ def _close(accounts: Records, queues: Records, tti: int, tti_s: float, least_ste
         account = accounts[u]
         rate_bps = (queues[u].delivered - account.delivered) / tti_s
         account.delivered = queues[u].delivered
-        if tti < account.stop:
-            queue = queues[u]
-            account.end_delivered, account.end_whole = queue.delivered, queue.whole_bits
-            account.end_queued, account.end_wait_s = queue.backlog + queue.held, tti * tti_s - queue.hol_arrival_s
-        if tti >= account.start:
+        if account.start <= tti < account.stop:
             account.age += 1
             account.average_bps += (rate_bps - account.average_bps) * max(1 / account.age, least_step)

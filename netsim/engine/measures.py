@@ -6,14 +6,12 @@ from netsim.core.arrays import Array, Ints, Mask, reaches
 from netsim.core.errors import InputError
 from netsim.engine.air import BLOCKS, ERRORS, RBS
 from netsim.engine.cell import BaseStation
+from netsim.engine.diagnosis import warn_of_errors
 from netsim.engine.result import Columns, Result
 from netsim.engine.world import World
 from netsim.qoe import RateMOS
 from netsim.scenario import Service
 from netsim.traffic import delays
-
-# A packet no older than its budget, or else than this, is still in flight when the run ends.
-IN_FLIGHT_S = 0.02
 
 
 def measure(world: World, stations: list[BaseStation], reports: dict[int, dict[str, float]]) -> Result:
@@ -24,20 +22,25 @@ def measure(world: World, stations: list[BaseStation], reports: dict[int, dict[s
         rows = world.service == index
         mine = {name: column[rows] for name, column in ues.items()}
         ues["mos"][rows] = mos = _mos(service, mine)
-        ues["satisfied"][rows] = _satisfied(service, mine, mos, _keeps_up(world, measured_s)[rows])
+        ues["satisfied"][rows] = _satisfied(
+            service, mine, mos, world.ledger.keeps_up(world.queues.ues, world.active_s)[rows]
+        )
 
-    met = np.zeros((world.channel.cells, len(services)), np.int64)
-    np.add.at(met, (world.channel.cell, world.service), ues["satisfied"])
-    outage = met < np.array([station.min_satisfied for station in sorted(stations, key=lambda station: station.cell)])
-    sizes = np.bincount(world.service, minlength=len(services))
+    judged, attendance = ues["judged"], world.attendance
+    met, has_data = attendance.count(ues["satisfied"] & judged), _has_data(world)
+    outage = met < attendance.quotas(judged)
+    sizes, busy = (np.bincount(world.service[rows], minlength=len(services)) for rows in (slice(None), has_data))
+    targeted = np.array([service._has_target for service in services])
     by_service: Columns = {
         "service": np.array([service.name for service in services]),
         "ue_count": sizes,
-        "satisfaction": _ratio(met.sum(axis=0), sizes, 1.0),
+        "satisfaction": np.where(targeted & (sizes > 0), _ratio(met.sum(axis=0), busy), 1.0),
         "outage": outage.mean(axis=0),
         "throughput_bps": np.bincount(world.service, ues["delivered_bits"], len(services)) / measured_s,
-        "mean_mos": _ratio(np.bincount(world.service, ues["mos"], len(services)), sizes),
+        "mean_mos": _ratio(np.bincount(world.service[has_data], ues["mos"][has_data], len(services)), busy),
+        "idle_ues": sizes - busy,
     }
+    warn_of_errors(world.scenario, *world.air.counts[[BLOCKS, ERRORS]].sum(axis=1).tolist())
     order = np.argsort(world.channel.ue_id)
     tables = {"ues": {name: column[order] for name, column in ues.items()}, "services": by_service}
     own = [station.scheduler._totals for station in stations]
@@ -49,18 +52,23 @@ def _ratio(top: Array | Ints, bottom: Array | Ints, empty: float = np.nan) -> Ar
     return np.divide(top, bottom, out=np.full(np.shape(top), empty), where=np.asarray(bottom) > 0)
 
 
+def _has_data(world: World) -> Mask:
+    return world.offered() & (world.active_s > 0)
+
+
 def _ue_columns(world: World, reports: dict[int, dict[str, float]]) -> Columns:
-    accounts, counts, count = world.ledger.ues, world.air.counts, len(world.service)
-    active_s = (accounts["stop"] - np.maximum(accounts["start"], world.warmup_ttis)) * world.tti_s
+    counts, count, active_s = world.air.counts, len(world.service), world.active_s
+    targeted = np.array([service._has_target for service in world.scenario.services])[world.service]
     columns: Columns = {
         "ue": world.channel.ue_id,
         "cell": world.channel.cell,
         "service": np.array([service.name for service in world.scenario.services])[world.service],
         "required_bps": world.required_bps,
         # Rounded, so that a whole number of bits in a decimal time gives a whole rate.
-        "rate_bps": _ratio(accounts["end_delivered"], active_s, 0.0).round(5),
+        "rate_bps": _ratio(world.queues.ues["delivered"], active_s, 0.0).round(5),
         "mos": np.zeros(count),
         "satisfied": np.zeros(count, bool),
+        "judged": targeted & _has_data(world),
         "rbs": counts[RBS],
         "bler": _ratio(counts[ERRORS], counts[BLOCKS]),
         "delivered_bits": world.queues.ues["delivered"],
@@ -79,17 +87,18 @@ def _ue_columns(world: World, reports: dict[int, dict[str, float]]) -> Columns:
 def _queue_columns(world: World, active_s: Array) -> Columns:
     queues = world.queues.ues
     ended = queues["arrived"] + queues["lost"]
-    judged = ended + world.queues.overdue(world.ttis * world.tti_s)
     return {
         "offered_bits": queues["offered"],
         "dropped_bits": queues["dropped"],
         "queued_bits": queues["backlog"] + queues["held"],
         "offered_bps": _ratio(queues["offered"] - queues["carried"], active_s, 0.0),
-        "goodput_bps": _ratio(world.ledger.ues["end_whole"], active_s, 0.0),
+        "goodput_bps": _ratio(queues["whole_bits"], active_s, 0.0),
         "packets": queues["arrived"],
         "loss": _ratio(queues["lost"], ended, 0.0),
-        "on_time": _ratio(queues["on_time"], judged, 1.0),
-        "hol_delay_s": np.maximum(world.ttis * world.tti_s - queues["hol_arrival_s"], 0),
+        "packet_loss": _ratio(queues["lost"], ended, 0.0),
+        "bit_loss": _ratio(queues["dropped"], queues["offered"], 0.0),
+        "on_time": world.queues.on_time(world.end_s),
+        "hol_delay_s": np.maximum(world.end_s - queues["hol_arrival_s"], 0),
         "delay_mean_s": _ratio(queues["delay_sum_s"], queues["arrived"]),
         **{f"delay_p{p}_s": delays.percentile_s(world.queues.delay_counts, p) for p in (50, 95, 99)},
     }
@@ -108,14 +117,6 @@ def _mos(service: Service, ues: Columns) -> Array:
     return mos
 
 
-def _keeps_up(world: World, measured_s: float) -> Mask:
-    """Whether each UE got what a link of its required rate would have given it, but for packets in flight."""
-    accounts, due = world.ledger.ues, world.ledger.ues["due"]
-    grace_s = np.minimum(np.where(np.isinf(world.delay_budget_s), IN_FLIGHT_S, world.delay_budget_s), measured_s / 10)
-    fresh = (world.queues.ues["finite"] != 0) & (accounts["end_wait_s"] <= grace_s)
-    return reaches(accounts["end_delivered"] + np.where(fresh, accounts["end_queued"], 0), due)
-
-
 def _satisfied(service: Service, ues: Columns, mos: Array, keeps_up: Mask) -> Mask:
     met = np.ones(len(mos), bool)
     if service.target_mos is not None and not isinstance(service._qoe, RateMOS):
@@ -129,10 +130,11 @@ def _satisfied(service: Service, ues: Columns, mos: Array, keeps_up: Mask) -> Ma
 
 def _totals(world: World, ues: Columns, outage: Mask, measured_s: float) -> dict[str, float]:
     rate_bps, counts = ues["rate_bps"], world.air.counts.sum(axis=1)
-    judged = np.array([service._has_target for service in world.scenario.services])[world.service]
+    targeted = np.array([service._has_target for service in world.scenario.services])[world.service]
+    judged = ues["judged"]
     totals = {
         "throughput_bps": round(ues["delivered_bits"].sum() / measured_s, 5),
-        "satisfaction": ues["satisfied"][judged].mean() if judged.any() else 1.0,
+        "satisfaction": ues["satisfied"][judged].mean() if judged.any() else np.nan if targeted.any() else 1.0,
         "outage": outage.any(axis=1).mean(),
         "jain": rate_bps.sum() ** 2 / (len(rate_bps) * (rate_bps**2).sum()) if rate_bps.any() else 1.0,
         "rate_p5_bps": np.percentile(rate_bps, 5) if len(rate_bps) else 0.0,
@@ -143,6 +145,10 @@ def _totals(world: World, ues: Columns, outage: Mask, measured_s: float) -> dict
         offered = np.nansum(ues["offered_bits"]) - world.queues.ues["carried"].sum()
         totals["offered_bps"] = offered / measured_s
         totals["loss"] = min(np.nansum(ues["dropped_bits"]) / max(offered, 1), 1)
+        totals["bit_loss"] = np.nansum(ues["dropped_bits"]) / max(np.nansum(ues["offered_bits"]), 1)
+        lost, arrived = (world.queues.ues[name].sum() for name in ("lost", "arrived"))
+        totals["packet_loss"] = lost / max(lost + arrived, 1)
+        totals["idle_ues"] = (~_has_data(world)).sum()
         totals["delay_p95_s"] = delays.percentile_s(world.queues.delay_counts.sum(axis=0)[None], 95)[0]
     return {name: float(value) for name, value in totals.items()}
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netsim.core.arrays import Array, frozen
+from netsim.core.arrays import Array, Ints, frozen
 from netsim.engine import blocks
 from netsim.engine.air import Air
 from netsim.engine.feedback import Feedback, by_group
@@ -22,9 +22,13 @@ class PracticalAir(Air):
         self._has_packets = bool(queues.ues["finite"].any())
         self._ones = frozen(np.ones(len(self.feedback.band_of)))
 
+    def leave(self, rows: Ints) -> None:
+        self._harq["sent"][rows] = self._busy[rows] = 0
+
     def report(self, tti: int, table: McsTable) -> None:
         channel, band_of = self.channel, self.feedback.band_of
         self._snr = snr = self.feedback.believed_snr(tti, table, self._busy)
+        snr[self.absent] = 0
         self._reserved = reserved = blocks.reserve(
             snr, band_of, self._harq, self._busy, channel.first_row, tti, table.bits, table.width, self.power_budget
         )

@@ -57,6 +57,7 @@ def traffic_source(
     name = world.scenario.services[world.service[row]].name
     tti_s, arrivals, most = world.tti_s, world.queues.arrivals, LIMITS[BURST]
     stop_s = min(float(world.stop_s[row]), world.ttis * tti_s)
+    last_tick = int(world.ledger.ues["stop"][row]) * PHASES
     now = burst = 0
     for packet in packets:
         try:
@@ -72,6 +73,8 @@ def traffic_source(
         if at_s >= stop_s:
             return
         tick = math.ceil(at_s / tti_s - 1e-9) * PHASES + ARRIVALS
+        if tick > last_tick:
+            return
         if tick > now:
             yield env.timeout(tick - now)
             now, burst = tick, 0

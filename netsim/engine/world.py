@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from netsim.core.arrays import Array, frozen
+from netsim.core.arrays import Array, Ints, Mask, frozen, reaches
 from netsim.core.streams import Stream, stream
 from netsim.engine.air import Air
+from netsim.engine.attendance import Attendance
 from netsim.engine.ledger import Ledger
 from netsim.engine.practical import PracticalAir
 from netsim.engine.requirement import is_player, required_bps
@@ -51,6 +52,11 @@ class World:
         self.ledger.ues["player"] = np.array([is_player(service) for service in services])[self.service]
         for name, times_s in (("start", self.start_s), ("stop", self.stop_s)):
             self.ledger.ues[name] = np.minimum(np.ceil(times_s / self.tti_s - 1e-9), self.ttis)
+        accounts, satisfy = self.ledger.ues, np.array([service.satisfy for service in services])
+        self.end_s = accounts["stop"] * self.tti_s
+        self.active_s = (accounts["stop"] - np.maximum(accounts["start"], self.warmup_ttis)) * self.tti_s
+        self.on_time = frozen(np.array([service.on_time for service in services])[self.service])
+        self.attendance = Attendance(accounts, self.channel.cell, self.service, self.channel.cells, satisfy)
         parts = self.channel, self.queues, stream(seed, Stream.BLOCK_ERRORS)
         self.air = PracticalAir(*parts, network.link) if isinstance(network.link, PracticalLink) else Air(*parts)
 
@@ -65,7 +71,11 @@ class World:
 
     def prepare(self) -> None:
         """Take in the arrivals, and work out what the schedulers will see."""
+        if (leaving := self.attendance.leaving(self.tti)) is not None:
+            self._leave(leaving)
         self.queues.admit(self.tti * self.tti_s)
+        if self.attendance.update(self.tti, self.offered()):
+            self.air.absent = np.flatnonzero(~self.attendance.present)
         self.state = self.ledger.open_tti(self.queues.ues, self.tti, self._span())
         self.air.grid.clear()
         if self.table is not None:
@@ -75,6 +85,16 @@ class World:
         if self.table is not None:
             self.downlink_ttis += 1
             self.air.receive(self.tti, self.table, (self.tti + 1) * self.tti_s)
+
+    def offered(self) -> Mask:
+        """Which UEs have had anything to receive."""
+        return (self.queues.ues["finite"] == 0) | (self.queues.ues["offered"] > 0)
+
+    def _leave(self, rows: Ints) -> None:
+        self.queues.close(rows)
+        self.air.leave(rows)
+        punctual = np.isinf(self.delay_budget_s) | reaches(self.queues.on_time(self.end_s), self.on_time)
+        self.attendance.credit(rows[(punctual & self.ledger.keeps_up(self.queues.ues, self.active_s))[rows]])
 
     def _span(self) -> int:
         """The TTIs whose requirement falls due now: this one, and the uplink slots that follow it."""

@@ -1,9 +1,9 @@
 """What a scheduler is given, and what it returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,7 +45,9 @@ class Slot:
     rate_bps: Array  # r, at equal power
     required_bps: Array  # ψ
     service: Ints
-    min_satisfied: Ints  # ξ, for each service
+    min_satisfied: Ints  # ξ, for each service: how many of its `counted` UEs to satisfy
+    present: Mask  # has started and has not left; the others have no rate and no backlog
+    counted: Mask  # is present, and has been offered data
     ue_id: Ints  # each row's `ue` in the result
     delay_budget_s: Array  # infinite without one
     _on_time: Array
@@ -104,6 +106,8 @@ class Slot:
             required_bps=required,
             service=group,
             min_satisfied=quotas,
+            present=frozen(np.ones(ues, bool)),
+            counted=frozen(np.ones(ues, bool)),
             ue_id=frozen(np.arange(ues)),
             delay_budget_s=endless,
             avg_rate_bps=zeros,
@@ -142,6 +146,13 @@ class Slot:
             rates = table.rate_bps[cqi.astype(int)] * table.width[rbs]
         return np.bincount(owner, rates, len(self.rate_bps)).astype(float)
 
+    def _rows(self, rows: Ints) -> "Slot":
+        shared, snr = ("min_satisfied", "_packets", "snr_db"), self._snr
+        arrays: dict[str, Any] = {
+            k: frozen(v[rows]) for k, v in vars(self).items() if isinstance(v, np.ndarray) and k not in shared
+        }
+        return replace(self, **arrays, _packets=frozen(self._packets[:, rows]), _snr=snr and (lambda: snr()[rows]))
+
     @property
     def _room_bps(self) -> Array:
         """The rate that would empty each queue in this TTI."""
@@ -157,7 +168,7 @@ class Slot:
 
     def _shortfall(self, served_bps: Array) -> int:
         """How many more UEs the services need satisfied."""
-        met = np.bincount(self.service[self._satisfied(served_bps)], minlength=len(self.min_satisfied))
+        met = np.bincount(self.service[self._satisfied(served_bps) & self.counted], minlength=len(self.min_satisfied))
         return int(np.maximum(self.min_satisfied - met, 0).sum())
 
     def _linear_snr(self) -> Array:

@@ -50,6 +50,10 @@ class Queues:
         if not len(self.delay_counts):
             self.delay_counts = np.zeros((len(self.ues), delays.BINS), np.int64)
 
+    def close(self, rows: Ints) -> None:
+        """Leave these queues as they stand."""
+        self.ues["discard_s"][rows] = np.inf
+
     def admit(self, now_s: float) -> None:
         """Discard what has waited too long, then take in the arrivals."""
         if not len(self.delay_counts):
@@ -77,11 +81,12 @@ class Queues:
         """The UEs whose awaited packet has left since the last call."""
         return _released(self.ues, self._pool).tolist()
 
-    def overdue(self, now_s: float) -> Array:
-        """For each UE, the packets still queued or held that are already past their budget."""
+    def on_time(self, end_s: Array) -> Array:
+        """Each UE's share of packets in time. Those still queued at its `end_s` count only if late by then."""
         packets = self._pool[self._pool["open"] > 0]
-        late = now_s - packets["arrival_s"] >= self.ues["budget_s"][packets["ue"]]
-        return np.bincount(packets["ue"][late], minlength=len(self.ues))
+        late = end_s[packets["ue"]] - packets["arrival_s"] >= self.ues["budget_s"][packets["ue"]]
+        judged = self.ues["arrived"] + self.ues["lost"] + np.bincount(packets["ue"][late], minlength=len(self.ues))
+        return np.divide(self.ues["on_time"], judged, out=np.ones(len(judged)), where=judged > 0)
 
     def restart_counters(self) -> None:
         for name in _COUNTERS:

@@ -127,9 +127,11 @@ def test_ues_start_and_stop():
     assert ues.rbs.tolist() == [100, 40] and ues.rate_bps.tolist() == [1866e3] * 2 and ues.satisfied.all()
 
 
-def test_a_queue_that_drains_after_its_stop_is_judged_at_the_stop():
+def test_a_queue_is_left_as_it_stands_at_its_stop():
     ue = simulate(flat([CLEAR_DB], 10, 0.2, traffic=CBR(20e6), target_bps=15e6, stop_s=0.05), MaxRate()).ues.iloc[0]
-    assert ue.queued_bits == 0 and ue.rate_bps == pytest.approx(9.33e6, rel=0.03) and not ue.satisfied
+    assert (
+        ue.rbs <= 500 and ue.queued_bits > 5e5 and ue.rate_bps == pytest.approx(9.33e6, rel=0.03) and not ue.satisfied
+    )
 
 
 def test_a_warm_up_leaves_the_offered_load_alone():
