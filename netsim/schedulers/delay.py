@@ -10,7 +10,7 @@ from netsim.core.values import Probability, Value
 from netsim.schedulers.classic import ProportionalFair
 from netsim.schedulers.slot import Slot
 
-# Where no UE of a cell has a budget, every queue gets this one.
+# Where no UE present in a cell has a budget, every queue gets this one.
 DEFAULT_BUDGET_S = 0.1
 
 
@@ -22,7 +22,7 @@ class _DelayWeighted(ProportionalFair, Value):
 
     def _weight(self, slot: Slot) -> Array:
         timed, budget_s = np.isfinite(slot.delay_budget_s), slot.delay_budget_s
-        if not timed.any():
+        if not (timed & slot.present).any():
             timed, budget_s = np.isfinite(slot.backlog_bits), np.full(len(timed), DEFAULT_BUDGET_S)
         urgency = -math.log(self.violation) * (slot.hol_delay_s + slot.tti_s) / budget_s
         boost = np.where(timed, self._boost(urgency, timed & (slot.backlog_bits > 0)), 1.0)

@@ -8,6 +8,7 @@ from netsim.core.arrays import Array, Ints
 from netsim.optimize.loading import Menu, gather, load_in_turn, spend_rest
 from netsim.schedulers import powered
 from netsim.schedulers.base import Scheduler
+from netsim.schedulers.counted import among_counted
 from netsim.schedulers.slot import IDLE, Allocation, Slot
 from netsim.schedulers.transfers import fit_to_queues
 
@@ -19,6 +20,7 @@ class JRAPA(Scheduler):
     Where it never does, the method has no answer; the RBs are then sent at equal power, in outage.
     """
 
+    @among_counted
     def allocate(self, slot: Slot) -> Allocation:
         menu = powered.menu_of(slot)
         selected = powered.select(slot, menu, self._quality(slot))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim.core.arrays import Array
+from netsim.core.arrays import Array, Ints
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.values import NonNegative, Positive, Value
@@ -16,6 +16,7 @@ from netsim.optimize.loading import Menu
 from netsim.optimize.solvers import Outcome, Solver, Status, require, values
 from netsim.schedulers.base import Scheduler
 from netsim.schedulers.classic import MaxRate
+from netsim.schedulers.counted import on_counted
 from netsim.schedulers.powered import allocation_of, menu_of
 from netsim.schedulers.slot import IDLE, Allocation, Slot
 from netsim.schedulers.transfers import release_spare
@@ -57,6 +58,10 @@ class Optimal(Scheduler, Value):
         require(self.solver)
 
     def allocate(self, slot: Slot) -> Allocation:
+        # The user's constraints may name UEs by row, so they get every row.
+        return self._allocate(slot) if self.constraints else on_counted(self._allocate, slot)
+
+    def _allocate(self, slot: Slot) -> Allocation:
         solution = self.solve(slot)
         if not solution.proven:
             gap = 1 - solution.throughput_bps / solution.bound_bps if solution.bound_bps > 0 else 1.0
@@ -91,7 +96,18 @@ class Optimal(Scheduler, Value):
         from netsim import models
 
         check_limit("model variables", slot.rate_bps.size, "Use RMECPlus.")
-        return models.snapshot(slot.rate_bps, slot._need_bps, slot.service, slot.min_satisfied, room_bps=room_bps)
+        return models.snapshot(slot.rate_bps, slot._need_bps, *self._quotas(slot), room_bps=room_bps)
+
+    def _quotas(self, slot: Slot) -> tuple[Ints, Ints]:
+        """Each UE's service and each service's quota. UEs that do not count are in a service of their own."""
+        service, quotas = slot.service, slot.min_satisfied
+        if not slot.counted.all():
+            service, quotas = np.where(slot.counted, service, len(quotas)), np.append(quotas, 0)
+        if self.constraints is not None:
+            return service, quotas
+        # Even a service with no UEs would move the solver among equal optima.
+        used, service = np.unique(service, return_inverse=True)
+        return service, quotas[used]
 
     def _allocation(self, model: Any, slot: Slot) -> Allocation:
         x = values(model.x, slot.rate_bps.shape) * (slot.rate_bps > 0)
@@ -113,8 +129,9 @@ class OptimalPower(Optimal):
 
         menu = menu_of(slot)
         check_limit("model variables", slot.rate_bps.size * menu.levels, "Use PRARMEC.")
-        quotas = slot.service, slot.min_satisfied
-        return models.power_program(menu.power(), menu.mcs_bps(), slot._need_bps, *quotas, room_bps=room_bps)
+        return models.power_program(
+            menu.power(), menu.mcs_bps(), slot._need_bps, *self._quotas(slot), room_bps=room_bps
+        )
 
     def _allocation(self, model: Any, slot: Slot) -> Allocation:
         menu: Menu = menu_of(slot)

@@ -12,6 +12,7 @@ from netsim.optimize.rounding import round_shares
 from netsim.optimize.solvers import LpSolver, require
 from netsim.schedulers import powered
 from netsim.schedulers.base import Scheduler
+from netsim.schedulers.counted import among_counted
 from netsim.schedulers.slot import Allocation, Slot
 
 
@@ -24,6 +25,7 @@ class PRARMEC(Scheduler, Value):
     def _check(self) -> None:
         require(self.solver)
 
+    @among_counted
     def allocate(self, slot: Slot) -> Allocation:
         menu, need_bps = powered.menu_of(slot), slot._need_bps
         cnr_db = powered.cnr_db(menu)

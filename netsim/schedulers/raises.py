@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from netsim.schedulers.base import Scheduler
+from netsim.schedulers.counted import among_counted
 from netsim.schedulers.selection import easiest
 from netsim.schedulers.slot import IDLE, Allocation, Slot
 from netsim.schedulers.transfers import fit_to_queues, served, take
@@ -14,6 +15,7 @@ from netsim.schedulers.transfers import fit_to_queues, served, take
 class RAISES(Scheduler):
     """Start from max-rate; then short UEs, worst channel first, take RBs from those satisfied at the start."""
 
+    @among_counted
     def allocate(self, slot: Slot) -> Allocation:
         rate_bps, need_bps = slot.rate_bps, slot._need_bps
         selected = np.sort(easiest(rate_bps, need_bps, slot.backlog_bits, slot.service, slot.min_satisfied))

@@ -10,6 +10,7 @@ from netsim.optimize.relaxation import relax
 from netsim.optimize.rounding import round_shares
 from netsim.optimize.solvers import LpSolver, require
 from netsim.schedulers.base import Scheduler
+from netsim.schedulers.counted import among_counted
 from netsim.schedulers.selection import easiest
 from netsim.schedulers.slot import Allocation, Slot
 from netsim.schedulers.transfers import fit_to_queues, reallocate
@@ -24,6 +25,7 @@ class RMEC(Scheduler, Value):
     def _check(self) -> None:
         require(self.solver)
 
+    @among_counted
     def allocate(self, slot: Slot) -> Allocation:
         need_bps = self._need_bps(slot)
         selected = easiest(slot.rate_bps, need_bps, slot.backlog_bits, slot.service, slot.min_satisfied)
@@ -47,7 +49,7 @@ class TRMEC(RMEC):
     window_s: Positive | None = None
     lead_s: NonNegative = 0.0
 
-    _forgotten_bits = np.zeros(0)
+    _forgotten_bits = np.zeros(0)  # by `ue_id`
 
     def _need_bps(self, slot: Slot) -> Array:
         debt_bits = slot.due_bits - slot.delivered_bits
@@ -61,11 +63,12 @@ class TRMEC(RMEC):
 
     def _forget(self, debt_bits: Array, slot: Slot, window_s: float) -> Array:
         """An exponential average forgets, each TTI, a part of what was owed or overpaid before it."""
-        if not slot.delivered_bits.any() or self._forgotten_bits.shape != debt_bits.shape:
-            self._forgotten_bits = np.zeros(len(debt_bits))
-        earlier_bits = debt_bits - slot.required_bps * slot.tti_s - self._forgotten_bits
-        self._forgotten_bits += earlier_bits * min(slot.tti_s / window_s, 1)
-        return debt_bits - self._forgotten_bits
+        if (lacking := slot.ue_id.max(initial=0) + 1 - len(self._forgotten_bits)) > 0:
+            self._forgotten_bits = np.pad(self._forgotten_bits, (0, lacking))
+        forgotten_bits = self._forgotten_bits[slot.ue_id] * slot.delivered_bits.any()
+        earlier_bits = debt_bits - slot.required_bps * slot.tti_s - forgotten_bits
+        self._forgotten_bits[slot.ue_id] = forgotten_bits + earlier_bits * min(slot.tti_s / window_s, 1)
+        return debt_bits - self._forgotten_bits[slot.ue_id]
 
 
 def assign(rate_bps: Array, need_bps: Array, selected: Ints, solver: LpSolver) -> tuple[Ints, Ints]:

@@ -7,6 +7,7 @@ import numpy as np
 from netsim.core.arrays import TOLERANCE, Array, Ints, Mask
 from netsim.core.values import Count
 from netsim.optimize.annealing import anneal, liking
+from netsim.schedulers.counted import among_counted
 from netsim.schedulers.rmec import RMEC, assign
 from netsim.schedulers.selection import in_order
 from netsim.schedulers.slot import Allocation, Slot
@@ -26,6 +27,7 @@ class RMECPlus(RMEC):
 
     steps: Count = 200_000
 
+    @among_counted
     def allocate(self, slot: Slot) -> Allocation:
         found = [super().allocate(slot).ue]
         if slot.backlog_bits.any() and slot.rate_bps.any():

@@ -9,6 +9,7 @@ from netsim.core.arrays import TOLERANCE, Array, Ints
 from netsim.core.jit import kernel
 from netsim.core.values import NonNegative, Value
 from netsim.schedulers.base import Scheduler
+from netsim.schedulers.counted import among_counted
 from netsim.schedulers.slot import IDLE, Allocation, Slot
 
 # Table 4.1 of the thesis.
@@ -16,6 +17,8 @@ SCALE = 0.1088
 SCALE_RANGE_DB = (-50.0, -10.0)
 ATES_SHAPE = 1e-6
 SHAPE_RANGE = (-5.0, -0.5)
+# So many scales over its target, a UE has 99% of its utility.
+SATED = math.log(99)
 
 
 class _Utility(Scheduler, Value):
@@ -24,6 +27,7 @@ class _Utility(Scheduler, Value):
     _start: float
     _parameter: float | None = None
 
+    @among_counted
     def allocate(self, slot: Slot) -> Allocation:
         if self._parameter is None or slot.tti == 0:
             self._parameter = self._start
@@ -78,10 +82,14 @@ def _allocate(
     owner = np.full(rbs, IDLE)
     given, weight = np.zeros(ues), np.zeros(ues)
     low, high = SCALE_RANGE_DB if adapts_scale else SHAPE_RANGE
-    weighed_at, last = np.nan, IDLE
+    weighed_at, last, best_effort = np.nan, IDLE, np.flatnonzero(due <= 0)
     for k in range(rbs):
         scale, shape = (10 ** (parameter / 10), ATES_SHAPE) if adapts_scale else (SCALE, parameter)
         best, best_weight, best_bits, spare, satisfied = IDLE, -np.inf, 0.0, IDLE, 0
+        # ATES's weight never reaches zero, so a sated UE would keep every RB from those with no target.
+        best_effort_waits = False
+        for v in best_effort:
+            best_effort_waits |= bits[v, k] > 0 and given[v] < backlog[v]
         for u in range(ues):
             satisfied += _is_met(delivered[u], given[u], due[u], backlog[u])
             if due[u] > 0 and (parameter != weighed_at or u == last):
@@ -92,6 +100,8 @@ def _allocate(
             if (due[u] <= 0 or backlog[u] < np.inf) and (spare == IDLE or bits[u, k] > bits[spare, k]):
                 spare = u
             if due[u] <= 0 or weight[u] == -np.inf or (weight[u] <= best_weight and bits[u, k] <= best_bits):
+                continue
+            if best_effort_waits and delivered[u] + given[u] >= due[u] * (1 + SATED * scale):
                 continue
             if best == IDLE or weight[u] - best_weight > math.log(best_bits / bits[u, k]):
                 best, best_weight, best_bits = u, weight[u], bits[u, k]

@@ -3,7 +3,7 @@
 Time is in TTIs, and cost in RBs.
 """
 
-ROWS = 26
+ROWS = 27
 (
     PACE,  # required bits a TTI
     STOP,
@@ -31,4 +31,5 @@ ROWS = 26
     SEEN_BITS,
     SEEN_RBS,
     DELIVERED,  # at the last review
+    OPENED,  # when it was first seen
 ) = range(ROWS)

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from netsim.core.arrays import Array, Ints
+from netsim.core.arrays import Array, Ints, Mask
 from netsim.core.jit import fused_kernel, kernel
 from netsim.radio.mcs import McsTable
 from netsim.schedulers.pace import accounts as A
@@ -34,10 +34,14 @@ class Book:
         # What one RB can carry at most. A snapshot's rates may come from no table.
         self.top_bits = math.inf if slot._snr is None else 0.0
         self.table: McsTable | None = None
-        self.order = np.arange(count)
+        self.order, self.counted = np.arange(count), slot.counted
+        self.ues[A.OPENED] = np.inf
         self.has_deadlines = bool(np.isfinite(slot.delay_budget_s).any())
         self.opened = self.reviewed = self.next_review = slot.tti
         self.rbs, self.offered_bands = float(groups), 0.0
+
+    def has_newcomer(self, slot: Slot) -> bool:
+        return bool((slot.present & (self.ues[A.OPENED] == np.inf)).any())
 
     def review(self, slot: Slot, rate_bps: Array) -> None:
         """`rate_bps` is what each UE gets for an RB's worth of resources."""
@@ -55,8 +59,9 @@ class Book:
             slot._packets,
             slot.service,
             slot.min_satisfied,
+            slot.present,
+            slot.counted,
             slot.tti,
-            slot.ttis,
             slot.tti_s,
             self.opened,
             self.reviewed,
@@ -64,7 +69,7 @@ class Book:
             self.rbs,
             self.top_bits,
         )
-        self.reviewed, self.offered_bands = slot.tti, 0.0
+        self.reviewed, self.offered_bands, self.counted = slot.tti, 0.0, slot.counted
 
 
 @kernel
@@ -78,8 +83,9 @@ def _review(
     packets: Array,
     service: Ints,
     quotas: Ints,
+    present: Mask,
+    counted: Mask,
     tti: int,
-    ttis: int,
     tti_s: float,
     opened: int,
     reviewed: int,
@@ -88,11 +94,17 @@ def _review(
     top_bits: float,
 ) -> tuple[int, float]:
     """Returns the TTI of the next review, and the new `rbs`."""
-    elapsed, age, left = max(tti - reviewed, 1), tti - opened, ttis - tti
+    elapsed, age, end, youngest = max(tti - reviewed, 1), tti - opened, 0.0, REVIEW_TTIS
+    for u in np.flatnonzero(present):
+        ues[A.OPENED, u] = min(ues[A.OPENED, u], tti)
+        youngest = min(youngest, int(tti - ues[A.OPENED, u]))
+        end = max(end, ues[A.STOP, u] if ues[A.PACE, u] > 0 or ues[A.BUDGET, u] < np.inf else 0.0)
+    # It plans until the last UE with a target leaves.
+    left = int(end - tti) if end else 3 * REVIEW_TTIS
     step = min(elapsed / min(age + 1, MEMORY_TTIS), 1.0)
     if age:
         rbs += (rate.shape[1] * offered_bands / elapsed - rbs) * step
-    _learn(ues, rate, delivered, tti_s, step, math.exp(-elapsed / MEMORY_TTIS))
+    _learn(ues, rate, delivered, present, tti, tti_s, elapsed)
     _estimate_costs(ues, due, delivered, backlog, packets[0], packets[1], tti)
     # The order hardly changes between reviews, which suits an insertion sort.
     for i in range(len(order)):
@@ -101,16 +113,20 @@ def _review(
             order[i] = order[i - 1]
             i -= 1
         order[i] = u
-    _admit(ues, order, service, quotas, backlog, rbs * left, top_bits)
+    ues[A.ADMITTED, ~counted] = 0
+    _admit(ues, order[counted[order]], service, quotas, backlog, rbs * left, top_bits)
     # Often at first, while little is known, and at the end, when little can be mended.
-    return tti + max(min(REVIEW_TTIS, age, left // 3), 1), rbs
+    return tti + max(min(youngest, left // 3), 1), rbs
 
 
 @fused_kernel
-def _learn(ues: Array, rate: Array, delivered: Array, tti_s: float, step: float, kept: float) -> None:
+def _learn(ues: Array, rate: Array, delivered: Array, present: Mask, tti: int, tti_s: float, elapsed: int) -> None:
+    kept = math.exp(-elapsed / MEMORY_TTIS)
     rbs, codes, best, top = rate.shape[1], rate.view(np.int64), np.zeros(1, np.int64), 1e-9
     for u in range(ues.shape[1]):
-        total, code = 0.0, 0
+        if not present[u]:
+            continue
+        total, code, step = 0.0, 0, min(elapsed / min(tti - ues[A.OPENED, u] + 1, MEMORY_TTIS), 1.0)
         for k in range(rbs):
             total += rate[u, k]
             code = max(code, codes[u, k])
@@ -136,15 +152,19 @@ def _estimate_costs(
 ) -> None:
     """Infinite for a UE that can no longer be satisfied."""
     for u in range(ues.shape[1]):
+        start = ues[A.OPENED, u]
+        if start > tti:
+            ues[A.COST, u] = np.inf
+            continue
         pace, left, owed = ues[A.PACE, u], max(ues[A.STOP, u] - tti - 1, 0.0), due[u] - delivered[u]
         # A video player asks for less when it is slowed, so its queue does not show its demand.
         if backlog[u] < np.inf and due[u] > 0 and not ues[A.PLAYER, u]:
             owed = min(max(owed, 0.0), backlog[u])
             if ues[A.BUDGET, u] == np.inf:
-                pace = min(pace, (delivered[u] + backlog[u]) / (tti + 1))
+                pace = min(pace, (delivered[u] + backlog[u]) / (tti - start + 1))
         bits = max(owed + pace * left, 0.0)
         ues[A.COST, u], ues[A.BITS, u] = np.ceil(bits / ues[A.EFFICIENCY, u] - 1e-9), bits
-        expected_packets = (on_time[u] + late[u] + 1) * max(ues[A.STOP, u] / (tti + 1), 1.0)
+        expected_packets = (on_time[u] + late[u] + 1) * max((ues[A.STOP, u] - start) / (tti - start + 1), 1.0)
         too_late = ues[A.BUDGET, u] < np.inf and late[u] > (1 - ues[A.ON_TIME, u]) * expected_packets
         if too_late or (tti >= ues[A.STOP, u] and ues[A.COST, u] > 0 and backlog[u] == 0):
             ues[A.COST, u] = np.inf
@@ -156,7 +176,7 @@ def _admit(ues: Array, order: Ints, service: Ints, quotas: Ints, backlog: Array,
 
     Then further UEs with queues: carrying their traffic is throughput too.
     """
-    taken, chosen, spent = np.zeros(len(quotas), np.int64), np.zeros(len(order), np.bool_), 0.0
+    taken, chosen, spent = np.zeros(len(quotas), np.int64), np.zeros(len(service), np.bool_), 0.0
     bits = 0.0
     for extra in (False, True):
         for u in order:

@@ -48,9 +48,10 @@ def price_rates(ues: Array, due: Array, delivered: Array, backlog: Array, tti: i
     for u in range(ues.shape[1]):
         pace, stop, base, integral = ues[A.PACE, u], ues[A.STOP, u], ues[A.BASE, u], ues[A.INTEGRAL, u]
         left, owed, full = max(stop - tti - 1, 0.0), due[u] - delivered[u], backlog[u] == np.inf
+        start = min(ues[A.OPENED, u], stop - 1)
         wanted, per_bit, per_tti = owed + pace * left, 1 / pace, 1 / (left + 1)
         buying = (ues[A.ADMITTED, u] != 0) & (pace != 0) & (wanted > 0) & (backlog[u] != 0)
-        behind = owed * per_bit + min(LEAD_TTIS * ((tti + 1) / stop if full else 1.0), left)
+        behind = owed * per_bit + min(LEAD_TTIS * ((tti + 1 - start) / (stop - start) if full else 1.0), left)
         summed = min(max(integral + GAIN / INTEGRAL_TTIS * behind, 0.0), base + WINDUP)
         # A strong UE wins many RBs for a small rise in price, and a weak one few.
         gain = (GAIN + URGENCY * per_tti) * (min(0.25 + 0.75 * base, 1.5) if full else 1.0)

@@ -27,9 +27,7 @@ class Pace(Scheduler):
     def allocate(self, slot: Slot) -> Allocation:
         if not slot._plain:
             slot = _made_plain(slot)
-        book, tti, rate_bps = self._book, slot.tti, slot.rate_bps
-        if book is None or not 0 < tti < book.next_review or rate_bps.shape != book.shape:
-            book = self._reviewed(slot)
+        book, tti, rate_bps = self._reviewed(slot), slot.tti, slot.rate_bps
         book.offered_bands += slot.power_budget
         owner, backlog_bits = np.empty(book.shape[1], np.int64), slot.backlog_bits
         if book.has_deadlines:
@@ -48,7 +46,7 @@ class Pace(Scheduler):
                 f"{self._label} began with {book.shape} UEs and RBs, and now has {slot.rate_bps.shape}. "
                 "Give each cell its own scheduler; to withhold an RB, set its rates to zero."
             )
-        if slot.tti >= book.next_review:
+        if slot.tti >= book.next_review or (slot.counted != book.counted).any() or book.has_newcomer(slot):
             book.review(slot, self._rate_bps(slot))
         return book
 
