@@ -2,13 +2,21 @@
 
 import codecs
 import csv
+import multiprocessing
 import re
+import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import cache, cached_property
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from netsim.core.arrays import Array
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 
@@ -20,8 +28,12 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _NUMBER = re.compile(r"[-+]?(?:(?:\d(?:[\d.,' ]*[\d.,])?|[.,]\d+)(?:e[-+]?\d+)?|inf|infinity|nan)", re.I | re.A)
-_SPELLINGS = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
-_SPELLINGS |= {ord("\u200b"): "", ord("\ufeff"): "", ord("\x1a"): ""}
+_MAY_BE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_NUMBERED = re.compile(r'\s*"?#\d+"?[,;|\s]')
+_SPELLINGS = {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+_SPELLINGS |= {"\u200b": "", "\ufeff": "", "\x1a": ""}
+# Enough to show how a file is laid out.
+HEAD_ROWS = 200
 
 
 class Row(NamedTuple):
@@ -51,48 +63,135 @@ def read_text(path: FilePath) -> str:
                 if attempt != encoding:
                     # Numbers are the same in every legacy code page; only names can come out wrong.
                     warnings.warn(f"{path} is not UTF-8; names are read as {attempt}, and may be wrong.", stacklevel=2)
-                return text.translate(_SPELLINGS)
+                for odd, plain in _SPELLINGS.items():
+                    text = text.replace(odd, plain)
+                return text
         except UnicodeError:
             continue
     raise InputError(f"{path} is not a text file, or is cut short. From a spreadsheet, save it as CSV.")
 
 
+def tell(path: FilePath, how: str) -> None:
+    """Say on stderr how a file was read: once, however many sweep points and workers read it."""
+    if multiprocessing.parent_process() is None:
+        _tell_once(Path(path).resolve(), f"Read {path}: {how}.")
+
+
+@cache
+def _tell_once(file: Path, message: str) -> None:
+    print(message, file=sys.stderr)
+
+
 class Sheet:
-    """The rows that are neither blank nor comments, with trimmed cells and no empty columns at either side."""
+    """The rows that are neither blank nor comments, with trimmed cells and no empty columns at either side.
+
+    `head` has the first rows, and `comments` those among them. `rows` splits the whole file.
+    """
 
     def __init__(self, path: FilePath, decimal: str | None = None, text: str | None = None) -> None:
         if decimal not in (None, ".", ","):
             raise InputError(f"decimal={decimal!r} should be '.' or ','.")
         self.path, self.decimal = path, decimal
-        lines = [(n, line) for n, line in enumerate(re.split("\r\n|\r|\n", text or read_text(path)), 1) if line.strip()]
-        self.comments = [line for _, line in lines if _is_comment(line)]
-        declared = re.fullmatch(r'"?sep=(.)"?', lines[0][1].strip(" "), re.I) if lines else None
-        lines = [(number, line) for number, line in lines[bool(declared) :] if not _is_comment(line)]
-        self.delimiter = declared[1] if declared else _delimiter([line for _, line in lines[-50:]])
-        rows = [Row(number, cells) for number, line in lines if any(cells := self._split(number, line))]
-        if not rows:
+        self.text = text or read_text(path)
+        if "\r" in self.text:
+            self.text = self.text.replace("\r\n", "\n").replace("\r", "\n")
+        declared = re.match(r'\s*"?sep=(.)"? *$', self.text, re.I | re.M)
+        if declared:
+            self.text = "\n" * declared[0].count("\n") + self.text[declared.end() :]
+        last = [line for line in self.text.rsplit("\n", HEAD_ROWS)[-HEAD_ROWS:] if line.strip()]
+        plain = [line for line in last if not _is_comment(line)]
+        plain = plain or [line for _, line in islice(self._lines(False), HEAD_ROWS)]
+        numbered = [line for line in last if _NUMBERED.match(line)]
+        self.delimiter = declared[1] if declared else _delimiter((plain if len(plain) > 1 else plain + numbered)[-50:])
+        self._names_width = self._width_of_numbered_rows(plain, numbered)
+        head = list(islice(self._rows(), HEAD_ROWS))
+        if not head:
             raise InputError(f"{path} has no rows.")
-        margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows[len(rows) // 2 :])
-        self.rows = [Row(line, cells[margin:] if not any(cells[:margin]) else cells) for line, cells in rows]
+        self.margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in head[len(head) // 2 :])
+        self.head = list(map(self._trimmed, head))
+        self.is_long = len(head) == HEAD_ROWS
+        lines = self.text.split("\n", head[-1].line)[:-1] if self.is_long else self.text.split("\n")
+        self.comments = {n: line for n, line in enumerate(lines, 1) if self._skips(line)}
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        return list(map(self._trimmed, self._rows())) if self.is_long else self.head
 
     def error(self, line: int, problem: str) -> InputError:
         return InputError(f"{self.path}, line {line}: {problem}")
 
     def numbers(self, rows: Sequence[Row], columns: Sequence[int]) -> list[list[float]]:
         """These columns of each row, all read with one decimal mark."""
-        cells = [(row.line, c, row.cells[c] if c < len(row.cells) else "") for row in rows for c in columns]
-        mark = self.decimal or self._decimal_mark((line, cell) for line, _, cell in cells)
-        values = [self._number(line, column, cell, mark) for line, column, cell in cells]
-        return [values[start : start + len(columns)] for start in range(0, len(values), len(columns))]
+        cells = [row.cells[c] if c < len(row.cells) else "" for row in rows for c in columns]
+        if (values := self.plain_numbers(cells)) is None:
+            places = [(row.line, column) for row in rows for column in columns]
+            mark = self.decimal or self._decimal_mark((line, c) for (line, _), c in zip(places, cells, strict=True))
+            values = np.array([self._number(*place, cell, mark) for place, cell in zip(places, cells, strict=True)])
+        table: list[list[float]] = values.reshape(len(rows), len(columns)).tolist()
+        return table
+
+    def plain_numbers(self, cells: Sequence[str]) -> Array | None:
+        """The cells' values at speed, if none has groups of thousands or could have; otherwise None."""
+        joined = "\n".join(cells)
+        if re.search(r"[^-+0-9.,eE\n]", joined) or ("." in joined and "," in joined):
+            return None
+        mark = "," if "," in joined else "." if "." in joined else self.decimal
+        if self.decimal not in (None, mark):
+            return None
+        in_doubt = mark and not self.decimal and (mark == "," or self.delimiter == ";")
+        if in_doubt and all(_MAY_BE_GROUPED.fullmatch(cell) for cell in cells if str(mark) in cell):
+            return None
+        with suppress(ValueError):
+            return np.array(joined.replace(",", ".").split("\n") if mark == "," else cells, float)
+        return None
+
+    def commented_rows(self, before: int) -> list[Row]:
+        """The ways in which the comments above a line might be a header, the nearest first."""
+        found = []
+        for number, line in reversed(self.comments.items()):
+            if number < before:
+                bare = line.replace('"', "").strip()
+                for text in (bare.lstrip("# "), bare.lstrip("# ").rpartition(":")[2], bare):
+                    for cells in (re.split("[,;\t|]", text), text.split()):
+                        found.append(Row(number, [cell.strip() for cell in cells if cell.strip()]))
+        return found
+
+    def _lines(self, with_names: bool) -> Iterator[tuple[int, str]]:
+        skips = self._skips if with_names else _is_comment
+        for number, match in enumerate(re.finditer("^.*", self.text, re.M), 1):
+            if (line := match[0]).strip() and not ("#" in line and skips(line)):
+                yield number, line
+
+    def _rows(self) -> Iterator[Row]:
+        return (Row(number, cells) for number, line in self._lines(True) if (cells := self._split(number, line)))
+
+    def _trimmed(self, row: Row) -> Row:
+        return Row(row.line, row.cells[self.margin :]) if self.margin and not any(row.cells[: self.margin]) else row
+
+    def _width_of_numbered_rows(self, plain: list[str], numbered: list[str]) -> int:
+        """Among rows that start with names, #1 is a name too. Among rows that start with numbers it is a comment."""
+        if not numbered:
+            return 0
+        rows = [self._split(0, line.replace('"', "")) for line in plain or numbered]
+        return 0 if any(is_number(cells[0]) for cells in rows if cells) else max(map(len, rows))
+
+    def _skips(self, line: str) -> bool:
+        if self._names_width and _NUMBERED.match(line):
+            cells = self._split(0, line.replace('"', ""))
+            return len(cells) < self._names_width or not any(map(is_number, cells[1:]))
+        return _is_comment(line)
 
     def _split(self, number: int, line: str) -> list[str]:
-        if line.count('"') % 2:
+        if '"' not in line:
+            cells = line.split(None if self.delimiter == " " else self.delimiter)
+        elif line.count('"') % 2:
             raise self.error(number, "a quote is left open. Close it, and keep each row on one line.")
-        try:
-            text = " ".join(line.split()) if self.delimiter == " " else line
-            cells = next(csv.reader([text], delimiter=self.delimiter, skipinitialspace=True))
-        except (csv.Error, ValueError) as error:
-            raise self.error(number, f"{error}. Save the file as plain CSV.") from None
+        else:
+            try:
+                text = " ".join(line.split()) if self.delimiter == " " else line
+                cells = next(csv.reader([text], delimiter=self.delimiter, skipinitialspace=True))
+            except (csv.Error, ValueError) as error:
+                raise self.error(number, f"{error}. Save the file as plain CSV.") from None
         cells = [cell.strip() for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
@@ -106,14 +205,16 @@ class Sheet:
                 continue
             if len(marks) > 1:
                 return marks[-1] if marks[0] != marks[-1] else {".": ",", ",": "."}[marks[0]]
-            if not re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", cell):
+            if not _MAY_BE_GROUPED.fullmatch(cell):
                 return marks[0]
             # Only files with semicolons come from where a point groups thousands.
             if marks[0] == "," or self.delimiter == ";":
                 doubt = doubt or (line, cell)
         if doubt:
             raise self.error(
-                doubt[0], f"{doubt[1]!r} may have decimals or thousands. Name the decimal mark: --decimal, or decimal=."
+                doubt[0],
+                f"{doubt[1]!r} may have decimals or thousands. "
+                "Name the decimal mark, '.' or ',': --decimal, or decimal=.",
             )
         return "."
 
