@@ -1,85 +1,230 @@
-"""A channel from the CQIs that a phone logged."""
+"""A channel from the CQIs or SNRs that phones or a base station logged."""
 
-from datetime import UTC, datetime
-from typing import Literal
+import re
+import warnings
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from netsim.core.arrays import Array, to_db
+from netsim.core.arrays import MAX_DB, Array, Ints
+from netsim.core.clocks import is_stamp, seconds
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
-from netsim.core.textfiles import FilePath, Row, Sheet, words
+from netsim.core.table import Columns, Table, Where, find_header, listed
+from netsim.core.textfiles import FilePath, Sheet, is_number, read_text, tell, words
+from netsim.core.titles import IDENTITIES, SECONDS, meanings
 from netsim.radio.carrier import Carrier
-from netsim.radio.link import IdealLink
-from netsim.radio.replay import Replay
+from netsim.radio.replay import cqi_levels
 
 Missing = Literal["skip", "hold", "outage"]
-_ABSENT = ("", "-", "n/a", "na", "nan")
-_CLOCKS = {"timestamp": None, "time s": 1.0, "time ms": 1e-3}
-# Far enough over a CQI's threshold to be clear of it, and under the next at any usual BLER target.
-OVER_THRESHOLD_DB = 0.1
+_ABSENT = ("", "-", "n/a", "na", "nan", "null", "none", "#n/a")
+_CELLS = (["pci"], ["cell"], ["cell", "id"], ["cellid"])
+_CONSOLE_HEADER = re.compile(r"^[ \t]*(?:rat +)?(?:pci +)?rnti[ |]+cqi +ri .*", re.M)
 
 
-def read_log(path: FilePath) -> tuple[Array, Array]:
-    """Each row's time in seconds from the first, and its CQI or NaN."""
-    sheet = Sheet(path)
-    header = next((row for row in sheet.rows if "cqi" in _names(row)), sheet.rows[0])
-    names, rows = _names(header), [row for row in sheet.rows if row.line > header.line]
-    clocks = [name for name in names if name in _CLOCKS]
-    if names.count("cqi") != 1 or len(clocks) != 1 or not rows:
-        raise sheet.error(
-            header.line, "the log needs a header with one CQI and one Timestamp, time_s or time_ms; then rows."
-        )
-    clock, column, scale = names.index(clocks[0]), names.index("cqi"), _CLOCKS[clocks[0]]
-    for row in rows:
-        if not clock < len(row.cells) <= len(names):
-            raise sheet.error(row.line, f"it has {len(row.cells)} cells, but the header has {len(names)}. Mend it.")
-    if scale is None:
-        times_s = np.array([_stamp_s(sheet, row, clock) for row in rows])
-    else:
-        times_s = scale * np.array(sheet.numbers(rows, [clock]))[:, 0]
-    known = [i for i, row in enumerate(rows) if "".join(row.cells[column : column + 1]).lower() not in _ABSENT]
-    if not known:
-        raise InputError(f"{path} has no CQI in any row. Give a log from an LTE or NR connection.")
-    cqi = np.full(len(rows), np.nan)
-    cqi[known] = np.array(sheet.numbers([rows[i] for i in known], [column]))[:, 0]
-    for i, row in enumerate(rows):
-        if not (abs(times_s[i]) < 1e13 and (np.isnan(cqi[i]) or cqi[i] in range(16))):
-            raise sheet.error(row.line, "it needs a finite time, and a whole CQI from 0 to 15 or '-'. Mend it.")
+class Series(NamedTuple):
+    """One UE's rows. A value is NaN where the log has none."""
+
+    name: str
+    times_s: Array
+    values: Array
+
+
+class Log(NamedTuple):
+    path: FilePath
+    series: list[Series]
+    is_cqi: bool
+    columns: str  # how they were read, in words
+
+
+def read_log(
+    path: FilePath, columns: Columns | None, where: Where | None, decimal: str | None, step_s: float | None
+) -> Log:
+    table = _table(Sheet(path, decimal, _without_console_rules(read_text(path))), columns)
+    table.select(where or {})
+    table.check_single([column for column in table.find("flow") if table.title(column).lower() == "cc"], where)
+    levels, identity = _level_columns(table), _identity_columns(table)
+    names, owner = table.groups(*identity) if identity else ([""], np.zeros(len(table), np.int64))
+    if identity and "" in names and len(names) > 1:
+        raise table.error(int((owner == names.index("")).argmax()), f"{table.title(identity[0])} is empty. Fill it in.")
+    times_s, clock = _times_s(table, owner, step_s)
     order = np.argsort(times_s, kind="stable")
-    return times_s[order] - times_s.min(), cqi[order]
+    series = []
+    for column in levels:
+        values = _levels(table, column)
+        for place, name in enumerate(names):
+            rows = order[owner[order] == place]
+            label = f"{name} {table.title(column)}".strip() if len(levels) > 1 else name
+            series.append(Series(label, times_s[rows], values[rows]))
+    heard = [one for one in series if not np.isnan(one.values).all()]
+    if not heard:
+        raise InputError(f"{path} has no CQI or SNR in any row. Give a log from an LTE or NR connection.")
+    how = ", ".join([clock, *map(table.describe, levels), *(f"UEs by {table.title(c)}" for c in identity)])
+    if silent := [one.name for one in series if np.isnan(one.values).all()]:
+        how += f" (without {listed(silent)}, which reported nothing)"
+    return Log(path, heard, table.meanings[levels[0]].kind == "cqi", how)
 
 
-def replay_of(path: FilePath, ues: int, missing: Missing) -> Replay:
-    """A CQI holds until the next one. The UEs start evenly spread over the log."""
-    times_s, cqi = read_log(path)
-    if missing == "hold":
-        known = np.flatnonzero(~np.isnan(cqi))
-        cqi = cqi[known[(np.searchsorted(known, np.arange(len(cqi)), side="right") - 1).clip(0)]]
-    gaps_s = np.diff(np.unique(times_s.round(6)))
-    step_s = max(float(gaps_s.min()), 1e-3) if len(gaps_s) else 1.0
-    steps = round(float(np.ptp(times_s)) / step_s) + 1
-    check_limit("bytes in an array file", 8 * steps * ues, f"Use fewer UEs, or a stretch of {path} with no long pause.")
-    held = cqi[np.searchsorted(times_s, times_s[0] + (np.arange(steps) + 1e-3) * step_s, side="right") - 1]
-    held = held[~np.isnan(held)] if missing == "skip" and not np.isnan(held).all() else np.nan_to_num(held)
-    table = Carrier()._tables(IdealLink().target_bler)[0]
-    assert table is not None
-    snr_db = (to_db(table.snr) + OVER_THRESHOLD_DB)[held.astype(int)]
-    return Replay(np.column_stack([np.roll(snr_db, -(ue * len(held) // ues)) for ue in range(ues)])[:, :, None], step_s)
+def snr_steps(log: Log, ues: int, missing: Missing) -> tuple[Array, float]:
+    """The SNRs in dB as step × UE, and a step's length. The UEs take the log's identities in turn."""
+    series = log.series[:ues]
+    gaps_s = np.concatenate([np.diff(np.unique(one.times_s.round(6))) for one in series])
+    step_s = max(round(float(gaps_s.min()), 6), 1e-3) if len(gaps_s) else 1.0
+    start_s = min(one.times_s[0] for one in series)
+    steps = int((max(one.times_s[-1] for one in series) - start_s) / step_s + 0.5) + 1
+    remedy = f"Use fewer UEs, or a stretch of {log.path} with no long pause."
+    check_limit("bytes in an array file", 8 * steps * ues, remedy)
+    held = np.column_stack([_held(one, (one.times_s - start_s) / step_s, steps) for one in series])
+    if missing == "skip" and not np.isnan(held).all():
+        # To cut a stretch from one UE alone would put it out of step with the others.
+        held = held[~np.isnan(held).all(axis=1)]
+    if missing != "outage":
+        held = np.column_stack([_filled(column) for column in held.T])
+    _announce(log, held, step_s, ues)
+    if log.is_cqi:
+        snr_db = cqi_levels(Carrier())[0][(np.nan_to_num(held) + 0.5).astype(int)]
+    else:
+        snr_db = np.where(np.isnan(held), -np.inf, held)
+    return snr_db[:, np.arange(ues) % len(series)], step_s
 
 
-def _names(row: Row) -> list[str]:
-    return [" ".join(words(cell)).replace("time stamp", "timestamp") for cell in row.cells]
+def _announce(log: Log, held: Array, step_s: float, ues: int) -> None:
+    names = [one.name for one in log.series]
+    if ues < len(names):
+        warnings.warn(
+            f"{log.path} has {len(names)} UEs ({listed(names)}), but with ues={ues} the later ones are left out. "
+            f"Give ues={len(names)}, or choose with where=.",
+            stacklevel=4,
+        )
+    means = [f"{np.nanmean(one.values):.2f}" + f" for {one.name}" * bool(one.name) for one in log.series[:ues]]
+    length = f"{len(held) * step_s:.6g} s in steps of {step_s:g} s"
+    tell(log.path, f"{log.columns}; {length}; mean {'CQI' if log.is_cqi else 'SNR in dB'} {listed(means)}")
 
 
-def _stamp_s(sheet: Sheet, row: Row, column: int) -> float:
-    text = row.cells[column]
-    try:
-        # A bare number could pass for a compact ISO date, and its unit is unknown.
-        stamp = datetime.fromisoformat(text) if ":" in text else datetime.strptime(text, "%Y.%m.%d_%H.%M.%S")
-    except ValueError:
-        raise sheet.error(
-            row.line,
-            f"{text!r} is no time like 2019.12.14_10.16.30 or 2019-12-14 10:16:30. Name numbers time_s.",
-        ) from None
-    return (stamp if stamp.tzinfo else stamp.replace(tzinfo=UTC)).timestamp()
+def _held(one: Series, at_steps: Array, steps: int) -> Array:
+    """A row holds from its nearest step to the next row's. A UE is missing before its rows, and after them."""
+    first = (at_steps + 0.5).astype(int)
+    row = np.searchsorted(first, np.arange(steps), side="right") - 1
+    longest = max(np.diff(first).max(initial=0), 1)
+    return np.where((row >= 0) & (np.arange(steps) < first[-1] + longest), one.values[row], np.nan)
+
+
+def _filled(values: Array) -> Array:
+    known = np.flatnonzero(~np.isnan(values))
+    return (
+        values[known[(np.searchsorted(known, np.arange(len(values)), "right") - 1).clip(0)]] if len(known) else values
+    )
+
+
+def _without_console_rules(text: str) -> str:
+    """Of srsRAN's console only the table is kept, each row on its own line number."""
+    header = _CONSOLE_HEADER.search(text)
+    if header is None:
+        return text
+    titles = header[0].replace("|", " ").split()
+    cqi = titles.index("cqi")
+    row = re.compile(rf"(?:(?:lte|nr|[0-9a-f]+) ){{{cqi}}}(?:[\d.]+|n/a) \S+ \S+ ")
+    lines = [" ".join(line.replace("|", " ").split()) for line in text.splitlines()]
+    kept = (line.split()[: cqi + 1] if row.match(line) or line.split() == titles else [] for line in lines)
+    return "\n".join(map(",".join, kept))
+
+
+def _table(sheet: Sheet, columns: Columns | None) -> Table:
+    titled = set(map(str.lower, columns)) if isinstance(columns, dict) else set()
+
+    def fits(titles: list[str]) -> bool:
+        kinds = {found.kind for found in meanings(titles)}
+        return len(titles) > 1 and bool(kinds & {"cqi", "snr"} or titled & set(map(str.lower, titles)))
+
+    def is_data(cells: list[str]) -> bool:
+        return not fits(cells) and len(cells) > 1 and any(is_number(cell) or is_stamp(cell) for cell in cells)
+
+    # A title above the header may mention CQIs too, and may hold a number.
+    fitting = [row for row in sheet.head if fits(row.cells) and not any(map(is_number, row.cells))]
+    header = max(fitting, key=lambda row: sum(bool(found.kind) for found in meanings(row.cells)), default=None)
+    first = next((row for row in sheet.head if is_data(row.cells)), sheet.head[0])
+    header = header or find_header(sheet, first, fits) or find_header(sheet, first, lambda cells: len(cells) > 1)
+    table = Table(sheet, header, header.line + 1 if header else first.line)
+    if columns:
+        table.name_columns(columns)
+    if header and not isinstance(columns, tuple):
+        table.check_width(len(header.cells))
+    return table
+
+
+def _level_columns(table: Table) -> list[int]:
+    """The column of CQIs, or else of SNRs; or one for each UE, as in cqi_ue1, cqi_ue2."""
+    found = table.find("cqi") or table.find("snr")
+    if not found:
+        example = "columns={'its title': 'cqi'}" if table.header else "columns=('time_s', 'cqi')"
+        if len(table.row(0).cells) == 1:
+            raise table.error(0, "the log needs times and CQIs. For a Mahimahi trace, use Network.mahimahi(path).")
+        raise table.error(0, f"the log needs a header with a CQI or an SNR. Or name the column, as in {example}.")
+    titles = [table.title(column) for column in found]
+    if len(found) == 1 or all(re.search(r"(?:ue|user|rnti|imsi)[ _]?\d", title, re.I) for title in titles):
+        return found
+    plain = [column for column in found if words(table.title(column)) in (["cqi"], ["dl", "cqi"], ["snr"], ["sinr"])]
+    if len(plain) != 1:
+        choice = {titles[0]: "cqi" if table.find("cqi") else "snr_db"}
+        raise table.error(0, f"any of {listed(titles)} could be the channel. Choose one, as in columns={choice}.")
+    return plain
+
+
+def _identity_columns(table: Table) -> list[int]:
+    def rank(column: int) -> int:
+        title = table.title(column).lower()
+        return next((place for place, name in enumerate(IDENTITIES) if name in title), 0)
+
+    others = [c for c, title in enumerate(table.titles) if title.lower() in ("id", "name", "flow", "stream")]
+    # A column that differs in every row numbers the rows.
+    found = sorted(table.find("ue"), key=rank) or [c for c in others if len(table.groups(c)[0]) <= len(table) / 2]
+    # A spreadsheet shortens an IMSI to 1.01E+12, which no longer tells UEs apart.
+    whole = [c for c in found if not re.fullmatch(r"\d[.,]\d+E\+\d+", table.cell(0, c), re.I)]
+    if found and not whole:
+        raise table.error(0, f"{table.title(found[0])} was rounded to {table.cell(0, found[0])}. Save all its digits.")
+    if whole and "rnti" in table.title(whole[0]).lower():  # unique only within a cell
+        cells = [c for c, title in enumerate(table.titles) if words(title) in _CELLS and len(table.groups(c)[0]) > 1]
+        return [whole[0], *cells[:1]]
+    return whole[:1]
+
+
+def _times_s(table: Table, owner: Ints, step_s: float | None) -> tuple[Array, str]:
+    """Each row's time, and where it came from."""
+    clocks = table.find("time") or [c for c, title in enumerate(table.titles) if title.lower() == "date"]
+    if step_s is not None:
+        if clocks:
+            raise table.error(0, f"it has its own times, in {table.title(clocks[0])}. Leave out step_s.")
+        times_s = np.empty(len(owner))
+        for place in np.unique(owner):
+            times_s[owner == place] = step_s * np.arange((owner == place).sum())
+        return times_s, f"a row of each UE every {step_s:g} s"
+    if not clocks:
+        raise table.error(
+            0,
+            "the log has no column of times. Say how many seconds lie between a UE's rows, as in step_s=1.0, or name "
+            "the column, as in columns={'its title': 'time_ms'}.",
+        )
+    stated = [column for column in clocks if table.meanings[column].unit in SECONDS]
+    clock = (stated or clocks)[0]
+    table.meanings[clock] = table.meanings[clock]._replace(kind="time")
+    found_s = seconds(table, clock)
+    if found_s is None:
+        choice, units = {table.title(clock): "time_s"}, ", ".join(f"time_{unit}" for unit in SECONDS)
+        problem = f"the unit of {table.title(clock)} is not certain"
+        raise table.error(0, f"{problem}. If it is seconds, give columns={choice}. The choices are {units}.")
+    return found_s, table.describe(clock)
+
+
+def _levels(table: Table, column: int) -> Array:
+    cells = table.text(column).tolist()
+    absent = {cell for cell in set(cells) if cell.lower() in _ABSENT}
+    known = np.array([cell not in absent for cell in cells])
+    values = np.full(len(cells), np.nan)
+    values[known] = table.numbers(column, known)
+    is_cqi = table.meanings[column].kind == "cqi"
+    if not is_cqi and re.search(r"\blin(ear)?\b", " ".join(words(table.title(column)))):
+        raise table.error(0, f"{table.title(column)} is not in dB. Convert it, and call it snr_db.")
+    for row in np.flatnonzero((values < 0) | (values > 15) if is_cqi else values > MAX_DB)[:1]:
+        wanted = "a CQI from 0 to 15" if is_cqi else "an SNR in dB"
+        raise table.error(row, f"{cells[row]} is not {wanted}. Mend it, or write '-' for none.")
+    return values

@@ -7,18 +7,29 @@ from typing import Any
 
 import numpy as np
 
-from netsim.core.arrays import Array, decibels, from_db
+from netsim.core.arrays import Array, decibels, from_db, to_db
 from netsim.core.errors import InputError
-from netsim.core.values import Positive, Value
+from netsim.core.values import NonNegative, Positive, PositiveCount, Value
 from netsim.radio.carrier import Carrier
+from netsim.radio.link import IdealLink
+
+# Far enough over a CQI's threshold to be clear of it, and under the next at any usual BLER target.
+OVER_THRESHOLD_DB = 0.1
+_BLOCK_TTIS = 128
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Replay(Value):
-    """SNRs as step × UE × RB, where one RB stands for all. A step lasts `step_s`, or one TTI; they loop."""
+    """SNRs as step × UE × RB, where one RB stands for all. A step lasts `step_s`, or one TTI; they loop.
+
+    Every UE starts `offset_s` into the loop. If that is None, each `together` UEs in turn share a start that is
+    drawn from the drop's seed.
+    """
 
     snr_db: Any
     step_s: Positive | None = None
+    offset_s: NonNegative | None = 0.0
+    together: PositiveCount = 1
 
     def _check(self) -> None:
         self._set("snr_db", decibels("snr_db", self.snr_db))
@@ -26,15 +37,30 @@ class Replay(Value):
             raise InputError(f"snr_db has shape {self.snr_db.shape}; give (ttis, ues, rbs), with a TTI or more.")
 
     def __repr__(self) -> str:
-        return f"Replay(shape={self.snr_db.shape}, step_s={self.step_s})"
+        return f"Replay(shape={self.snr_db.shape}, step_s={self.step_s}, offset_s={self.offset_s})"
 
 
 def signals(replay: Replay, carrier: Carrier, rng: np.random.Generator) -> Iterator[Array]:
     """The linear SNR, UE × RB, of each TTI."""
     steps, ues, _ = replay.snr_db.shape
-    shown = -1
-    for tti in count():
-        step = (tti if replay.step_s is None else int(tti * carrier.tti_s / replay.step_s + 1e-9)) % steps
-        if step != shown:
-            shown, signal = step, np.broadcast_to(from_db(replay.snr_db[step]), (ues, carrier.rbs)).copy()
-        yield signal
+    steps_per_tti = 1.0 if replay.step_s is None else carrier.tti_s / replay.step_s
+    if replay.offset_s is None:
+        # Drawn in the UEs' order, so that further UEs do not move the earlier ones.
+        first_tti = np.floor(rng.random(ues)[np.arange(ues) // replay.together] * steps / steps_per_tti)
+    else:
+        first_tti = np.full(ues, replay.offset_s / carrier.tti_s)
+    everyone = np.arange(ues)
+    for block in count(0, _BLOCK_TTIS):
+        ttis = first_tti + np.arange(block, block + _BLOCK_TTIS)[:, None]
+        at = (ttis * steps_per_tti + 1e-6).astype(np.int64) % steps
+        for step, moved in zip(at, [True, *np.diff(at, axis=0).any(axis=1)], strict=True):
+            if moved:
+                signal = np.broadcast_to(from_db(replay.snr_db[step, everyone]), (ues, carrier.rbs)).copy()
+            yield signal
+
+
+def cqi_levels(carrier: Carrier) -> tuple[Array, Array]:
+    """For each CQI from 0, an SNR in dB that gives it, and the bits that an RB then carries in a TTI."""
+    table = carrier._tables(IdealLink().target_bler)[0]
+    assert table is not None
+    return to_db(table.snr) + OVER_THRESHOLD_DB, table.bits

@@ -75,7 +75,6 @@ def test_drive_test(missing, kbps):
     network = Network.drive_test(written(LOG), ues=2, rbs=2, missing=missing)
     table = network.carrier._tables(1e-4)[0]
     assert (table.rates(10 ** (network.replayed.snr_db[:, :1, 0] / 10)).ravel() / 1e3).tolist() == kbps
-    assert network.replayed.snr_db[0, 1] == network.replayed.snr_db[1, 0]
     alone = Scenario(Network.drive_test("t.txt", rbs=1, missing=missing), [Service("s", 1)], len(kbps))
     assert simulate(alone, RoundRobin()).throughput_bps == pytest.approx(1e3 * np.mean(kbps), rel=1e-3)
 
