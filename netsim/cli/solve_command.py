@@ -13,7 +13,7 @@ def solve(
     required: Annotated[str | None, Option(metavar="RATE", help="Such as 512k; or one for each UE: 1M,64k.")] = None,
     mos: Annotated[float | None, Option(help="A MOS target instead of --required.")] = None,
     snr: Annotated[bool, Option("--snr", help="The values are SNRs in dB, not rates.")] = False,
-    unit: Annotated[str, Option(help="Of the rates in the file, such as kbit/s.")] = "bit/s",
+    unit: Annotated[str | None, Option(help="Of the rates, such as kbit/s; by default the header's, or bit/s.")] = None,
     service: Annotated[str | None, Option(metavar="0,0,1", help="Each UE's service.")] = None,
     satisfy: Annotated[str, Option(metavar="SHARE", help="To satisfy; or one for each service: 0.8,1.")] = "1",
     scheduler: Annotated[str, Option(help="See `netsim list`.")] = "RMEC",
@@ -33,8 +33,8 @@ def solve(
     chosen = overrides.with_solver(overrides.named(scheduler, {})[1], solver)
     exact = {"time_limit_s": time_limit, "solver": "glpk" if solver == "glpk" else "highs"}
     chosen = chosen.replace(**exact) if isinstance(chosen, Optimal) else chosen
-    values, names = matrix.read_matrix(file, snr, header, labels, decimal, variable)
-    slot = solving.pose(values, snr, unit, required, mos, service, satisfy)
+    values, names, snr = matrix.read_matrix(file, snr, header, labels, decimal, variable, unit)
+    slot = solving.pose(values, snr, required, mos, service, satisfy)
     found = solving.answer(slot, chosen, names, exact if gap else None)
     if str(json_file) != "-":
         print(solving.describe(found, slot))

@@ -10,6 +10,7 @@ import numpy as np
 
 from netsim.core.arrays import Array
 from netsim.core.errors import InputError
+from netsim.core.titles import BITS_PER_S
 from netsim.core.values import Share, checked
 from netsim.scenario import Service, quota
 from netsim.schedulers import Optimal, OptimalPower
@@ -21,20 +22,20 @@ _RATE = re.compile(r"(?P<number>\d+\.?\d*(?:e[-+]?\d+)?|\.\d+)?\s*(?P<prefix>[km
 
 def rate_bps(option: str, text: str) -> float:
     """As in 512k, 1.5M or kbit/s."""
+    if option == "--unit" and text in BITS_PER_S:
+        return BITS_PER_S[text]
     match = _RATE.fullmatch(text.strip())
     if not match or not text.strip() or (option != "--unit" and not match["number"]):
         raise InputError(f"{option} {text} is not a rate. Write it like 512k, 1.5M or 64000.")
     return float(match["number"] or 1) * {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}[match["prefix"].lower()]
 
 
-def pose(
-    values: Array, snr: bool, unit: str, required: str | None, mos: float | None, service: str | None, satisfy: str
-) -> Slot:
+def pose(values: Array, snr: bool, required: str | None, mos: float | None, service: str | None, satisfy: str) -> Slot:
     if (required is None) == (mos is None):
         raise InputError("Give the requirement once: --required 512k, or --mos 4.")
     need = [rate_bps("--required", part) for part in required.split(",")] if required is not None else []
     need = need or [Service("--mos", 1, target_mos=mos).required_bps]
-    problem: dict[str, Any] = {"snr_db": values} if snr else {"rate_bps": values * rate_bps("--unit", unit)}
+    problem: dict[str, Any] = {"snr_db": values} if snr else {"rate_bps": values}
     problem |= {"required_bps": need if len(need) > 1 else need[0], "service": service and service.split(",")}
     sizes = Slot.snapshot(**problem).min_satisfied
     shares = [checked("--satisfy", part, Share) for part in satisfy.split(",")]
