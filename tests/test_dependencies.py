@@ -7,6 +7,7 @@ import sys
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
+import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -20,7 +21,15 @@ SETUP.read(ROOT / "setup.cfg")
 SOURCES = [path for top in ("netsim", "models", "scenarios") for path in (ROOT / top).rglob("*.py")]
 
 
-def test_an_lp_stopped_by_its_time_limit_is_not_called_optimal():
+def test_an_lp_stopped_by_its_time_limit_is_not_called_optimal(monkeypatch):
+    class Unprepared(highspy.Highs):
+        """The limit then strikes in the simplex method, which leaves values behind, on a machine of any speed."""
+
+        def run(self):
+            self.setOptionValue("presolve", "off")
+            return super().run()
+
+    monkeypatch.setattr(highspy, "Highs", Unprepared)
     rng = np.random.default_rng(0)
     uses, worth = rng.uniform(1, 9, (60, 60)), rng.uniform(1, 9, 60)
     model = pyo.ConcreteModel()
