@@ -3,12 +3,14 @@
 import site
 import sys
 import sysconfig
+import time
 import traceback
 from functools import cache
 from pathlib import Path
 
 from netsim.core.errors import InputError, RunError
 
+LOADED_AT = time.time()
 _PACKAGE = Path(__file__).parent.parent
 _LIBRARIES = [
     Path(str(folder)).resolve()
@@ -27,7 +29,19 @@ def is_user_file(filename: str) -> bool:
     if filename.startswith("<"):
         return not filename.startswith("<frozen")
     path = Path(filename).resolve()
-    return not any(path.is_relative_to(folder) for folder in _LIBRARIES)
+    if any(path.is_relative_to(folder) for folder in _LIBRARIES):
+        return False
+    return not any(path.relative_to(folder).parts[0] in _installed_in(folder) for folder in path.parents)
+
+
+@cache
+def _installed_in(folder: Path) -> set[str]:
+    """The packages that pip has put there, as with `--target`."""
+    try:
+        records = [record.read_text("utf-8", "replace") for record in folder.glob("*.dist-info/RECORD")]
+    except OSError:
+        return set()
+    return {line.split(",")[0].split("/")[0] for record in records for line in record.splitlines()}
 
 
 def is_user_module(name: str | None) -> bool:
