@@ -4,7 +4,7 @@ import io
 import sys
 import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -39,6 +39,9 @@ def run(
         float | None, Option(metavar="SHARE", help="Find the most `ues` with this share satisfied.")
     ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="The results folder; by default one under logs/.")] = None,
+    on_change: Annotated[
+        str, Option(metavar="refuse|redo|keep", help="What to do with stored runs whose code or data has changed.")
+    ] = "refuse",
 ) -> None:
     """Run a study, or what is missing of it."""
     from netsim.cli import overrides, scenario_files
@@ -47,10 +50,11 @@ def run(
     study = overrides.apply(scenario_files.study_of(module), module, settings or [], scheduler, solver)
     changes = {"drops": drops, "seed": seed, "traces": traces}
     study = study.replace(**{name: value for name, value in changes.items() if value is not None})
+    options: dict[str, Any] = {"out": out, "jobs": jobs, "cluster": cluster, "on_change": on_change}
     if capacity is None:
-        print(study.run(out, jobs, cluster=cluster))
+        print(study.run(**options))
     else:
-        print(study.capacity(capacity, out=out, jobs=jobs, cluster=cluster).round(3).to_string(index=False))
+        print(study.capacity(capacity, **options).round(3).to_string(index=False))
 
 
 @app.command("list")

@@ -1,5 +1,6 @@
 """The names in a results folder."""
 
+import re
 from pathlib import Path
 
 MANIFEST = "manifest.json"
@@ -25,6 +26,12 @@ def table_path(folder: Path, name: str) -> Path:
 
 def trace_folder(folder: Path, key: Key) -> Path:
     return folder / TRACES / "point{}-scheduler{}-drop{}".format(*key)
+
+
+def traced(folder: Path) -> list[tuple[Key, Path]]:
+    """The trace folders there are."""
+    found = ((re.fullmatch(r"point(\d+)-scheduler(\d+)-drop(\d+)", p.name), p) for p in (folder / TRACES).glob("*"))
+    return [((int(name[1]), int(name[2]), int(name[3])), path) for name, path in found if name]
 
 
 def map_path(folder: Path, point: int) -> Path:

@@ -2,29 +2,65 @@
 
 import json
 from pathlib import Path
+from typing import Any, Literal
 
+import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from netsim.core.atomic import replacing
 from netsim.core.errors import InputError
 from netsim.results import files
 
-FORMAT = 1
+FORMAT = 2
 Scalar = bool | int | float | str | None
+# A digest of each function, value and file that something is made of, by its name. Format 1 has none.
+Parts = dict[str, str]
+# A number for each column of a run's rows.
+Figures = dict[str, float]
 
 
 class Point(BaseModel):
     values: dict[str, Scalar]
     literal: bool  # whether `values` are the arguments themselves, not labels for them
-    fingerprint: str
+    parts: Parts = {}
     setup: dict[str, str]
     sites_m: list[tuple[float, float]] = []
 
 
+class Witness(BaseModel):
+    """What a replay should give, where the stored rows cannot say: for the start of a drop, or after keeping them."""
+
+    point: int
+    drop: int
+    ttis: int | None  # None for the whole drop
+    figures: Figures
+
+
 class SchedulerEntry(BaseModel):
     name: str
-    fingerprint: str
+    parts: Parts = {}
     setup: str
+    witness: Witness | None = None
+
+
+class Rows(BaseModel):
+    """All rows of these points, and all rows of these schedulers."""
+
+    points: list[int] = []
+    schedulers: list[int] = []
+
+    def cover(self, point: Any, scheduler: Any) -> Any:
+        return np.isin(point, self.points) | np.isin(scheduler, self.schedulers)
+
+
+class Decision(BaseModel):
+    """What the user chose for stored runs after a change."""
+
+    time: str
+    action: Literal["redo", "keep"]
+    changes: list[str]
+    rows: Rows
+    runs: int
 
 
 class Manifest(BaseModel):
@@ -36,14 +72,18 @@ class Manifest(BaseModel):
     seed: int
     settings: dict[str, Scalar]
     options: dict[str, Scalar]
-    versions: dict[str, str]
+    versions: dict[str, str]  # of the first run
+    environments: list[dict[str, str]] = []  # every set of versions used
+    code: Parts = {}  # netsim's own files
     source: str
-    fingerprint: str
+    parts: Parts = {}
     sweep: list[str]
     points: list[Point]
     schedulers: list[SchedulerEntry]
     point_order: list[int]
     scheduler_order: list[int]
+    decisions: list[Decision] = []
+    discarding: Rows | None = None  # rows that no longer count, until they have left the files
 
     @classmethod
     def read(cls, folder: Path) -> "Manifest":
@@ -66,6 +106,22 @@ class Manifest(BaseModel):
         with replacing(folder / files.MANIFEST) as path:
             path.write_text(json.dumps(self.model_dump(), indent=1) + "\n", encoding="utf-8")
 
+    def joined(self, new: "Manifest") -> "Manifest":
+        """`new`, with the entries and the history of this one. Its own entries come first in the orders."""
+        old, joined = self.model_copy(deep=True), new.model_copy(deep=True)
+        point_order = [_place(old.points, point, "values") for point in joined.points]
+        witnesses = {entry.name: entry.witness for entry in old.schedulers}
+        for entry in joined.schedulers:
+            entry.witness = witnesses.get(entry.name)
+        scheduler_order = [_place(old.schedulers, entry, "name") for entry in joined.schedulers]
+        joined.points, joined.schedulers = old.points, old.schedulers
+        joined.point_order = list(dict.fromkeys(point_order + old.point_order))
+        joined.scheduler_order = list(dict.fromkeys(scheduler_order + old.scheduler_order))
+        joined.sweep, joined.versions, joined.decisions = old.sweep, old.versions, old.decisions
+        used = old.environments or [old.versions]
+        joined.environments = used + [new.versions] * (new.versions not in used)
+        return joined
+
     def column(self, name: str) -> list[Scalar]:
         """A swept value at each point, all of one type."""
         values = [point.values[name] for point in self.points]
@@ -73,3 +129,10 @@ class Manifest(BaseModel):
         if kinds == {int, float}:
             return [float(value) for value in values]  # type: ignore[arg-type]
         return values if len(kinds) == 1 and None not in values else [str(value) for value in values]
+
+
+def _place(entries: list[Any], entry: Any, key: str) -> int:
+    """Put `entry` in the place of the one with the same `key`, or at the end."""
+    index = next((i for i, other in enumerate(entries) if getattr(other, key) == getattr(entry, key)), len(entries))
+    entries[index : index + 1] = [entry]
+    return index

@@ -1,25 +1,28 @@
 """Writing a results folder, so that no finished run is ever lost or mixed with another study's."""
 
+import errno
 import os
-from collections.abc import Callable, Iterator
+import shutil
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from tempfile import TemporaryFile
 
+import numpy as np
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
 from netsim.core.atomic import replacing
-from netsim.core.errors import InputError
+from netsim.core.errors import InputError, RunError
 from netsim.results import files
-from netsim.results.manifest import Manifest, Scalar
-from netsim.results.tables import Tables, code
-
-Rebuild = Callable[[dict[str, Scalar]], str]
+from netsim.results.manifest import Manifest, Rows
+from netsim.results.tables import Tables
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """The system releases the lock if its holder is killed."""
+    _check_locks_work(folder)
     try:
         lock = FileLock(folder / files.LOCK).acquire(timeout=0)
     except Timeout:
@@ -29,20 +32,37 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 class Store:
-    """Holds the folder's lock until closed. `points` and `schedulers` are the study's indices in the folder."""
+    """Holds the folder's lock until closed. `found` is its manifest, if it has rows; `adopt` sets the next one."""
 
-    def __init__(self, folder: Path, wanted: Manifest, rebuild: Rebuild) -> None:
+    def __init__(self, folder: Path) -> None:
         self.folder = folder
         _check_vacant_or_ours(folder)
         folder.mkdir(parents=True, exist_ok=True)
         with ExitStack() as stack:
             stack.enter_context(locked(folder))
-            self.manifest = _merged(folder, wanted, rebuild)
-            self.points = self.manifest.point_order[: len(wanted.points)]
-            self.schedulers = self.manifest.scheduler_order[: len(wanted.schedulers)]
-            self.manifest.write(folder)
-            self.stored = Tables(folder, self.manifest).stored()
+            self.found: Manifest | None = None
+            self.stored = np.zeros(0, np.int64)
+            if (folder / files.MANIFEST).exists():
+                self.manifest = Manifest.read(folder)
+                self._finish_discarding()
+                self.stored = self.tables().stored()
+                if len(self.stored) or self.manifest.decisions:
+                    self.found = self.manifest
             self._unlock = stack.pop_all()
+
+    def tables(self) -> Tables:
+        return Tables(self.folder, self.manifest)
+
+    def adopt(self, manifest: Manifest) -> None:
+        """Writing the manifest is the one step at which the rows that it is `discarding` cease to count."""
+        if manifest.discarding:
+            self._remove_derived(manifest.discarding)
+        if not len(self.stored):
+            self._remove_remains()
+        self.manifest = manifest
+        manifest.write(self.folder)
+        self._finish_discarding()
+        self.stored = self.tables().stored()
 
     def add(self, lines: bytes) -> None:
         with (self.folder / files.JOURNAL).open("ab") as file:
@@ -54,9 +74,9 @@ class Store:
     def compact(self) -> None:
         """Move the journal into the tables. Stopped at any point, it can be read from and done again."""
         journal = self.folder / files.JOURNAL
-        if not journal.exists():
+        if not journal.exists() and not self.manifest.discarding:
             return
-        tables = Tables(self.folder, self.manifest)
+        tables = self.tables()
         for name in files.TABLES:
             with (
                 replacing(files.table_path(self.folder, name)) as path,
@@ -64,10 +84,52 @@ class Store:
             ):
                 for rows in tables.batches(name):
                     writer.write_table(rows)
-        journal.unlink()
+        journal.unlink(missing_ok=True)
 
     def close(self) -> None:
         self._unlock.close()
+
+    def _finish_discarding(self) -> None:
+        if self.manifest.discarding:
+            if len(self.tables().stored()):
+                self.compact()
+            else:
+                self._remove_remains()
+            self.manifest.discarding = None
+            self.manifest.write(self.folder)
+
+    def _remove_remains(self) -> None:
+        """With no finished run, no column or trace of an earlier study should stay."""
+        for path in [self.folder / files.JOURNAL, *(files.table_path(self.folder, name) for name in files.TABLES)]:
+            path.unlink(missing_ok=True)
+        if (self.folder / files.TRACES).exists():
+            shutil.rmtree(self.folder / files.TRACES)
+
+    def _remove_derived(self, rows: Rows) -> None:
+        """All of these can be made again."""
+        maps = [files.map_path(self.folder, point) for point in rows.points]
+        for path in [*maps, *(self.folder / name for name in (files.SUMMARY, files.REPORT, files.OVERVIEW))]:
+            path.unlink(missing_ok=True)
+        for (point, scheduler, _), folder in files.traced(self.folder):
+            if rows.cover(point, scheduler):
+                shutil.rmtree(folder)
+
+
+def _check_locks_work(folder: Path) -> None:
+    """Versions of filelock report a file system without locks in different ways, one of them as a folder in use."""
+    if os.name != "posix":
+        return
+    import fcntl
+
+    with TemporaryFile(dir=folder) as file:
+        try:
+            fcntl.flock(file.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            raise RunError(
+                f"The file system of {folder} cannot lock files ({errno.errorcode.get(error.errno or 0)}: "
+                f"{error.strerror}), so two runs could spoil each other's rows. Choose an --out on a local disk, "
+                "or have this one mounted with locks."
+            ) from None
 
 
 def _check_vacant_or_ours(folder: Path) -> None:
@@ -77,62 +139,3 @@ def _check_vacant_or_ours(folder: Path) -> None:
     ours += [files.table_path(folder, name).name for name in files.TABLES]
     if not (folder / files.MANIFEST).exists() and (taken := [name for name in ours if (folder / name).exists()]):
         raise InputError(f"{folder} has no manifest, and a run would overwrite its {taken[0]}. Choose another --out.")
-
-
-def _merged(folder: Path, new: Manifest, rebuild: Rebuild) -> Manifest:
-    if not (folder / files.MANIFEST).exists():
-        return new
-    old = Manifest.read(folder)
-    if not any(
-        path.exists() for path in (folder / files.JOURNAL, folder / files.TRACES, files.table_path(folder, "drops"))
-    ):
-        return new
-    # A scheduler whose runs all failed has no rows to be mixed with, so it can be mended.
-    used = set((Tables(folder, old).stored() // code(0, 1, 0) % (code(1, 0, 0) // code(0, 1, 0))).tolist())
-    mended = {entry.name: entry for entry in new.schedulers}
-    old.schedulers = [s if index in used else mended.get(s.name, s) for index, s in enumerate(old.schedulers)]
-    if change := _change(old, new, rebuild):
-        raise InputError(
-            f"{folder} holds results of a different study: {change}. Nothing was written. "
-            "Run into a new folder with --out (out= in Python), or undo the change to go on with this one."
-        )
-    points = old.points + [p for p in new.points if p.values not in [q.values for q in old.points]]
-    schedulers = old.schedulers + [s for s in new.schedulers if s.name not in [t.name for t in old.schedulers]]
-    values, names = [point.values for point in points], [entry.name for entry in schedulers]
-    point_order = [values.index(point.values) for point in new.points] + old.point_order
-    scheduler_order = [names.index(entry.name) for entry in new.schedulers] + old.scheduler_order
-    return new.model_copy(
-        update={
-            "sweep": old.sweep,
-            "points": points,
-            "schedulers": schedulers,
-            "point_order": list(dict.fromkeys(point_order)),
-            "scheduler_order": list(dict.fromkeys(scheduler_order)),
-        }
-    )
-
-
-def _change(old: Manifest, new: Manifest, rebuild: Rebuild) -> str | None:
-    for what, before, now in (
-        ("the seed", old.seed, new.seed),
-        ("the sweep", sorted(old.sweep), sorted(new.sweep)),
-        ("netsim's version", old.versions["netsim"], new.versions["netsim"]),
-        *((name, old.options.get(name), value) for name, value in new.options.items()),
-    ):
-        if before != now:
-            return f"{what} was {before} and is now {now}"
-    scenarios = {frozenset(point.values.items()): point.fingerprint for point in new.points}
-    for point in old.points:
-        # A stored point outside today's sweep may not be rebuilt, so the scenario's code must vouch for it.
-        now = scenarios.get(frozenset(point.values.items()))
-        if old.fingerprint != new.fingerprint if now is None else now != point.fingerprint:
-            return "the scenario has changed"
-    # The code does not show a change in a file that it reads, but a point built again does.
-    absent = next((p for p in old.points if p.literal and frozenset(p.values.items()) not in scenarios), None)
-    if absent is not None and rebuild(absent.values) != absent.fingerprint:
-        return "the scenario has changed"
-    schedulers = {entry.name: entry.fingerprint for entry in new.schedulers}
-    for entry in old.schedulers:
-        if schedulers.get(entry.name, entry.fingerprint) != entry.fingerprint:
-            return f"scheduler {entry.name} has changed"
-    return None

@@ -13,7 +13,7 @@ from netsim.core.arrays import Ints
 from netsim.core.errors import InputError
 from netsim.results import files, journal
 from netsim.results.files import Key
-from netsim.results.manifest import Manifest
+from netsim.results.manifest import Manifest, Rows
 
 BATCH_ROWS = 8192
 # Smaller files are read at once, so that results outlive a temporary folder.
@@ -25,6 +25,11 @@ _KEYS = {"point": pa.int64(), "scheduler": pa.string(), "drop": pa.int64()}
 def code(point: Any, scheduler: Any, drop: Any) -> Any:
     """A run's key as one sortable number."""
     return (point << 44) | (scheduler << 32) | drop
+
+
+def keys_of(codes: Ints) -> Ints:
+    """A row of point, scheduler and drop for each code."""
+    return np.column_stack([codes >> 44, (codes >> 32) & 0xFFF, codes & 0xFFFFFFFF])
 
 
 class Tables:
@@ -44,7 +49,8 @@ class Tables:
     def stored(self) -> Ints:
         """The codes of the finished runs."""
         found = [self.codes(batch) for batch in self._old_batches("drops", list(_KEYS))]
-        return np.concatenate([*found, self._journal_codes()])
+        codes = np.concatenate([*found, self._journal_codes()])
+        return codes[self._counts(codes)]
 
     def codes(self, rows: pa.Table) -> Ints:
         import pyarrow.compute as pc
@@ -67,6 +73,8 @@ class Tables:
         schema, swept, fresh = self.schema(name), self._swept(name), self._journal_codes()
 
         def conformed(rows: pa.Table) -> pa.Table:
+            if self.manifest.discarding:
+                rows = rows.filter(self._counts(self.codes(rows)))
             columns = dict(zip(rows.column_names, rows.columns, strict=True))
             columns |= {column: values.take(rows["point"]) for column, values in swept.items()}
             return pa.table([columns.get(f.name, pa.nulls(len(rows), f.type)) for f in schema], schema=schema)
@@ -75,6 +83,10 @@ class Tables:
             yield conformed(rows.filter(~np.isin(self.codes(rows), fresh)) if len(fresh) else rows)
         for rows in self._new_batches(name):
             yield conformed(rows)
+
+    def _counts(self, codes: Ints) -> Any:
+        point, scheduler, _ = keys_of(codes).T
+        return ~(self.manifest.discarding or Rows()).cover(point, scheduler)
 
     def _journal_codes(self) -> Ints:
         return np.array([code(*key) for key in self._offsets], np.int64)

@@ -1,17 +1,16 @@
 """Searching for the most UEs that a cell holds."""
 
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from netsim.core.arrays import reaches
 from netsim.core.errors import InputError
+from netsim.study.plan import Plan
 from netsim.study.workspace import Workspace
-
-if TYPE_CHECKING:
-    from netsim.study.study import Study
 
 
 @dataclass
@@ -33,15 +32,21 @@ class _Search:
         return (self.capacity + above[0]) // 2 if above and above[0] > self.capacity + 1 else None
 
 
-def search(study: "Study", workspace: Workspace, share: float | None, parameter: str, most: int) -> pd.DataFrame:
-    sweep, schedulers = study._sweep, study._schedulers
-    for name in (name for name, values in sweep.items() if name != parameter and len(values) > 1):
-        raise InputError(f"A capacity search varies only {parameter}. Give {name} one value, as with --set.")
+def search(
+    plan_for: Callable[[list[int], list[str]], Plan],
+    schedulers: list[str],
+    workspace: Workspace,
+    *,
+    share: float | None,
+    parameter: str,
+    most: int,
+) -> pd.DataFrame:
+    """`plan_for` lays the study out for some values of `parameter` and some of the schedulers."""
     searches = {name: _Search(most) for name in schedulers}
     while loads := {name: load for name, one in searches.items() if (load := one.next_load())}:
         load = min(loads.values())
-        due = {name: schedulers[name] for name in loads if loads[name] == load}
-        plan = study.replace(sweep=sweep | {parameter: [load]}, schedulers=due)._plan()
+        due = [name for name in loads if loads[name] == load]
+        plan = plan_for([load], due)
         targets = {s.name: s.satisfy if share is None else share for s in plan.scenarios[0].services if s._has_target}
         if not targets:
             raise InputError("A capacity search needs a service with a target or a delay budget.")
@@ -52,7 +57,7 @@ def search(study: "Study", workspace: Workspace, share: float | None, parameter:
             if reaches(rows["satisfaction"], rows["service"].map(targets)).all():
                 searches[name].held.add(load)
     tried = sorted({load for one in searches.values() for load in one.worst})
-    workspace.report(study.replace(sweep=sweep | {parameter: tried})._plan())
+    workspace.report(plan_for(tried, schedulers))
     return pd.DataFrame([_row(name, one) for name, one in searches.items()])
 
 

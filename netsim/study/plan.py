@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -22,10 +22,12 @@ from netsim.scenario import Scenario
 from netsim.schedulers.base import Scheduler, as_scheduler
 from netsim.study.fingerprint import fingerprint
 from netsim.study.screening import Screen
+from netsim.study.sources import own_sources
 
 # Any scenario accepts these settings, whether or not its function names them.
 TIMES = ("duration_s", "warmup_s")
 _PACKAGES = ("numpy", "numba", "scipy", "simpy", "pyomo", "highspy", "pandas", "pyarrow")
+OnChange = Literal["refuse", "redo", "keep"]
 Builder = Callable[..., Scenario] | Scenario
 
 
@@ -38,7 +40,7 @@ class Plan:
     traces: int
     screen: Screen
     homes: list[Any]
-    rebuild: Callable[[dict[str, Scalar]], str]  # the fingerprint that other swept values would have now
+    rebuild: Callable[[dict[str, Scalar]], Scenario]  # the scenario that other swept values give now
 
 
 def labelled_sweep(sweep: Mapping[str, Iterable[Any]]) -> dict[str, dict[Scalar, Any]]:
@@ -117,31 +119,30 @@ def lay_out(
         chosen = dict(zip(sweep, choice, strict=True))
         scenario = build(builder, {**settings, **{name: value for name, (_, value) in chosen.items()}})
         scenarios.append(scenario)
-        sites = [] if scenario.network.replayed else scenario.network.layout._sites().round(3).tolist()
-        points.append(
-            Point(
-                values={name: label for name, (label, _) in chosen.items()},
-                literal=all(type(label) is type(value) and label == value for label, value in chosen.values()),
-                fingerprint=fingerprint(scenario),
-                setup=_setup(scenario),
-                sites_m=[(site.real, site.imag) for site in sites],
-            )
-        )
+        literal = all(type(label) is type(value) and label == value for label, value in chosen.values())
+        points.append(describe(scenario, {name: label for name, (label, _) in chosen.items()}, literal))
     manifest = Manifest(
         **heading,
         versions={"netsim": netsim.__version__, "python": platform.python_version()}
         | {name: metadata.version(name) for name in _PACKAGES},
         source=_source(builder),
         description=inspect.cleandoc(getattr(module_of(builder), "__doc__", None) or ""),
-        fingerprint=fingerprint(builder, sorted(settings.items(), key=lambda item: item[0])),
+        code={"version": netsim.__version__} | own_sources(),
+        parts=fingerprint(builder, sorted(settings.items(), key=lambda item: item[0])),
         settings={name: _label(value) for name, value in settings.items()},
         sweep=list(sweep),
         points=points,
-        schedulers=[SchedulerEntry(name=n, fingerprint=fingerprint(s), setup=_text(s)) for n, s in schedulers.items()],
+        schedulers=[SchedulerEntry(name=n, parts=fingerprint(s), setup=_text(s)) for n, s in schedulers.items()],
         point_order=list(range(len(points))),
         scheduler_order=list(range(len(schedulers))),
     )
     return scenarios, manifest
+
+
+def describe(scenario: Scenario, values: dict[str, Scalar], literal: bool) -> Point:
+    sites = [] if scenario.network.replayed else scenario.network.layout._sites().round(3).tolist()
+    sites_m = [(site.real, site.imag) for site in sites]
+    return Point(values=values, literal=literal, parts=fingerprint(scenario), setup=_setup(scenario), sites_m=sites_m)
 
 
 def module_of(builder: Builder) -> Any:

@@ -29,14 +29,17 @@ class Run:
 
     def __init__(self, store: Store, plan: Plan) -> None:
         self.store, self.plan = store, plan
-        self.wanted = code(*np.ix_(np.array(store.points), np.array(store.schedulers), np.arange(plan.drops)))
+        self.points = store.manifest.point_order[: len(plan.scenarios)]
+        self.schedulers = store.manifest.scheduler_order[: len(plan.schedulers)]
+        self.longest_s: dict[int, float] = {}  # of a drop, by scheduler
+        self.wanted = code(*np.ix_(np.array(self.points), np.array(self.schedulers), np.arange(plan.drops)))
         self.missing = ~np.isin(self.wanted, store.stored)
         self.first_failure: Failure | None = None
         self.failed = self.finished = 0
         # Runs that are stored, and are done again only for their traces.
         self._retraced: set[Key] = set()
         for point, scheduler, drop in np.argwhere(~self.missing[:, :, : plan.traces]).tolist():
-            key = store.points[point], store.schedulers[scheduler], drop
+            key = self.points[point], self.schedulers[scheduler], drop
             if not files.is_traced(store.folder, key):
                 self.missing[point, scheduler, drop] = True
                 self._retraced.add(key)
@@ -80,18 +83,18 @@ class Run:
 
     def _jobs(self, workers: Workers) -> Iterator[tuple[Job, Iterator[Task]]]:
         plan, store, draws = self.plan, self.store, self._stored_draws()
-        schedulers = dict(zip(store.schedulers, plan.schedulers, strict=True))
+        schedulers = dict(zip(self.schedulers, plan.schedulers, strict=True))
         folder = store.folder.resolve() if workers.shares_files else None
 
         def tasks(point: int, missing: np.ndarray) -> Iterator[Task]:
             # Drop by drop, so that a stopped run holds complete pairs.
             for drop in np.flatnonzero(missing.any(axis=0)).tolist():
-                lacking = tuple(store.schedulers[place] for place in np.flatnonzero(missing[:, drop]))
+                lacking = tuple(self.schedulers[place] for place in np.flatnonzero(missing[:, drop]))
                 # Screening and bounds are worked out once for all the schedulers of a drop.
                 for group in [lacking] if plan.screen.keep or plan.screen.bound else zip(lacking):
                     yield Task(drop, group, draws.get((point, drop)))
 
-        for point, scenario, missing in zip(store.points, plan.scenarios, self.missing, strict=True):
+        for point, scenario, missing in zip(self.points, plan.scenarios, self.missing, strict=True):
             job = Job(point, scenario, schedulers, plan.manifest.seed, plan.screen, plan.traces, folder)
             yield job, tasks(point, missing)
 
@@ -111,6 +114,7 @@ class Run:
                 path.write_bytes(content)
         self.finished += len(report.lines)
         for key in report.lines:
+            self.longest_s[key[1]] = max(self.longest_s.get(key[1], 0.0), report.seconds / len(report.lines))
             self.log.info("drop finished", **self._names(key))
         for failure in report.failures:
             self.failed += 1

@@ -6,13 +6,14 @@ from dataclasses import KW_ONLY, dataclass, field
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
+from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.values import Count, PositiveCount, Share, Value, checked
 from netsim.engine.simulation import new_world
+from netsim.scenario import Scenario
 from netsim.schedulers.base import Scheduler
 from netsim.study import plan as planning
-from netsim.study.fingerprint import fingerprint
-from netsim.study.plan import Plan
+from netsim.study.plan import OnChange, Plan
 from netsim.study.screening import Keep, Screen
 
 if TYPE_CHECKING:
@@ -55,15 +56,25 @@ class Study(Value):
             runs *= len(values)
         check_limit("runs in a study", runs, "Use fewer drops, or split the sweep.")
 
-    def run(self, out: str | PathLike[str] | None = None, jobs: int | None = None, *, cluster: Any = None) -> "Results":
+    def run(
+        self,
+        out: str | PathLike[str] | None = None,
+        jobs: int | None = None,
+        *,
+        cluster: Any = None,
+        on_change: OnChange = "refuse",
+    ) -> "Results":
         """Do the runs that the folder `out` lacks, and write its report.
 
         Without `out`, it takes the first folder under logs/ that is new or holds this same study. The runs go to
         `jobs` processes, by default one a core, or to `cluster`: a Dask scheduler's address, or a client.
+
+        If code or data has changed since some rows were stored, `on_change` says what to do: "refuse" the folder,
+        "redo" those rows, which discards them, or "keep" them. The manifest records either choice.
         """
         from netsim.study.workspace import Workspace
 
-        with Workspace(out, jobs, cluster) as workspace:
+        with Workspace(out, jobs, cluster, on_change) as workspace:
             return workspace.run(self._plan(), report=True)
 
     def capacity(
@@ -75,18 +86,26 @@ class Study(Value):
         out: str | PathLike[str] | None = None,
         jobs: int | None = None,
         cluster: Any = None,
+        on_change: OnChange = "refuse",
     ) -> "pd.DataFrame":
         """For each scheduler, the largest `parameter`, up to `most`, at which every service has `share` satisfied.
 
         Satisfaction is the mean over the drops; by default each service needs its own `satisfy`. The runs are
-        stored as `run` stores them.
+        stored as `run` stores them, and `out`, `jobs`, `cluster` and `on_change` mean the same.
         """
         from netsim.study.capacity import search
         from netsim.study.workspace import Workspace
 
         share, most = checked("share", share, Share | None), checked("most", most, PositiveCount)
-        with Workspace(out, jobs, cluster) as workspace:
-            return search(self, workspace, share, parameter, most)
+        sweep, schedulers = self._sweep, self._schedulers
+        for name in (name for name, values in sweep.items() if name != parameter and len(values) > 1):
+            raise InputError(f"A capacity search varies only {parameter}. Give {name} one value, as with --set.")
+
+        def plan_for(loads: list[int], names: list[str]) -> Plan:
+            return self.replace(sweep=sweep | {parameter: loads}, schedulers={n: schedulers[n] for n in names})._plan()
+
+        with Workspace(out, jobs, cluster, on_change) as workspace:
+            return search(plan_for, list(schedulers), workspace, share=share, parameter=parameter, most=most)
 
     @property
     def _sweep(self) -> dict[str, dict[Any, Any]]:
@@ -114,8 +133,8 @@ class Study(Value):
             scenarios, list(schedulers.values()), manifest, self.drops, self.traces, screen, homes, self._rebuild
         )
 
-    def _rebuild(self, values: Mapping[str, Any]) -> str:
-        return fingerprint(planning.build(self.scenario, {**self.settings, **values}))
+    def _rebuild(self, values: Mapping[str, Any]) -> Scenario:
+        return planning.build(self.scenario, {**self.settings, **values})
 
 
 def _kept(values: Any) -> Any:

@@ -19,29 +19,35 @@ from netsim.radio.coverage import sinr_map
 from netsim.results import files
 from netsim.results.results import Results
 from netsim.results.store import Store
+from netsim.scenario import Scenario
 from netsim.schedulers import MaxRate
 from netsim.study.cluster import ClusterWorkers
 from netsim.study.fingerprint import fingerprint
-from netsim.study.plan import Plan
+from netsim.study.plan import OnChange, Plan
+from netsim.study.resuming import Checked, Resumption, say
 from netsim.study.running import Run
 from netsim.study.workers import LocalWorkers, Workers
 
 
 class Workspace(ExitStack):
-    def __init__(self, out: str | PathLike[str] | None, jobs: int | None, cluster: Any) -> None:
+    def __init__(self, out: str | PathLike[str] | None, jobs: int | None, cluster: Any, on_change: OnChange) -> None:
         super().__init__()
         self.folder = None if out is None else Path(out)
         self.jobs, self.cluster = checked("jobs", jobs, PositiveCount | None), cluster
+        self.on_change = checked("on_change", on_change, OnChange)
+        self._checked = Checked()
         self._workers: Workers | None = None
 
     def run(self, plan: Plan, report: bool) -> Results:
         """The plan's own rows; the report covers the whole folder."""
         if self.cluster is not None and self._workers is None:
             self._workers = self.enter_context(closing(ClusterWorkers(self.cluster, plan.homes)))
-        with self._store(plan) as store:
-            _store_maps(store, plan)
+        with self._resumed(plan) as resumption:
+            store = resumption.store
             run = Run(store, plan)
+            _store_maps(store, dict(zip(run.points, plan.scenarios, strict=True)))
             run.execute(lambda runs: self._start(plan, runs))
+            resumption.note_long_drops(run.longest_s)
             if report:
                 _write_report(store)
             run.raise_failures()
@@ -49,28 +55,43 @@ class Workspace(ExitStack):
 
     def report(self, plan: Plan) -> None:
         """In the plan's order, running nothing."""
-        with self._store(plan) as store:
-            _write_report(store)
+        with self._resumed(plan) as resumption:
+            _write_report(resumption.store)
 
     @contextmanager
-    def _store(self, plan: Plan) -> Iterator[Store]:
+    def _resumed(self, plan: Plan) -> Iterator[Resumption]:
         try:
-            with closing(self._open(plan)) as store:
-                self.folder = store.folder
-                yield store
+            with ExitStack() as stack:
+                resumption = self._open(self.folder, plan, stack) if self.folder else self._open_default(plan, stack)
+                self.folder = resumption.store.folder
+                yield resumption
         except OSError as error:
             raise RunError(
                 f"Cannot write in {self.folder or 'logs'}: {error.strerror or error}. Drops that were saved are safe. "
                 "Make room, or choose another --out, and run the same command again."
             ) from error
 
-    def _open(self, plan: Plan) -> Store:
-        if self.folder is not None:
-            return Store(self.folder, plan.manifest, plan.rebuild)
-        name = re.sub(r"[^\w-]+", "_", plan.manifest.name)
+    def _open(self, folder: Path, plan: Plan, stack: ExitStack) -> Resumption:
+        with ExitStack() as attempt:
+            store = attempt.enter_context(closing(Store(folder)))
+            resumption = Resumption(store, plan, self._workers or Workers())
+            attempt.callback(resumption.note_drift)
+            resumption.settle(self.on_change, self._checked)
+            stack.enter_context(attempt.pop_all())
+            return resumption
+
+    def _open_default(self, plan: Plan, stack: ExitStack) -> Resumption:
+        name, reasons = re.sub(r"[^\w-]+", "_", plan.manifest.name), list[str]()
         for number in itertools.count(1):
-            with suppress(InputError):
-                return Store(Path("logs", name if number == 1 else f"{name}-{number}"), plan.manifest, plan.rebuild)
+            folder = Path("logs", name if number == 1 else f"{name}-{number}")
+            if reasons and not folder.exists():
+                say(f"starting a new folder, {folder}. {reasons[-1]}")
+            try:
+                return self._open(folder, plan, stack)
+            except InputError as error:
+                if not folder.exists():
+                    raise
+                reasons.append(str(error))
         raise AssertionError
 
     def _start(self, plan: Plan, runs: int) -> Workers:
@@ -83,13 +104,13 @@ class Workspace(ExitStack):
         return self._workers or Workers()
 
 
-def _store_maps(store: Store, plan: Plan) -> None:
+def _store_maps(store: Store, scenarios: dict[int, Scenario]) -> None:
     """A report cannot build the scenario, so what it needs to map the SINR of several cells is stored."""
     made: dict[str, pd.DataFrame] = {}
-    for point, scenario in zip(store.points, plan.scenarios, strict=True):
+    for point, scenario in scenarios.items():
         path, network = files.map_path(store.folder, point), scenario.network
         if network.layout.cells > 1 and not (path.exists() and len(store.stored)):
-            if (key := fingerprint(network)) not in made:
+            if (key := str(fingerprint(network))) not in made:
                 made[key] = pd.DataFrame(sinr_map(network))
             with replacing(path) as partial:
                 made[key].to_parquet(partial)

@@ -11,6 +11,7 @@ from scipy import stats
 import netsim
 from netsim import Scenario, Service, Study, presets, simulate
 from netsim.core.errors import InputError
+from netsim.results.manifest import FORMAT
 from netsim.schedulers import TRMEC, MaxRate, RoundRobin
 from netsim.traffic import CBR
 
@@ -51,8 +52,10 @@ def test_warm_up_is_left_out():
     assert (ues.offered_bits == ues.delivered_bits + ues.queued_bits).all()
 
 
-def test_format_1_opens_whole(cli):
-    shutil.copytree(DATA / "format-1", "old")
+@pytest.mark.parametrize("number", range(1, FORMAT + 1))
+def test_every_format_opens_whole(cli, number):
+    shutil.copytree(DATA / f"format-{number}", "old")
+    assert json.loads(Path("old/manifest.json").read_text())["format"] == number
     results = netsim.load("old")
     expected = pd.read_csv("old/summary.csv")
     pd.testing.assert_frame_equal(results.summary[expected.columns], expected, check_dtype=False)
@@ -65,7 +68,7 @@ def test_format_1_opens_whole(cli):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("manifest.json", json.dumps({"format": 2}), "format 2, from a newer netsim"),
+        ("manifest.json", json.dumps({"format": 99}), "format 99, from a newer netsim"),
         ("manifest.json", "{", "damaged"),
         ("drops.parquet", "junk", "damaged"),
     ],

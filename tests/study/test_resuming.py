@@ -180,7 +180,8 @@ def test_a_changed_study_is_never_mixed_in(source, cli, file, old, new, options,
     Path(file).write_text(Path(file).read_text().replace(old, new))
     status, _, err = cli("run", source, "--out", "logs/mine", *options)
     assert status == 2 and message in err and "--out" in err
-    assert "logs/mine-2" in cli("run", source, "--drops", 1, "--jobs", 1, *options)[2]
+    err = cli("run", source, "--drops", 1, "--jobs", 1, *options)[2]
+    assert "starting a new folder, logs/mine-2" in err and message in err
     assert contents("logs/mine") == before
 
 

@@ -1,0 +1,238 @@
+"""Deciding whether a folder's rows still stand, and what becomes of those that may not."""
+
+import sys
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from time import monotonic
+
+import numpy as np
+
+from netsim.core.errors import InputError
+from netsim.results.files import Key
+from netsim.results.manifest import Decision, Figures, Manifest, Parts, Point, Rows, SchedulerEntry, Witness
+from netsim.results.store import Store
+from netsim.results.tables import keys_of
+from netsim.scenario import Scenario
+from netsim.study.fingerprint import fingerprint
+from netsim.study.plan import OnChange, Plan, describe
+from netsim.study.replay import Outcome, agree, replay, stored_figures
+from netsim.study.work import Job
+from netsim.study.workers import Workers
+
+# A drop is replayed whole, so that a change that bites late is seen, unless it takes longer than this.
+WHOLE_DROP_S = 10.0
+# Further sweep points are replayed until a scheduler has taken this long.
+MORE_POINTS_S = 0.5
+REPEATS = 3
+NAMED = 4
+
+# What runs in this process have done to the user's globals, such as filling a memo: that is no edit.
+# From a folder, a label and the digest after a run, to the digest before it.
+_DRIFT: dict[tuple[Path, str, str], str] = {}
+
+
+@dataclass
+class Checked:
+    """What has been found unchanged, so that a search of many steps asks once."""
+
+    points: set[int] = field(default_factory=set)
+    schedulers: set[int] = field(default_factory=set)
+
+
+class Resumption:
+    """One plan meeting one folder. Points and schedulers go by their indices in the folder."""
+
+    def __init__(self, store: Store, plan: Plan, workers: Workers) -> None:
+        self.store, self.plan, self.workers = store, plan, workers
+        self.old = store.found or plan.manifest
+        _check_same_study(store.folder, self.old, plan.manifest)
+        self.new = self.old.joined(plan.manifest)
+        self.scenarios = dict(zip(self.new.point_order, plan.scenarios, strict=False))
+        self.schedulers = dict(zip(self.new.scheduler_order, plan.schedulers, strict=False))
+        self.keys = keys_of(np.sort(store.stored))
+        self.changes: list[str] = []
+        self.stale = Rows()
+
+    def settle(self, on_change: OnChange, checked: Checked) -> None:
+        """Compare, and then refuse or bring the folder up to date."""
+        points, schedulers = (set(self.keys[:, column].tolist()) for column in (0, 1))
+        for entry in self._entries:
+            entry.parts = self._undrifted(entry.parts)
+        self.new.parts = self._undrifted(self.new.parts)
+        if points and self.old.code != self.new.code:
+            names = _differences(self.old.code, self.new.code)
+            change = f"netsim itself has changed ({names})" if self.old.code else "they are from netsim 0.1"
+            self._note(change, self.stale.points, *points)
+        for point in sorted(points - checked.points):
+            self._compare_point(point)
+        for index in sorted(schedulers & self.schedulers.keys() - checked.schedulers):
+            self._compare_scheduler(index)
+        for index in set(range(len(self.new.schedulers))) - schedulers:
+            self.new.schedulers[index].witness = None
+        if self.changes:
+            self._decide(on_change)
+        self.store.adopt(self.new)
+        checked.points |= points | self.scenarios.keys()
+        checked.schedulers |= self.schedulers.keys()
+
+    def note_long_drops(self, seconds: dict[int, float]) -> None:
+        """Where a whole drop is too long to replay, record how the start of one goes. `seconds` is by scheduler."""
+        self.keys = keys_of(np.sort(self.store.tables().stored()))
+        for index, drop_s in seconds.items():
+            entry = self.new.schedulers[index]
+            if drop_s > WHOLE_DROP_S and entry.witness is None and (runs := self._runs_of(index)):
+                scenario = self.scenarios[runs[0][0]]
+                ttis = (scenario.warmup_s + scenario.duration_s) / scenario.network.carrier.tti_s
+                entry.witness = self._witness(runs[0], max(1, int(ttis * min(0.1, 0.2 * WHOLE_DROP_S / drop_s))))
+                self.new.write(self.store.folder)
+
+    def note_drift(self) -> None:
+        """Call it after anything has been run."""
+        for entry, value in zip(self._entries, [*self.scenarios.values(), *self.schedulers.values()], strict=True):
+            before, after = entry.parts, fingerprint(value)
+            for label in before.keys() & after.keys():
+                if before[label] != after[label] and not label.startswith(("module ", "file ")):
+                    _DRIFT[self.store.folder.resolve(), label, after[label]] = before[label]
+
+    @property
+    def _entries(self) -> list[Point | SchedulerEntry]:
+        """Those that describe today's code."""
+        return [*(self.new.points[i] for i in self.scenarios), *(self.new.schedulers[i] for i in self.schedulers)]
+
+    def _undrifted(self, parts: Parts) -> Parts:
+        folder = self.store.folder.resolve()
+        return {label: _DRIFT.get((folder, label, value), value) for label, value in parts.items()}
+
+    def _note(self, change: str, stale: list[int], *indices: int) -> None:
+        self.changes += [change] * (change not in self.changes)
+        stale += [index for index in indices if index not in stale]
+
+    def _compare_point(self, index: int) -> None:
+        before, point = self.old.points[index], self.new.points[index]
+        if index not in self.scenarios and (scenario := self._rebuilt(point)) is not None:
+            self.scenarios[index] = scenario
+            point = describe(scenario, point.values, point.literal)
+            self.new.points[index], point.parts = point, self._undrifted(point.parts)
+        # The function that builds the scenario must vouch for a point that cannot be built now.
+        old, new = (before.parts, point.parts) if index in self.scenarios else (self.old.parts, self.new.parts)
+        if old != new and self.old.code:
+            settings = _differences(before.setup, point.setup)
+            self._note(f"the scenario has changed ({_differences(old, new, settings)})", self.stale.points, index)
+
+    def _rebuilt(self, point: Point) -> Scenario | None:
+        try:
+            return self.plan.rebuild(point.values) if point.literal else None
+        except Exception:  # the user's function need not take a value that has left the sweep
+            return None
+
+    def _compare_scheduler(self, index: int) -> None:
+        before, entry = self.old.schedulers[index], self.new.schedulers[index]
+        if before.parts and before.parts != entry.parts:
+            change = f"scheduler {entry.name} has changed ({_differences(before.parts, entry.parts)})"
+            self._note(change, self.stale.schedulers, index)
+        elif symptom := self._replay_differs(index):
+            cause = "an environment variable, a file or a library may have changed"
+            if upgraded := _differences([self.old.versions, *self.old.environments][-1], self.plan.manifest.versions):
+                cause += f"; {upgraded} did"
+            self._note(f"a stored drop of scheduler {entry.name} {symptom} ({cause})", self.stale.schedulers, index)
+
+    def _replay_differs(self, index: int) -> str | None:
+        entry, deadline = self.new.schedulers[index], monotonic() + MORE_POINTS_S
+        runs, ttis = [key for key in self._runs_of(index) if key[0] not in self.stale.points], None
+        if witness := entry.witness:
+            if (key := (witness.point, index, witness.drop)) in runs:
+                runs, ttis = [key], witness.ttis
+            else:
+                witness = None
+        for key in runs:
+            stored = stored_figures(self.store.tables(), key)
+            expected, first = witness.figures if witness else stored, self._replay(key, stored, ttis)
+            if not agree(expected, first.figures):
+                if not self._repeats(key, stored, ttis, first):
+                    say(f"scheduler {entry.name} does not repeat its drops, so only its code and values were compared.")
+                    return None
+                return f"now fails with {first.error}" if first.error else "now gives other results"
+            if monotonic() > deadline:
+                break
+        return None
+
+    def _repeats(self, key: Key, stored: Figures, ttis: int | None, first: Outcome) -> bool:
+        """Whether a difference means anything: not for a scheduler that draws unseeded, or runs into a time limit."""
+        if first.error:
+            return True
+        scheduler = self.schedulers[key[1]]
+        if limit_s := getattr(scheduler, "time_limit_s", None):
+            unproven = stored.get("drops.solver_gap", 0.0) > getattr(scheduler, "gap", 0.0) + 1e-6
+            if unproven or first.seconds >= limit_s:
+                return False
+        repeats = REPEATS if first.seconds < MORE_POINTS_S else 1
+        return all(agree(first.figures, self._replay(key, stored, ttis).figures) for _ in range(repeats))
+
+    def _runs_of(self, index: int) -> list[Key]:
+        """The scheduler's first stored drop at each point that can be built, from the last point back."""
+        own = self.keys[self.keys[:, 1] == index]
+        firsts = own[np.unique(own[:, 0], return_index=True)[1]].tolist()
+        return [(point, index, drop) for point, _, drop in firsts[::-1] if point in self.scenarios]
+
+    def _replay(self, key: Key, stored: Figures, ttis: int | None) -> Outcome:
+        point, index, _ = key
+        job = Job(
+            point, self.scenarios[point], {index: self.schedulers[index]}, self.new.seed, self.plan.screen, 0, None
+        )
+        return replay(self.workers, job, key, stored, ttis)
+
+    def _witness(self, key: Key, ttis: int | None) -> Witness | None:
+        figures = self._replay(key, stored_figures(self.store.tables(), key), ttis).figures
+        return Witness(point=key[0], drop=key[2], ttis=ttis, figures=figures) if figures else None
+
+    def _decide(self, on_change: OnChange) -> None:
+        folder, changes = self.store.folder, "; ".join(self.changes)
+        affected = self.keys[self.stale.cover(self.keys[:, 0], self.keys[:, 1])]
+        runs = f"{len(affected)} of the {len(self.keys)} runs in {folder}"
+        if on_change == "refuse":
+            raise InputError(
+                f"{runs} may be out of date, and are left as they are: {changes}. "
+                f"Add --out {folder} and --on-change redo to discard those runs and do them again, or --on-change keep "
+                "if they still stand (out= and on_change= in Python). Or choose a new folder with --out.",
+            )
+        say(f"{'discarding' if on_change == 'redo' else 'keeping'} {runs}: {changes}.")
+        time = datetime.now(UTC).isoformat(timespec="seconds")
+        self.new.decisions.append(
+            Decision(time=time, action=on_change, changes=self.changes, rows=self.stale, runs=len(affected))
+        )
+        self.new.discarding = self.stale if on_change == "redo" else None
+        for index in set(affected[:, 1].tolist()):
+            entry = self.new.schedulers[index]
+            ttis = entry.witness.ttis if entry.witness else None
+            if on_change == "keep" and index in self.schedulers and (keys := self._runs_of(index)):
+                # Kept rows need not repeat, so the next replay is compared with today's.
+                entry.witness = self._witness(keys[0], ttis)
+            elif index in self.stale.schedulers or (entry.witness and entry.witness.point in self.stale.points):
+                entry.witness = None
+
+
+def say(text: str) -> None:
+    print(f"netsim: {text}", file=sys.stderr, flush=True)
+
+
+def _check_same_study(folder: Path, old: Manifest, new: Manifest) -> None:
+    for what, before, now in (
+        ("the seed", old.seed, new.seed),
+        ("the sweep", sorted(old.sweep), sorted(new.sweep)),
+        *((name, old.options.get(name), value) for name, value in new.options.items()),
+    ):
+        if before != now:
+            raise InputError(
+                f"{folder} holds results of a different study: {what} was {before} and is now {now}. "
+                "Run into a new folder with --out (out= in Python), or undo the change to go on with this one.",
+            )
+
+
+def _differences(old: dict[str, str], new: dict[str, str], settings: str = "") -> str:
+    """The first few labels that differ; `settings` says more than "its settings" does."""
+    edited = [label for label in new if label in old and old[label] != new[label]]
+    labels = [
+        settings or label if label == "its settings" else label for label in edited + sorted(old.keys() ^ new.keys())
+    ]
+    return ", ".join(labels[:NAMED]) + (f" and {len(labels) - NAMED} more" if len(labels) > NAMED else "")

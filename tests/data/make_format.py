@@ -1,0 +1,29 @@
+"""A small study that fills every table. Run this file to make the fixture of today's format."""
+
+import shutil
+from pathlib import Path
+
+from netsim import Scenario, Service, Study, presets
+from netsim.radio import Carrier
+from netsim.results import files
+from netsim.results.manifest import FORMAT
+from netsim.schedulers import TRMEC, MaxRate
+from netsim.traffic import CBR
+
+
+def scenario(ues=1):
+    services = [Service("video", ues, target_bps=2e5, traffic=CBR(4e5, 100)), Service("web", 2, target_mos=3.6)]
+    return Scenario(presets.sector_500m().replace(carrier=Carrier(rbs=6)), services, 0.01)
+
+
+if __name__ == "__main__":
+    folder = Path(__file__).parent / f"format-{FORMAT}"
+    shutil.rmtree(folder, ignore_errors=True)
+    study = Study(scenario, {"ues": [1, 3]}, {"TRMEC": TRMEC(), "MaxRate": TRMEC()}, drops=3, traces=1, name="fixture")
+    study.run(folder, jobs=1)
+    # So that the manifest holds a decision.
+    study.replace(schedulers=[TRMEC(), MaxRate()]).run(folder, jobs=1, on_change="redo")
+    for path in [folder / files.FIGURES, *(path for key, path in files.traced(folder) if key != (0, 0, 0))]:
+        shutil.rmtree(path)
+    for name in (files.REPORT, files.LOCK):
+        (folder / name).unlink(missing_ok=True)
