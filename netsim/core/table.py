@@ -18,6 +18,7 @@ from netsim.core.titles import FOREIGN, NAMES, Meaning, meanings, name_of
 Columns = tuple[str, ...] | dict[str, str]
 # For some columns by title, the value or values of the rows to keep.
 Where = dict[str, str | int | list[str | int]]
+_ABSENT = ("", "-", "n/a", "na", "nan", "null", "none", "#n/a")
 
 
 def find_header(sheet: Sheet, first: Row, fits: Callable[[list[str]], bool]) -> Row | None:
@@ -105,9 +106,18 @@ class Table:
         else:
             found = self._frame[column]
             # As a number, the RNTI 4e01 has lost its spelling.
-            found = found if found.dtype.kind == "O" else self._parse(usecols=[column], dtype=object)[column]
+            if found.dtype.kind != "O":
+                found = self._parse(usecols=[column], dtype="category")[column].cat
+                return np.array([cell.strip() for cell in found.categories], object)[found.codes][self._kept]
             cells = list(map(str.strip, found.tolist()))
         return np.array(cells, object)[self._kept]
+
+    def filled(self, column: int) -> Mask:
+        """Which rows have a value, not a blank or a mark such as n/a."""
+        if self._frame is not None and column in self._frame and self._frame[column].dtype.kind in "if":
+            return np.ones(len(self), bool)
+        names, places = self.groups(column)
+        return np.array([name.lower() not in _ABSENT for name in names])[places]
 
     def numbers(self, column: int, rows: Mask | slice = slice(None)) -> Array:
         if self._frame is not None and column in self._frame:
@@ -125,10 +135,10 @@ class Table:
         for column in columns[1:]:
             cells = cells + "/" + self.text(column)
         places = {name: place for place, name in enumerate(dict.fromkeys(cells.tolist()))}
-        return list(places), np.array([places[name] for name in cells.tolist()])
+        return list(places), np.fromiter(map(places.get, cells), np.int64)
 
     def check_width(self, width: int) -> None:
-        if self._frame is None or self._frame.shape[1] > width:
+        if self._frame is None or (self._frame.iloc[:, width:] != "").any(axis=None):
             for row in self._rows:
                 if len(row.cells) > width:
                     problem = f"it has {len(row.cells)} cells, not {width}. Is a decimal comma splitting one?"

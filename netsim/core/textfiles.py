@@ -152,7 +152,8 @@ class Sheet:
             if number < before:
                 bare = line.replace('"', "").strip()
                 for text in (bare.lstrip("# "), bare.lstrip("# ").rpartition(":")[2], bare):
-                    for cells in (re.split("[,;\t|]", text), text.split()):
+                    is_prose = re.search(r" (in|is|are|of|the) ", text)
+                    for cells in (re.split("[,;\t|]", text), [] if is_prose else text.split()):
                         found.append(Row(number, [cell.strip() for cell in cells if cell.strip()]))
         return found
 

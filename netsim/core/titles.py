@@ -52,7 +52,7 @@ _SYMBOLS = {"B": "bytes", "kB": "kbytes", "KB": "kbytes", "KiB": "kibibytes", "M
 _RATE = re.compile(r"(?<![a-z])([kmg]?)(bits?|bytes?|b)(?:ps|(?:/|[ _]per[ _]|_)s(?:ec(?:ond)?)?)(?![a-z])", re.I)
 _TIMES = {"time", "times", "timestamp", "stamp", "t", "ts", "arrival", "pts", "dts", "datetime", "epoch", "elapsed"}
 _SIZES = {"size", "sizes", "length", "len"}
-_FILLERS = {"burst", "frame", "packet", "pkt", "in", "to", "of", "unit", "units"}
+_FILLERS = {"burst", "frame", "packet", "pkt", "payload", "send", "in", "to", "of", "unit", "units"}
 _OF_TIME = {"unix", "utc", "local", "relative", "rel", "date", "sim", "since"}
 _NUMBERING = {"id", "ids", "no", "nr", "number", "index", "idx", "name"}
 # Fields of tshark and ffprobe, whose units those programs fix.
@@ -100,7 +100,7 @@ def meaning(title: str) -> Meaning:
 def _radio_meaning(said: set[str]) -> Meaning:
     if said & {"ul", "uplink", "pusch", "pucch"}:
         return Meaning()
-    if "cqi" in said:
+    if any(re.fullmatch(r"(dl|wb)?cqi\d*", word) for word in said):
         return Meaning("cqi")
     if said & {"snr", "sinr", "db"}:
         return Meaning("snr" if said & {"snr", "sinr"} else "", "dB" if "db" in said else "")

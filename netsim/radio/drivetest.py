@@ -17,7 +17,6 @@ from netsim.radio.carrier import Carrier
 from netsim.radio.replay import cqi_levels
 
 Missing = Literal["skip", "hold", "outage"]
-_ABSENT = ("", "-", "n/a", "na", "nan", "null", "none", "#n/a")
 _CELLS = (["pci"], ["cell"], ["cell", "id"], ["cellid"])
 _CONSOLE_HEADER = re.compile(r"^[ \t]*(?:rat +)?(?:pci +)?rnti[ |]+cqi +ri .*", re.M)
 
@@ -156,7 +155,7 @@ def _level_columns(table: Table) -> list[int]:
     """The column of CQIs, or else of SNRs; or one for each UE, as in cqi_ue1, cqi_ue2."""
     found = table.find("cqi") or table.find("snr")
     if not found:
-        example = "columns={'its title': 'cqi'}" if table.header else "columns=('time_s', 'cqi')"
+        example = f"columns={ {table.titles[-1]: 'cqi'} }" if table.header else "columns=('time_s', 'cqi')"
         if len(table.row(0).cells) == 1:
             raise table.error(0, "the log needs times and CQIs. For a Mahimahi trace, use Network.mahimahi(path).")
         raise table.error(0, f"the log needs a header with a CQI or an SNR. Or name the column, as in {example}.")
@@ -216,15 +215,12 @@ def _times_s(table: Table, owner: Ints, step_s: float | None) -> tuple[Array, st
 
 
 def _levels(table: Table, column: int) -> Array:
-    cells = table.text(column).tolist()
-    absent = {cell for cell in set(cells) if cell.lower() in _ABSENT}
-    known = np.array([cell not in absent for cell in cells])
-    values = np.full(len(cells), np.nan)
+    known, values = table.filled(column), np.full(len(table), np.nan)
     values[known] = table.numbers(column, known)
     is_cqi = table.meanings[column].kind == "cqi"
     if not is_cqi and re.search(r"\blin(ear)?\b", " ".join(words(table.title(column)))):
         raise table.error(0, f"{table.title(column)} is not in dB. Convert it, and call it snr_db.")
     for row in np.flatnonzero((values < 0) | (values > 15) if is_cqi else values > MAX_DB)[:1]:
         wanted = "a CQI from 0 to 15" if is_cqi else "an SNR in dB"
-        raise table.error(row, f"{cells[row]} is not {wanted}. Mend it, or write '-' for none.")
+        raise table.error(row, f"{table.cell(row, column)} is not {wanted}. Mend it, or write '-' for none.")
     return values

@@ -153,6 +153,11 @@ def _prose_disagrees(table: Table, layout: Layout) -> bool:
     """Whether titles or comments above the rows give the times or sizes another unit, or another order."""
     sheet, own = table.sheet, [NAMES[name] for name in layout.columns if name]
     lines = [" ".join(row.cells) for row in sheet.head if row.line < table.start] + list(sheet.comments.values())
+    for row in sheet.head[: sheet.head.index(table.row(0))] + sheet.commented_rows(table.start):
+        for title, name in zip(row.cells, layout.columns, strict=False):
+            units = {UNITS[word] for word in unit_words(title) if word in UNITS}
+            if len(row.cells) == len(layout.columns) and name and units - {NAMES[name].unit}:
+                return True
     for line in lines:
         said = " ".join(unit_words(line))
         found = re.findall(r"\b(?:(time)(?:stamp)?|size|length)s?\b(?=(?: (?:is|are|in|units?))*(?: (\S+))?)", said)
@@ -167,6 +172,8 @@ def _prose_disagrees(table: Table, layout: Layout) -> bool:
 
 def _uncertain(table: Table) -> InputError:
     """The refusal, with a `columns=` that keeps whatever the header does say."""
+    if table.find("cqi", "snr") and not table.find("size"):
+        return table.error(0, "it has no sizes, but a channel's quality. Replay that with Network.drive_test(path).")
     cells = table.row(0).cells
     numeric = [column for column, cell in enumerate(cells) if is_number(cell) or is_stamp(cell)]
     layout = _LAYOUTS.get(_shape(table.row(0)))
@@ -175,7 +182,8 @@ def _uncertain(table: Table) -> InputError:
     size = next(c for c in [*table.find("size"), *usual, 1, 0] if c != clock)
     names = [""] * (max(clock, size) + 1)
     kind, unit = table.meanings[clock] if clock in table.find(*CLOCKS) else ("time", "")
-    names[clock] = f"{kind}_{unit if unit in SECONDS else 's'}"
+    whole = all(table.cell(row, clock).isdecimal() for row in range(min(len(table), 20)))
+    names[clock] = f"{kind}_{unit if unit in SECONDS else 'ms' if whole else 's'}"
     names[size] = next((table.meanings[c].unit for c in table.find("size") if table.meanings[c].unit in BYTES), "bytes")
     if unit == FOREIGN:
         remedy = f"Convert it to seconds, and call it time_s; from ffprobe, ask for pts_time: {_FFPROBE}."

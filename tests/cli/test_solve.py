@@ -126,3 +126,57 @@ def test_bad_requests(cli, arguments, message):
     scipy.io.savemat("two.mat", {"a": 1, "b": 2})
     status, _, err = cli("solve", *arguments.split())
     assert status == 2 and message in err
+
+
+@pytest.mark.parametrize(
+    ("content", "names"),
+    [
+        ("RNTI,RB1,RB2\n4601,655,248\n4602,321,25", ["4601", "4602"]),
+        ("# RNTI,RB1,RB2\n4601,655,248\n4602,321,25", ["4601", "4602"]),
+        ("IMSI,RNTI,CQI,RB1,RB2\n11,70,9,655,248\n12,71,4,321,25", ["11", "12"]),
+        ("RB1,RB2,UE\n655,248,7\n321,25,9", ["7", "9"]),
+        ("#,RB1,RB2\n1,655,248\n2,321,25", ["1", "2"]),
+        ("UE,RB1,RB2\n#1,655,248\nRef,321,25", ["#1", "Ref"]),
+        ("#1,655,248\n#2,321,25", ["#1", "#2"]),
+        ("ue,rb,rate\n0,0,655\n0,1,248\n1,0,321\n1,1,25", ["0", "1"]),
+        ("PRB,rate_kbps,user\n10,0.248,a\n9,0.655,a\n9,0.321,b\n10,0.025,b", ["a", "b"]),
+        ("RB,UE1,UE2\n0,655,321\n1,248,25", ["UE1", "UE2"]),
+        ("UE1,UE2\n655,321\n248,25", ["UE1", "UE2"]),
+        (",Anna,Bo\nRB 0,655,321\nRB 1,248,25", ["Anna", "Bo"]),
+        ("RB1 (kbit/s),RB2 (bit/s)\n0.655,248\n0.321,25", None),
+        ("# Rates in kbit/s, to meet 2 Mbit/s\n0.655,0.248\n0.321,0.025", None),
+    ],
+)
+def test_the_header_decides_what_is_a_ue_and_what_an_rb(content, names):
+    Path("m.csv").write_text(content)
+    matrix = read_matrix(Path("m.csv"), False, None, None, None, None)
+    assert matrix.values == pytest.approx(np.array([[655, 248], [321, 25]])) and matrix.names == names
+
+
+def test_rows_named_like_comments_are_kept():
+    assert read("UE,RB1,RB2\n#1,655,248\n#2,321,25\nRef,63,458", snr=False) == [[655, 248], [321, 25], [63, 458]]
+    assert read("5,6\n#7,8\n9,3\n") == [[5, 6], [9, 3]]
+    with pytest.warns(UserWarning, match="line 2 is left out"):
+        assert read("Anna,5,6\n#Bo,7,8\n") == [[5, 6]]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("ue,rb,rate\n0,0,655\n0,1,248\n1,0,321", "no row for UE 1 on RB 1"),
+        ("tti,ue,rb,rate\n0,0,0,655\n1,0,0,248", "rows of one TTI"),
+        ("RNTI,RB1\n70,5\n70,6", "70 has a row already"),
+    ],
+)
+def test_a_table_that_is_not_one_snapshot_is_refused(content, message):
+    with pytest.raises(InputError, match=message):
+        read(content, snr=False)
+
+
+def test_a_stated_unit_is_used_once_and_told(cli):
+    Path("m.csv").write_text("UE,RB1 [kbps]\na,600\n")
+    for extra in ([], ["--unit", "kbit/s"]):
+        assert json.loads(cli("solve", "m.csv", "--required", "1", "--json", "-", *extra)[1])["rate_bps"] == [600e3]
+    Path("s.csv").write_text("ue,rb,snr_db\na,0,25\n")
+    _, out, err = cli("solve", "s.csv", "--required", "1", "--json", "-")
+    assert json.loads(out)["rate_bps"] == [933e3] and "1 UEs × 1 RBs in dB" in err
