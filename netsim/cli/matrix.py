@@ -13,14 +13,13 @@ from netsim.core.arrays import MAX_DB, Array
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.table import Table, find_header, listed
-from netsim.core.textfiles import Row, Sheet, is_number, tell
+from netsim.core.textfiles import SUMMARY, Row, Sheet, is_number, tell
 from netsim.core.titles import BITS_PER_S, meaning, meanings, rate_unit
 
 _LABEL_TITLE = re.compile(r"|#|(ues?|users?|ids?|index|names?|labels?|unnamed)([\W_].*|id)?", re.I)
-_RB_TITLE = re.compile(r"(?<![a-z])(p?rbg?|sub-?band)[ _#.-]*\d", re.I)
+_RB_TITLE = re.compile(r"(?<![a-z])(?:p?rbg?|sub-?band)[ _#.-]*(\d+)", re.I)
 _UE_TITLE = re.compile(r"((rate|snr|sinr)[ _])?(ue|user|rnti|imsi)[ _#.-]*\d", re.I)
 _MISSING = re.compile(r"n/?a|null|none|[-?]+|#N/A|#.+[!?]", re.I)
-_FOOTER = re.compile(r"(grand |sub)?(totals?|sums?|summe|gesamt|mean|average|avg)\b.*", re.I)
 
 
 class Matrix(NamedTuple):
@@ -133,6 +132,7 @@ def _wide_grid(sheet: Sheet, rows: list[Row], heading: Row | None, labels: bool 
     columns = [c for c in range(labelled, width) if meaning(titles[c]).kind not in ("ue", "flow", "time") or not c]
     if numbered := [c for c in columns if _RB_TITLE.search(titles[c])]:
         columns = [c for c in columns if c in numbered or (not c and labels is False) or not titles[c]]
+        columns = _in_order_of_rbs(sheet, titles, columns)
     if not columns:
         raise sheet.error(rows[0].line, "it has no values. Give a row for each UE and a column for each RB.")
     values = np.array(sheet.numbers(rows, columns))
@@ -151,6 +151,16 @@ def _wide_grid(sheet: Sheet, rows: list[Row], heading: Row | None, labels: bool 
     return Grid(values, names, lines, units, "a row for each UE" + f", without {listed(unused)}" * bool(unused))
 
 
+def _in_order_of_rbs(sheet: Sheet, titles: list[str], columns: list[int]) -> list[int]:
+    by_rb: dict[int, int] = {}
+    for column in columns:
+        if not (found := _RB_TITLE.search(titles[column])):
+            return columns
+        if (other := by_rb.setdefault(int(found[1]), column)) != column:
+            raise InputError(f"{sheet.path}: {titles[other]} and {titles[column]} are the same RB. Keep one column.")
+    return [by_rb[rb] for rb in sorted(by_rb)]
+
+
 def _check_shape(sheet: Sheet, rows: list[Row], heading: Row | None, labelled: bool) -> None:
     width = len(rows[0].cells)
     if heading and not 0 <= width - len(heading.cells) <= labelled:
@@ -160,9 +170,9 @@ def _check_shape(sheet: Sheet, rows: list[Row], heading: Row | None, labelled: b
             raise sheet.error(
                 row.line, f"it has {len(row.cells)} cells, but line {rows[0].line} has {width}. Mend one."
             )
-        if labelled and _FOOTER.fullmatch(row.cells[0]):
+        if labelled and SUMMARY.fullmatch(row.cells[0]):
             raise sheet.error(row.line, f"{row.cells[0]!r} looks like a summary, not a UE. Delete the row.")
-    if heading and _FOOTER.fullmatch(heading.cells[-1]):
+    if heading and SUMMARY.fullmatch(heading.cells[-1]):
         raise sheet.error(heading.line, f"{heading.cells[-1]!r} looks like a summary, not an RB. Delete the column.")
     for line, comment in sheet.comments.items():
         cells = re.split(r"[,;|\s]+", comment.strip())

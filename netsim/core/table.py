@@ -11,8 +11,8 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints, Mask
 from netsim.core.errors import InputError, unknown
-from netsim.core.textfiles import Row, Sheet
-from netsim.core.titles import FOREIGN, NAMES, Meaning, meanings, name_of
+from netsim.core.textfiles import SUMMARY, Row, Sheet, evident_mark
+from netsim.core.titles import CLOCKS, FOREIGN, NAMES, Meaning, meanings, name_of
 
 # A name for each column in order, or for some of them by title.
 Columns = tuple[str, ...] | dict[str, str]
@@ -45,6 +45,9 @@ class Table:
         self._kept = np.arange(len(self._rows if self._frame is None else self._frame))
         if not len(self):
             raise InputError(f"{sheet.path} has no rows below its header. Give a file with data.")
+        last = sheet.text.rstrip(' \t\n,;"').rpartition("\n")[2].lstrip(' \t,;"')
+        if SUMMARY.fullmatch(last):
+            raise self.error(len(self) - 1, "it looks like a summary of the rows above. Delete it.")
 
     def __len__(self) -> int:
         return len(self._kept)
@@ -120,6 +123,11 @@ class Table:
         return np.array([name.lower() not in _ABSENT for name in names])[places]
 
     def numbers(self, column: int, rows: Mask | slice = slice(None)) -> Array:
+        if not self.sheet.decimal:
+            # One column's 0,04 says what another's 6.000 is.
+            columns = [column, *self.find(*CLOCKS, "size", "cqi")]
+            cells = (row.cells[c] for row in self._first_rows for c in columns if c < len(row.cells))
+            self.sheet.decimal = next(filter(None, map(evident_mark, cells)), None)
         if self._frame is not None and column in self._frame:
             kind = self._frame[column].dtype.kind
             has_points = self.sheet.decimal == "." or (not self.sheet.decimal and self.sheet.delimiter != ";")

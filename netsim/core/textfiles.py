@@ -29,6 +29,7 @@ _MARKS = [
 ]
 _NUMBER = re.compile(r"[-+]?(?:(?:\d(?:[\d.,' ]*[\d.,])?|[.,]\d+)(?:e[-+]?\d+)?|inf|infinity|nan)", re.I | re.A)
 _MAY_BE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+SUMMARY = re.compile(r"(grand |sub)?(totals?|sums?|summe|gesamt|mean|average|avg)\b.*", re.I)
 _NUMBERED = re.compile(r'\s*"?#\d+"?[,;|\s]')
 _SPELLINGS = {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
 _SPELLINGS |= {"\u200b": "", "\ufeff": "", "\x1a": ""}
@@ -201,15 +202,10 @@ class Sheet:
     def _decimal_mark(self, cells: Iterable[tuple[int, str]]) -> str:
         doubt = None
         for line, cell in cells:
-            marks = re.findall("[.,]", cell)
-            if not marks or not is_number(cell):
-                continue
-            if len(marks) > 1:
-                return marks[-1] if marks[0] != marks[-1] else {".": ",", ",": "."}[marks[0]]
-            if not _MAY_BE_GROUPED.fullmatch(cell):
-                return marks[0]
+            if mark := evident_mark(cell):
+                return mark
             # Only files with semicolons come from where a point groups thousands.
-            if marks[0] == "," or self.delimiter == ";":
+            if _MAY_BE_GROUPED.fullmatch(cell) and ("," in cell or self.delimiter == ";"):
                 doubt = doubt or (line, cell)
         if doubt:
             raise self.error(
@@ -235,6 +231,14 @@ class Sheet:
 
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
+
+
+def evident_mark(cell: str) -> str | None:
+    """The decimal mark, if this number leaves no doubt of it."""
+    marks = re.findall("[.,]", cell)
+    if not marks or not is_number(cell) or _MAY_BE_GROUPED.fullmatch(cell):
+        return None
+    return {".": ",", ",": "."}[marks[0]] if len(marks) > 1 and marks[0] == marks[-1] else str(marks[-1])
 
 
 def words(title: str) -> list[str]:

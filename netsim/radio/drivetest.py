@@ -55,6 +55,8 @@ def read_log(
             rows = order[owner[order] == place]
             label = f"{name} {table.title(column)}".strip() if len(levels) > 1 else name
             series.append(Series(label, times_s[rows], values[rows]))
+    if not identity:
+        _check_one_ue(path, series[0])
     heard = [one for one in series if not np.isnan(one.values).all()]
     if not heard:
         raise InputError(f"{path} has no CQI or SNR in any row. Give a log from an LTE or NR connection.")
@@ -95,9 +97,19 @@ def _announce(log: Log, held: Array, step_s: float, ues: int) -> None:
             f"Give ues={len(names)}, or choose with where=.",
             stacklevel=4,
         )
-    means = [f"{np.nanmean(one.values):.2f}" + f" for {one.name}" * bool(one.name) for one in log.series[:ues]]
+    means = [f"{np.nanmean(one.values):.2f}" + f" for {one.name}" * bool(one.name) for one in log.series]
     length = f"{len(held) * step_s:.6g} s in steps of {step_s:g} s"
     tell(log.path, f"{log.columns}; {length}; mean {'CQI' if log.is_cqi else 'SNR in dB'} {listed(means)}")
+
+
+def _check_one_ue(path: FilePath, one: Series) -> None:
+    clashes = ((np.diff(one.times_s) == 0) & (np.abs(np.diff(one.values)) > 0)).sum()
+    if clashes > 1 and clashes > len(one.values) / 4:
+        warnings.warn(
+            f"{path}: {clashes} rows differ from another of the same time, and only the last counts. If they are of "
+            "several UEs, name the column that tells them apart, as in columns={'Handset': 'ue'}.",
+            stacklevel=4,
+        )
 
 
 def _held(one: Series, at_steps: Array, steps: int) -> Array:

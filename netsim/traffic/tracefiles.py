@@ -109,8 +109,9 @@ def _leave_out_audio(table: Table) -> list[str]:
     """ffprobe gives only the frames of a video a picture type."""
     if table.cell(0, 0).lower() != "frame" or table.header:
         return []
-    audio = np.isin(table.text(3), ["", "side_data"])
-    if audio.all() or not audio.any() or table.cell(int(audio.argmin()), 3).upper() not in _TYPES:
+    types = table.text(3)
+    audio = np.isin(types, ["", "side_data"])
+    if not audio.any() or not np.isin(types, _TYPES).any():
         return []
     table.keep(~audio)
     return [f"{audio.sum():,} frames of audio, which have no picture type, were left out"]
@@ -132,6 +133,8 @@ def _apply_layout(table: Table) -> Layout | None:
     """A known program's layout, if the rows have its shape and nothing in the file speaks against it."""
     layout = _LAYOUTS.get(_shape(table.row(0)))
     if layout is None:
+        if not table.header and len(table) > 1 and _shape(table.row(1)) in _LAYOUTS:
+            raise table.error(0, f"it is not laid out like line {table.row(1).line}. Mend or delete it.")
         return None
     guessed = [NAMES[name] for name in layout.columns]
     for stated, guess in zip(table.meanings, guessed, strict=False):

@@ -134,6 +134,7 @@ def test_bad_requests(cli, arguments, message):
         ("RNTI,RB1,RB2\n4601,655,248\n4602,321,25", ["4601", "4602"]),
         ("# RNTI,RB1,RB2\n4601,655,248\n4602,321,25", ["4601", "4602"]),
         ("IMSI,RNTI,CQI,RB1,RB2\n11,70,9,655,248\n12,71,4,321,25", ["11", "12"]),
+        ("RB2,RB1\n248,655\n25,321", None),
         ("RB1,RB2,UE\n655,248,7\n321,25,9", ["7", "9"]),
         ("#,RB1,RB2\n1,655,248\n2,321,25", ["1", "2"]),
         ("UE,RB1,RB2\n#1,655,248\nRef,321,25", ["#1", "Ref"]),
@@ -165,6 +166,7 @@ def test_rows_named_like_comments_are_kept():
     [
         ("ue,rb,rate\n0,0,655\n0,1,248\n1,0,321", "no row for UE 1 on RB 1"),
         ("tti,ue,rb,rate\n0,0,0,655\n1,0,0,248", "rows of one TTI"),
+        ("UE,rate_rb1,cqi_rb1\na,655,9", "are the same RB"),
         ("RNTI,RB1\n70,5\n70,6", "70 has a row already"),
     ],
 )

@@ -69,6 +69,12 @@ def test_each_identity_has_its_own_channel(text, options):
     assert cqis(network) == [[3, 4], [14, 13]] and network.replayed.step_s == pytest.approx(0.1)
 
 
+def test_ues_under_an_unknown_title_are_pointed_out():
+    with pytest.warns(UserWarning, match="tells them apart"):
+        Network.drive_test(written("time_s,Handset,cqi\n0,a,3\n0,b,14\n1,a,4\n1,b,13\n"))
+    assert cqis(Network.drive_test("t.txt", 2, columns={"Handset": "ue"})) == [[3, 4], [14, 13]]
+
+
 def test_ues_left_out_are_pointed_out():
     with pytest.warns(UserWarning, match="Give ues=2"):
         assert cqis(Network.drive_test(written("time_s,ue,cqi\n0,a,3\n0,b,9\n"))) == [[3]]

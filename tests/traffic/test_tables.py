@@ -40,6 +40,7 @@ def remedy(message):
         "Time [µs],Size (kbit)\n0,7.2\n40000,2.4\n80000,4.8\n",
         "timeMs,sizeKBytes,rate (bytes/s)\n0,0.9,1\n40,0.3,1\n80,0.6,1\n",
         "Timestamp,Size (B)\n1600000000000,900\n1600000000040,300\n1600000000080,600\n",
+        "time_s\tbits\n0,00\t7.200\n0,04\t2.400\n0,08\t4.800\n",
         "inter_arrival_ms,bytes\n40,900\n40,300\n40,600\n",
         "time_ms,flow,bytes\n0,7,900\ntime_ms,flow,bytes\n40,7,300\n80,7,600\n",
         "frame,0.000000,96\nframe,0.000000,900,I\nframe,0.021333,99\nframe,0.040000,300,P\nframe,0.080000,600,P\n",
@@ -81,6 +82,7 @@ def test_the_remedy_of_a_refusal_gives_the_right_rate(text):
         ("frame,0,900,I,\nframe,1,300,B\n", "pts_time"),
         ("index,type,pts,size\n1,I,0,900\n2,P,512,300\n", "pts_time"),
         ("index,type,time_ticks,size\n1,I,0,900\n2,P,40,300\n", "Convert it to seconds"),
+        ("n,time_s,bytes\n1,0,900\n2,1,300\nTotal,1,1200\n", "line 4: it looks like a summary"),
         ("0\n0\n3\n", "Network.mahimahi"),
     ],
 )
