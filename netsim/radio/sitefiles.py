@@ -63,7 +63,7 @@ def _header_and_rows(sheet: Sheet) -> tuple[Row | None, list[Row]]:
         raise sheet.error(rows[-1].line, "no row holds two numbers. Give x and y in metres, a row for each position.")
     above = rows[:first]
     # numpy.savetxt writes its header as a comment.
-    for comment in sheet.comments if not above else []:
+    for comment in sheet.comments.values() if not above else []:
         titles = re.split(r"\s*[,;\t|]\s*" if re.search("[,;\t|]", comment) else r"\s+(?![(\[])", comment.strip('#" '))
         if sum(bool(set(words(title)) & (AXES["x"] | AXES["y"] | _DEGREES)) for title in titles) >= 2:
             above.append(Row(1, titles))
