@@ -54,7 +54,8 @@ def search(
         services = workspace.run(plan, report=False).service_summary
         for name, rows in services[services["service"].isin(targets)].groupby("scheduler"):
             searches[name].worst[load] = rows["satisfaction"].min()
-            if reaches(rows["satisfaction"], rows["service"].map(targets)).all():
+            # A service whose UEs were all idle has failed nobody.
+            if reaches(rows["satisfaction"].fillna(1.0), rows["service"].map(targets)).all():
                 searches[name].held.add(load)
     tried = sorted({load for one in searches.values() for load in one.worst})
     workspace.report(plan_for(tried, schedulers))

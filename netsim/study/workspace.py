@@ -23,6 +23,7 @@ from netsim.scenario import Scenario
 from netsim.schedulers import MaxRate
 from netsim.study.cluster import ClusterWorkers
 from netsim.study.fingerprint import fingerprint
+from netsim.study.notices import once_each
 from netsim.study.plan import OnChange, Plan
 from netsim.study.resuming import Checked, Resumption, say
 from netsim.study.running import Run
@@ -36,6 +37,7 @@ class Workspace(ExitStack):
         self.jobs, self.cluster = checked("jobs", jobs, PositiveCount | None), cluster
         self.on_change = checked("on_change", on_change, OnChange)
         self._checked = Checked()
+        self.enter_context(once_each())
         self._workers: Workers | None = None
 
     def run(self, plan: Plan, report: bool) -> Results:
