@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pytest
 
-from netsim import Network, Scheduler, Study, presets
+from netsim import Network, Results, Scheduler, Study, clairvoyant, presets, report, simulate
 from netsim.core.arguments import Spellchecked
 from netsim.core.errors import InputError
 from netsim.radio import Carrier
@@ -38,6 +38,10 @@ def test_every_misspelt_field_gets_its_name(kind):
         (Network.replay, "step", "step_s"),
         (TRMEC().replace, "window", "window_s"),
         (Study.run, "job", "jobs"),
+        (simulate, "seeds", "seed"),
+        (clairvoyant, "time_limit", "time_limit_s"),
+        (Results.trace, "drops", "drop"),
+        (report.curves, "axs", "ax"),
     ],
 )
 def test_functions_and_methods(function, wrong, right):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from netsim.core.arguments import spellchecked
 from netsim.core.arrays import Array
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
@@ -21,6 +22,7 @@ from netsim.schedulers.slot import Slot
 SAMPLE_RBS = 10_000
 
 
+@spellchecked
 def clairvoyant(
     scenario: Scenario,
     seed: int = 0,
@@ -33,7 +35,7 @@ def clairvoyant(
     """The timespan problem (4.2) for one drop, in bit/s: no run at equal power that meets its targets passes `bound`.
 
     By default only the bound is computed, and the status is "undecided", or "infeasible" if the bound proves it.
-    With `exact`, for small cases, the integer program is solved.
+    With `exact`, for small cases, the integer program is solved. GLPK rounds `time_limit_s` up to whole seconds.
     """
     slot = first_slot(scenario, seed)
     ttis, problem = scenario._ttis - scenario._warmup_ttis, (slot.required_bps, slot.service, slot.min_satisfied)

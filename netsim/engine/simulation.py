@@ -6,6 +6,7 @@ from pathlib import Path
 
 from simpy import Environment, Event
 
+from netsim.core.arguments import spellchecked
 from netsim.core.errors import InputError
 from netsim.core.streams import Stream, stream
 from netsim.core.values import Count, checked
@@ -20,6 +21,7 @@ from netsim.schedulers.base import Scheduler, as_scheduler
 from netsim.traffic.source import Flow, Packets
 
 
+@spellchecked
 def simulate(
     scenario: Scenario, scheduler: Scheduler, seed: int = 0, *, trace: str | PathLike[str] | None = None
 ) -> Result:

@@ -15,6 +15,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from netsim.core.arguments import spellchecked
 from netsim.core.arrays import Array
 from netsim.core.errors import InputError, unknown
 from netsim.core.values import NonNegative, Positive, checked
@@ -41,6 +42,7 @@ class Outcome:
     bound: float = math.nan
 
 
+@spellchecked
 def solve(model: Any, solver: Solver = "highs", *, time_limit_s: float | None = None, gap: float = 0.0) -> Outcome:
     """Solve a Pyomo model, and load the solution into its variables if there is one.
 

@@ -8,6 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from netsim.core.arguments import spellchecked
 from netsim.core.errors import InputError
 from netsim.report import style
 from netsim.results import files
@@ -18,6 +19,7 @@ MOST_LINES = 200
 MOST_STEPS = 500
 
 
+@spellchecked
 def drop_map(
     results: Results, scheduler: str, *, drop: int = 0, at: dict[str, Any] | None = None, ax: Axes | None = None
 ) -> Axes:
@@ -39,6 +41,7 @@ def drop_map(
     return ax
 
 
+@spellchecked
 def sinr_map(results: Results, *, at: dict[str, Any] | None = None, ax: Axes | None = None) -> Axes:
     """The outdoor SINR over a network of several cells when all send, as a median over shadowing."""
     path = files.map_path(results.folder, results._point(at or {}))
@@ -52,6 +55,7 @@ def sinr_map(results: Results, *, at: dict[str, Any] | None = None, ax: Axes | N
     return ax
 
 
+@spellchecked
 def running_rates(
     results: Results, scheduler: str, *, drop: int = 0, at: dict[str, Any] | None = None, ax: Axes | None = None
 ) -> Axes:
@@ -76,6 +80,7 @@ def running_rates(
     return style.finish(ax, "Time (s)", label, style.caption(at or {}, scheduler), handles)
 
 
+@spellchecked
 def rb_grid(
     results: Results,
     scheduler: str,

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from netsim.core.arguments import spellchecked
 from netsim.core.errors import InputError, unknown
 from netsim.report import style
 from netsim.results import statistics, text
@@ -23,6 +24,7 @@ def varied(results: Results) -> list[str]:
     return [name for name in manifest.sweep if len({manifest.points[p].values[name] for p in points}) > 1]
 
 
+@spellchecked
 def curves(
     results: Results,
     metric: str = "throughput_bps",
@@ -82,6 +84,7 @@ def curves(
     return style.finish(ax, x or "", unit.label, style.caption(at, service), handles if x else None)
 
 
+@spellchecked
 def cdf(
     results: Results,
     column: str = "rate_bps",

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from netsim.core.arguments import Spellchecked, spellchecked
 from netsim.core.arrays import Ints
 from netsim.core.errors import InputError, unknown
 from netsim.results import files, statistics, text
@@ -23,12 +24,13 @@ _COUNTS = ("drawn", "undecided")
 _LABELS = ("point", "scheduler", "drop", "seed", *_COUNTS)
 
 
+@spellchecked
 def load(folder: str | PathLike[str]) -> "Results":
     """Open a study's folder, finished or not. It runs none of the scenario's code."""
     return Results(Path(folder), Manifest.read(Path(folder)))
 
 
-class Results:
+class Results(Spellchecked):
     """The tables of a study; docs/results.md defines every column. Each is read when first used."""
 
     def __init__(self, folder: Path, manifest: Manifest, only: Ints | None = None) -> None:
