@@ -18,7 +18,7 @@ from netsim.core.titles import CLOCKS, FOREIGN, NAMES, Meaning, meanings, name_o
 Columns = tuple[str, ...] | dict[str, str]
 # For some columns by title, the value or values of the rows to keep.
 Where = dict[str, str | int | list[str | int]]
-_ABSENT = ("", "-", "n/a", "na", "nan", "null", "none", "#n/a")
+ABSENT = ("", "-", "n/a", "na", "nan", "null", "none", "#n/a")
 
 
 def find_header(sheet: Sheet, first: Row, fits: Callable[[list[str]], bool]) -> Row | None:
@@ -120,7 +120,7 @@ class Table:
         if self._frame is not None and column in self._frame and self._frame[column].dtype.kind in "if":
             return np.ones(len(self), bool)
         names, places = self.groups(column)
-        return np.array([name.lower() not in _ABSENT for name in names])[places]
+        return np.array([name.lower() not in ABSENT for name in names])[places]
 
     def numbers(self, column: int, rows: Mask | slice = slice(None)) -> Array:
         if not self.sheet.decimal:

@@ -10,7 +10,7 @@ from netsim.core.arrays import MAX_DB, Array, Ints
 from netsim.core.clocks import is_stamp, seconds
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
-from netsim.core.table import Columns, Table, Where, find_header, listed
+from netsim.core.table import ABSENT, Columns, Table, Where, find_header, listed
 from netsim.core.textfiles import FilePath, Sheet, is_number, read_text, tell, words
 from netsim.core.titles import IDENTITIES, SECONDS, meanings
 from netsim.radio.carrier import Carrier
@@ -44,8 +44,10 @@ def read_log(
     table.check_single([column for column in table.find("flow") if table.title(column).lower() == "cc"], where)
     levels, identity = _level_columns(table), _identity_columns(table)
     names, owner = table.groups(*identity) if identity else ([""], np.zeros(len(table), np.int64))
-    if identity and "" in names and len(names) > 1:
-        raise table.error(int((owner == names.index("")).argmax()), f"{table.title(identity[0])} is empty. Fill it in.")
+    for place, name in enumerate(names if len(names) > 1 else []):
+        if name.lower() in ABSENT or re.fullmatch("#.+[!?]", name):
+            problem = f"{table.title(identity[0])} is {name or 'empty'}, which names no UE. Fill it in."
+            raise table.error(int((owner == place).argmax()), problem)
     times_s, clock = _times_s(table, owner, step_s)
     order = np.argsort(times_s, kind="stable")
     series = []

@@ -75,6 +75,12 @@ def test_ues_under_an_unknown_title_are_pointed_out():
     assert cqis(Network.drive_test("t.txt", 2, columns={"Handset": "ue"})) == [[3, 4], [14, 13]]
 
 
+@pytest.mark.parametrize("cell", ["", "n/a", "#DIV/0!"])
+def test_a_missing_identity_is_no_ue(cell):
+    with pytest.raises(InputError, match=r"line 3: ue is .* names no UE"):
+        Network.drive_test(written(f"time_s,ue,cqi\n0,a,3\n1,{cell},9\n"))
+
+
 def test_ues_left_out_are_pointed_out():
     with pytest.warns(UserWarning, match="Give ues=2"):
         assert cqis(Network.drive_test(written("time_s,ue,cqi\n0,a,3\n0,b,9\n"))) == [[3]]
