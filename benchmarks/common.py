@@ -1,12 +1,17 @@
 """Timing that the benchmarks share. Every figure is a ratio of times taken in one run, in turns."""
 
+import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Mapping
+from pathlib import Path
 
 import numpy as np
 
 from netsim import Allocation, Scenario, Scheduler, Service, Slot, presets, simulate
-from netsim.engine.simulation import Simulation
+
+ROOT = Path(__file__).resolve().parents[1]
 
 
 def best_of(jobs: Mapping[str, Callable[[], float]], rounds: int = 3) -> dict[str, float]:
@@ -23,7 +28,8 @@ def seconds(work: Callable[[], object]) -> float:
 
 def tti_s(scenario: Scenario, scheduler: Scheduler, seeds: int = 3) -> float:
     """The mean time of a whole TTI: channel, traffic, scheduling, reception and statistics."""
-    return float(np.mean([seconds(Simulation(scenario, scheduler, s).run) for s in range(seeds)])) / scenario._ttis
+    ttis = round((scenario.warmup_s + scenario.duration_s) / scenario.network.carrier.tti_s)
+    return seconds(lambda: [simulate(scenario, scheduler, seed) for seed in range(seeds)]) / seeds / ttis
 
 
 def web(ues: int, mos: float, duration_s: float = 1.0) -> Scenario:
@@ -58,3 +64,20 @@ def peak_mb() -> float:
 
 def show(what: str, value: float, target: str) -> None:
     print(f"{what:<72}{value:>9.2f}   target {target}", flush=True)
+
+
+def checkout(commit: str) -> Path:
+    """Another commit's files, under build/."""
+    name = subprocess.check_output(["git", "rev-parse", "--short", commit], cwd=ROOT, text=True).strip()
+    folder = ROOT / "build" / "commits" / name
+    if not folder.exists():
+        folder.mkdir(parents=True)
+        archive = subprocess.check_output(["git", "archive", name], cwd=ROOT)
+        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+    return folder
+
+
+def run_in(tree: Path, script: str, *arguments: object) -> str:
+    """The output of a script that imports the netsim of `tree`, on one thread."""
+    environment = os.environ | {"PYTHONPATH": str(tree), "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    return subprocess.check_output([sys.executable, script, *map(str, arguments)], env=environment, text=True)
