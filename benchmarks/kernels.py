@@ -13,7 +13,9 @@ from numba.extending import is_jitted
 
 from netsim import Scenario, Scheduler, Service, presets
 from netsim.radio import TDL, PracticalLink
+from netsim.scenario import outline
 from netsim.schedulers import TRMEC, ProportionalFair
+from netsim.schedulers.base import label
 
 
 @contextmanager
@@ -49,9 +51,9 @@ def profile(scenario: Scenario, scheduler: Scheduler) -> None:
         return 0.0
 
     whole = best_of({"whole": lambda: tti_s(scenario, scheduler), "parts": in_parts}, rounds=5)["whole"]
-    parts = {name: min(spent[name] for spent in rounds) / (3 * scenario._ttis) for name in rounds[0]}
+    parts = {name: min(spent[name] for spent in rounds) / (3 * outline(scenario).ttis) for name in rounds[0]}
     parts["Python, SimPy and NumPy"] = whole - sum(parts.values())
-    print(f"{scheduler._label}: {whole * 1e6:.0f} µs a TTI")
+    print(f"{label(scheduler)}: {whole * 1e6:.0f} µs a TTI")
     for name, part in sorted(parts.items(), key=lambda item: -item[1]):
         print(f"  {name:<40}{part * 1e6:>6.1f} µs{part / whole:>6.0%}")
 

@@ -14,9 +14,9 @@ from loky import get_reusable_executor
 
 from netsim import Result, Scenario, clairvoyant, simulate
 from netsim.results.statistics import intervals
-from netsim.scenario import quota
 from netsim.scenarios import pace_load, temporal_two_services
 from netsim.schedulers import TRMEC, Pace, PacePower
+from netsim.service import quota
 
 SEEDS = range(1000, 1008)
 

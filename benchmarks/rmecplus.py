@@ -13,6 +13,7 @@ from netsim import Scheduler, Slot
 from netsim.engine.foresight import first_slot
 from netsim.scenarios import snapshot_infeasible
 from netsim.schedulers import RAISES, RMEC, Optimal, RMECPlus
+from netsim.schedulers.base import label
 from netsim.study.screening import judge
 
 TIMED = 10
@@ -21,7 +22,7 @@ TIMED = 10
 def outcomes(scheduler: Scheduler, slots: list[Slot]) -> np.ndarray:
     """The shortfalls, and the throughputs."""
     served = [slot.served_bps(scheduler.allocate(slot)) for slot in slots]
-    return np.array([(slot._shortfall(rates), rates.sum()) for slot, rates in zip(slots, served, strict=True)]).T
+    return np.array([(slot.shortfall(rates), rates.sum()) for slot, rates in zip(slots, served, strict=True)]).T
 
 
 def feasible(folder: Path) -> None:
@@ -35,7 +36,7 @@ def feasible(folder: Path) -> None:
             shortfall, total_bps = outcomes(scheduler, slots)
             gap, met = 1 - total_bps / data["best_bps"], shortfall == 0
             print(
-                f"{path.stem:<13}{scheduler._label:<9} {len(slots)} problems: outage {1 - met.mean():.1%}, "
+                f"{path.stem:<13}{label(scheduler):<9} {len(slots)} problems: outage {1 - met.mean():.1%}, "
                 f"gap {1 - total_bps.sum() / data['best_bps'].sum():.2%}, mean gap without outage {gap[met].mean():.2%}"
             )
     exact, ours = (seconds(lambda s=s: outcomes(s, timed)) for s in (Optimal(gap=0.003), RMECPlus()))
@@ -50,7 +51,7 @@ def infeasible(count: int = 12) -> None:
     best = outcomes(Optimal(gap=0.5, time_limit_s=20), slots)[0]
     for scheduler in (RMEC(), RMECPlus()):
         behind = (outcomes(scheduler, slots)[0] - best).mean()
-        show(f"{scheduler._label}: satisfied UEs under the best solution, {len(slots)} infeasible", behind, "<= 1")
+        show(f"{label(scheduler)}: satisfied UEs under the best solution, {len(slots)} infeasible", behind, "<= 1")
 
 
 if __name__ == "__main__":

@@ -13,10 +13,12 @@ if TYPE_CHECKING:
     from netsim.engine.simulation import simulate
     from netsim.radio.network import Network
     from netsim.results.results import Results, load
-    from netsim.scenario import Scenario, Service
+    from netsim.scenario import Scenario
+    from netsim.schedulers.allocation import Allocation
     from netsim.schedulers.base import Scheduler
     from netsim.schedulers.priority import metric
-    from netsim.schedulers.slot import Allocation, Slot
+    from netsim.schedulers.slot import Slot
+    from netsim.service import Service
     from netsim.study.study import Study
 
 __all__ = [
@@ -38,13 +40,13 @@ __all__ = [
 
 # Names load on first use, so that `netsim --help` does not wait for numba and pandas.
 _HOMES = {
-    "Allocation": "schedulers.slot",
+    "Allocation": "schedulers.allocation",
     "Network": "radio.network",
     "Result": "engine.result",
     "Results": "results.results",
     "Scenario": "scenario",
     "Scheduler": "schedulers.base",
-    "Service": "scenario",
+    "Service": "service",
     "Slot": "schedulers.slot",
     "Study": "study.study",
     "clairvoyant": "engine.foresight",

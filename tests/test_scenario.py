@@ -4,7 +4,7 @@ import pytest
 
 from netsim import Network, Scenario, Service, presets
 from netsim.core.errors import InputError
-from netsim.scenario import quota
+from netsim.service import quota
 from netsim.traffic import CBR
 
 OMNI = presets.omni_800m()

@@ -12,10 +12,10 @@ from netsim.core.arrays import Array
 from netsim.core.errors import InputError
 from netsim.core.titles import BITS_PER_S
 from netsim.core.values import Share, checked
-from netsim.scenario import Service, quota
 from netsim.schedulers import Optimal, OptimalPower
-from netsim.schedulers.base import Scheduler
+from netsim.schedulers.base import Scheduler, label
 from netsim.schedulers.slot import Slot
+from netsim.service import Service, quota
 
 _RATE = re.compile(r"(?P<number>\d+\.?\d*(?:e[-+]?\d+)?|\.\d+)?\s*(?P<prefix>[kmg]?)(?:bps|bit/s|b/s)?", re.I)
 
@@ -50,15 +50,15 @@ def answer(slot: Slot, scheduler: Scheduler, names: list[str] | None, exact: dic
     allocation = solution.allocation if solution else scheduler.allocate(slot)
     served_bps = slot.served_bps(allocation)
     found: dict[str, Any] = {
-        "scheduler": scheduler._label,
+        "scheduler": label(scheduler),
         "ue": allocation.ue.tolist(),
         "power": None if allocation.power is None else allocation.power.tolist(),
         "names": names or [str(ue) for ue in range(len(served_bps))],
         "required_bps": slot.required_bps.tolist(),
         "rate_bps": served_bps.tolist(),
-        "satisfied": slot._satisfied(served_bps).tolist(),
+        "satisfied": slot.satisfied(served_bps).tolist(),
         "throughput_bps": float(served_bps.sum()),
-        "shortfall": slot._shortfall(served_bps),
+        "shortfall": slot.shortfall(served_bps),
     }
     if solution is None and exact is not None:
         solution = (Optimal if allocation.power is None else OptimalPower)(**exact).solve(slot)
@@ -88,7 +88,7 @@ def describe(found: dict[str, Any], slot: Slot) -> str:
         bound = f"{best['bound_bps'] / 1e3:,.1f} kbit/s" if best["bound_bps"] is not None else "unknown"
         proof = "proven best" if best["proven"] else f"not proven best; the bound is {bound}"
         lines.append(f"Optimum: {_carried(best)} ({best['status']}, {proof}). Gap: {best['gap']:.2%}.")
-    if slot._snr is None and (slot.rate_bps.sum(axis=1) < slot.required_bps).all():
+    if np.isnan(slot.snr_db).any() and (slot.rate_bps.sum(axis=1) < slot.required_bps).all():
         lines.append("No UE could be satisfied even alone. If the file is not in bit/s, say so: --unit kbit/s.")
     return "\n".join(lines)
 

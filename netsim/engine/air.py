@@ -10,7 +10,7 @@ from netsim.core.jit import kernel
 from netsim.engine.grid import Grid
 from netsim.radio.channel import Channel
 from netsim.radio.mcs import McsTable
-from netsim.schedulers.slot import IDLE
+from netsim.schedulers.allocation import IDLE
 from netsim.traffic.queues import Queues
 
 # Rows of `Air.counts`. Blocks and errors count first transmissions.

@@ -7,7 +7,7 @@ import numpy as np
 from netsim.core.arrays import TOLERANCE, Array, Ints, Records
 from netsim.core.jit import kernel
 from netsim.engine.air import BLOCKS, ERRORS, RBS
-from netsim.schedulers.slot import IDLE
+from netsim.schedulers.allocation import IDLE
 
 # A block waiting to be sent again; `sent` is 0 in a free process. `sinr` adds up over its transmissions.
 PROCESS = np.dtype(

@@ -3,12 +3,14 @@
 import copy
 from functools import partial
 
+import numpy as np
+
 from netsim.core.arrays import frozen
 from netsim.core.errors import InputError
 from netsim.core.streams import Stream, stream
 from netsim.engine.world import World
-from netsim.schedulers.base import Scheduler
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.base import Scheduler, label
+from netsim.schedulers.slot import Keeping, Slot, assembled
 
 
 class BaseStation:
@@ -23,11 +25,14 @@ class BaseStation:
             "service": world.service[rows],
             "ue_id": world.channel.ue_id[rows],
             "delay_budget_s": world.delay_budget_s[rows],
-            "_on_time": world.on_time[rows],
-            "_player": frozen(world.ledger.ues["player"][rows].astype(float)),
-            "_stop_tti": frozen(world.ledger.ues["stop"][rows].astype(float)),
-            "_downlink_share": 1 - tdd.count("U") / len(tdd),
-            "_plain": True,
+            "flow_id": world.channel.ue_id[rows],
+            "priority": frozen(np.array([s.priority for s in world.scenario.services])[world.service[rows]]),
+            "on_time": world.on_time[rows],
+            "adaptive": frozen(world.ledger.ues["player"][rows].astype(bool)),
+            "stop_tti": frozen(world.ledger.ues["stop"][rows].astype(float)),
+            "downlink_share": 1 - tdd.count("U") / len(tdd),
+            "cell": cell,
+            "_keeping": Keeping(world.memory, rows),
             "ttis": world.ttis,
             "tti_s": world.tti_s,
             "rng": stream(world.seed, Stream.SCHEDULER, cell),
@@ -36,9 +41,7 @@ class BaseStation:
     def slot(self) -> Slot:
         world, rows = self.world, self.rows
         air, state = world.air, world.state[:, rows]
-        # A frozen dataclass's own __init__ would take as long as a simple scheduler does.
-        slot = object.__new__(Slot)
-        slot.__dict__.update(
+        return assembled(
             self._constants,
             rate_bps=air.rate_bps[rows],
             present=world.attendance.present[rows],
@@ -50,13 +53,13 @@ class BaseStation:
             hol_bits=state[3],
             due_bits=state[4],
             delivered_bits=state[5],
-            _packets=state[6:],
+            packets_on_time=state[6],
+            packets_late=state[7],
             tti=world.tti,
             power_budget=air.power_budget.item(self.cell),
             _snr=partial(air.snr, rows),
-            _table=world.table,
+            mcs=world.table,
         )
-        return slot
 
     def schedule(self) -> None:
         slot = self.slot()
@@ -65,10 +68,11 @@ class BaseStation:
         except Exception as error:
             error.add_note(f"In {self._where()}.")
             raise
+        self.world.memory.settle()
         try:
             self.world.air.grid.grant(self.cell, self.first, slot, allocation)
         except InputError as error:
             raise InputError(f"Wrong allocation from {self._where()}: {error}") from None
 
     def _where(self) -> str:
-        return f"scheduler {self.scheduler._label}, TTI {self.world.tti}, cell {self.cell}"
+        return f"scheduler {label(self.scheduler)}, TTI {self.world.tti}, cell {self.cell}"

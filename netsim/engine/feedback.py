@@ -7,10 +7,11 @@ import numpy as np
 
 from netsim.core.arrays import TOLERANCE, Array, Ints
 from netsim.core.jit import fused_kernel, kernel
+from netsim.radio.carrier import group_widths
 from netsim.radio.channel import Channel
 from netsim.radio.link import PracticalLink
 from netsim.radio.mcs import CQIS, McsTable
-from netsim.schedulers.slot import IDLE
+from netsim.schedulers.allocation import IDLE
 
 # Singles are enough for a report, but need more slack at a threshold.
 SLACK = 1 - 1e-6
@@ -23,7 +24,7 @@ class Feedback:
         self.offset_db = np.zeros(len(channel.cell))
         self.steps_db = link.outer_step_db * link.target_bler / (1 - link.target_bler), link.outer_step_db
         groups_per_band = math.ceil(min(link.subband_rbs, carrier.rbs) / carrier.rb_group)
-        self.band_of: Ints = np.arange(len(carrier._width)) // groups_per_band
+        self.band_of: Ints = np.arange(len(group_widths(carrier))) // groups_per_band
         self._band_rbs = groups_per_band * carrier.rb_group
         self._period, self._delay = (round(time_s / carrier.tti_s) for time_s in (link.cqi_period_s, link.cqi_delay_s))
         self._next_report = 0

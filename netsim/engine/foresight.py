@@ -14,9 +14,10 @@ from netsim.engine.simulation import new_world
 from netsim.optimize import dual
 from netsim.optimize.solvers import Outcome, Solver
 from netsim.radio import IdealLink
-from netsim.scenario import Scenario
+from netsim.scenario import Scenario, outline
 from netsim.schedulers import MaxRate, Optimal
 from netsim.schedulers.slot import Slot
+from netsim.service import has_packets
 
 # The multipliers are fitted on about this many RBs, spread evenly over the run.
 SAMPLE_RBS = 10_000
@@ -38,7 +39,10 @@ def clairvoyant(
     With `exact`, for small cases, the integer program is solved. GLPK rounds `time_limit_s` up to whole seconds.
     """
     slot = first_slot(scenario, seed)
-    ttis, problem = scenario._ttis - scenario._warmup_ttis, (slot.required_bps, slot.service, slot.min_satisfied)
+    ttis, problem = (
+        outline(scenario).ttis - outline(scenario).warmup_ttis,
+        (slot.required_bps, slot.service, slot.min_satisfied),
+    )
     if not len(slot.service):
         return Outcome("optimal", 0.0, 0.0)
     if exact:
@@ -69,7 +73,7 @@ def clairvoyant(
 def check_foreseeable(scenario: Scenario) -> None:
     """The rates must not depend on what is scheduled."""
     network = scenario.network
-    steady = not any(s._finite or s.start_s or s.stop_s is not None for s in scenario.services)
+    steady = not any(has_packets(s) or s.start_s or s.stop_s is not None for s in scenario.services)
     if network.layout.cells > 1 or type(network.link) is not IdealLink or not steady:
         raise InputError(
             "Bounds and feasibility need one cell, an IdealLink, and full buffers that last the whole run."

@@ -4,7 +4,8 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints
 from netsim.core.jit import kernel
-from netsim.schedulers.slot import IDLE, Allocation, Slot
+from netsim.schedulers.allocation import IDLE, Allocation, check_allocation
+from netsim.schedulers.slot import Slot
 
 _EQUAL = np.zeros(0)
 
@@ -23,11 +24,11 @@ class Grid:
         groups = slot.rate_bps.shape[1]
         plain = type(allocation) is Allocation and allocation.power is None and allocation.ue.shape == (groups,)
         if not plain:
-            slot._check(allocation)
-        boost = _EQUAL if allocation.power is None else allocation.power / slot._table.equal_power
+            check_allocation(allocation, *slot.rate_bps.shape)
+        boost = _EQUAL if allocation.power is None else allocation.power / slot.mcs.equal_power
         owner = np.ascontiguousarray(allocation.ue, np.int64)
         if not _enter(self.row, self.power, cell, first_row, owner, boost, slot.backlog_bits, self.group_of):
-            slot._check(allocation)
+            check_allocation(allocation, *slot.rate_bps.shape)
 
     def clear(self) -> None:
         self.row.fill(IDLE)

@@ -10,7 +10,7 @@ from netsim.engine.diagnosis import warn_of_errors
 from netsim.engine.result import Columns, Result
 from netsim.engine.world import World
 from netsim.qoe import RateMOS
-from netsim.scenario import Service
+from netsim.service import Service, has_packets, has_target, qoe_of
 from netsim.traffic import delays
 
 
@@ -30,7 +30,7 @@ def measure(world: World, stations: list[BaseStation], reports: dict[int, dict[s
     met, has_data = attendance.count(ues["satisfied"] & judged), _has_data(world)
     outage = met < attendance.quotas(judged)
     sizes, busy = (np.bincount(world.service[rows], minlength=len(services)) for rows in (slice(None), has_data))
-    targeted = np.array([service._has_target for service in services])
+    targeted = np.array([has_target(service) for service in services])
     by_service: Columns = {
         "service": np.array([service.name for service in services]),
         "ue_count": sizes,
@@ -43,8 +43,7 @@ def measure(world: World, stations: list[BaseStation], reports: dict[int, dict[s
     warn_of_errors(world.scenario, *world.air.counts[[BLOCKS, ERRORS]].sum(axis=1).tolist())
     order = np.argsort(world.channel.ue_id)
     tables = {"ues": {name: column[order] for name, column in ues.items()}, "services": by_service}
-    own = [station.scheduler._totals for station in stations]
-    totals = _totals(world, ues, outage, measured_s) | {name: max(cell[name] for cell in own) for name in own[0]}
+    totals = _totals(world, ues, outage, measured_s) | world.memory.notes
     return Result(totals, tables | {"delays": _delays(world)})
 
 
@@ -58,7 +57,7 @@ def _has_data(world: World) -> Mask:
 
 def _ue_columns(world: World, reports: dict[int, dict[str, float]]) -> Columns:
     counts, count, active_s = world.air.counts, len(world.service), world.active_s
-    targeted = np.array([service._has_target for service in world.scenario.services])[world.service]
+    targeted = np.array([has_target(service) for service in world.scenario.services])[world.service]
     columns: Columns = {
         "ue": world.channel.ue_id,
         "cell": world.channel.cell,
@@ -73,7 +72,7 @@ def _ue_columns(world: World, reports: dict[int, dict[str, float]]) -> Columns:
         "bler": _ratio(counts[ERRORS], counts[BLOCKS]),
         "delivered_bits": world.queues.ues["delivered"],
     }
-    if any(service._finite for service in world.scenario.services):
+    if any(has_packets(service) for service in world.scenario.services):
         finite = world.queues.ues["finite"] != 0
         columns |= {name: np.where(finite, c, np.nan) for name, c in _queue_columns(world, active_s).items()}
     columns |= world.channel.facts
@@ -108,7 +107,7 @@ def _mos(service: Service, ues: Columns) -> Array:
     if not len(ues["ue"]):
         return np.zeros(0)
     try:
-        mos = np.asarray(service._qoe.mos(ues), float)
+        mos = np.asarray(qoe_of(service).mos(ues), float)
     except KeyError as error:
         error.add_note(f"The qoe of service {service.name!r} can read these columns: {', '.join(ues)}.")
         raise
@@ -119,7 +118,7 @@ def _mos(service: Service, ues: Columns) -> Array:
 
 def _satisfied(service: Service, ues: Columns, mos: Array, keeps_up: Mask) -> Mask:
     met = np.ones(len(mos), bool)
-    if service.target_mos is not None and not isinstance(service._qoe, RateMOS):
+    if service.target_mos is not None and not isinstance(qoe_of(service), RateMOS):
         met = reaches(mos, service.target_mos)
     elif service.target_mos is not None or service.target_bps is not None:
         met = keeps_up
@@ -130,7 +129,7 @@ def _satisfied(service: Service, ues: Columns, mos: Array, keeps_up: Mask) -> Ma
 
 def _totals(world: World, ues: Columns, outage: Mask, measured_s: float) -> dict[str, float]:
     rate_bps, counts = ues["rate_bps"], world.air.counts.sum(axis=1)
-    targeted = np.array([service._has_target for service in world.scenario.services])[world.service]
+    targeted = np.array([has_target(service) for service in world.scenario.services])[world.service]
     judged = ues["judged"]
     totals = {
         "throughput_bps": round(ues["delivered_bits"].sum() / measured_s, 5),

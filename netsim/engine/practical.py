@@ -9,7 +9,7 @@ from netsim.engine.feedback import Feedback, by_group
 from netsim.radio.channel import Channel
 from netsim.radio.link import PracticalLink
 from netsim.radio.mcs import McsTable
-from netsim.schedulers.slot import IDLE
+from netsim.schedulers.allocation import IDLE
 from netsim.traffic.queues import Queues
 
 

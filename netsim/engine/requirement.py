@@ -7,7 +7,7 @@ import numpy as np
 
 from netsim.core.arrays import Array, reaches
 from netsim.qoe import StreamingMOS
-from netsim.scenario import Service
+from netsim.service import Service, qoe_of
 from netsim.traffic import AdaptiveStreaming, Flow
 
 # A player has long settled by then.
@@ -18,7 +18,7 @@ PLAYS = 16
 
 def is_player(service: Service) -> bool:
     """Whether its UEs ask for less when they are served slowly, and are judged by the video that they get."""
-    streams = isinstance(service.traffic, AdaptiveStreaming) and type(service._qoe) is StreamingMOS
+    streams = isinstance(service.traffic, AdaptiveStreaming) and type(qoe_of(service)) is StreamingMOS
     return streams and service.target_mos is not None
 
 
@@ -29,8 +29,8 @@ def required_bps(service: Service, active_s: Array) -> Array:
     """
     if not is_player(service):
         return np.full(len(active_s), service.required_bps)
-    spans_s, which = np.unique(np.minimum(active_s.round(), LONGEST_S), return_inverse=True)
-    return np.array([_steady_bps(service, span_s) for span_s in spans_s.tolist()], float)[which]
+    spans, which = np.unique(np.minimum(active_s.round(), LONGEST_S), return_inverse=True)
+    return np.array([_steady_bps(service, span_s) for span_s in spans.tolist()], float)[which]
 
 
 def _steady_bps(service: Service, span_s: float) -> float:
@@ -56,4 +56,4 @@ def _is_enough(service: Service, span_s: float, rate_bps: float) -> bool:
             if flow.now_s == span_s:
                 packets.close()
     columns = {name: np.array([flow.report[name] for flow in flows]) for name in flows[0].report}
-    return bool(reaches(service._qoe.mos(columns), service.target_mos).all())
+    return bool(reaches(qoe_of(service).mos(columns), service.target_mos).all())

@@ -18,6 +18,7 @@ from netsim.engine.trace import Tracer
 from netsim.engine.world import World
 from netsim.scenario import Scenario
 from netsim.schedulers.base import Scheduler, as_scheduler
+from netsim.service import has_packets
 from netsim.traffic.source import Flow, Packets
 
 
@@ -50,7 +51,7 @@ class Simulation:
         self.stations = [BaseStation(world, cell, scheduler) for cell in range(world.channel.cells)]
         self.sources: dict[int, tuple[Flow, Packets]] = {}
         for row, index in enumerate(world.service.tolist()):
-            if (service := scenario.services[index])._finite:
+            if has_packets(service := scenario.services[index]):
                 rng = stream(world.seed, Stream.TRAFFIC, int(world.channel.ue_id[row]))
                 flow = Flow(rng, float(world.start_s[row]))
                 if not isinstance(packets := service.traffic(flow), Generator):

@@ -10,7 +10,7 @@ from netsim.core.arrays import to_db
 from netsim.core.atomic import replacing
 from netsim.engine.result import Columns
 from netsim.engine.world import World
-from netsim.schedulers.slot import IDLE
+from netsim.schedulers.allocation import IDLE
 
 FLUSH_ROWS = 50_000
 FLUSH_TTIS = 1000

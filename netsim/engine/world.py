@@ -9,10 +9,13 @@ from netsim.engine.attendance import Attendance
 from netsim.engine.ledger import Ledger
 from netsim.engine.practical import PracticalAir
 from netsim.engine.requirement import is_player, required_bps
+from netsim.radio.carrier import mcs_tables
 from netsim.radio.channel import Channel
 from netsim.radio.link import PracticalLink
 from netsim.radio.mcs import McsTable
-from netsim.scenario import Scenario
+from netsim.scenario import Scenario, outline
+from netsim.schedulers.memory import Memory
+from netsim.service import has_packets, spans_s
 from netsim.traffic.queues import Queues
 
 
@@ -23,11 +26,11 @@ class World:
     state: Array
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
-        network, services, counts = scenario.network, scenario.services, scenario._counts
+        network, services, counts = scenario.network, scenario.services, outline(scenario).flows
         self.scenario, self.seed = scenario, seed
-        self.tti, self.ttis, self.tti_s = 0, scenario._ttis, network.carrier.tti_s
-        self.warmup_ttis, self.downlink_ttis = scenario._warmup_ttis, 0
-        self._tables = network.carrier._tables(network.link.target_bler)
+        self.tti, self.ttis, self.tti_s = 0, outline(scenario).ttis, network.carrier.tti_s
+        self.warmup_ttis, self.downlink_ttis = outline(scenario).warmup_ttis, 0
+        self._tables = mcs_tables(network.carrier, network.link.target_bler)
         self._charged = 0
 
         self.channel = Channel(network, sum(counts), seed)
@@ -35,16 +38,17 @@ class World:
         self.service = frozen(np.repeat(np.arange(len(services)), counts)[ids])
         self.delay_budget_s = frozen(np.array([s.delay_budget_s or np.inf for s in services])[self.service])
         copies = sum(counts) // max(sum(s.ues for s in services), 1)
-        spans = [span for s in services for span in s._spans_s for _ in range(copies)]
+        spans = [span for s in services for span in spans_s(s) for _ in range(copies)]
         self.start_s, self.stop_s = np.array(spans, float).reshape(-1, 2)[ids].T
         active_s, required = np.minimum(self.stop_s, self.ttis * self.tti_s) - self.start_s, np.zeros(len(ids))
         for index, service in enumerate(services):
             required[self.service == index] = required_bps(service, active_s[self.service == index])
         self.required_bps = frozen(required)
 
+        self.memory = Memory(len(ids))
         self.queues = Queues(len(ids))
         for index, service in enumerate(services):
-            if service._finite:
+            if has_packets(service):
                 limits = 8 * (service.buffer_bytes or np.inf), service.discard_after_s or np.inf
                 self.queues.open(np.flatnonzero(self.service == index), *limits, service.delay_budget_s or np.inf)
         self.ledger = Ledger(len(ids), self.tti_s, scenario.average_window_s)

@@ -1,7 +1,6 @@
 """What a QoE model is."""
 
 from collections.abc import Mapping, Sequence
-from typing import ClassVar
 
 from netsim.core.arrays import Array
 from netsim.core.values import Value
@@ -11,8 +10,6 @@ Columns = Mapping[str, Array]
 
 class QoE(Value):
     """Turns what the UEs of a service experienced into their MOS. Subclass it for a model of your own."""
-
-    _needs_packets: ClassVar[bool] = False
 
     @property
     def best_mos(self) -> float:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -25,8 +24,6 @@ class StreamingMOS(QoE):
     """
 
     quality_weight: NonNegative = 1.0
-
-    _needs_packets: ClassVar[bool] = True
 
     @property
     def best_mos(self) -> float:

@@ -1,7 +1,6 @@
 """MOS of a call, from delay and loss."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,8 +21,6 @@ class EModel(QoE):
     robustness: Positive = 10.0  # Bpl
     advantage: NonNegative = 0.0  # A
     other_delay_s: NonNegative = 0.1
-
-    _needs_packets: ClassVar[bool] = True
 
     @property
     def best_mos(self) -> float:

@@ -3,7 +3,6 @@
 import dataclasses
 import warnings
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -119,22 +118,24 @@ class Carrier(Value):
     def rb_hz(self) -> float:
         return SUBCARRIERS * 15e3 * 2**self.numerology
 
-    @cached_property
-    def _width(self) -> Array:
-        return np.bincount(np.arange(self.rbs) // self.rb_group).astype(float)
-
-    def _tables(self, target_bler: float) -> list[McsTable | None]:
-        """The table of each slot of the TDD pattern; None for an uplink slot."""
-        per_symbol = SUBCARRIERS * (1 - self.overhead)
-        tables = {
-            kind: McsTable.build(self.table, target_bler, per_symbol * symbols, self.tti_s, self._width)
-            for kind, symbols in (("D", SYMBOLS), ("S", self.special_symbols))
-            if kind in self.tdd
-        }
-        return [tables.get(kind) for kind in self.tdd]
-
 
 _ARGUMENTS = ["bandwidth_hz", *(field.name for field in dataclasses.fields(Carrier))]
+
+
+def group_widths(carrier: Carrier) -> Array:
+    """The RBs in each group that is granted together."""
+    return np.bincount(np.arange(carrier.rbs) // carrier.rb_group).astype(float)
+
+
+def mcs_tables(carrier: Carrier, target_bler: float) -> list[McsTable | None]:
+    """The table of each slot of the TDD pattern; None for an uplink slot."""
+    per_symbol, width = SUBCARRIERS * (1 - carrier.overhead), group_widths(carrier)
+    tables = {
+        kind: McsTable.build(carrier.table, target_bler, per_symbol * symbols, carrier.tti_s, width)
+        for kind, symbols in (("D", SYMBOLS), ("S", carrier.special_symbols))
+        if kind in carrier.tdd
+    }
+    return [tables.get(kind) for kind in carrier.tdd]
 
 
 def band_mismatch(carrier: Carrier) -> list[str]:

@@ -11,8 +11,8 @@ from netsim.core.streams import Stream, stream
 from netsim.radio.antenna import Antenna
 from netsim.radio.coverage import Coverage
 from netsim.radio.fading import Links, no_fading
-from netsim.radio.network import Network
-from netsim.radio.ranges import has_floors, warn_of_ranges
+from netsim.radio.network import Network, noise_dbm
+from netsim.radio.ranges import has_floors
 from netsim.radio.replay import signals
 
 
@@ -56,7 +56,6 @@ class Channel:
 
     def _drop(self, ues: int) -> Iterator[Array]:
         network, placement = self.network, stream(self.seed, Stream.PLACEMENT)
-        warn_of_ranges(network)
         points = network.layout._place(ues, placement)
         heights = network.layout._heights(ues, placement, has_floors(network))
         coverage = Coverage.of(network, points, *heights, stream(self.seed, Stream.SHADOWING))
@@ -65,7 +64,7 @@ class Channel:
         self.cell = serving[self.ue_id]
 
         rows, gain_db = np.arange(ues), coverage.gain_db[self.ue_id]
-        snr = from_db(gain_db + network.power_dbm - network._noise_dbm)
+        snr = from_db(gain_db + network.power_dbm - noise_dbm(network))
         own = snr[rows, self.cell]
         snr[rows, self.cell] = 0
         self.facts = {

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from netsim.core.arrays import Array, Ints, Mask, from_db, numbers, to_db
 from netsim.core.errors import InputError
 from netsim.radio.layout import Points
-from netsim.radio.network import Network
+from netsim.radio.network import Network, noise_dbm
 from netsim.radio.pathloss import Paths
 
 # No model holds closer than this, and all diverge at zero.
@@ -55,7 +55,7 @@ def sinr_map(network: Network) -> dict[str, Array]:
     points = (x + 1j * y[:, None]).ravel()
     outdoors, draws = (np.full(len(points), layout.ue_height_m), np.zeros(len(points), bool)), []
     for _ in range(MAP_DRAWS):
-        snr = from_db(Coverage.of(network, points, *outdoors, rng).gain_db + network.power_dbm - network._noise_dbm)
+        snr = from_db(Coverage.of(network, points, *outdoors, rng).gain_db + network.power_dbm - noise_dbm(network))
         draws.append(snr.max(axis=1) / (1 + np.sort(snr, axis=1)[:, :-1].sum(axis=1)))
     inside = abs(points[:, None] - sites).min(axis=1) <= reach_m
     return {

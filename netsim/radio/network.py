@@ -141,8 +141,13 @@ class Network(Value):
         snr_db = np.tile(mahimahi.link_snr_db(path, carrier, ues)[:, None, None], (1, ues, 1))
         return cls(carrier=carrier, fading=None, replayed=Replay(snr_db, mahimahi.STEP_S, offset_s))
 
-    @property
-    def _noise_dbm(self) -> float:
-        """Over the whole carrier, as `power_dbm` is."""
-        thermal = THERMAL_DBM_PER_HZ + float(to_db(self.carrier.rb_hz * self.carrier.rbs))
-        return thermal + self.noise_figure_db + self.interference_margin_db
+
+def noise_dbm(network: Network) -> float:
+    """Over the whole carrier, as `power_dbm` is."""
+    thermal = THERMAL_DBM_PER_HZ + float(to_db(network.carrier.rb_hz * network.carrier.rbs))
+    return thermal + network.noise_figure_db + network.interference_margin_db
+
+
+def given_ues(network: Network) -> int | None:
+    """How many UEs it has, if it does not drop them at random."""
+    return network.replayed.snr_db.shape[1] if network.replayed else network.layout._given_ues()

@@ -10,7 +10,7 @@ import numpy as np
 from netsim.core.arrays import Array, decibels, from_db, to_db
 from netsim.core.errors import InputError
 from netsim.core.values import NonNegative, Positive, PositiveCount, Value
-from netsim.radio.carrier import Carrier
+from netsim.radio.carrier import Carrier, mcs_tables
 from netsim.radio.link import IdealLink
 
 # Far enough over a CQI's threshold to be clear of it, and under the next at any usual BLER target.
@@ -61,6 +61,6 @@ def signals(replay: Replay, carrier: Carrier, rng: np.random.Generator) -> Itera
 
 def cqi_levels(carrier: Carrier) -> tuple[Array, Array]:
     """For each CQI from 0, an SNR in dB that gives it, and the bits that an RB then carries in a TTI."""
-    table = carrier._tables(IdealLink().target_bler)[0]
+    table = mcs_tables(carrier, IdealLink().target_bler)[0]
     assert table is not None
     return to_db(table.snr) + OVER_THRESHOLD_DB, table.bits

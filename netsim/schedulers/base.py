@@ -4,7 +4,8 @@ from typing import Any
 
 from netsim.core.arguments import Spellchecked
 from netsim.core.errors import InputError
-from netsim.schedulers.slot import Allocation, Slot
+from netsim.schedulers.allocation import Allocation
+from netsim.schedulers.slot import Slot
 
 
 class Scheduler(Spellchecked):
@@ -13,15 +14,10 @@ class Scheduler(Spellchecked):
     def allocate(self, slot: Slot) -> Allocation:
         raise NotImplementedError(f"{type(self).__name__} needs an allocate(self, slot) method.")
 
-    @property
-    def _totals(self) -> dict[str, float]:
-        """Figures of its own for the run's totals."""
-        return {}
 
-    @property
-    def _label(self) -> str:
-        """Its name in tables: its own `name` if it has one, else its class's."""
-        return str(getattr(self, "name", type(self).__name__))
+def label(scheduler: Scheduler) -> str:
+    """Its name in tables: its own `name` if it has one, else its class's."""
+    return str(getattr(scheduler, "name", type(scheduler).__name__))
 
 
 def as_scheduler(candidate: Any) -> Scheduler:

@@ -6,9 +6,10 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints
 from netsim.core.jit import kernel
+from netsim.schedulers.allocation import IDLE, Allocation
 from netsim.schedulers.base import Scheduler
 from netsim.schedulers.priority import WeightedRate
-from netsim.schedulers.slot import IDLE, Allocation, Slot
+from netsim.schedulers.slot import Slot
 
 
 @dataclass
@@ -34,7 +35,7 @@ class RoundRobin(Scheduler):
     _turn = 0
 
     def allocate(self, slot: Slot) -> Allocation:
-        owner, self._turn = _deal(slot.rate_bps, slot._room_bps, self._turn if slot.tti else 0)
+        owner, self._turn = _deal(slot.rate_bps, slot.room_bps, self._turn if slot.tti else 0)
         return Allocation(owner)
 
 
@@ -43,7 +44,7 @@ class MaxMin(Scheduler):
     """Let the UE with the lowest average take its best free RB, again and again."""
 
     def allocate(self, slot: Slot) -> Allocation:
-        return Allocation(_poorest_first(slot.rate_bps, slot._room_bps, slot.avg_rate_bps * slot.tti))
+        return Allocation(_poorest_first(slot.rate_bps, slot.room_bps, slot.avg_rate_bps * slot.tti))
 
 
 @kernel

@@ -6,7 +6,8 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from netsim.schedulers.slot import IDLE, Allocation, Slot
+from netsim.schedulers.allocation import IDLE, Allocation
+from netsim.schedulers.slot import Slot
 
 Method = TypeVar("Method", bound=Callable[[Any, Slot], Allocation])
 
@@ -27,5 +28,5 @@ def on_counted(allocate: Callable[[Slot], Allocation], slot: Slot) -> Allocation
     rows = np.flatnonzero(slot.counted)
     if not len(rows):
         return Allocation(np.full(slot.rate_bps.shape[1], IDLE))
-    part = allocate(slot._rows(rows))
+    part = allocate(slot.subset(rows))
     return Allocation(np.where(part.ue == IDLE, IDLE, rows[part.ue]), part.power)

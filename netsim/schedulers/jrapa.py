@@ -7,9 +7,10 @@ import numpy as np
 from netsim.core.arrays import Array, Ints
 from netsim.optimize.loading import Menu, gather, load_in_turn, spend_rest
 from netsim.schedulers import powered
+from netsim.schedulers.allocation import IDLE, Allocation
 from netsim.schedulers.base import Scheduler
 from netsim.schedulers.counted import among_counted
-from netsim.schedulers.slot import IDLE, Allocation, Slot
+from netsim.schedulers.slot import Slot
 from netsim.schedulers.transfers import fit_to_queues
 
 
@@ -26,17 +27,17 @@ class JRAPA(Scheduler):
         selected = powered.select(slot, menu, self._quality(slot))
         owner = np.full(menu.cnr.shape[1], IDLE)
         level = np.zeros_like(owner)
-        if not gather(menu, owner, level, slot._need_bps, selected[::-1].copy()):
+        if not gather(menu, owner, level, slot.need_bps, selected[::-1].copy()):
             return self._on_failure(slot, menu, owner, selected)
-        spend_rest(menu, owner, level, slot._room_bps)
+        spend_rest(menu, owner, level, slot.room_bps)
         return powered.allocation_of(slot, menu, owner, level)
 
     def _quality(self, slot: Slot) -> Array:
         """(5.21): the rate at the mean SNR."""
-        return slot._table.rate_bps[slot._table.cqi(slot._linear_snr().mean(axis=1)).astype(int)]
+        return slot.mcs.rate_bps[slot.mcs.cqi(slot.snr.mean(axis=1)).astype(int)]
 
     def _on_failure(self, slot: Slot, menu: Menu, owner: Ints, selected: Ints) -> Allocation:
-        fit_to_queues(owner, slot.rate_bps, slot._need_bps, slot.backlog_bits, slot.tti_s)
+        fit_to_queues(owner, slot.rate_bps, slot.need_bps, slot.backlog_bits, slot.tti_s)
         return Allocation(owner)
 
 
@@ -46,11 +47,11 @@ class IJRAPA(JRAPA):
 
     def _quality(self, slot: Slot) -> Array:
         """(5.22)."""
-        return slot._linear_snr().mean(axis=1)
+        return slot.snr.mean(axis=1)
 
     def _on_failure(self, slot: Slot, menu: Menu, owner: Ints, selected: Ints) -> Allocation:
         level = np.zeros_like(owner)
         powered.fill_idle(menu, owner, slot.backlog_bits > 0)
-        load_in_turn(menu, owner, level, slot._need_bps, selected, 1.0)
-        spend_rest(menu, owner, level, slot._room_bps)
+        load_in_turn(menu, owner, level, slot.need_bps, selected, 1.0)
+        spend_rest(menu, owner, level, slot.room_bps)
         return powered.allocation_of(slot, menu, owner, level)

@@ -14,11 +14,12 @@ from netsim.core.limits import check_limit
 from netsim.core.values import NonNegative, Positive, Value
 from netsim.optimize.loading import Menu
 from netsim.optimize.solvers import Outcome, Solver, Status, require, values
-from netsim.schedulers.base import Scheduler
+from netsim.schedulers.allocation import IDLE, Allocation
+from netsim.schedulers.base import Scheduler, label
 from netsim.schedulers.classic import MaxRate
 from netsim.schedulers.counted import on_counted
 from netsim.schedulers.powered import allocation_of, menu_of
-from netsim.schedulers.slot import IDLE, Allocation, Slot
+from netsim.schedulers.slot import Slot
 from netsim.schedulers.transfers import release_spare
 
 
@@ -52,12 +53,11 @@ class Optimal(Scheduler, Value):
     gap: NonNegative = 0.0
     constraints: Callable[..., Any] | None = None
 
-    _worst_gap = 0.0
-
     def _check(self) -> None:
         require(self.solver)
 
     def allocate(self, slot: Slot) -> Allocation:
+        slot.note("solver_gap", 0.0)
         # The user's constraints may name UEs by row, so they get every row.
         return self._allocate(slot) if self.constraints else on_counted(self._allocate, slot)
 
@@ -65,7 +65,7 @@ class Optimal(Scheduler, Value):
         solution = self.solve(slot)
         if not solution.proven:
             gap = 1 - solution.throughput_bps / solution.bound_bps if solution.bound_bps > 0 else 1.0
-            self._worst_gap = max(self._worst_gap, 1.0 if solution.status == "undecided" else gap)
+            slot.note("solver_gap", 1.0 if solution.status == "undecided" else gap)
         return solution.allocation
 
     def solve(self, slot: Slot) -> Solution:
@@ -81,12 +81,12 @@ class Optimal(Scheduler, Value):
             best, found = search.best_solution(model)
         if not found and self.constraints is not None:
             reason = "admit no allocation" if best.status == "infeasible" else "gave no allocation in time_limit_s"
-            raise InputError(f"The constraints added to {self._label} {reason}. Loosen them, or allow more time.")
+            raise InputError(f"The constraints added to {label(self)} {reason}. Loosen them, or allow more time.")
         return _solution(slot, self._allocation(model, slot) if found else MaxRate().allocate(slot), posed, best)
 
     def model(self, slot: Slot) -> Any:
         """The slot's Pyomo model, with `constraints` applied."""
-        model = self._build(slot, slot._room_bps if np.isfinite(slot.backlog_bits).any() else None)
+        model = self._build(slot, slot.room_bps if np.isfinite(slot.backlog_bits).any() else None)
         if self.constraints is not None:
             wants_slot = len(inspect.signature(self.constraints).parameters) > 1
             self.constraints(*(model, slot)[: 1 + wants_slot])
@@ -96,7 +96,7 @@ class Optimal(Scheduler, Value):
         from netsim import models
 
         check_limit("model variables", slot.rate_bps.size, "Use RMECPlus.")
-        return models.snapshot(slot.rate_bps, slot._need_bps, *self._quotas(slot), room_bps=room_bps)
+        return models.snapshot(slot.rate_bps, slot.need_bps, *self._quotas(slot), room_bps=room_bps)
 
     def _quotas(self, slot: Slot) -> tuple[Ints, Ints]:
         """Each UE's service and each service's quota. UEs that do not count are in a service of their own."""
@@ -115,10 +115,6 @@ class Optimal(Scheduler, Value):
         release_spare(owner, slot.rate_bps, slot.backlog_bits, slot.tti_s)
         return Allocation(owner)
 
-    @property
-    def _totals(self) -> dict[str, float]:
-        return {"solver_gap": self._worst_gap}
-
 
 @dataclass(kw_only=True)
 class OptimalPower(Optimal):
@@ -129,9 +125,7 @@ class OptimalPower(Optimal):
 
         menu = menu_of(slot)
         check_limit("model variables", slot.rate_bps.size * menu.levels, "Use PRARMEC.")
-        return models.power_program(
-            menu.power(), menu.mcs_bps(), slot._need_bps, *self._quotas(slot), room_bps=room_bps
-        )
+        return models.power_program(menu.power(), menu.mcs_bps(), slot.need_bps, *self._quotas(slot), room_bps=room_bps)
 
     def _allocation(self, model: Any, slot: Slot) -> Allocation:
         menu: Menu = menu_of(slot)
@@ -145,7 +139,7 @@ class OptimalPower(Optimal):
 
 def _solution(slot: Slot, allocation: Allocation, posed: Outcome, best: Outcome) -> Solution:
     served_bps = slot.served_bps(allocation)
-    throughput_bps, shortfall = float(np.minimum(served_bps, slot._room_bps).sum()), slot._shortfall(served_bps)
+    throughput_bps, shortfall = float(np.minimum(served_bps, slot.room_bps).sum()), slot.shortfall(served_bps)
     proven, status = best.status == "optimal", posed.status
     if status == "undecided" and (proven or not shortfall):
         # The search for the best solution has settled what the first solve could not.

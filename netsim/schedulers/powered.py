@@ -4,8 +4,9 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints, Mask, frozen, to_db
 from netsim.optimize.loading import Menu
+from netsim.schedulers.allocation import IDLE, Allocation
 from netsim.schedulers.selection import in_order
-from netsim.schedulers.slot import IDLE, Allocation, Slot
+from netsim.schedulers.slot import Slot
 from netsim.schedulers.transfers import fit_to_queues
 
 # Stands for no signal where a logarithm is taken.
@@ -13,8 +14,8 @@ FAINTEST = 1e-30
 
 
 def menu_of(slot: Slot) -> Menu:
-    table = slot._table
-    return Menu(slot._linear_snr() * (slot.power_budget / table.equal_power), table.snr, table.rate_bps, table.width)
+    table = slot.mcs
+    return Menu(slot.snr * (slot.power_budget / table.equal_power), table.snr, table.rate_bps, table.width)
 
 
 def cnr_db(menu: Menu) -> Array:
@@ -23,7 +24,7 @@ def cnr_db(menu: Menu) -> Array:
 
 def select(slot: Slot, menu: Menu, quality: Array) -> Ints:
     """By falling `quality` over need."""
-    need_bps, usable_rbs = slot._need_bps, int(menu.cnr.any(axis=0).sum())
+    need_bps, usable_rbs = slot.need_bps, int(menu.cnr.any(axis=0).sum())
     ease = np.divide(quality, need_bps, out=np.full(len(need_bps), np.inf), where=need_bps > 0)
     return in_order(ease, need_bps, slot.backlog_bits, slot.service, slot.min_satisfied, usable_rbs)
 
@@ -40,7 +41,7 @@ def share_among_queues(slot: Slot, owner: Ints) -> None:
     """Loading would spread a short queue thinly over all its UE's RBs, so pass on those that it can do without."""
     if np.isfinite(slot.backlog_bits).any():
         before = owner.copy()
-        fit_to_queues(owner, slot.rate_bps, slot._need_bps, slot.backlog_bits, slot.tti_s)
+        fit_to_queues(owner, slot.rate_bps, slot.need_bps, slot.backlog_bits, slot.tti_s)
         # An RB too weak at equal power may yet serve its owner with more.
         weak = (before != IDLE) & (slot.rate_bps[before, np.arange(len(owner))] == 0)
         np.copyto(owner, before, where=(owner == IDLE) | weak)

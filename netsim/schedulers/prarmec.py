@@ -11,9 +11,10 @@ from netsim.optimize.loading import spend_rest, trade
 from netsim.optimize.rounding import round_shares
 from netsim.optimize.solvers import LpSolver, require
 from netsim.schedulers import powered
+from netsim.schedulers.allocation import Allocation
 from netsim.schedulers.base import Scheduler
 from netsim.schedulers.counted import among_counted
-from netsim.schedulers.slot import Allocation, Slot
+from netsim.schedulers.slot import Slot
 
 
 @dataclass(kw_only=True)
@@ -27,7 +28,7 @@ class PRARMEC(Scheduler, Value):
 
     @among_counted
     def allocate(self, slot: Slot) -> Allocation:
-        menu, need_bps = powered.menu_of(slot), slot._need_bps
+        menu, need_bps = powered.menu_of(slot), slot.need_bps
         cnr_db = powered.cnr_db(menu)
         mean_db = cnr_db.mean(axis=1)
         selected = powered.select(slot, menu, from_db(mean_db))
@@ -40,5 +41,5 @@ class PRARMEC(Scheduler, Value):
 
         level = np.zeros_like(owner)
         trade(menu, owner, level, need_bps, kept[np.argsort(-mean_db[kept], kind="stable")])
-        spend_rest(menu, owner, level, slot._room_bps)
+        spend_rest(menu, owner, level, slot.room_bps)
         return powered.allocation_of(slot, menu, owner, level)

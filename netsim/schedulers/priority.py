@@ -7,8 +7,9 @@ import numpy as np
 from netsim.core.arrays import Array, Ints, frozen
 from netsim.core.errors import InputError
 from netsim.core.jit import kernel
+from netsim.schedulers.allocation import IDLE, Allocation
 from netsim.schedulers.base import Scheduler
-from netsim.schedulers.slot import IDLE, Allocation, Slot
+from netsim.schedulers.slot import Slot
 
 LOWEST = float(np.finfo(float).min)
 

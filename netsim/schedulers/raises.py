@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from netsim.schedulers.allocation import IDLE, Allocation
 from netsim.schedulers.base import Scheduler
 from netsim.schedulers.counted import among_counted
 from netsim.schedulers.selection import easiest
-from netsim.schedulers.slot import IDLE, Allocation, Slot
+from netsim.schedulers.slot import Slot
 from netsim.schedulers.transfers import fit_to_queues, served, take
 
 
@@ -17,13 +18,13 @@ class RAISES(Scheduler):
 
     @among_counted
     def allocate(self, slot: Slot) -> Allocation:
-        rate_bps, need_bps = slot.rate_bps, slot._need_bps
+        rate_bps, need_bps = slot.rate_bps, slot.need_bps
         selected = np.sort(easiest(rate_bps, need_bps, slot.backlog_bits, slot.service, slot.min_satisfied))
         owner = np.full(rate_bps.shape[1], IDLE)
         if len(selected):
             owner = selected[rate_bps[selected].argmax(axis=0)]
         total_bps = served(owner, rate_bps)
-        donors = slot._satisfied(total_bps)
+        donors = slot.satisfied(total_bps)
         short = selected[~donors[selected]]
         for receiver in short[np.argsort(rate_bps[short].sum(axis=1), kind="stable")].tolist():
             take(owner, rate_bps, need_bps, total_bps, receiver, donors)

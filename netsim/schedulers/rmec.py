@@ -9,10 +9,11 @@ from netsim.core.values import NonNegative, Positive, Value
 from netsim.optimize.relaxation import relax
 from netsim.optimize.rounding import round_shares
 from netsim.optimize.solvers import LpSolver, require
+from netsim.schedulers.allocation import Allocation
 from netsim.schedulers.base import Scheduler
 from netsim.schedulers.counted import among_counted
 from netsim.schedulers.selection import easiest
-from netsim.schedulers.slot import Allocation, Slot
+from netsim.schedulers.slot import Slot
 from netsim.schedulers.transfers import fit_to_queues, reallocate
 
 
@@ -35,7 +36,7 @@ class RMEC(Scheduler, Value):
         return Allocation(owner)
 
     def _need_bps(self, slot: Slot) -> Array:
-        return slot._need_bps
+        return slot.need_bps
 
 
 @dataclass(kw_only=True)

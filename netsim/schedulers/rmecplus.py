@@ -7,10 +7,11 @@ import numpy as np
 from netsim.core.arrays import TOLERANCE, Array, Ints, Mask
 from netsim.core.values import Count
 from netsim.optimize.annealing import anneal, liking
+from netsim.schedulers.allocation import Allocation
 from netsim.schedulers.counted import among_counted
 from netsim.schedulers.rmec import RMEC, assign
 from netsim.schedulers.selection import in_order
-from netsim.schedulers.slot import Allocation, Slot
+from netsim.schedulers.slot import Slot
 from netsim.schedulers.transfers import fit_to_queues, reallocate, served
 
 ATTEMPTS = 4
@@ -39,9 +40,9 @@ class RMECPlus(RMEC):
 
     def _search(self, slot: Slot, ease: Array, fewest: Ints, found: list[Ints], tried: set[frozenset[int]]) -> None:
         """If a selection proves false feasible, select again without the UE that resisted most."""
-        rate_bps, need_bps, rbs = slot.rate_bps, slot._need_bps, slot.rate_bps.shape[1]
+        rate_bps, need_bps, rbs = slot.rate_bps, slot.need_bps, slot.rate_bps.shape[1]
         quotas, steps = (slot.service, slot.min_satisfied), min(self.steps, STEPS_PER_PAIR * rate_bps.size)
-        barred = ~slot._satisfied(rate_bps.sum(axis=1))
+        barred = ~slot.satisfied(rate_bps.sum(axis=1))
         for repairs in range(MOST_REPAIRS + 1):
             selected = in_order(np.where(barred, -np.inf, ease), need_bps, slot.backlog_bits, *quotas, rbs)
             selected = selected[~barred[selected]]
@@ -51,9 +52,9 @@ class RMECPlus(RMEC):
                 return
             tried.add(frozenset(selected.tolist()))
             reallocate(start, rate_bps, need_bps, selected)
-            hoped = -slot._shortfall(need_bps * np.isin(np.arange(len(ease)), selected))
+            hoped = -slot.shortfall(need_bps * np.isin(np.arange(len(ease)), selected))
             for attempt in range(1 if repairs else ATTEMPTS):
-                owner, penalty = anneal(start, rate_bps, need_bps, slot._room_bps, selected, *quotas, steps, attempt)
+                owner, penalty = anneal(start, rate_bps, need_bps, slot.room_bps, selected, *quotas, steps, attempt)
                 fit_to_queues(owner, rate_bps, need_bps, slot.backlog_bits, slot.tti_s)
                 found.append(owner)
                 if max(_score(slot, owner)[0] for owner in found) >= hoped:
@@ -64,12 +65,12 @@ class RMECPlus(RMEC):
 
 def _score(slot: Slot, owner: Ints) -> tuple[int, float]:
     served_bps = served(owner, slot.rate_bps)
-    return -slot._shortfall(served_bps), float(np.minimum(served_bps, slot._room_bps).sum())
+    return -slot.shortfall(served_bps), float(np.minimum(served_bps, slot.room_bps).sum())
 
 
 def _rankings(slot: Slot) -> tuple[list[Array], Ints]:
     """Each UE's ease by the throughput that it costs the others, by its RBs, and as RMEC has it; and its RBs."""
-    rate_bps, need_bps, best_bps = slot.rate_bps, slot._need_bps, slot.rate_bps.max(axis=0)
+    rate_bps, need_bps, best_bps = slot.rate_bps, slot.need_bps, slot.rate_bps.max(axis=0)
     order = liking(rate_bps, best_bps)
     liked_bps = np.take_along_axis(rate_bps, order, axis=1)
     loss_bps = ((best_bps[order] - liked_bps) * _needed(liked_bps, need_bps)).sum(axis=1)

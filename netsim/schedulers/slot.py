@@ -1,77 +1,133 @@
-"""What a scheduler is given, and what it returns."""
+"""What a scheduler is given."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from netsim.core.arrays import TOLERANCE, Array, Ints, Mask, decibels, from_db, frozen, numbers, reaches, to_db
-from netsim.core.arrays import whole_numbers as counts
+from netsim.core.arguments import spellchecked
+from netsim.core.arrays import Array, Ints, Mask, frozen, numbers, reaches, to_db, whole_numbers
 from netsim.core.errors import InputError
-from netsim.core.limits import check_limit
-from netsim.radio import Carrier, IdealLink
 from netsim.radio.mcs import McsTable
+from netsim.schedulers.allocation import IDLE, Allocation, check_allocation
+from netsim.schedulers.memory import Memory, Rows
+from netsim.schedulers.snapshot import snapshot_fields
 
-IDLE = -1
-_INDEX = np.dtype(np.int64)
+_MASKS = ("present", "counted", "adaptive")
+_INDICES = ("flow_id", "ue_id", "service", "priority")
+_TERMS = ("required_bps", "delay_budget_s", "on_time", "stop_tti")
+# These change in every TTI.
+STATUS = (
+    "avg_rate_bps",
+    "backlog_bits",
+    "hol_delay_s",
+    "hol_bits",
+    "due_bits",
+    "delivered_bits",
+    "packets_on_time",
+    "packets_late",
+)
+_BY_ROW = (*_MASKS, *_INDICES, *_TERMS, *STATUS)
 
 
-class Allocation:
-    """`ue[k]` holds RB k, or is -1. `power[k]` is RB k's share of the total; None is equal power."""
+class Keeping(NamedTuple):
+    """Where a slot's rows are in the drop's memory."""
 
-    __slots__ = ("power", "ue")
-
-    def __init__(self, ue: ArrayLike, power: ArrayLike | None = None) -> None:
-        owners = np.asarray(ue)
-        if owners.dtype != _INDEX:
-            if owners.dtype.kind not in "iuf" or not (np.isfinite(owners) & (owners == owners.round())).all():
-                raise InputError(f"An Allocation holds a whole UE index, or -1, for each RB, not {owners!r}.")
-            owners = owners.astype(np.int64)
-        self.ue: Ints = owners
-        self.power: Array | None = None if power is None else np.asarray(power, dtype=float)
-
-    def __repr__(self) -> str:
-        power = "" if self.power is None else f", power={self.power!r}"
-        return f"Allocation(ue={self.ue!r}{power})"
+    memory: Memory
+    rows: Rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Slot:
-    """One cell's problem in one TTI. Read-only; arrays have a row for each UE, and a column for each RB."""
+    """One cell's problem in one TTI. It is read-only.
 
-    rate_bps: Array  # r, at equal power
-    required_bps: Array  # ψ
+    Arrays have a row for each flow. Two flows of one UE have the same rates and the same `ue_id`. Columns are RBs,
+    or groups of them.
+
+    Attributes:
+        rate_bps: Flow × RB, at equal power, as the base station believes it. Zero on an RB that cannot be granted.
+        flow_id: Each row's `flow` in the results.
+        ue_id: Each row's `ue` in the results.
+        service: The index of each flow's service.
+        priority: Its service's priority; lower comes first.
+        required_bps: Its requirement, ψ.
+        delay_budget_s: Its packets' budget; infinite without one.
+        on_time: The share of its packets that must arrive within that.
+        stop_tti: The first TTI after it leaves, or after the run.
+        adaptive: Whether it asks for less when served slowly, so that its queue does not show its demand.
+        present: Whether it has started and has not left. An absent flow has no rate and no backlog.
+        counted: Whether it is present and has been offered data. Only these count toward a quota.
+        min_satisfied: For each service, how many of its counted flows to satisfy, ξ.
+        avg_rate_bps: The mean rate since its start, or an exponential one with `Scenario(average_window_s=...)`.
+        backlog_bits: Waiting to be sent; infinite for a full buffer.
+        hol_delay_s: The age of its oldest packet.
+        hol_bits: What is left of that packet.
+        due_bits: What a link of rate ψ would have delivered by the end of this TTI.
+        delivered_bits: What has been delivered. This, `due_bits` and the counts of packets restart after a warm-up.
+        packets_on_time: Those received within the budget.
+        packets_late: Those received after it, or lost.
+        cell: The cell's index.
+        tti: This TTI's index.
+        ttis: The run's length, warm-up included.
+        tti_s: A TTI's length.
+        downlink_share: The share of TTIs that have a downlink.
+        power_budget: The share of the power that retransmissions leave. More than that is scaled down.
+        mcs: What each CQI needs and carries in this TTI.
+        rng: The cell's own random generator.
+    """
+
+    rate_bps: Array
+    flow_id: Ints
+    ue_id: Ints
     service: Ints
-    min_satisfied: Ints  # ξ, for each service: how many of its `counted` UEs to satisfy
-    present: Mask  # has started and has not left; the others have no rate and no backlog
-    counted: Mask  # is present, and has been offered data
-    ue_id: Ints  # each row's `ue` in the result
-    delay_budget_s: Array  # infinite without one
-    _on_time: Array
-    _stop_tti: Array
-    _player: Array
+    priority: Ints
+    required_bps: Array
+    delay_budget_s: Array
+    on_time: Array
+    stop_tti: Array
+    adaptive: Mask
+    present: Mask
+    counted: Mask
+    min_satisfied: Ints
     avg_rate_bps: Array
-    backlog_bits: Array  # infinite for a full buffer
-    hol_delay_s: Array  # the age of the oldest packet
-    hol_bits: Array  # what is left of it
-    due_bits: Array  # what a link of rate ψ would have delivered by the end of this TTI
+    backlog_bits: Array
+    hol_delay_s: Array
+    hol_bits: Array
+    due_bits: Array
     delivered_bits: Array
-    _packets: Array  # rows of those on time, and of those late or lost
+    packets_on_time: Array
+    packets_late: Array
+    cell: int
     tti: int
     ttis: int
     tti_s: float
-    power_budget: float  # the share of the power that retransmissions leave
+    downlink_share: float
+    power_budget: float
+    mcs: McsTable
     rng: np.random.Generator
-    _snr: Callable[[], Array] | None
-    _table: McsTable
-    _downlink_share: float = 1.0
-    # Set by the engine, whose rates and counters are contiguous doubles. No field, so `replace` does not pass it on.
-    _plain: ClassVar[bool] = False
+    _snr: Callable[[], Array] | None  # few schedulers need the SNRs, so they are worked out on request
+    _keeping: Keeping
+
+    def __post_init__(self) -> None:
+        """A slot edited with `dataclasses.replace` may hold arrays of any type and size, and kernels check none."""
+        rows, rbs = len(self.flow_id), len(self.mcs.width)
+        for name in ("rate_bps", *_BY_ROW):
+            array = _converted(name, getattr(self, name))
+            if array.shape != ((rows, rbs) if name == "rate_bps" else (rows,)):
+                raise InputError(
+                    f"{name} has shape {array.shape} in a slot of {rows} UEs and {rbs} RBs. "
+                    "Edit its values, not its shape; `slot.subset` takes some rows or RBs."
+                )
+            object.__setattr__(self, name, array)
+        object.__setattr__(self, "min_satisfied", whole_numbers("min_satisfied", self.min_satisfied, 10**9))
+        if self.min_satisfied.ndim != 1 or self.service.max(initial=-1) >= len(self.min_satisfied):
+            raise InputError(f"min_satisfied={self.min_satisfied.tolist()} should have a quota for each service.")
 
     @classmethod
+    @spellchecked
     def snapshot(
         cls,
         *,
@@ -81,131 +137,136 @@ class Slot:
         service: ArrayLike | None = None,
         min_satisfied: ArrayLike | None = None,
     ) -> "Slot":
-        """A one-TTI problem from a UE × RB array of rates or of SNRs; by default all UEs are to be satisfied.
+        """A one-TTI problem, with full buffers.
 
-        `service` numbers each UE's service from 0. SNRs become rates by the thesis's link.
+        Args:
+            required_bps: One requirement for all UEs, or one for each.
+            rate_bps: UE × RB. Give this or `snr_db`.
+            snr_db: UE × RB at equal power. They become rates by the thesis's link.
+            service: Each UE's service, numbered from 0; by default there is one.
+            min_satisfied: How many UEs of each service to satisfy; by default all.
         """
-        if rate_bps is not None and snr_db is None:
-            name, grid = "rate_bps", numbers("rate_bps", rate_bps, 0)
-        elif snr_db is not None and rate_bps is None:
-            name, grid = "snr_db", decibels("snr_db", snr_db)
-        else:
-            raise InputError("A snapshot needs either rate_bps or snr_db, and not both.")
-        if grid.ndim != 2 or not grid.shape[1]:
-            raise InputError(f"{name} has shape {grid.shape}; give a row for each UE and a column for each RB.")
-        ues, carrier = len(grid), Carrier(rbs=grid.shape[1])
-        check_limit("UEs", ues, "Rows are UEs and columns are RBs.")
-        table = carrier._tables(IdealLink().target_bler)[0]
-        assert table is not None
-        snr = frozen(from_db(grid)) if name == "snr_db" else None
-        required = _spread("required_bps", numbers("required_bps", required_bps, 0), ues, "UE")
-        group, quotas = _services(service, min_satisfied, ues)
-        zeros, endless = frozen(np.zeros(ues)), frozen(np.full(ues, np.inf))
-        return cls(
-            rate_bps=grid if snr is None else frozen(table.rates(snr)),
-            required_bps=required,
-            service=group,
-            min_satisfied=quotas,
-            present=frozen(np.ones(ues, bool)),
-            counted=frozen(np.ones(ues, bool)),
-            ue_id=frozen(np.arange(ues)),
-            delay_budget_s=endless,
-            avg_rate_bps=zeros,
-            backlog_bits=endless,
-            hol_delay_s=zeros,
-            hol_bits=zeros,
-            _stop_tti=frozen(np.ones(ues)),
-            due_bits=frozen(required * carrier.tti_s),
-            delivered_bits=zeros,
-            _packets=frozen(np.zeros((2, ues))),
-            _on_time=zeros,
-            _player=zeros,
-            tti=0,
-            ttis=1,
-            tti_s=carrier.tti_s,
-            power_budget=1.0,
-            rng=np.random.default_rng(0),
-            _snr=None if snr is None else snr.view,
-            _table=table,
-        )
+        fields = snapshot_fields(required_bps, rate_bps, snr_db, service, min_satisfied)
+        return assembled(fields, _keeping=Keeping(Memory(len(fields["rate_bps"])), slice(None)))
+
+    @cached_property
+    def snr(self) -> Array:
+        """Flow × RB, linear, at equal power. A snapshot that was given rates has none."""
+        if self._snr is None:
+            raise InputError("Allocating power needs the SNRs: give snr_db instead of rate_bps.")
+        return frozen(self._snr())
 
     @cached_property
     def snr_db(self) -> Array:
-        """At equal power. NaN in a snapshot that was given rates."""
-        return frozen(np.full(self.rate_bps.shape, np.nan) if self._snr is None else to_db(self._snr()))
-
-    def served_bps(self, allocation: Allocation) -> Array:
-        """Each UE's rate, before block errors."""
-        self._check(allocation)
-        rbs = np.flatnonzero(allocation.ue != IDLE)
-        owner, table = allocation.ue[rbs], self._table
-        if allocation.power is None:
-            rates = self.rate_bps[owner, rbs]
-        else:
-            cqi = table.cqi(self._linear_snr()[owner, rbs] * allocation.power[rbs] / table.equal_power[rbs])
-            rates = table.rate_bps[cqi.astype(int)] * table.width[rbs]
-        return np.bincount(owner, rates, len(self.rate_bps)).astype(float)
-
-    def _rows(self, rows: Ints) -> "Slot":
-        shared, snr = ("min_satisfied", "_packets", "snr_db"), self._snr
-        arrays: dict[str, Any] = {
-            k: frozen(v[rows]) for k, v in vars(self).items() if isinstance(v, np.ndarray) and k not in shared
-        }
-        return replace(self, **arrays, _packets=frozen(self._packets[:, rows]), _snr=snr and (lambda: snr()[rows]))
+        """Flow × RB, at equal power. NaN in a snapshot that was given rates."""
+        return frozen(np.full(self.rate_bps.shape, np.nan) if self._snr is None else to_db(self.snr))
 
     @property
-    def _room_bps(self) -> Array:
+    def room_bps(self) -> Array:
         """The rate that would empty each queue in this TTI."""
         return self.backlog_bits / self.tti_s
 
     @property
-    def _need_bps(self) -> Array:
-        """The requirement for this TTI alone, with its part of the uplink slots'."""
-        return np.minimum(self.required_bps / self._downlink_share, self._room_bps)
+    def need_bps(self) -> Array:
+        """The requirement for this TTI alone, with its part of the uplink slots', up to `room_bps`."""
+        return np.minimum(self.required_bps / self.downlink_share, self.room_bps)
 
-    def _satisfied(self, served_bps: Array) -> Mask:
-        return reaches(served_bps, self._need_bps)
+    def served_bps(self, allocation: Allocation) -> Array:
+        """Each flow's rate under `allocation`, before block errors."""
+        check_allocation(allocation, *self.rate_bps.shape)
+        rbs = np.flatnonzero(allocation.ue != IDLE)
+        owner, mcs = allocation.ue[rbs], self.mcs
+        if allocation.power is None:
+            rates = self.rate_bps[owner, rbs]
+        else:
+            cqi = mcs.cqi(self.snr[owner, rbs] * allocation.power[rbs] / mcs.equal_power[rbs])
+            rates = mcs.rate_bps[cqi.astype(int)] * mcs.width[rbs]
+        return np.bincount(owner, rates, len(self.rate_bps)).astype(float)
 
-    def _shortfall(self, served_bps: Array) -> int:
-        """How many more UEs the services need satisfied."""
-        met = np.bincount(self.service[self._satisfied(served_bps) & self.counted], minlength=len(self.min_satisfied))
+    def satisfied(self, served_bps: Array) -> Mask:
+        """Which flows would get their `need_bps` from these rates."""
+        return reaches(served_bps, self.need_bps)
+
+    def shortfall(self, served_bps: Array) -> int:
+        """How many more flows the services would need satisfied, given these rates."""
+        met = np.bincount(self.service[self.satisfied(served_bps) & self.counted], minlength=len(self.min_satisfied))
         return int(np.maximum(self.min_satisfied - met, 0).sum())
 
-    def _linear_snr(self) -> Array:
-        if self._snr is None:
-            raise InputError("Allocating power needs the SNRs: give snr_db instead of rate_bps.")
-        return self._snr()
+    @spellchecked
+    def subset(self, rows: Any = None, rbs: Any = None) -> "Slot":
+        """Part of the problem, to hand on to another scheduler.
 
-    def _check(self, allocation: Allocation) -> None:
-        if not isinstance(allocation, Allocation):
-            raise InputError(f"expected an Allocation, got {type(allocation).__name__}; return Allocation(ue).")
-        (ues, rbs), owner, power = self.rate_bps.shape, allocation.ue, allocation.power
-        for name, array in (("ue", owner), ("power", power)):
-            if array is not None and array.shape != (rbs,):
-                raise InputError(f"the Allocation's {name} has shape {array.shape}; it needs ({rbs},), one per RB.")
-        if (wrong := (owner < IDLE) | (owner >= ues)).any():
-            rb = wrong.argmax()
-            raise InputError(f"RB {rb} goes to UE {owner[rb]}; give a row from 0 to {ues - 1}, or -1.")
-        if power is not None and numbers("power", power, 0, np.inf).sum() > 1 + 1000 * TOLERANCE:
-            raise InputError(f"the power shares add up to {power.sum():.7g}; the budget is 1.")
+        The allocation that comes back names rows and RBs of the part, and shares of those RBs' power. No quota is
+        more than the flows that are left, and `memory` is still each flow's own.
+
+        Args:
+            rows: The flows to keep, as indices, a mask or a slice; by default all.
+            rbs: The RBs to keep, likewise.
+        """
+        fields = {name: value for name, value in vars(self).items() if name not in ("snr", "snr_db")}
+        chosen = _indices("rows", rows, len(self.rate_bps))
+        columns = _indices("rbs", rbs, self.rate_bps.shape[1])
+
+        def cut(grid: Array) -> Array:
+            grid = grid if rows is None else grid.take(chosen, axis=0)
+            return frozen(grid if rbs is None else grid.take(columns, axis=1))
+
+        if rows is not None:
+            fields |= {name: frozen(fields[name][chosen]) for name in _BY_ROW}
+            sizes = np.bincount(fields["service"][fields["counted"]], minlength=len(self.min_satisfied))
+            fields["min_satisfied"] = frozen(np.minimum(self.min_satisfied, sizes))
+            memory, kept = self._keeping
+            places = chosen + (kept.start or 0) if isinstance(kept, slice) else kept[chosen]
+            fields["_keeping"] = Keeping(memory, places)
+        if rbs is not None:
+            if not len(columns):
+                raise InputError("rbs= leaves no RB. Skip the scheduler instead of handing it an empty slot.")
+            fields["mcs"] = replace(self.mcs, width=frozen(self.mcs.width[columns]))
+        return assembled(fields, rate_bps=cut(self.rate_bps), _snr=self._snr and (lambda: cut(self.snr)))
+
+    def memory(self, name: str, initial: ArrayLike = 0.0, *, owner: object = None) -> NDArray[Any]:
+        """An array to change in place, with a row for each flow. The engine keeps each row with its flow.
+
+        Args:
+            name: The same name gives the same values in the next TTI. Ask again in each.
+            initial: What a flow's row holds at first: a number, an array or a NumPy record. It sets the type.
+            owner: Pass `self`, and two schedulers in one cell do not share a name.
+        """
+        memory, rows = self._keeping
+        return memory.get(memory.key(name, self.cell, owner), rows, initial)
+
+    def note(self, name: str, value: float) -> None:
+        """Give the run's totals a column `name`, which holds the largest `value` noted in any TTI and cell."""
+        notes = self._keeping.memory.notes
+        notes[name] = max(notes.get(name, -np.inf), float(value))
 
     def __repr__(self) -> str:
         return f"Slot(ues={len(self.rate_bps)}, rbs={self.rate_bps.shape[1]}, tti={self.tti} of {self.ttis})"
 
 
-def _spread(name: str, values: np.ndarray, count: int, what: str) -> np.ndarray:
-    if values.ndim and values.shape != (count,):
-        raise InputError(f"{name} has shape {values.shape}; give one value, or one for each {what} ({count}).")
-    return frozen(np.broadcast_to(values, count).copy())
+def assembled(fields: Mapping[str, Any], **others: Any) -> Slot:
+    """A slot of fields that are known to be sound. Checking them would take longer than a simple scheduler does."""
+    slot = object.__new__(Slot)
+    slot.__dict__.update(fields, **others)
+    return slot
 
 
-def _services(service: ArrayLike | None, min_satisfied: ArrayLike | None, ues: int) -> tuple[Ints, Ints]:
-    group = _spread("service", counts("service", 0 if service is None else service, 10_000), ues, "UE")
-    if min_satisfied is None:
-        return group, frozen(np.bincount(group, minlength=1))
-    quotas = counts("min_satisfied", min_satisfied, ues)
-    sizes = np.bincount(group, minlength=max(quotas.size, 1))
-    quotas = _spread("min_satisfied", quotas, len(sizes), "service")
-    if (quotas > sizes).any():
-        raise InputError(f"min_satisfied={quotas.tolist()} is more than the services have: {sizes.tolist()} UEs.")
-    return group, quotas
+def _converted(name: str, values: ArrayLike) -> NDArray[Any]:
+    if name in _MASKS:
+        return frozen(np.array(values, bool))
+    if name in _INDICES:
+        return whole_numbers(name, values, 10**9)
+    return numbers(name, values, 0) if name == "rate_bps" else numbers(name, values, high=np.inf)
+
+
+def _indices(name: str, chosen: Any, count: int) -> Ints:
+    if chosen is None or isinstance(chosen, slice):
+        return np.arange(count)[chosen or slice(None)]
+    given = np.asarray(chosen)
+    if given.dtype == bool and given.shape == (count,):
+        return np.flatnonzero(given)
+    if given.ndim == 1 and (given.dtype.kind in "iu" or not given.size):
+        indices = given.astype(np.int64)
+        if not len(indices) or (indices.min() >= 0 and indices.max() < count and np.bincount(indices).max() == 1):
+            return indices
+    raise InputError(f"{name}={chosen!r} should be a mask of {count}, or indices from 0 to {count - 1}, each once.")

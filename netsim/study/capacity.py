@@ -9,6 +9,7 @@ import pandas as pd
 
 from netsim.core.arrays import reaches
 from netsim.core.errors import InputError
+from netsim.service import has_target
 from netsim.study.plan import Plan
 from netsim.study.workspace import Workspace
 
@@ -47,7 +48,7 @@ def search(
         load = min(loads.values())
         due = [name for name in loads if loads[name] == load]
         plan = plan_for([load], due)
-        targets = {s.name: s.satisfy if share is None else share for s in plan.scenarios[0].services if s._has_target}
+        targets = {s.name: s.satisfy if share is None else share for s in plan.scenarios[0].services if has_target(s)}
         if not targets:
             raise InputError("A capacity search needs a service with a target or a delay budget.")
         print(f"netsim: trying {parameter}={load} for {', '.join(due)}", file=sys.stderr, flush=True)

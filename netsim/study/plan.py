@@ -19,7 +19,7 @@ from netsim.core.errors import InputError, unknown
 from netsim.core.limits import check_limit
 from netsim.results.manifest import Manifest, Point, Scalar, SchedulerEntry
 from netsim.scenario import Scenario
-from netsim.schedulers.base import Scheduler, as_scheduler
+from netsim.schedulers.base import Scheduler, as_scheduler, label
 from netsim.study.fingerprint import fingerprint
 from netsim.study.screening import Screen
 from netsim.study.sources import own_sources
@@ -53,8 +53,8 @@ def labelled_sweep(sweep: Mapping[str, Iterable[Any]]) -> dict[str, dict[Scalar,
             raise InputError(f"The sweep of {name} is {values!r}; give a list of values, as in [{values!r}].")
         given = values.items() if isinstance(values, Mapping) else ((value, value) for value in values)
         pairs = []
-        for label, value in given:
-            pairs.append((_label(label), _tidy(value)))
+        for key, value in given:
+            pairs.append((_label(key), _tidy(value)))
             check_limit("sweep points", len(pairs), f"Sweep fewer values of {name}.")
         labelled[name] = dict(pairs)
         if not pairs or min(len(labelled[name]), len({str(label) for label, _ in pairs})) < len(pairs):
@@ -73,7 +73,7 @@ def labelled_schedulers(schedulers: Iterable[Any] | Mapping[str, Any]) -> dict[s
     else:
         many = isinstance(schedulers, Iterable) and not isinstance(schedulers, str)
         given = [as_scheduler(scheduler) for scheduler in (schedulers if many else [schedulers])]
-        names = [scheduler._label for scheduler in given]
+        names = [label(scheduler) for scheduler in given]
         pairs = [(name + _settings(s) * (names.count(name) > 1), s) for name, s in zip(names, given, strict=True)]
     if not pairs or len(dict(pairs)) < len(pairs):
         raise InputError(

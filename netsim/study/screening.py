@@ -9,7 +9,7 @@ from netsim.core.errors import InputError, RunError
 from netsim.engine.foresight import check_foreseeable, clairvoyant, first_slot
 from netsim.optimize.columns import power_bound_bps
 from netsim.optimize.relaxation import relax
-from netsim.scenario import Scenario
+from netsim.scenario import Scenario, outline
 from netsim.schedulers import IJRAPA, JRAPA, PRARMEC, RMEC, Optimal, OptimalPower, RMECPlus
 from netsim.schedulers.powered import menu_of
 from netsim.schedulers.slot import Slot
@@ -41,7 +41,7 @@ class Screen:
     def check(self, scenario: Scenario) -> None:
         if self.keep or self.bound:
             check_foreseeable(scenario)
-        if (self.keep or self.power) and (scenario._ttis > 1 or scenario.network.carrier.tdd != "D"):
+        if (self.keep or self.power) and (outline(scenario).ttis > 1 or scenario.network.carrier.tdd != "D"):
             tti_s = scenario.network.carrier.tti_s
             raise InputError(f"keep= and power= are for snapshots. Set duration_s={tti_s:g}, with no warm-up or TDD.")
 
@@ -66,7 +66,7 @@ def judge(slot: Slot, power: bool) -> str:
     if np.isnan(_power_bound_bps(slot)) if power else _plainly_infeasible(slot):
         return "infeasible"
     for heuristic in (IJRAPA(), JRAPA(), PRARMEC()) if power else (RMEC(), RMECPlus()):
-        if not slot._shortfall(slot.served_bps(heuristic.allocate(slot))):
+        if not slot.shortfall(slot.served_bps(heuristic.allocate(slot))):
             return "feasible"
     model = (OptimalPower if power else Optimal)().model(slot)
     status = Search("highs", DECISION_LIMIT_S, 0.0).feasibility(model).status
@@ -74,14 +74,14 @@ def judge(slot: Slot, power: bool) -> str:
 
 
 def _power_bound_bps(slot: Slot) -> float:
-    return power_bound_bps(menu_of(slot), slot._need_bps, slot.service, slot.min_satisfied)
+    return power_bound_bps(menu_of(slot), slot.need_bps, slot.service, slot.min_satisfied)
 
 
 def _plainly_infeasible(slot: Slot) -> bool:
     """Too few RBs to go round, or no fractional answer even for the services that can leave nobody out."""
     from netsim.models.parts import fewest_rbs
 
-    need_bps, rbs = slot._need_bps, slot.rate_bps.shape[1]
+    need_bps, rbs = slot.need_bps, slot.rate_bps.shape[1]
     least = fewest_rbs(slot.rate_bps, need_bps)
     if sum(np.sort(least[slot.service == s])[:quota].sum() for s, quota in enumerate(slot.min_satisfied)) > rbs:
         return True

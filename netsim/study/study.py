@@ -10,7 +10,7 @@ from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.values import Count, PositiveCount, Share, Value, checked
 from netsim.engine.simulation import new_world
-from netsim.scenario import Scenario
+from netsim.scenario import Scenario, outline
 from netsim.schedulers.base import Scheduler
 from netsim.study import plan as planning
 from netsim.study.plan import OnChange, Plan
@@ -126,7 +126,7 @@ class Study(Value):
         for scenario in scenarios:
             screen.check(scenario)
         # The largest drop meets the limits first, and shows a faulty part of the network before any work starts.
-        largest = max(scenarios, key=lambda scenario: sum(scenario._counts) * scenario.network.carrier.rbs)
+        largest = max(scenarios, key=lambda scenario: sum(outline(scenario).flows) * scenario.network.carrier.rbs)
         new_world(largest, self.seed).begin(0)
         homes = planning.homes(self.scenario, schedulers.values())
         return Plan(

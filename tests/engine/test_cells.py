@@ -8,6 +8,7 @@ from netsim.core.errors import InputError
 from netsim.engine.simulation import Simulation
 from netsim.radio import Carrier, Hexagonal, IdealLink, Positions, PracticalLink
 from netsim.radio.channel import Channel
+from netsim.radio.network import noise_dbm
 from netsim.schedulers import TRMEC, MaxRate, Pace
 from netsim.traffic import Poisson
 
@@ -16,7 +17,7 @@ def two_cells(loss_db, **changes):
     """The power equals the noise plus 100 dB, so a loss of 70 dB is an SNR of 30 dB."""
     layout = Positions(sites_m=[[0, 0], [500, 0]], ues_m=[[100, 0], [400, 0]])
     network = Network(layout=layout, carrier=Carrier(rbs=2), path_loss=lambda paths, rng: loss_db, fading=None)
-    return Scenario(network.replace(power_dbm=network._noise_dbm + 100, **changes), [Service("s", 1)], 0.003)
+    return Scenario(network.replace(power_dbm=noise_dbm(network) + 100, **changes), [Service("s", 1)], 0.003)
 
 
 class Fixed(Scheduler):

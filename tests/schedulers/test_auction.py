@@ -52,7 +52,7 @@ def test_the_engines_slots_are_as_plain_as_they_claim(link, rb_group):
     network = presets.urban_macro(sites=1).replace(carrier=Carrier(rbs=10, rb_group=rb_group), **link)
     for slot, _ in recorded(network, 12):
         arrays = [getattr(slot, name) for name in COUNTERS]
-        assert slot._plain and all(array.dtype == np.float64 and array.flags.c_contiguous for array in arrays)
+        assert all(array.dtype == np.float64 and array.flags.c_contiguous for array in arrays)
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ def brute_force_power(slot):
     ues, rbs = slot.rate_bps.shape
     choices = np.array(list(itertools.product(range(ues * 16), repeat=rbs)))
     owner, level = np.divmod(choices, 16)
-    power = slot._table.snr[level] / (rbs * 10 ** (slot.snr_db[owner, np.arange(rbs)] / 10))
+    power = slot.mcs.snr[level] / (rbs * 10 ** (slot.snr_db[owner, np.arange(rbs)] / 10))
     served = np.stack([(RATES_BPS[level] * (owner == ue)).sum(axis=1) for ue in range(ues)], axis=1)
     return max(score(slot, row) for row in np.unique(served[power.sum(axis=1) <= 1], axis=0))
 

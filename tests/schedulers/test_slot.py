@@ -43,5 +43,5 @@ def test_an_idle_rb_serves_nobody():
 def test_power_exactly_at_a_threshold_reaches_its_cqi():
     slot = Slot.snapshot(required_bps=1, snr_db=[[23.7, 0, 0]])
     for cqi in range(1, 16):
-        power = [slot._table.snr[cqi] / 10**2.37 / 3, 0, 0]
-        assert slot.served_bps(Allocation([0, -1, -1], power))[0] == slot._table.rate_bps[cqi]
+        power = [slot.mcs.snr[cqi] / 10**2.37 / 3, 0, 0]
+        assert slot.served_bps(Allocation([0, -1, -1], power))[0] == slot.mcs.rate_bps[cqi]

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from netsim import Network, Scenario, Service, simulate
 from netsim.core.errors import InputError
+from netsim.radio.carrier import mcs_tables
 from netsim.schedulers import RoundRobin
 from netsim.traffic import AdaptiveStreaming, Flow, Trace
 
@@ -73,7 +74,7 @@ def test_doubt_is_refused(text, message):
 )
 def test_drive_test(missing, kbps):
     network = Network.drive_test(written(LOG), ues=2, rbs=2, missing=missing)
-    table = network.carrier._tables(1e-4)[0]
+    table = mcs_tables(network.carrier, 1e-4)[0]
     assert (table.rates(10 ** (network.replayed.snr_db[:, :1, 0] / 10)).ravel() / 1e3).tolist() == kbps
     alone = Scenario(Network.drive_test("t.txt", rbs=1, missing=missing), [Service("s", 1)], len(kbps))
     assert simulate(alone, RoundRobin()).throughput_bps == pytest.approx(1e3 * np.mean(kbps), rel=1e-3)

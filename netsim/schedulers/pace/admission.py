@@ -28,11 +28,11 @@ class Book:
     def __init__(self, slot: Slot) -> None:
         count, groups = self.shape = slot.rate_bps.shape
         self.ues: Array = np.zeros((A.ROWS, count))
-        self.ues[A.PACE], self.ues[A.STOP] = slot.required_bps * slot.tti_s, slot._stop_tti
-        self.ues[A.BUDGET], self.ues[A.ON_TIME] = slot.delay_budget_s / slot.tti_s, slot._on_time
-        self.ues[A.PLAYER] = slot._player
+        self.ues[A.PACE], self.ues[A.STOP] = slot.required_bps * slot.tti_s, slot.stop_tti
+        self.ues[A.BUDGET], self.ues[A.ON_TIME] = slot.delay_budget_s / slot.tti_s, slot.on_time
+        self.ues[A.PLAYER] = slot.adaptive
         # What one RB can carry at most. A snapshot's rates may come from no table.
-        self.top_bits = math.inf if slot._snr is None else 0.0
+        self.top_bits = math.inf if np.isnan(slot.snr_db).any() else 0.0
         self.table: McsTable | None = None
         self.order, self.counted = np.arange(count), slot.counted
         self.ues[A.OPENED] = np.inf
@@ -45,8 +45,8 @@ class Book:
 
     def review(self, slot: Slot, rate_bps: Array) -> None:
         """`rate_bps` is what each UE gets for an RB's worth of resources."""
-        if slot._table is not self.table:
-            self.table = slot._table
+        if slot.mcs is not self.table:
+            self.table = slot.mcs
             self.top_bits = max(self.top_bits, float(self.table.bits[-1] * self.table.width[0]))
         # The arithmetic is the kernel's: Python that runs this seldom is out of the processor's caches, and slow.
         self.next_review, self.rbs = _review(
@@ -56,7 +56,7 @@ class Book:
             slot.due_bits,
             slot.delivered_bits,
             slot.backlog_bits,
-            slot._packets,
+            np.array([slot.packets_on_time, slot.packets_late]),
             slot.service,
             slot.min_satisfied,
             slot.present,

@@ -11,8 +11,8 @@ from numba.extending import intrinsic
 
 from netsim.core.arrays import Array, Ints
 from netsim.core.jit import kernel, lean_kernel
+from netsim.schedulers.allocation import IDLE
 from netsim.schedulers.pace import accounts as A
-from netsim.schedulers.slot import IDLE
 
 # For each TTI that a UE is behind, its log price rises by GAIN, and by URGENCY over the TTIs left.
 GAIN = 0.0006

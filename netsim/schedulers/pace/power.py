@@ -7,8 +7,8 @@ import numpy as np
 from netsim.core.arrays import TOLERANCE, Array, Ints
 from netsim.core.jit import kernel
 from netsim.optimize.loading import Menu
+from netsim.schedulers.allocation import IDLE
 from netsim.schedulers.pace import accounts as A
-from netsim.schedulers.slot import IDLE
 
 # The sale is repeated at another price of power until it uses this nearly all of it.
 CLOSE = 0.1

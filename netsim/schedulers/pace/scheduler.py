@@ -1,21 +1,21 @@
 """The two schedulers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 
-from netsim.core.arrays import Array, frozen, numbers
+from netsim.core.arrays import Array, frozen
 from netsim.core.errors import InputError
 from netsim.core.jit import unchecked
-from netsim.schedulers.base import Scheduler
+from netsim.schedulers.allocation import Allocation
+from netsim.schedulers.base import Scheduler, label
 from netsim.schedulers.pace import auction
 from netsim.schedulers.pace.admission import MEMORY_TTIS, Book
 from netsim.schedulers.pace.power import sell_with_power
 from netsim.schedulers.powered import allocation_of, menu_of
-from netsim.schedulers.slot import Allocation, Slot
+from netsim.schedulers.slot import Slot
 
 
 @dataclass
@@ -25,8 +25,6 @@ class Pace(Scheduler):
     _book = None
 
     def allocate(self, slot: Slot) -> Allocation:
-        if not slot._plain:
-            slot = _made_plain(slot)
         book, tti, rate_bps = self._reviewed(slot), slot.tti, slot.rate_bps
         book.offered_bands += slot.power_budget
         owner, backlog_bits = np.empty(book.shape[1], np.int64), slot.backlog_bits
@@ -43,7 +41,7 @@ class Pace(Scheduler):
             book = self._book = Book(slot)
         if slot.rate_bps.shape != book.shape:
             raise InputError(
-                f"{self._label} began with {book.shape} UEs and RBs, and now has {slot.rate_bps.shape}. "
+                f"{label(self)} began with {book.shape} UEs and RBs, and now has {slot.rate_bps.shape}. "
                 "Give each cell its own scheduler; to withhold an RB, set its rates to zero."
             )
         if slot.tti >= book.next_review or (slot.counted != book.counted).any() or book.has_newcomer(slot):
@@ -71,14 +69,14 @@ class PacePower(Pace):
         book.offered_bands += slot.power_budget
         _price(book, slot)
         owner, level, self._power_price, share = sell_with_power(
-            book.ues, menu, slot._room_bps, slot.tti_s, self._power_price, self._power_share
+            book.ues, menu, slot.room_bps, slot.tti_s, self._power_price, self._power_share
         )
         self._power_share += (min(share, 0.9) - self._power_share) / min(slot.tti + 2, MEMORY_TTIS)
         return allocation_of(slot, menu, owner, level)
 
     def _rate_bps(self, slot: Slot) -> Array:
-        table, share, best_bps = slot._table, self._power_share, np.zeros(slot.rate_bps.shape)
-        channel = slot._linear_snr()
+        table, share, best_bps = slot.mcs, self._power_share, np.zeros(slot.rate_bps.shape)
+        channel = slot.snr
         with np.errstate(divide="ignore", over="ignore"):
             for snr, rate_bps in zip(table.snr[1:], table.rate_bps[1:], strict=True):
                 np.maximum(best_bps, rate_bps / (1 - share + share * snr / channel), out=best_bps)
@@ -90,21 +88,6 @@ def _sale() -> Callable[..., None]:
     """Checking the types of its arguments would add a tenth or more to Pace's time."""
     table, row = np.empty((1, 1)), frozen(np.empty(1))
     return unchecked(auction.price_and_sell, np.empty(1, np.int64), table, frozen(table.copy()), row, row, row, 0, 0.0)
-
-
-def _made_plain(slot: Slot) -> Slot:
-    """A slot that a user has edited may hold arrays of any type, order and size, and the kernels check none."""
-    arrays: dict[str, Any] = {
-        "rate_bps": numbers("rate_bps", slot.rate_bps, 0),
-        "due_bits": numbers("due_bits", slot.due_bits),
-        "delivered_bits": numbers("delivered_bits", slot.delivered_bits),
-        "backlog_bits": numbers("backlog_bits", slot.backlog_bits, high=np.inf),
-    }
-    ues = len(slot._stop_tti)
-    for name, array in arrays.items():
-        if array.shape[:1] != (ues,) or array.ndim != (2 if name == "rate_bps" else 1):
-            raise InputError(f"{name} has shape {array.shape} in a slot of {ues} UEs. Edit its values, not its shape.")
-    return replace(slot, **arrays)
 
 
 def _price(book: Book, slot: Slot) -> None:

@@ -1,0 +1,145 @@
+"""A kind of traffic and its target."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from netsim.core.errors import InputError
+from netsim.core.limits import check_limit
+from netsim.core.values import Count, NonNegative, Positive, PositiveCount, Share, Value
+from netsim.qoe import EModel, QoE, RateMOS, StreamingMOS
+from netsim.traffic import AdaptiveStreaming, FullBuffer, VoIP
+from netsim.traffic.classes import qos_class
+from netsim.traffic.source import Traffic
+
+Times = NonNegative | tuple[NonNegative, ...]
+# That of 5QI 9, the default bearer.
+DEFAULT_PRIORITY = 90
+_USUAL_QOE: dict[type, type[QoE]] = {VoIP: EModel, AdaptiveStreaming: StreamingMOS}
+
+
+@dataclass(frozen=True)
+class Service(Value):
+    """UEs with one kind of traffic and one target. With no target and no delay budget it is best effort.
+
+    Args:
+        name: Its name in the results.
+        ues: How many UEs in each cell.
+        target_bps: The rate that each should get.
+        target_mos: The MOS that each should get, instead of a rate.
+        satisfy: The share of the UEs that should meet the target.
+        traffic: A source from `netsim.traffic`, or a generator function of your own.
+        delay_budget_s: The time within which packets should arrive.
+        on_time: The share of a UE's packets that must.
+        qoe: A model from `netsim.qoe`, or a function from bit/s to MOS. By default the one that suits the traffic.
+        buffer_bytes: Arrivals that do not fit in a queue of this size are dropped whole.
+        discard_after_s: Bits that have waited so long to be sent are dropped. Those already in HARQ go on.
+        start_s: When the UEs start: one time for all, or one for each.
+        stop_s: When they leave, likewise. Each is judged as it stands then.
+        same_ues_as: The name of another service. This one is then a further flow on the first `ues` of its UEs.
+        priority: From 1 to 127, lower first, as in 3GPP. Schedulers see it, and it orders a UE's flows in a block.
+    """
+
+    name: Annotated[str, Field(min_length=1)]
+    ues: Count
+    _: KW_ONLY
+    target_bps: Annotated[float, Field(ge=0, le=1e18, allow_inf_nan=False)] | None = None
+    target_mos: Positive | None = None
+    satisfy: Share = 1.0
+    traffic: Traffic = field(default_factory=FullBuffer)
+    delay_budget_s: Positive | None = None
+    on_time: Share = 0.99
+    qoe: QoE | Callable[[float], float] | None = None
+    buffer_bytes: PositiveCount | None = None
+    discard_after_s: Positive | None = None
+    start_s: Times = 0.0
+    stop_s: Times | None = None
+    same_ues_as: str | None = None
+    priority: Annotated[int, Field(ge=1, le=127)] = DEFAULT_PRIORITY
+
+    def _check(self) -> None:
+        name, qoe = f"Service {self.name!r}", qoe_of(self)
+        if self.target_bps is not None and self.target_mos is not None:
+            raise InputError(f"{name} has both target_bps and target_mos; keep one.")
+        for part in ("traffic", "qoe"):
+            if isinstance(model := getattr(self, part), type):
+                raise InputError(f"{name}: {part}={model.__name__} is a class; write {model.__name__}(...).")
+        for option in ("delay_budget_s", "buffer_bytes", "discard_after_s"):
+            if not has_packets(self) and getattr(self, option) is not None:
+                raise InputError(f"{name}: {option} needs packets. Give it traffic, such as CBR(1e6).")
+        if isinstance(qoe, EModel | StreamingMOS) and not has_packets(self):
+            raise InputError(f"{name}: qoe={type(qoe).__name__} needs packets. Give it traffic.")
+        for option in ("start_s", "stop_s"):
+            if isinstance(times := getattr(self, option), tuple) and len(times) != self.ues:
+                raise InputError(f"{name}: {option} has {len(times)} times; give one, or {self.ues}.")
+        check_limit("UEs", self.ues, "Use fewer.")
+        for start_s, stop_s in spans_s(self):
+            if stop_s <= start_s:
+                raise InputError(f"{name}: stop_s={stop_s:g} should come after start_s={start_s:g}.")
+        if self.target_mos is not None and self.target_mos > qoe.best_mos:
+            raise InputError(
+                f"{name}: target_mos={self.target_mos:g} is unreachable: {type(qoe).__name__} "
+                f"gives at most {qoe.best_mos:g}. Choose a lower target."
+            )
+        self.required_bps  # noqa: B018 - an unreachable MOS fails here, before any work
+
+    @classmethod
+    def from_5qi(cls, five_qi: int, name: str, ues: int, **options: Any) -> "Service":
+        """A service with the priority, delay budget and share on time of a standard QoS class of TS 23.501.
+
+        The budget is the whole one, of which the standard gives a part to the core network. A full buffer has no
+        packets to be late, so it takes the priority alone.
+
+        Args:
+            five_qi: The class: 1 to 9, 80, 82 to 85, or 87 to 90.
+            name: The service's name.
+            ues: How many UEs in each cell.
+            options: Any other argument of `Service`. They win over the class's values.
+        """
+        standard = qos_class(five_qi)
+        fields: dict[str, Any] = {"priority": standard.priority}
+        if not isinstance(options.get("traffic", FullBuffer()), FullBuffer):
+            fields |= {"delay_budget_s": standard.delay_budget_s, "on_time": standard.on_time}
+        return cls(name, ues, **fields | options)
+
+    @cached_property
+    def required_bps(self) -> float:
+        """The target's rate, or for a delay budget alone the source's mean. A run adds what a video player needs."""
+        mean_bps = getattr(self.traffic, "mean_bps", 0.0)
+        if self.target_bps is not None:
+            return self.target_bps
+        if self.target_mos is not None:
+            return qoe_of(self).required_bps(self.target_mos, getattr(self.traffic, "ladder_bps", [mean_bps]))
+        return mean_bps if self.delay_budget_s else 0.0
+
+
+def has_packets(service: Service) -> bool:
+    return not isinstance(service.traffic, FullBuffer)
+
+
+def has_target(service: Service) -> bool:
+    return (service.target_bps, service.target_mos, service.delay_budget_s) != (None, None, None)
+
+
+def qoe_of(service: Service) -> QoE:
+    if service.qoe is None:
+        return _USUAL_QOE.get(type(service.traffic), RateMOS)()
+    return service.qoe if isinstance(service.qoe, QoE) else RateMOS(service.qoe)
+
+
+def spans_s(service: Service) -> list[tuple[float, float]]:
+    """The start and stop of each of a cell's UEs."""
+
+    def each(times: float | tuple[float, ...]) -> Sequence[float]:
+        return times if isinstance(times, tuple) else [times] * service.ues
+
+    return list(zip(each(service.start_s), each(math.inf if service.stop_s is None else service.stop_s), strict=True))
+
+
+def quota(share: float, ues: int) -> int:
+    """How many of `ues` to satisfy: rounded up, but not for an error in the last digit."""
+    return math.ceil(share * ues - 1e-9)
