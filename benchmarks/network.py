@@ -16,7 +16,7 @@ SERVICES = [Service("data", 10)]
 def cost() -> None:
     for link in (IdealLink(), PracticalLink()):
         many = presets.urban_macro(19).replace(link=link)
-        one = many.replace(layout=SingleCell(radius_m=many.layout._reach_m(), sector=True, indoor=0.8))
+        one = many.replace(layout=SingleCell(radius_m=many.layout.spacing_m / 3**0.5, sector=True, indoor=0.8))
         times = best_of(
             {
                 "many": lambda n=many: tti_s(Scenario(n, SERVICES, 0.3), ProportionalFair(), 1) / 57,

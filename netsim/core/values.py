@@ -59,9 +59,6 @@ class Value(Spellchecked):
     def _check(self) -> None:
         """Refuse combinations of fields that are valid one by one."""
 
-    def _succeed(self, former: object) -> None:
-        """Warn of what is lost when `replace` puts this part in the place of `former`."""
-
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
@@ -69,9 +66,6 @@ class Value(Spellchecked):
         """A copy with some fields changed."""
         names = [field.name for field in dataclasses.fields(self) if field.init]
         check_names(f"{type(self).__name__} field", changes, names)
-        for name, part in changes.items():
-            if isinstance(part, Value):
-                part._succeed(getattr(self, name))
         return dataclasses.replace(self, **changes)
 
     @classmethod

@@ -58,10 +58,10 @@ class Carrier(Value):
     tdd: str = "D"
     special_symbols: Annotated[int, Field(ge=1, le=SYMBOLS)] = 10
 
-    _frequency_chosen = True
+    frequency_chosen = True  # by the user, and not by a default
 
     def __post_init__(self) -> None:
-        self._set("_frequency_chosen", not isinstance(self.frequency_hz, _DefaultHz))
+        self._set("frequency_chosen", not isinstance(self.frequency_hz, _DefaultHz))
         super().__post_init__()
 
     def _check(self) -> None:
@@ -70,20 +70,9 @@ class Carrier(Value):
         if not set(self.tdd) <= set("DSU") or not set(self.tdd) & set("DS"):
             raise InputError(f"Carrier: tdd={self.tdd!r} should be D, S and U slots, not all U, as in 'DDDSU'.")
 
-    def _succeed(self, former: object) -> None:
-        if not isinstance(former, Carrier) or former.frequency_hz == self.frequency_hz:
-            return
-        if former._frequency_chosen and not self._frequency_chosen:
-            ghz = former.frequency_hz / 1e9
-            warnings.warn(
-                f"The new carrier is at its default of {self.frequency_hz / 1e9:g} GHz, not at the "
-                f"{ghz:g} GHz chosen before. Give it frequency_hz={ghz:g}e9.",
-                stacklevel=3,
-            )
-
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
-        kept = {} if self._frequency_chosen else {"frequency_hz": _DefaultHz(self.frequency_hz)}
+        kept = {} if self.frequency_chosen else {"frequency_hz": _DefaultHz(self.frequency_hz)}
         return super().replace(**kept | changes)
 
     @classmethod
@@ -136,6 +125,17 @@ def mcs_tables(carrier: Carrier, target_bler: float) -> list[McsTable | None]:
         if kind in carrier.tdd
     }
     return [tables.get(kind) for kind in carrier.tdd]
+
+
+def warn_of_lost_frequency(former: Carrier, new: Carrier) -> None:
+    """Warn if a default takes the place of a frequency that the user chose."""
+    if former.frequency_chosen and not new.frequency_chosen and former.frequency_hz != new.frequency_hz:
+        ghz = former.frequency_hz / 1e9
+        warnings.warn(
+            f"The new carrier is at its default of {new.frequency_hz / 1e9:g} GHz, not at the "
+            f"{ghz:g} GHz chosen before. Give it frequency_hz={ghz:g}e9.",
+            stacklevel=3,
+        )
 
 
 def band_mismatch(carrier: Carrier) -> list[str]:

@@ -10,9 +10,9 @@ from netsim.core.jit import fused_kernel
 from netsim.core.streams import Stream, stream
 from netsim.radio.antenna import Antenna
 from netsim.radio.coverage import Coverage
+from netsim.radio.drop import place
 from netsim.radio.fading import Links, no_fading
 from netsim.radio.network import Network, noise_dbm
-from netsim.radio.ranges import has_floors
 from netsim.radio.replay import signals
 
 
@@ -55,11 +55,9 @@ class Channel:
         self.interference = _interference(self._averaged, self._faded, self._strongest, fading, load)
 
     def _drop(self, ues: int) -> Iterator[Array]:
-        network, placement = self.network, stream(self.seed, Stream.PLACEMENT)
-        points = network.layout._place(ues, placement)
-        heights = network.layout._heights(ues, placement, has_floors(network))
-        coverage = Coverage.of(network, points, *heights, stream(self.seed, Stream.SHADOWING))
-        serving = coverage.gain_db.argmax(axis=1)
+        network, drop = self.network, place(self.network, ues, self.seed)
+        assert drop.coverage is not None
+        coverage, serving, points = drop.coverage, drop.cell, drop.facts["x_m"] + 1j * drop.facts["y_m"]
         self.ue_id = frozen(np.argsort(serving, kind="stable"))
         self.cell = serving[self.ue_id]
 

@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from netsim.core.arrays import Array, Ints, Mask, from_db, numbers, to_db
 from netsim.core.errors import InputError
-from netsim.radio.layout import Points
+from netsim.radio.ground import Ground, Points
 from netsim.radio.network import Network, noise_dbm
 from netsim.radio.pathloss import Paths
 
@@ -27,17 +27,17 @@ class Coverage:
 
     @classmethod
     def of(cls, network: Network, ues: Points, height_m: Array, indoor: Mask, rng: Generator) -> "Coverage":
-        layout = network.layout
-        offset = layout._offsets(ues)
+        ground = Ground.of(network.layout)
+        offset = ground.offsets(ues)
         offset[abs(offset) < NEAREST_M] = NEAREST_M
-        site_m = layout._site_heights_m()
+        site_m = ground.site_height_m
         paths = Paths(abs(offset), site_m, height_m[:, None], indoor[:, None], network.carrier.frequency_hz)
         loss_db = numbers("The path loss in dB", network.path_loss(paths, rng), -100, np.inf)
         if loss_db.shape != offset.shape:
             raise InputError(f"path_loss returned shape {loss_db.shape}; return UE × site, {offset.shape}.")
 
-        turn = np.exp(-1j * layout._boresights())
-        seen = (offset[:, :, None] * turn).reshape(len(ues), layout.cells)
+        turn = np.exp(-1j * ground.boresights)
+        seen = (offset[:, :, None] * turn).reshape(len(ues), network.layout.cells)
         below_m = (np.repeat(site_m, len(turn), axis=1) if np.ndim(site_m) else site_m) - height_m[:, None]
         antenna_db = network.antenna.gain_db(np.angle(seen), np.arctan2(below_m, abs(seen)))
         return cls(antenna_db - np.repeat(loss_db, len(turn), axis=1), seen, np.broadcast_to(below_m, seen.shape))
@@ -50,7 +50,8 @@ class Coverage:
 def sinr_map(network: Network) -> dict[str, Array]:
     """On a grid outdoors: the SINR without fading when all cells send, as a median over shadowing."""
     layout, rng = network.layout, np.random.default_rng(0)
-    sites, reach_m = layout._sites(), layout._reach_m()
+    ground = Ground.of(layout)
+    sites, reach_m = ground.sites, ground.reach_m
     x, y = (np.linspace(axis.min() - reach_m, axis.max() + reach_m, MAP_STEPS) for axis in (sites.real, sites.imag))
     points = (x + 1j * y[:, None]).ravel()
     outdoors, draws = (np.full(len(points), layout.ue_height_m), np.zeros(len(points), bool)), []

@@ -7,6 +7,7 @@ import numpy as np
 from netsim.core.arrays import Array, Ints, Mask, from_db, frozen, to_db
 from netsim.core.streams import Stream, stream
 from netsim.radio.coverage import Coverage
+from netsim.radio.ground import Ground
 from netsim.radio.network import Network, noise_dbm
 from netsim.radio.ranges import has_floors
 
@@ -28,10 +29,13 @@ def place(network: Network, ues: int, seed: int) -> Drop:
     usable, always_on = np.ones((cells, network.carrier.rbs), bool), np.zeros(cells, bool)
     if network.replayed is not None:
         return Drop(frozen(np.zeros(ues, np.int64)), usable, always_on, np.zeros((ues, 1)), None, {})
-    placement = stream(seed, Stream.PLACEMENT)
-    points = network.layout._place(ues, placement)
-    heights = network.layout._heights(ues, placement, has_floors(network))
-    coverage = Coverage.of(network, points, *heights, stream(seed, Stream.SHADOWING))
+    ground, placement = Ground.of(network.layout), stream(seed, Stream.PLACEMENT)
+    points = ground.scatter(np.arange(ues) % cells, placement) if ground.ues is None else ground.ues
+    indoor, floor_m = ground.buildings(ues, placement)
+    height_m = ground.ue_heights_m
+    if height_m is None:
+        height_m = network.layout.ue_height_m + floor_m * has_floors(network)
+    coverage = Coverage.of(network, points, height_m, indoor, stream(seed, Stream.SHADOWING))
     cell = coverage.gain_db.argmax(axis=1)
     snr, serves = from_db(coverage.gain_db + network.power_dbm - noise_dbm(network)), cell[:, None] == np.arange(cells)
     facts = {

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,9 +15,10 @@ from netsim.core.textfiles import FilePath
 from netsim.core.values import Count, Decibels, Positive, PositiveCount, Value, checked
 from netsim.radio import mahimahi, snrfiles
 from netsim.radio.antenna import Antenna
-from netsim.radio.carrier import Carrier
+from netsim.radio.carrier import Carrier, warn_of_lost_frequency
 from netsim.radio.drivetest import Missing, read_log, snr_steps
 from netsim.radio.fading import Fading, Rayleigh
+from netsim.radio.ground import Ground
 from netsim.radio.layout import Layout, SingleCell
 from netsim.radio.link import IdealLink, PracticalLink
 from netsim.radio.pathloss import LogDistance, PathLoss
@@ -64,6 +66,12 @@ class Network(Value):
             raise InputError(f"The replayed channel has {rbs} RBs, so the carrier needs rbs={rbs}.")
         if self.layout.cells > 1:
             raise InputError(f"A replayed channel is one cell, but the layout has {self.layout.cells}.")
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed."""
+        changed = super().replace(**changes)
+        warn_of_lost_frequency(self.carrier, changed.carrier)
+        return changed
 
     @classmethod
     def replay(
@@ -150,4 +158,7 @@ def noise_dbm(network: Network) -> float:
 
 def given_ues(network: Network) -> int | None:
     """How many UEs it has, if it does not drop them at random."""
-    return network.replayed.snr_db.shape[1] if network.replayed else network.layout._given_ues()
+    if network.replayed is not None:
+        return network.replayed.snr_db.shape[1]
+    ues = Ground.of(network.layout).ues
+    return None if ues is None else len(ues)

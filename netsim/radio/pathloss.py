@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -30,19 +30,6 @@ class Paths(Spellchecked):
         return np.hypot(self.ground_m, self.bs_height_m - self.ue_height_m)
 
 
-class Extent(NamedTuple):
-    """What a network asks of its path loss model. Each array holds at least the extremes."""
-
-    frequency_hz: float
-    bs_height_m: Array
-    ue_height_m: Array
-    ground_m: Array  # from a UE to its own site
-    indoor: float
-
-
-# Where the bands below the millimetre waves end.
-FR1_TO_HZ = 7.125e9
-
 # Returns the loss in dB, shadowing included, as UE × site.
 PathLoss = Callable[[Paths, Generator], Array]
 
@@ -56,20 +43,6 @@ class LogDistance(Value):
     shadowing_db: NonNegative = 8.0
 
     floors: ClassVar[bool] = False
-
-    def _outside_range(self, extent: Extent) -> list[str]:
-        problems = []
-        if extent.frequency_hz > FR1_TO_HZ and self.intercept_db == LogDistance.intercept_db:
-            problems.append(
-                f"LogDistance takes no account of frequency, and its default loss is far too low at "
-                f"{extent.frequency_hz / 1e9:g} GHz. Set intercept_db, or use UMa or UMi."
-            )
-        if extent.indoor:
-            problems.append(
-                f"LogDistance has no walls or floors, so indoor={extent.indoor:g} does nothing. "
-                "Give the layout indoor=0, or use UMa or UMi."
-            )
-        return problems
 
     def __call__(self, paths: Paths, rng: Generator) -> Array:
         shadowing = rng.normal(0, self.shadowing_db, paths.ground_m.shape)

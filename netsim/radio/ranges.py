@@ -1,12 +1,52 @@
 """Warnings for a network whose models are used outside their range."""
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 
+from netsim.core.arrays import Array
 from netsim.radio.carrier import band_mismatch
+from netsim.radio.ground import FLOOR_M, MOST_FLOORS, Ground
 from netsim.radio.network import Network
-from netsim.radio.pathloss import Extent
+from netsim.radio.pathloss import LogDistance
+from netsim.radio.tr38901 import InH, RMa, UMa, UMi
+
+# Where the bands below the millimetre waves end.
+FR1_TO_HZ = 7.125e9
+_DISTANCE = "the distance from UEs to their site (min_distance_m, and the size of a cell)"
+
+
+class Span(NamedTuple):
+    """The values of one quantity for which a model holds."""
+
+    low: float
+    high: float
+    unit: str = "m"
+
+    def exceeded(self, name: str, values: Array | float) -> list[str]:
+        least, most = float(np.min(values)), float(np.max(values))
+        if least >= self.low * (1 - 1e-9) and most <= self.high * (1 + 1e-9):
+            return []
+        return [f"{name} is {Span(least, most, self.unit)}, where the model holds for {self}"]
+
+    def __str__(self) -> str:
+        return f"{self.low:g} {self.unit}" if self.low == self.high else f"{self.low:g} to {self.high:g} {self.unit}"
+
+
+class Range(NamedTuple):
+    bs_height: Span
+    ue_height: Span
+    frequency: Span = Span(0.5, 100, "GHz")
+
+
+_RANGES = {
+    UMa: Range(Span(25, 25), Span(1.5, 22.5)),
+    UMi: Range(Span(10, 10), Span(1.5, 22.5)),
+    RMa: Range(Span(10, 150), Span(1, 10), Span(0.5, 30, "GHz")),
+    # The report has 3 m and 1 m; these are the heights of ITU-R M.2135's indoor hotspot, from which it comes.
+    InH: Range(Span(3, 6), Span(1, 2.5)),
+}
 
 
 def warn_of_ranges(network: Network) -> None:
@@ -14,8 +54,11 @@ def warn_of_ranges(network: Network) -> None:
     if network.replayed is not None:
         return
     problems = band_mismatch(network.carrier)
-    if outside_range := getattr(network.path_loss, "_outside_range", None):
-        problems += outside_range(_extent(network))
+    if isinstance(network.path_loss, LogDistance):
+        problems += _outside_log_distance(network.path_loss, network)
+    for kind, valid in _RANGES.items():
+        if isinstance(network.path_loss, kind):
+            problems += _outside_tr38901(valid, network)
     for problem in problems:
         warnings.warn(problem, stacklevel=1)
 
@@ -25,12 +68,51 @@ def has_floors(network: Network) -> bool:
     return bool(getattr(network.path_loss, "floors", True))
 
 
-def _extent(network: Network) -> Extent:
-    layout = network.layout
-    return Extent(
-        frequency_hz=network.carrier.frequency_hz,
-        bs_height_m=np.atleast_1d(layout._site_heights_m()),
-        ue_height_m=layout._ue_heights_m(has_floors(network)),
-        ground_m=layout._distances_m(),
-        indoor=layout.indoor,
-    )
+def _outside_log_distance(model: LogDistance, network: Network) -> list[str]:
+    problems, frequency_hz = [], network.carrier.frequency_hz
+    if frequency_hz > FR1_TO_HZ and model.intercept_db == LogDistance.intercept_db:
+        problems.append(
+            f"LogDistance takes no account of frequency, and its default loss is far too low at "
+            f"{frequency_hz / 1e9:g} GHz. Set intercept_db, or use UMa or UMi."
+        )
+    if network.layout.indoor:
+        problems.append(
+            f"LogDistance has no walls or floors, so indoor={network.layout.indoor:g} does nothing. "
+            "Give the layout indoor=0, or use UMa or UMi."
+        )
+    return problems
+
+
+def _outside_tr38901(valid: Range, network: Network) -> list[str]:
+    model, ground = network.path_loss, Ground.of(network.layout)
+    ue_height_m, ground_m = _ue_heights_m(ground, has_floors(network)), _distances_m(ground)
+    problems = [
+        *valid.bs_height.exceeded("the layout's bs_height_m", ground.site_height_m),
+        *valid.ue_height.exceeded("the layout's ue_height_m, with any floors,", ue_height_m),
+        *valid.frequency.exceeded("the carrier's frequency_hz", network.carrier.frequency_hz / 1e9),
+    ]
+    if isinstance(model, InH):
+        below_m = np.max(ground.site_height_m) - ue_height_m.min()
+        problems += Span(1, 150).exceeded(_DISTANCE, np.hypot(ground_m, below_m))
+    elif isinstance(model, RMa):
+        problems += Span(10, 10_000 if model.los else 5000).exceeded(_DISTANCE, ground_m)
+        problems += Span(5, 50).exceeded("building_height_m", model.building_height_m)
+        problems += Span(5, 50).exceeded("street_width_m", model.street_width_m)
+    else:
+        problems += Span(10, 5000).exceeded(_DISTANCE, ground_m)
+    text = f"{type(model).__name__} is extrapolated: {'; '.join(problems)}. Change that, or choose another path_loss."
+    return [text] if problems else []
+
+
+def _ue_heights_m(ground: Ground, floors: bool) -> Array:
+    """Those that UEs can have."""
+    if ground.ue_heights_m is not None:
+        return ground.ue_heights_m
+    return ground.layout.ue_height_m + FLOOR_M * np.arange(MOST_FLOORS if floors and ground.layout.indoor else 1)
+
+
+def _distances_m(ground: Ground) -> Array:
+    """Those that UEs can have from their own site, on the ground, or their extremes."""
+    if ground.ues is None:
+        return np.array([ground.layout.min_distance_m, ground.reach_m])
+    return abs(ground.offsets(ground.ues)).min(axis=1)

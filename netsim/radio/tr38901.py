@@ -4,7 +4,7 @@ Formulas take GHz and metres. Outside its range each is extrapolated, and a netw
 """
 
 from dataclasses import dataclass
-from typing import ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal
 
 import numpy as np
 from numpy import log10 as lg
@@ -13,28 +13,10 @@ from numpy.random import Generator
 from netsim.core.arrays import Array, from_db
 from netsim.core.errors import InputError
 from netsim.core.values import Positive, Share, Value
-from netsim.radio.pathloss import Extent, Paths
+from netsim.radio.pathloss import Paths
 
 # The report's own round figure.
 LIGHT_MPS = 3e8
-_DISTANCE = "the distance from UEs to their site (min_distance_m, and the size of a cell)"
-
-
-class Span(NamedTuple):
-    """The values of one quantity for which a model holds."""
-
-    low: float
-    high: float
-    unit: str = "m"
-
-    def exceeded(self, name: str, values: Array | float) -> list[str]:
-        least, most = float(np.min(values)), float(np.max(values))
-        if least >= self.low * (1 - 1e-9) and most <= self.high * (1 + 1e-9):
-            return []
-        return [f"{name} is {Span(least, most, self.unit)}, where the model holds for {self}"]
-
-    def __str__(self) -> str:
-        return f"{self.low:g} {self.unit}" if self.low == self.high else f"{self.low:g} to {self.high:g} {self.unit}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,9 +29,6 @@ class _Model(Value):
     floors: ClassVar[bool] = False  # whether indoor UEs stand above the ground floor
     _shadowing_db: ClassVar[tuple[float, float]]  # with line of sight, and without
     _lowest_m: ClassVar[float]  # the formulas break down for an antenna at this height or under it
-    _bs_heights: ClassVar[Span]
-    _ue_heights: ClassVar[Span]
-    _frequencies: ClassVar[Span] = Span(0.5, 100, "GHz")
 
     def __call__(self, paths: Paths, rng: Generator) -> Array:
         if min(np.min(paths.bs_height_m), paths.ue_height_m.min(initial=2)) <= self._lowest_m:
@@ -67,21 +46,6 @@ class _Model(Value):
 
     def los_probability(self, ground_m: Array, ue_height_m: Array | float = 1.5) -> Array:
         raise NotImplementedError
-
-    def _outside_range(self, extent: Extent) -> list[str]:
-        problems = [
-            *self._bs_heights.exceeded("the layout's bs_height_m", extent.bs_height_m),
-            *self._ue_heights.exceeded("the layout's ue_height_m, with any floors,", extent.ue_height_m),
-            *self._frequencies.exceeded("the carrier's frequency_hz", extent.frequency_hz / 1e9),
-            *self._outside_area(extent),
-        ]
-        text = (
-            f"{type(self).__name__} is extrapolated: {'; '.join(problems)}. Change that, or choose another path_loss."
-        )
-        return [text] if problems else []
-
-    def _outside_area(self, extent: Extent) -> list[str]:
-        return Span(10, 5000).exceeded(_DISTANCE, extent.ground_m)
 
     def _clear_db(self, paths: Paths, rng: Generator) -> Array:
         raise NotImplementedError
@@ -135,8 +99,6 @@ class UMa(_Outdoor):
     floors = True
     _shadowing_db = 4.0, 6.0
     _lowest_m = 1.0
-    _bs_heights = Span(25, 25)
-    _ue_heights = Span(1.5, 22.5)
 
     def los_probability(self, ground_m: Array, ue_height_m: Array | float = 1.5) -> Array:
         return np.minimum(_street_los(ground_m, 63) * (1 + self._tallness(ground_m, ue_height_m)), 1)
@@ -165,8 +127,6 @@ class UMi(_Outdoor):
     floors = True
     _shadowing_db = 4.0, 7.82
     _lowest_m = 1.0
-    _bs_heights = Span(10, 10)
-    _ue_heights = Span(1.5, 22.5)
 
     def los_probability(self, ground_m: Array, ue_height_m: Array | float = 1.5) -> Array:
         return _street_los(ground_m, 36)
@@ -191,16 +151,6 @@ class RMa(_Outdoor):
     _shadowing_db = 4.0, 8.0
     _depth_m = 10.0
     _lowest_m = 0.0
-    _bs_heights = Span(10, 150)
-    _ue_heights = Span(1, 10)
-    _frequencies = Span(0.5, 30, "GHz")
-
-    def _outside_area(self, extent: Extent) -> list[str]:
-        return [
-            *Span(10, 10_000 if self.los else 5000).exceeded(_DISTANCE, extent.ground_m),
-            *Span(5, 50).exceeded("building_height_m", self.building_height_m),
-            *Span(5, 50).exceeded("street_width_m", self.street_width_m),
-        ]
 
     def los_probability(self, ground_m: Array, ue_height_m: Array | float = 1.5) -> Array:
         return np.exp(-np.maximum(ground_m - 10, 0) / 1000)
@@ -234,13 +184,6 @@ class InH(_Model):
 
     _shadowing_db = 3.0, 8.03
     _lowest_m = -np.inf
-    # The report has 3 m and 1 m; these are the heights of ITU-R M.2135's indoor hotspot, from which it comes.
-    _bs_heights = Span(3, 6)
-    _ue_heights = Span(1, 2.5)
-
-    def _outside_area(self, extent: Extent) -> list[str]:
-        below_m = extent.bs_height_m.max() - extent.ue_height_m.min()
-        return Span(1, 150).exceeded(_DISTANCE, np.hypot(extent.ground_m, below_m))
 
     def los_probability(self, ground_m: Array, ue_height_m: Array | float = 1.5) -> Array:
         sure_m, decay_m, knee_m, at_knee, tail_m = {

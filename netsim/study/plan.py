@@ -17,6 +17,7 @@ import numpy as np
 import netsim
 from netsim.core.errors import InputError, unknown
 from netsim.core.limits import check_limit
+from netsim.radio.ground import Ground
 from netsim.results.manifest import Manifest, Point, Scalar, SchedulerEntry
 from netsim.scenario import Scenario
 from netsim.schedulers.base import Scheduler, as_scheduler, label
@@ -140,7 +141,7 @@ def lay_out(
 
 
 def describe(scenario: Scenario, values: dict[str, Scalar], literal: bool) -> Point:
-    sites = [] if scenario.network.replayed else scenario.network.layout._sites().round(3).tolist()
+    sites = [] if scenario.network.replayed else Ground.of(scenario.network.layout).sites.round(3).tolist()
     sites_m = [(site.real, site.imag) for site in sites]
     return Point(values=values, literal=literal, parts=fingerprint(scenario), setup=_setup(scenario), sites_m=sites_m)
 

@@ -8,6 +8,7 @@ from netsim.core.errors import InputError
 from netsim.engine.simulation import Simulation
 from netsim.radio import Carrier, Hexagonal, IdealLink, Positions, PracticalLink
 from netsim.radio.channel import Channel
+from netsim.radio.ground import Ground
 from netsim.radio.network import noise_dbm
 from netsim.schedulers import TRMEC, MaxRate, Pace
 from netsim.traffic import Poisson
@@ -65,10 +66,9 @@ def test_a_users_fading_reaches_signal_and_interference():
 @pytest.mark.parametrize("sites", [7, 19])
 def test_wrap_around_makes_every_site_the_centre(sites):
     layout = Hexagonal(sites=sites)
-    for site in layout._sites():
-        np.testing.assert_allclose(
-            np.sort(abs(layout._offsets(np.array([site]))[0])), np.sort(abs(layout._sites())), atol=1e-6
-        )
+    ground = Ground.of(layout)
+    for offsets in ground.offsets(ground.sites):
+        np.testing.assert_allclose(np.sort(abs(offsets)), np.sort(abs(ground.sites)), atol=1e-6)
 
     def outer_less_centre_db(wrap_around):
         network = presets.urban_macro(sites).replace(layout=layout.replace(wrap_around=wrap_around), fading=None)
