@@ -4,7 +4,9 @@ import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+from netsim.core.version import VERSION
+
+__version__ = VERSION
 
 if TYPE_CHECKING:
     from netsim import presets

@@ -10,6 +10,7 @@ import pytest
 
 from netsim import Study
 from netsim.core.limits import LIMITS
+from netsim.study.study import plan_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -46,8 +47,8 @@ def test_examples_run(page, cli, monkeypatch):
 
 @each_page
 def test_long_commands_plan_and_links_lead_somewhere(page, cli, monkeypatch):
-    monkeypatch.setattr(Study, "run", lambda study, *_, **__: len(study._plan().scenarios))
-    monkeypatch.setattr(Study, "capacity", lambda study, *_, **__: pd.DataFrame([len(study._plan().scenarios)]))
+    monkeypatch.setattr(Study, "run", lambda study, *_, **__: len(plan_of(study).scenarios))
+    monkeypatch.setattr(Study, "capacity", lambda study, *_, **__: pd.DataFrame([len(plan_of(study).scenarios)]))
     for command in re.findall(r"`netsim (run [a-z_]+\b[^`]*)`", page.read_text()):
         assert cli(*shlex.split(command))[0] == 0, command
     for target in re.findall(r"\]\(([^)#]+)", page.read_text()):

@@ -11,11 +11,12 @@ from netsim import schedulers as built_in
 from netsim.core.errors import InputError, unknown
 from netsim.optimize.solvers import require
 from netsim.schedulers.base import Scheduler, as_scheduler
+from netsim.study.plan import labelled_schedulers, labelled_sweep
 from netsim.study.study import Study
 
 
 def apply(study: Study, module: ModuleType, settings: list[str], names: str | None, solver: str | None) -> Study:
-    sweep, fixed = study._sweep, dict(study.settings)
+    sweep, fixed = labelled_sweep(study.sweep), dict(study.settings)
     for setting in settings:
         key, equals, text = (part.strip() for part in setting.partition("="))
         if not (key and equals and text):
@@ -28,7 +29,7 @@ def apply(study: Study, module: ModuleType, settings: list[str], names: str | No
             fixed.pop(key, None)
         else:
             fixed[key] = values[0]
-    chosen = study._schedulers
+    chosen = labelled_schedulers(study.schedulers)
     if names is not None:
         own = {name: value for name, value in vars(module).items() if _is_scheduler(value)}
         chosen = dict(named(name.strip(), own | chosen) for name in names.split(","))

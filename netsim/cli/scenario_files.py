@@ -75,8 +75,8 @@ def load(name: str) -> ModuleType:
 
 
 def study_of(module: ModuleType) -> "Study":
-    from netsim import Study
     from netsim.schedulers import ASC, ATES, RMEC, TRMEC
+    from netsim.study.study import Study
 
     studies = [value for value in vars(module).values() if isinstance(value, Study)]
     if isinstance(study := getattr(module, "study", studies[0] if len(studies) == 1 else None), Study):

@@ -24,7 +24,7 @@ def drop_map(
     results: Results, scheduler: str, *, drop: int = 0, at: dict[str, Any] | None = None, ax: Axes | None = None
 ) -> Axes:
     """The sites and UEs of one drop, and who was satisfied."""
-    ues = ues_of(results, scheduler, drop, at or {})
+    ues = results.stored.rows_of("ues", results.stored.key(scheduler, drop, at))
     if "x_m" not in ues or ues["x_m"].isna().any():
         raise InputError("A replayed channel has no positions to map.")
     ax, size = style.axes(ax), 18 if len(ues) < 200 else 8
@@ -44,7 +44,7 @@ def drop_map(
 @spellchecked
 def sinr_map(results: Results, *, at: dict[str, Any] | None = None, ax: Axes | None = None) -> Axes:
     """The outdoor SINR over a network of several cells when all send, as a median over shadowing."""
-    path = files.map_path(results.folder, results._point(at or {}))
+    path = files.map_path(results.folder, results.stored.point(at))
     if not path.exists():
         raise InputError(f"{results.folder} has no SINR map: only networks of several cells get one.")
     grid, ax = pd.read_parquet(path).pivot(index="y_m", columns="x_m", values="sinr_db"), style.axes(ax)
@@ -60,12 +60,12 @@ def running_rates(
     results: Results, scheduler: str, *, drop: int = 0, at: dict[str, Any] | None = None, ax: Axes | None = None
 ) -> Axes:
     """Each UE's running average rate over its requirement, from the run's trace."""
-    ues = ues_of(results, scheduler, drop, at or {}).set_index("ue")
+    key = results.stored.key(scheduler, drop, at)
+    ues = results.stored.rows_of("ues", key).set_index("ue")
     relative = (ues["required_bps"] > 0).any()
     ues = (ues[ues["required_bps"] > 0] if relative else ues).head(MOST_LINES)
-    trace = results._trace(
-        scheduler, "ues", drop, at or {}, ["time_s", "ue", "avg_rate_bps"], [("ue", "in", [-1, *ues.index])]
-    )
+    path, shown = results.stored.trace_path("ues", key), [("ue", "in", [-1, *ues.index])]
+    trace = pd.read_parquet(path, columns=["time_s", "ue", "avg_rate_bps"], filters=shown)
     rates = trace.pivot(index="time_s", columns="ue", values="avg_rate_bps")
     rates = rates.iloc[:: len(rates) // MOST_STEPS + 1] / (ues["required_bps"] if relative else 1e6)
     ax, handles = style.axes(ax), []
@@ -93,7 +93,8 @@ def rb_grid(
 ) -> Axes:
     """Which UE held each RB of one cell over `ttis`, from the run's trace. Idle RBs are white."""
     span = [("cell", "=", cell), ("tti", ">=", ttis.start), ("tti", "<", ttis.stop)]
-    grants, ax = results._trace(scheduler, "grants", drop, at or {}, ["tti", "rb", "ue"], span), style.axes(ax)
+    path = results.stored.trace_path("grants", results.stored.key(scheduler, drop, at))
+    grants, ax = pd.read_parquet(path, columns=["tti", "rb", "ue"], filters=span), style.axes(ax)
     if len(grants):
         grid = np.full((grants["rb"].max() + 1, grants["tti"].max() + 1 - ttis.start), np.nan)
         grid[grants["rb"], grants["tti"] - ttis.start] = grants["ue"]
@@ -106,14 +107,7 @@ def rb_grid(
     return ax
 
 
-def ues_of(results: Results, scheduler: str, drop: int, at: dict[str, Any]) -> pd.DataFrame:
-    key = results._point(at), results._scheduler(scheduler), drop
-    if not results._has(key):
-        raise InputError(f"{results.folder} has no drop {drop} of {scheduler} at this point. Choose one that it has.")
-    return results._read("ues", keep=lambda rows: results._tables.matches(rows, key))
-
-
 def _sites(results: Results, at: dict[str, Any], ax: Axes) -> Any:
-    x, y = np.array(results._manifest.points[results._point(at)].sites_m).T
+    x, y = np.array(results.stored.manifest.points[results.stored.point(at)].sites_m).T
     ax.set_aspect("equal")
     return ax.scatter(x, y, 45, "black", marker="^", edgecolors="white", linewidths=0.6, label="site")

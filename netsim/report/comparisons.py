@@ -20,7 +20,7 @@ MOST_ROWS = 100_000
 
 def varied(results: Results) -> list[str]:
     """The swept names that take more than one value."""
-    manifest, points = results._manifest, results._points({})
+    manifest, points = results.stored.manifest, results.stored.points()
     return [name for name in manifest.sweep if len({manifest.points[p].values[name] for p in points}) > 1]
 
 
@@ -44,11 +44,11 @@ def curves(
     rows = results.summary if service is None else _of_service(results.service_summary, service)
     if f"{metric}_low" not in rows:
         raise unknown("metric", metric, [name[:-4] for name in rows if name.endswith("_low")])
-    columns = dict(zip(results._manifest.sweep, results._swept(table), strict=True))
+    columns = dict(zip(results.stored.manifest.sweep, results.stored.swept(table), strict=True))
     if x is not None and x not in columns:
         raise unknown("swept value", x, columns)
     for name in at:
-        rows = rows[rows[columns[name]] == results._manifest.column(name)[results._points(at)[0]]]
+        rows = rows[rows[columns[name]] == results.stored.manifest.column(name)[results.stored.points(at)[0]]]
     free = [name for name in varied(results) if name not in at]
     x = x or next(iter(free), None)
     others, ax, unit = [name for name in free if name != x], style.axes(ax), text.unit(metric)
@@ -94,10 +94,10 @@ def cdf(
     ax: Axes | None = None,
 ) -> Axes:
     """The distribution of a column of `drops` or `ues`, or of `delay_s`, at the sweep point `at`."""
-    table, point = results._table_of(column), results._point(at or {})
+    table, point = results.stored.table_of(column), results.stored.point(at)
     if service is not None and table == "drops":
         table = "services"
-        if column not in results._tables.schema(table).names:
+        if column not in results.stored.tables.schema(table).names:
             raise InputError(f"{column} is a figure of whole drops. Leave out service=.")
     rows = _sample(results, table, column, point)
     rows = rows if service is None else _of_service(rows, service)
@@ -117,12 +117,14 @@ def cdf(
 
 def _sample(results: Results, table: str, column: str, point: int) -> pd.DataFrame:
     """The point's rows, from as many of the first drops as fit in MOST_ROWS."""
-    columns = [name for name in (column, "service", "packets") if name in results._tables.schema(table).names]
+    columns = [name for name in (column, "service", "packets") if name in results.stored.tables.schema(table).names]
     drops = np.inf
     if table == "ues":
-        first = results._read(table, [], lambda r: (r["point"].to_numpy() == point) & (r["drop"].to_numpy() == 0))
+        first = results.stored.read(table, [], lambda r: (r["point"].to_numpy() == point) & (r["drop"].to_numpy() == 0))
         drops = MOST_ROWS / max(len(first), 1)
-    return results._read(table, columns, lambda r: (r["point"].to_numpy() == point) & (r["drop"].to_numpy() < drops))
+    return results.stored.read(
+        table, columns, lambda r: (r["point"].to_numpy() == point) & (r["drop"].to_numpy() < drops)
+    )
 
 
 def _of_service(rows: pd.DataFrame, service: str) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from netsim.report import closeups
 from netsim.report.comparisons import cdf, curves, varied
 from netsim.results import files
+from netsim.results.files import Key
 from netsim.results.results import Results
 
 # The page stays readable and quick; any other figure is one call from Python.
@@ -26,27 +27,32 @@ class Panel(NamedTuple):
 
 def facets(results: Results) -> list[dict[str, Any]]:
     """Curves run along the first swept value that varies; each combination of the others has its own."""
-    manifest, others = results._manifest, varied(results)[1:]
-    values = (tuple(manifest.points[point].values[name] for name in others) for point in results._points({}))
+    manifest, others = results.stored.manifest, varied(results)[1:]
+    values = (tuple(manifest.points[point].values[name] for name in others) for point in results.stored.points())
     return [dict(zip(others, row, strict=True)) for row in itertools.islice(dict.fromkeys(values), MOST_FACETS)]
 
 
 def panels(results: Results) -> Iterator[Panel]:
-    manifest, point = results._manifest, results._points({})[-1]
+    manifest, point = results.stored.manifest, results.stored.points()[-1]
     at = {name: manifest.points[point].values[name] for name in varied(results)}
     yield from _curves(results)
     yield from _distributions(results, at)
 
     if files.map_path(results.folder, point).exists():
         yield Panel("Maps", "sinr-map", partial(closeups.sinr_map, results, at=at))
-    names = [manifest.schedulers[i].name for i in manifest.scheduler_order if results._has((point, i, 0))]
-    for name in names[:MOST_CLOSEUPS] if manifest.points[point].sites_m else []:
-        yield Panel("Maps", f"map-{results._scheduler(name)}", partial(closeups.drop_map, results, name, at=at))
-    for name in names[:MOST_CLOSEUPS]:
-        index = results._scheduler(name)
-        if files.is_traced(results.folder, (point, index, 0)) and len(closeups.ues_of(results, name, 0, at)):
-            yield Panel("Over time", f"rates-{index}", partial(closeups.running_rates, results, name, at=at))
-            yield Panel("Over time", f"grid-{index}", partial(closeups.rb_grid, results, name, at=at))
+    firsts = [Key(point, scheduler, 0) for scheduler in manifest.scheduler_order]
+    for key in [key for key in firsts if key in results.stored][:MOST_CLOSEUPS]:
+        yield from _closeups(results, key, at)
+
+
+def _closeups(results: Results, key: Key, at: dict[str, Any]) -> Iterator[Panel]:
+    manifest, index = results.stored.manifest, key.scheduler
+    name = manifest.schedulers[index].name
+    if manifest.points[key.point].sites_m:
+        yield Panel("Maps", f"map-{index}", partial(closeups.drop_map, results, name, at=at))
+    if files.is_traced(results.folder, key) and len(results.stored.rows_of("ues", key)):
+        yield Panel("Over time", f"rates-{index}", partial(closeups.running_rates, results, name, at=at))
+        yield Panel("Over time", f"grid-{index}", partial(closeups.rb_grid, results, name, at=at))
 
 
 def _curves(results: Results) -> Iterator[Panel]:
@@ -73,7 +79,7 @@ def _distributions(results: Results, at: dict[str, Any]) -> Iterator[Panel]:
     columns = ["rate_bps", "mos"] + ["throughput_bps", "satisfaction"] * bool(results.summary["drops"].max() >= 10)
     for column in columns:
         yield Panel("Distributions", f"cdf-{column}", partial(cdf, results, column, at=at))
-    point = results._point(at)
-    delays = results._read("delays", ["service"], lambda rows: rows["point"].to_numpy() == point)
+    point = results.stored.point(at)
+    delays = results.stored.read("delays", ["service"], lambda rows: rows["point"].to_numpy() == point)
     for index, service in enumerate(delays["service"].unique()[:MOST_SERVICES]):
         yield Panel("Distributions", f"cdf-delay{index}", partial(cdf, results, "delay_s", service=service, at=at))

@@ -5,6 +5,7 @@ import warnings
 from collections import defaultdict
 from importlib import resources
 from pathlib import Path
+from typing import NamedTuple
 
 import jinja2
 import matplotlib
@@ -22,6 +23,12 @@ from netsim.results.store import locked
 # Publishers refuse the default Type 3 fonts.
 _PAPER = {"pdf.fonttype": 42, "savefig.dpi": 300, "font.size": 9, "text.usetex": False}
 MOST_TABLE_ROWS = 500
+
+
+class Picture(NamedTuple):
+    name: str
+    words: str  # for a reader who cannot see it
+    png: str  # in base 64
 
 
 def rewrite_report(folder: Path) -> Results:
@@ -46,14 +53,14 @@ def write_report(results: Results) -> None:
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
         _overview(results)
         sections = _figures(results)
-    manifest = results._manifest
+    manifest = results.stored.manifest
     source = resources.files("netsim.report").joinpath("page.html").read_text("utf-8")
     template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(source)
-    last = manifest.points[results._points({})[-1]]
+    last = manifest.points[results.stored.points()[-1]]
     page = template.render(
         manifest=manifest,
         runs=len(results.drops),
-        notes=text.notes(results.summary, results._by("drops")),
+        notes=text.notes(results.summary, results.stored.by("drops")),
         tables=_tables(results),
         most_rows=MOST_TABLE_ROWS,
         sections=sections,
@@ -74,8 +81,8 @@ def _overview(results: Results) -> None:
     _save(figure, results.folder / files.OVERVIEW)
 
 
-def _figures(results: Results) -> dict[str, list[tuple[str, str, str]]]:
-    """For each section: its figures' names, descriptions and PNGs in base 64."""
+def _figures(results: Results) -> dict[str, list[Picture]]:
+    """Save each figure, and list them by section."""
     sections = defaultdict(list)
     for panel in contents.panels(results):
         figure = Figure(figsize=style.PANEL_INCHES, layout="constrained")
@@ -83,7 +90,7 @@ def _figures(results: Results) -> dict[str, list[tuple[str, str, str]]]:
         path = results.folder / files.FIGURES / f"{panel.name}.png"
         _save(figure, path)
         words = f"{ax.get_ylabel()} against {ax.get_xlabel() or 'scheduler'}. {ax.get_title()}".replace(r"\$", "$")
-        sections[panel.section].append((panel.name, words, base64.b64encode(path.read_bytes()).decode()))
+        sections[panel.section].append(Picture(panel.name, words, base64.b64encode(path.read_bytes()).decode()))
     return sections
 
 
@@ -96,12 +103,12 @@ def _save(figure: Figure, png: Path) -> None:
 
 
 def _tables(results: Results) -> dict[str, pd.DataFrame]:
-    by, names = results._by("drops"), results.drops["scheduler"].unique()
+    by, names = results.stored.by("drops"), results.drops["scheduler"].unique()
     tables = {"Summary": text.readable(results.summary, by, all_intervals=True)}
     if len(names) > 1:
         paired = results.paired(names[0]).filter(regex="^(?!(jain|rb_use|bler|offered_bps|solver_gap)_low)")
         tables[f"Difference from {names[0]}, drop by drop"] = text.readable(paired, by, all_intervals=True, paired=True)
     if results.service_summary["service"].nunique() > 1:
-        by = [*results._by("services"), "service"]
+        by = [*results.stored.by("services"), "service"]
         tables["Services"] = text.readable(results.service_summary, by, all_intervals=True)
     return tables

@@ -15,7 +15,7 @@ PANEL_INCHES = (4.4, 3.2)
 
 def look(results: Results, scheduler: str, **more: Any) -> dict[str, Any]:
     """By its place in the folder, which never changes."""
-    index = results._scheduler(scheduler)
+    index = results.stored.scheduler(scheduler)
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)], "markersize": 4} | more
 
 

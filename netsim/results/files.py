@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 MANIFEST = "manifest.json"
 JOURNAL = "journal.txt"
@@ -16,8 +17,13 @@ TRACES = "traces"
 TABLES = ("ues", "services", "delays", "drops")
 TRACE_TABLES = ("ues", "grants")
 
-# A run is one drop of one scheduler at one sweep point: (point, scheduler, drop), each an index.
-Key = tuple[int, int, int]
+
+class Key(NamedTuple):
+    """A run: one drop of one scheduler at one sweep point. The first two are places in the manifest's lists."""
+
+    point: int
+    scheduler: int
+    drop: int
 
 
 def table_path(folder: Path, name: str) -> Path:
@@ -25,13 +31,13 @@ def table_path(folder: Path, name: str) -> Path:
 
 
 def trace_folder(folder: Path, key: Key) -> Path:
-    return folder / TRACES / "point{}-scheduler{}-drop{}".format(*key)
+    return folder / TRACES / f"point{key.point}-scheduler{key.scheduler}-drop{key.drop}"
 
 
 def traced(folder: Path) -> list[tuple[Key, Path]]:
     """The trace folders there are."""
     found = ((re.fullmatch(r"point(\d+)-scheduler(\d+)-drop(\d+)", p.name), p) for p in (folder / TRACES).glob("*"))
-    return [((int(name[1]), int(name[2]), int(name[3])), path) for name, path in found if name]
+    return [(Key(*map(int, name.groups())), path) for name, path in found if name]
 
 
 def map_path(folder: Path, point: int) -> Path:

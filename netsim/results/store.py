@@ -110,8 +110,8 @@ class Store:
         maps = [files.map_path(self.folder, point) for point in rows.points]
         for path in [*maps, *(self.folder / name for name in (files.SUMMARY, files.REPORT, files.OVERVIEW))]:
             path.unlink(missing_ok=True)
-        for (point, scheduler, _), folder in files.traced(self.folder):
-            if rows.cover(point, scheduler):
+        for key, folder in files.traced(self.folder):
+            if rows.cover(key.point, key.scheduler):
                 shutil.rmtree(folder)
 
 

@@ -27,9 +27,9 @@ def code(point: Any, scheduler: Any, drop: Any) -> Any:
     return (point << 44) | (scheduler << 32) | drop
 
 
-def keys_of(codes: Ints) -> Ints:
-    """A row of point, scheduler and drop for each code."""
-    return np.column_stack([codes >> 44, (codes >> 32) & 0xFFF, codes & 0xFFFFFFFF])
+def keys_of(codes: Ints) -> np.recarray:
+    """A record with the fields of `Key` for each code."""
+    return np.rec.fromarrays([codes >> 44, (codes >> 32) & 0xFFF, codes & 0xFFFFFFFF], [(f, int) for f in Key._fields])
 
 
 class Tables:
@@ -41,8 +41,9 @@ class Tables:
         self._kinds: journal.Kinds = {name: {} for name in files.TABLES}
         self._sources = {files.JOURNAL: _source(folder / files.JOURNAL)}
         with self._open_journal() as file:
-            for key, kinds, self._offsets[key] in journal.scan(file):  # noqa: B007
-                for name, columns in kinds.items():
+            for entry in journal.scan(file):
+                self._offsets[entry.key] = entry.offset
+                for name, columns in entry.kinds.items():
                     self._kinds[name] |= columns
         self._sources |= {name: _source(files.table_path(folder, name)) for name in files.TABLES}
 
@@ -85,8 +86,8 @@ class Tables:
             yield conformed(rows)
 
     def _counts(self, codes: Ints) -> Any:
-        point, scheduler, _ = keys_of(codes).T
-        return ~(self.manifest.discarding or Rows()).cover(point, scheduler)
+        keys = keys_of(codes)
+        return ~(self.manifest.discarding or Rows()).cover(keys.point, keys.scheduler)
 
     def _journal_codes(self) -> Ints:
         return np.array([code(*key) for key in self._offsets], np.int64)

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -12,6 +12,14 @@ from netsim.core.errors import InputError
 from netsim.service import has_target
 from netsim.study.plan import Plan
 from netsim.study.workspace import Workspace
+
+
+class Goal(NamedTuple):
+    """The largest value of `parameter`, up to `most`, at which every service has `share` satisfied."""
+
+    parameter: str
+    most: int
+    share: float | None  # None for each service's own `satisfy`
 
 
 @dataclass
@@ -34,15 +42,10 @@ class _Search:
 
 
 def search(
-    plan_for: Callable[[list[int], list[str]], Plan],
-    schedulers: list[str],
-    workspace: Workspace,
-    *,
-    share: float | None,
-    parameter: str,
-    most: int,
+    goal: Goal, plan_for: Callable[[list[int], list[str]], Plan], schedulers: list[str], workspace: Workspace
 ) -> pd.DataFrame:
-    """`plan_for` lays the study out for some values of `parameter` and some of the schedulers."""
+    """`plan_for` lays the study out for some values of the goal's parameter and some of the schedulers."""
+    parameter, most, share = goal
     searches = {name: _Search(most) for name in schedulers}
     while loads := {name: load for name, one in searches.items() if (load := one.next_load())}:
         load = min(loads.values())

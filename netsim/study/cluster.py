@@ -12,8 +12,8 @@ from contextlib import suppress
 from typing import Any
 from weakref import WeakSet
 
-import netsim
 from netsim.core.errors import InputError, RunError
+from netsim.core.version import VERSION
 from netsim.study.work import Job, Report, Task
 from netsim.study.workers import ShippingWorkers
 
@@ -58,7 +58,7 @@ class ClusterWorkers(ShippingWorkers):
                 f"No Dask scheduler answers at {cluster} ({error}). Start `dask scheduler`, and give its address."
             ) from None
         self._client: Any = client
-        self._wanted = f"Python {sys.version_info.major}.{sys.version_info.minor} and netsim {netsim.__version__}"
+        self._wanted = f"Python {sys.version_info.major}.{sys.version_info.minor} and netsim {VERSION}"
         self._started: WeakSet[Future[Any]] = WeakSet()
         self._roll = Roll()
         self._next_ask_s = 0.0

@@ -4,9 +4,11 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
 from itertools import islice
+from typing import NamedTuple
 
 from netsim.core.errors import InputError, RunError
 from netsim.core.usercode import explain
+from netsim.results.files import Key
 from netsim.study.screening import drop_seed
 from netsim.study.work import Failure, Job, Report, Task
 from netsim.study.workers import Workers
@@ -14,7 +16,11 @@ from netsim.study.workers import Workers
 # Short drops travel together, in batches of about this long.
 BATCH_S = 0.25
 LARGEST_BATCH = 200
-Batch = tuple[Job, list[Task]]
+
+
+class Batch(NamedTuple):
+    job: Job
+    tasks: list[Task]
 
 
 def dispatch(workers: Workers, jobs: Iterable[tuple[Job, Iterator[Task]]]) -> Iterator[Report]:
@@ -35,7 +41,7 @@ def _reports(workers: Workers, jobs: Iterable[tuple[Job, Iterator[Task]]]) -> It
     def batched() -> Iterator[Batch]:
         for job, tasks in jobs:
             while batch := list(islice(tasks, size.get(job.point, 1))):
-                yield job, batch
+                yield Batch(job, batch)
 
     batches = batched()
     flying: dict[Future[Report], Batch] = {}
@@ -54,7 +60,7 @@ def _reports(workers: Workers, jobs: Iterable[tuple[Job, Iterator[Task]]]) -> It
             if _died(future):
                 if not future.cancelled() and isinstance(error := future.exception(), RunError):
                     raise error
-                suspects += [(job, [task._replace(schedulers=(index,))]) for task in tasks for index in task.schedulers]
+                suspects += [Batch(job, [task._replace(schedulers=(i,))]) for task in tasks for i in task.schedulers]
                 continue
             report = future.result()
             fitting = int(BATCH_S * len(tasks) / max(report.seconds, 1e-6))
@@ -76,4 +82,4 @@ def _alone(workers: Workers, job: Job, tasks: list[Task]) -> Report:
     except Exception as error:
         (drop, (index,), draws), reason = tasks[0], explain(error.with_traceback(None))
         message = f"The worker died, or could not start the run. {reason}"
-        return Report(failures=[Failure((job.point, index, drop), drop_seed(job.seed, drop, draws), message)])
+        return Report(failures=[Failure(Key(job.point, index, drop), drop_seed(job.seed, drop, draws), message)])

@@ -17,7 +17,7 @@ from contextlib import suppress
 from functools import cached_property
 from pathlib import Path, PurePath
 from types import FunctionType, MethodType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,13 +51,18 @@ def fingerprint(*objects: Any) -> Parts:
     return walk.finish()
 
 
+class _Definition(NamedTuple):
+    number: int  # in the order of the walk
+    value: Any
+
+
 class _Walk:
     def __init__(self) -> None:
         self._parts: dict[str, list[str]] = defaultdict(list)
         self._values: deque[tuple[str, Any]] = deque()
         self._variables: dict[tuple[int, str], Any] = {}
         # Objects are held here, so that their ids stay their own.
-        self._definitions: dict[int, tuple[int, Any]] = {}
+        self._definitions: dict[int, _Definition] = {}
         self._open: dict[int, int] = {}
         self._modules: set[Path] = set()
         self._files: dict[Path, None] = {}
@@ -142,14 +147,15 @@ class _Walk:
             patches = [self._definition(m) for m in members if isinstance(m, FunctionType) and _is_users(m)]
             return value.__module__, name, patches
         if id(value) not in self._definitions:
-            self._definitions[id(value)] = len(self._definitions), value
+            self._definitions[id(value)] = _Definition(len(self._definitions), value)
             if isinstance(value, FunctionType):
                 self._function(value)
             elif isinstance(value, type):
                 self._class(value)
             elif _is_users(value):
                 self._module(vars(value))
-        return name, self._definitions[id(value)][0], None if _is_users(value) else getattr(value, "__module__", None)
+        module = None if _is_users(value) else getattr(value, "__module__", None)
+        return name, self._definitions[id(value)].number, module
 
     def _class(self, kind: type) -> None:
         fields = [(f.name, f.default, f.default_factory) for f in getattr(kind, "__dataclass_fields__", {}).values()]

@@ -13,18 +13,23 @@ from typing import Any, NamedTuple
 _NUMBERS = re.compile(r"(?<![\w.])(?:[-+]?(?:\d[\d.]*(?:e[-+]?\d+)?|nan\b|inf\b)[,\s]*)+")
 
 
+class Category(NamedTuple):
+    module: str
+    name: str
+
+
 class Notice(NamedTuple):
     """A warning as plain data, since a user's own category may not be importable where it is read."""
 
     message: str
-    categories: tuple[tuple[str, str], ...]  # the module and name of its class, then of each base
+    categories: tuple[Category, ...]  # its class, then each base
     filename: str
     lineno: int
 
     @property
     def kind(self) -> tuple[str, str]:
         """Warnings that differ only in their figures are of one kind."""
-        return self.categories[0][1], _NUMBERS.sub("#", self.message)
+        return self.categories[0].name, _NUMBERS.sub("#", self.message)
 
     def warn(self) -> None:
         """Raise it again here, under this process's filters."""
@@ -54,8 +59,9 @@ def once_each(keep: Callable[[Notice], None] | None = None) -> Iterator[None]:
         def sift(message: Any, category: type[Warning], filename: str, lineno: int, *rest: Any, **named: Any) -> None:
             # A cluster's workers may be threads of the user's own process.
             if threading.get_ident() == thread:
-                bases = tuple((base.__module__, base.__qualname__) for base in category.__mro__)
-                notice = Notice(str(message), bases[: bases.index(("builtins", "Warning")) + 1], filename, lineno)
+                bases = category.__mro__[: category.__mro__.index(Warning) + 1]
+                categories = tuple(Category(base.__module__, base.__qualname__) for base in bases)
+                notice = Notice(str(message), categories, filename, lineno)
                 if notice.kind in seen:
                     return
                 seen.add(notice.kind)

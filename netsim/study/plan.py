@@ -10,13 +10,13 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-import netsim
 from netsim.core.errors import InputError, unknown
 from netsim.core.limits import check_limit
+from netsim.core.version import VERSION
 from netsim.radio.ground import Ground
 from netsim.results.manifest import Manifest, Point, Scalar, SchedulerEntry
 from netsim.scenario import Scenario
@@ -33,19 +33,60 @@ Builder = Callable[..., Scenario] | Scenario
 
 
 @dataclass(frozen=True)
+class Recipe:
+    """How a study's scenarios are made."""
+
+    builder: Builder
+    sweep: Mapping[str, Mapping[Scalar, Any]]  # as `labelled_sweep` gives it
+    settings: Mapping[str, Any]
+
+    def build(self, values: Mapping[str, Any]) -> Scenario:
+        """The scenario for these swept values."""
+        builder, arguments, known = self.builder, {**self.settings, **values}, _parameters(self.builder)
+        times = {
+            name: arguments[name] for name in TIMES if name in arguments and known is not None and name not in known
+        }
+        own = {name: value for name, value in arguments.items() if name not in times}
+        if not isinstance(builder, Scenario):
+            try:
+                inspect.signature(builder).bind(**own)
+            except TypeError as error:
+                raise InputError(f"The scenario is {error}. Give it a default, sweep it or --set it.") from None
+        scenario = builder if isinstance(builder, Scenario) else builder(**own)
+        if not isinstance(scenario, Scenario):
+            raise InputError(f"The scenario function returned {scenario!r}; return a Scenario.")
+        return scenario.replace(**times) if times else scenario
+
+
+class Heading(NamedTuple):
+    """What a study's folder is known by."""
+
+    name: str | None  # None for that of the scenario's file
+    seed: int
+    screen: Screen
+
+
+@dataclass(frozen=True, kw_only=True)
 class Plan:
-    scenarios: list[Scenario]
+    recipe: Recipe
+    scenarios: list[Scenario]  # at each sweep point
     schedulers: list[Scheduler]
     manifest: Manifest
     drops: int
     traces: int
     screen: Screen
-    homes: list[Any]
-    rebuild: Callable[[dict[str, Scalar]], Scenario]  # the scenario that other swept values give now
+
+    @property
+    def homes(self) -> list[Any]:
+        """The modules that the study's own code comes from."""
+        functions = [getattr(scheduler, "function", type(scheduler)) for scheduler in self.schedulers]
+        return [module_of(self.recipe.builder), *map(inspect.getmodule, functions)]
 
 
-def labelled_sweep(sweep: Mapping[str, Iterable[Any]]) -> dict[str, dict[Scalar, Any]]:
+def labelled_sweep(sweep: Mapping[str, Iterable[Any]] | None) -> dict[str, dict[Scalar, Any]]:
     """For each swept name, its values by the label that they get in tables."""
+    if sweep is None:
+        return {}
     if not isinstance(sweep, Mapping):
         raise InputError(f"sweep={sweep!r} should map names to values, as in {{'ues': [10, 20]}}.")
     labelled = {}
@@ -93,43 +134,26 @@ def check_parameters(builder: Builder, names: Iterable[str]) -> None:
             raise unknown("scenario parameter", name, dict.fromkeys([*known, *TIMES]))
 
 
-def build(builder: Builder, arguments: Mapping[str, Any]) -> Scenario:
-    known = _parameters(builder)
-    times = {name: arguments[name] for name in TIMES if name in arguments and known is not None and name not in known}
-    own = {name: value for name, value in arguments.items() if name not in times}
-    if not isinstance(builder, Scenario):
-        try:
-            inspect.signature(builder).bind(**own)
-        except TypeError as error:
-            raise InputError(f"The scenario is {error}. Give it a default, sweep it or --set it.") from None
-    scenario = builder if isinstance(builder, Scenario) else builder(**own)
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"The scenario function returned {scenario!r}; return a Scenario.")
-    return scenario.replace(**times) if times else scenario
-
-
-def lay_out(
-    builder: Builder,
-    sweep: Mapping[str, Mapping[Scalar, Any]],
-    settings: Mapping[str, Any],
-    schedulers: Mapping[str, Scheduler],
-    **heading: Any,
-) -> tuple[list[Scenario], Manifest]:
+def lay_out(recipe: Recipe, schedulers: Mapping[str, Scheduler], heading: Heading) -> tuple[list[Scenario], Manifest]:
+    """The scenario at each sweep point, and the manifest that describes them."""
+    builder, sweep, settings = recipe.builder, recipe.sweep, recipe.settings
     scenarios, points = [], []
-    for choice in itertools.product(*(values.items() for values in sweep.values())):
-        chosen = dict(zip(sweep, choice, strict=True))
-        scenario = build(builder, {**settings, **{name: value for name, (_, value) in chosen.items()}})
-        scenarios.append(scenario)
-        literal = all(type(label) is type(value) and label == value for label, value in chosen.values())
-        points.append(describe(scenario, {name: label for name, (label, _) in chosen.items()}, literal))
+    for labels in itertools.product(*sweep.values()):
+        labelled = dict(zip(sweep, labels, strict=True))
+        values = {name: sweep[name][label] for name, label in labelled.items()}
+        scenarios.append(recipe.build(values))
+        literal = all(type(label) is type(values[name]) and label == values[name] for name, label in labelled.items())
+        points.append(describe(scenarios[-1], labelled, literal))
     manifest = Manifest(
-        **heading,
-        versions={"netsim": netsim.__version__, "python": platform.python_version()}
+        name=heading.name or Path(getattr(module_of(builder), "__file__", None) or "study").stem,
+        seed=heading.seed,
+        options=vars(heading.screen),
+        versions={"netsim": VERSION, "python": platform.python_version()}
         | {name: metadata.version(name) for name in _PACKAGES},
         source=_source(builder),
         description=inspect.cleandoc(getattr(module_of(builder), "__doc__", None) or ""),
-        code={"version": netsim.__version__} | own_sources(),
-        parts=fingerprint(builder, sorted(settings.items(), key=lambda item: item[0])),
+        code={"version": VERSION} | own_sources(),
+        parts=fingerprint(builder, [(name, settings[name]) for name in sorted(settings)]),
         settings={name: _label(value) for name, value in settings.items()},
         sweep=list(sweep),
         points=points,
@@ -148,15 +172,6 @@ def describe(scenario: Scenario, values: dict[str, Scalar], literal: bool) -> Po
 
 def module_of(builder: Builder) -> Any:
     return None if isinstance(builder, Scenario) else sys.modules.get(getattr(builder, "func", builder).__module__)
-
-
-def homes(builder: Builder, schedulers: Iterable[Scheduler]) -> list[Any]:
-    """The modules that the study's own code comes from."""
-    return [module_of(builder), *(inspect.getmodule(getattr(s, "function", type(s))) for s in schedulers)]
-
-
-def default_name(builder: Builder) -> str:
-    return Path(getattr(module_of(builder), "__file__", None) or "study").stem
 
 
 def _parameters(builder: Builder) -> list[str] | None:

@@ -1,6 +1,5 @@
 """Running a stored drop again, to notice what no source shows: the environment, files, libraries."""
 
-import io
 import math
 import warnings
 from collections.abc import Mapping
@@ -38,17 +37,16 @@ def stored_figures(tables: Tables, key: Key) -> Figures:
     return _figures(found)
 
 
-def replay(workers: Workers, job: Job, key: Key, stored: Figures, ttis: int | None) -> Outcome:
-    """The run `key`, whole or for `ttis` TTIs, by the same path as any other run. Nothing is stored."""
+def replay(workers: Workers, job: Job, key: Key, stored: Figures) -> Outcome:
+    """The run `key`, by the same path as any other run. Nothing is stored."""
     draws = Draws(int(stored["drops.drawn"])) if job.screen.keep else None
     # The stored draw is used as it is, since screening and bounds have time limits.
-    screen = replace(job.screen, keep=None, bound=False)
+    job = replace(job, screen=replace(job.screen, keep=None, bound=False))
     with warnings.catch_warnings(action="ignore"):
-        job = replace(job, scenario=_start(job.scenario, ttis), screen=screen, traces=0)
-        (report,) = dispatch(workers, [(job, iter([Task(key[2], (key[1],), draws)]))])
+        (report,) = dispatch(workers, [(job, iter([Task(key.drop, (key.scheduler,), draws)]))])
     if report.failures:
         return Outcome({}, report.seconds, report.failures[0].message.splitlines()[0])
-    return Outcome(_figures(journal.read_at(io.BytesIO(report.lines[key]), 0)), report.seconds)
+    return Outcome(_figures(journal.tables_in(report.lines[key])), report.seconds)
 
 
 def agree(one: Figures, other: Figures) -> bool:
@@ -57,11 +55,12 @@ def agree(one: Figures, other: Figures) -> bool:
     return bool(shared) and all(math.isclose(one[name], other[name], rel_tol=1e-9, abs_tol=1e-12) for name in shared)
 
 
-def _start(scenario: Scenario, ttis: int | None) -> Scenario:
-    if ttis is None:
-        return scenario
-    services = [service.replace(start_s=0.0, stop_s=None) for service in scenario.services]
-    return scenario.replace(services=services, duration_s=ttis * scenario.network.carrier.tti_s, warmup_s=0.0)
+def shortened(scenario: Scenario, ttis: int) -> Scenario:
+    """Its first `ttis` TTIs, with every flow there from the start."""
+    # What is wrong with so short a run is not wrong with the user's.
+    with warnings.catch_warnings(action="ignore"):
+        services = [service.replace(start_s=0.0, stop_s=None) for service in scenario.services]
+        return scenario.replace(services=services, duration_s=ttis * scenario.network.carrier.tti_s, warmup_s=0.0)
 
 
 def _figures(tables: Mapping[str, Mapping[str, list[Any]]]) -> Figures:

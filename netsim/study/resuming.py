@@ -16,7 +16,7 @@ from netsim.results.tables import keys_of
 from netsim.scenario import Scenario
 from netsim.study.fingerprint import fingerprint
 from netsim.study.plan import OnChange, Plan, describe
-from netsim.study.replay import Outcome, agree, replay, stored_figures
+from netsim.study.replay import Outcome, agree, replay, shortened, stored_figures
 from netsim.study.work import Job
 from netsim.study.workers import Workers
 
@@ -56,7 +56,7 @@ class Resumption:
 
     def settle(self, on_change: OnChange, checked: Checked) -> None:
         """Compare, and then refuse or bring the folder up to date."""
-        points, schedulers = (set(self.keys[:, column].tolist()) for column in (0, 1))
+        points, schedulers = set(self.keys.point.tolist()), set(self.keys.scheduler.tolist())
         for entry in self._entries:
             entry.parts = self._undrifted(entry.parts)
         self.new.parts = self._undrifted(self.new.parts)
@@ -82,7 +82,7 @@ class Resumption:
         for index, drop_s in seconds.items():
             entry = self.new.schedulers[index]
             if drop_s > WHOLE_DROP_S and entry.witness is None and (runs := self._runs_of(index)):
-                scenario = self.scenarios[runs[0][0]]
+                scenario = self.scenarios[runs[0].point]
                 ttis = (scenario.warmup_s + scenario.duration_s) / scenario.network.carrier.tti_s
                 entry.witness = self._witness(runs[0], max(1, int(ttis * min(0.1, 0.2 * WHOLE_DROP_S / drop_s))))
                 self.new.write(self.store.folder)
@@ -122,7 +122,7 @@ class Resumption:
 
     def _rebuilt(self, point: Point) -> Scenario | None:
         try:
-            return self.plan.rebuild(point.values) if point.literal else None
+            return self.plan.recipe.build(point.values) if point.literal else None
         except Exception:  # the user's function need not take a value that has left the sweep
             return None
 
@@ -139,9 +139,9 @@ class Resumption:
 
     def _replay_differs(self, index: int) -> str | None:
         entry, deadline = self.new.schedulers[index], monotonic() + MORE_POINTS_S
-        runs, ttis = [key for key in self._runs_of(index) if key[0] not in self.stale.points], None
+        runs, ttis = [key for key in self._runs_of(index) if key.point not in self.stale.points], None
         if witness := entry.witness:
-            if (key := (witness.point, index, witness.drop)) in runs:
+            if (key := Key(witness.point, index, witness.drop)) in runs:
                 runs, ttis = [key], witness.ttis
             else:
                 witness = None
@@ -161,7 +161,7 @@ class Resumption:
         """Whether a difference means anything: not for a scheduler that draws unseeded, or runs into a time limit."""
         if first.error:
             return True
-        scheduler = self.schedulers[key[1]]
+        scheduler = self.schedulers[key.scheduler]
         if limit_s := getattr(scheduler, "time_limit_s", None):
             unproven = stored.get("drops.solver_gap", 0.0) > getattr(scheduler, "gap", 0.0) + 1e-6
             if unproven or first.seconds >= limit_s:
@@ -171,24 +171,23 @@ class Resumption:
 
     def _runs_of(self, index: int) -> list[Key]:
         """The scheduler's first stored drop at each point that can be built, from the last point back."""
-        own = self.keys[self.keys[:, 1] == index]
-        firsts = own[np.unique(own[:, 0], return_index=True)[1]].tolist()
-        return [(point, index, drop) for point, _, drop in firsts[::-1] if point in self.scenarios]
+        own = self.keys[self.keys.scheduler == index]
+        _, firsts = np.unique(own.point, return_index=True)
+        return [key for key in map(Key._make, own[firsts[::-1]].tolist()) if key.point in self.scenarios]
 
     def _replay(self, key: Key, stored: Figures, ttis: int | None) -> Outcome:
-        point, index, _ = key
-        job = Job(
-            point, self.scenarios[point], {index: self.schedulers[index]}, self.new.seed, self.plan.screen, 0, None
-        )
-        return replay(self.workers, job, key, stored, ttis)
+        """The whole drop, or its first `ttis` TTIs."""
+        scenario = self.scenarios[key.point] if ttis is None else shortened(self.scenarios[key.point], ttis)
+        job = Job(key.point, scenario, {key.scheduler: self.schedulers[key.scheduler]}, self.new.seed, self.plan.screen)
+        return replay(self.workers, job, key, stored)
 
     def _witness(self, key: Key, ttis: int | None) -> Witness | None:
         figures = self._replay(key, stored_figures(self.store.tables(), key), ttis).figures
-        return Witness(point=key[0], drop=key[2], ttis=ttis, figures=figures) if figures else None
+        return Witness(point=key.point, drop=key.drop, ttis=ttis, figures=figures) if figures else None
 
     def _decide(self, on_change: OnChange) -> None:
         folder, changes = self.store.folder, "; ".join(self.changes)
-        affected = self.keys[self.stale.cover(self.keys[:, 0], self.keys[:, 1])]
+        affected = self.keys[self.stale.cover(self.keys.point, self.keys.scheduler)]
         runs = f"{len(affected)} of the {len(self.keys)} runs in {folder}"
         if on_change == "refuse":
             raise InputError(
@@ -202,7 +201,7 @@ class Resumption:
             Decision(time=time, action=on_change, changes=self.changes, rows=self.stale, runs=len(affected))
         )
         self.new.discarding = self.stale if on_change == "redo" else None
-        for index in set(affected[:, 1].tolist()):
+        for index in set(affected.scheduler.tolist()):
             entry = self.new.schedulers[index]
             ttis = entry.witness.ttis if entry.witness else None
             if on_change == "keep" and index in self.schedulers and (keys := self._runs_of(index)):

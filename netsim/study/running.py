@@ -14,7 +14,7 @@ from netsim.core.atomic import replacing
 from netsim.core.errors import RunError
 from netsim.results import files
 from netsim.results.files import Key
-from netsim.results.results import Results
+from netsim.results.runs import Runs
 from netsim.results.store import Store
 from netsim.results.tables import code
 from netsim.study.dispatch import dispatch
@@ -39,7 +39,7 @@ class Run:
         # Runs that are stored, and are done again only for their traces.
         self._retraced: set[Key] = set()
         for point, scheduler, drop in np.argwhere(~self.missing[:, :, : plan.traces]).tolist():
-            key = self.points[point], self.schedulers[scheduler], drop
+            key = Key(self.points[point], self.schedulers[scheduler], drop)
             if not files.is_traced(store.folder, key):
                 self.missing[point, scheduler, drop] = True
                 self._retraced.add(key)
@@ -95,7 +95,7 @@ class Run:
                     yield Task(drop, group, draws.get((point, drop)))
 
         for point, scenario, missing in zip(self.points, plan.scenarios, self.missing, strict=True):
-            job = Job(point, scenario, schedulers, plan.manifest.seed, plan.screen, plan.traces, folder)
+            job = Job(point, scenario, schedulers, plan.manifest.seed, plan.screen, traces=plan.traces, folder=folder)
             yield job, tasks(point, missing)
 
     def _stored_draws(self) -> dict[tuple[int, int], Draws]:
@@ -103,7 +103,7 @@ class Run:
         if not self.plan.screen.keep or not len(self.store.stored):
             return {}
         names = ["point", "drop", *Draws._fields]
-        rows = Results(self.store.folder, self.store.manifest)._read("drops", names)[names]
+        rows = Runs(self.store.folder, self.store.manifest).read("drops", names)[names]
         return {(point, drop): Draws(*draws) for point, drop, *draws in rows.to_numpy().tolist()}
 
     def _keep(self, report: Report) -> None:
@@ -114,7 +114,8 @@ class Run:
                 path.write_bytes(content)
         self.finished += len(report.lines)
         for key in report.lines:
-            self.longest_s[key[1]] = max(self.longest_s.get(key[1], 0.0), report.seconds / len(report.lines))
+            seconds = report.seconds / len(report.lines)
+            self.longest_s[key.scheduler] = max(self.longest_s.get(key.scheduler, 0.0), seconds)
             self.log.info("drop finished", **self._names(key))
         for failure in report.failures:
             self.failed += 1

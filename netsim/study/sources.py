@@ -20,6 +20,7 @@ from netsim.core.atomic import replacing
 from netsim.core.usercode import LOADED_AT, is_user_file
 
 Function = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
+_PACKAGE = Path(__file__).parents[1]
 # These layers plan, store and show rows. Of them, only the two files compute any.
 _NO_ROWS = ("cli", "report", "results", "scenarios", "study")
 _ROWS = ("study/screening.py", "study/work.py")
@@ -42,13 +43,13 @@ def plain(node: Any) -> Any:
 @cache
 def own_sources() -> dict[str, str]:
     """A digest of each of netsim's files that rows depend on."""
-    package, paths = Path(netsim.__file__).parent, {}
-    for prefix, folder in (("", package), ("models/", Path(netsim.models.__file__).parent)):
+    paths = {}
+    for prefix, folder in (("", _PACKAGE), ("models/", Path(netsim.models.__file__).parent)):
         for path in sorted(folder.rglob("*.py")):
             name = prefix + path.relative_to(folder).as_posix()
             if path.is_file() and (name in _ROWS or name.split("/")[0] not in _NO_ROWS):
                 paths[name] = path
-    found = _remembered_digests(list(paths.values()), package / "__pycache__" / "sources.txt")
+    found = _remembered_digests(list(paths.values()), _PACKAGE / "__pycache__" / "sources.txt")
     # A file saved since this process began may not be the code that runs in it.
     edited = [path.stat().st_mtime > LOADED_AT for path in paths.values()]
     return dict(zip(paths, map(digest, found, edited), strict=True))

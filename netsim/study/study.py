@@ -1,6 +1,7 @@
 """The study itself."""
 
 import itertools
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from os import PathLike
@@ -10,10 +11,17 @@ from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.values import Count, PositiveCount, Share, Value, checked
 from netsim.engine.simulation import new_world
-from netsim.scenario import Scenario, outline
-from netsim.schedulers.base import Scheduler
-from netsim.study import plan as planning
-from netsim.study.plan import OnChange, Plan
+from netsim.scenario import outline
+from netsim.study.plan import (
+    Heading,
+    OnChange,
+    Plan,
+    Recipe,
+    check_parameters,
+    labelled_schedulers,
+    labelled_sweep,
+    lay_out,
+)
 from netsim.study.screening import Keep, Screen
 
 if TYPE_CHECKING:
@@ -50,10 +58,9 @@ class Study(Value):
         if isinstance(self.sweep, Mapping):
             self._set("sweep", {name: _kept(values) for name, values in self.sweep.items()})
         self._set("schedulers", _kept(self.schedulers))
-        planning.check_parameters(self.scenario, [*self._sweep, *self.settings])
-        runs = self.drops * len(self._schedulers)
-        for values in self._sweep.values():
-            runs *= len(values)
+        sweep = labelled_sweep(self.sweep)
+        check_parameters(self.scenario, [*sweep, *self.settings])
+        runs = self.drops * len(labelled_schedulers(self.schedulers)) * math.prod(map(len, sweep.values()))
         check_limit("runs in a study", runs, "Use fewer drops, or split the sweep.")
 
     def run(
@@ -75,7 +82,7 @@ class Study(Value):
         from netsim.study.workspace import Workspace
 
         with Workspace(out, jobs, cluster, on_change) as workspace:
-            return workspace.run(self._plan(), report=True)
+            return workspace.run(plan_of(self), report=True)
 
     def capacity(
         self,
@@ -93,48 +100,41 @@ class Study(Value):
         Satisfaction is the mean over the drops; by default each service needs its own `satisfy`. The runs are
         stored as `run` stores them, and `out`, `jobs`, `cluster` and `on_change` mean the same.
         """
-        from netsim.study.capacity import search
+        from netsim.study.capacity import Goal, search
         from netsim.study.workspace import Workspace
 
-        share, most = checked("share", share, Share | None), checked("most", most, PositiveCount)
-        sweep, schedulers = self._sweep, self._schedulers
+        goal = Goal(parameter, checked("most", most, PositiveCount), checked("share", share, Share | None))
+        sweep, schedulers = labelled_sweep(self.sweep), labelled_schedulers(self.schedulers)
         for name in (name for name, values in sweep.items() if name != parameter and len(values) > 1):
             raise InputError(f"A capacity search varies only {parameter}. Give {name} one value, as with --set.")
 
         def plan_for(loads: list[int], names: list[str]) -> Plan:
-            return self.replace(sweep=sweep | {parameter: loads}, schedulers={n: schedulers[n] for n in names})._plan()
+            chosen = {name: schedulers[name] for name in names}
+            return plan_of(self.replace(sweep=sweep | {parameter: loads}, schedulers=chosen))
 
         with Workspace(out, jobs, cluster, on_change) as workspace:
-            return search(plan_for, list(schedulers), workspace, share=share, parameter=parameter, most=most)
+            return search(goal, plan_for, list(schedulers), workspace)
 
-    @property
-    def _sweep(self) -> dict[str, dict[Any, Any]]:
-        return planning.labelled_sweep({} if self.sweep is None else self.sweep)
 
-    @property
-    def _schedulers(self) -> dict[str, Scheduler]:
-        return planning.labelled_schedulers(self.schedulers)
-
-    def _plan(self) -> Plan:
-        screen, schedulers = Screen(self.keep, self.bound, self.power), self._schedulers
-        heading = {
-            "name": self.name or planning.default_name(self.scenario),
-            "options": vars(screen),
-            "seed": self.seed,
-        }
-        scenarios, manifest = planning.lay_out(self.scenario, self._sweep, self.settings, schedulers, **heading)
-        for scenario in scenarios:
-            screen.check(scenario)
-        # The largest drop meets the limits first, and shows a faulty part of the network before any work starts.
-        largest = max(scenarios, key=lambda scenario: sum(outline(scenario).flows) * scenario.network.carrier.rbs)
-        new_world(largest, self.seed).begin(0)
-        homes = planning.homes(self.scenario, schedulers.values())
-        return Plan(
-            scenarios, list(schedulers.values()), manifest, self.drops, self.traces, screen, homes, self._rebuild
-        )
-
-    def _rebuild(self, values: Mapping[str, Any]) -> Scenario:
-        return planning.build(self.scenario, {**self.settings, **values})
+def plan_of(study: Study) -> Plan:
+    """Build and check every scenario, and run nothing."""
+    screen, schedulers = Screen(study.keep, study.bound, study.power), labelled_schedulers(study.schedulers)
+    recipe = Recipe(study.scenario, labelled_sweep(study.sweep), study.settings)
+    scenarios, manifest = lay_out(recipe, schedulers, Heading(study.name, study.seed, screen))
+    for scenario in scenarios:
+        screen.check(scenario)
+    # The largest drop meets the limits first, and shows a faulty part of the network before any work starts.
+    largest = max(scenarios, key=lambda scenario: sum(outline(scenario).flows) * scenario.network.carrier.rbs)
+    new_world(largest, study.seed).begin(0)
+    return Plan(
+        recipe=recipe,
+        scenarios=scenarios,
+        schedulers=list(schedulers.values()),
+        manifest=manifest,
+        drops=study.drops,
+        traces=study.traces,
+        screen=screen,
+    )
 
 
 def _kept(values: Any) -> Any:

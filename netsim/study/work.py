@@ -5,7 +5,7 @@ import pickle
 import threading
 import time
 import traceback
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -35,14 +35,20 @@ class Job:
     schedulers: dict[int, Scheduler]
     seed: int
     screen: Screen
-    traces: int
-    folder: Path | None  # None where the worker cannot see it
+    _: KW_ONLY
+    traces: int = 0
+    folder: Path | None = None  # None where the worker cannot see it
 
 
 class Task(NamedTuple):
     drop: int
     schedulers: tuple[int, ...]
     draws: Draws | None = None  # known if some scheduler has run this drop
+
+
+class _Drop(NamedTuple):
+    seed: int
+    facts: dict[str, float]  # the columns that all its schedulers share
 
 
 class Failure(NamedTuple):
@@ -77,32 +83,32 @@ def run_tasks(job: Job, tasks: list[Task]) -> Report:
 
 
 def _run_task(job: Job, task: Task, report: Report) -> None:
-    keys, seed = [(job.point, index, task.drop) for index in task.schedulers], drop_seed(job.seed, task.drop)
+    keys, seed = [Key(job.point, index, task.drop) for index in task.schedulers], drop_seed(job.seed, task.drop)
     try:
-        seed, facts = _settle_drop(job, task)
+        drop = _settle_drop(job, task)
     except Exception as error:
         report.failures += [_failure(key, seed, error) for key in keys]
         return
     for key in keys:
         try:
-            _run(job, key, seed, facts, report)
+            _run(job, key, drop, report)
         except (Exception, SystemExit) as error:
-            report.failures.append(_failure(key, seed, error))
+            report.failures.append(_failure(key, drop.seed, error))
 
 
-def _settle_drop(job: Job, task: Task) -> tuple[int, dict[str, float]]:
-    """The drop's seed, and the columns that all its schedulers share."""
+def _settle_drop(job: Job, task: Task) -> _Drop:
     draws = task.draws or job.screen.draw(job.scenario, job.seed, task.drop)
     seed = drop_seed(job.seed, task.drop, draws)
     facts: dict[str, float] = draws._asdict() if job.screen.keep else {}
     if job.screen.bound:
         facts["bound_bps"] = job.screen.bound_bps(job.scenario, seed)
-    return seed, facts
+    return _Drop(seed, facts)
 
 
-def _run(job: Job, key: Key, seed: int, facts: dict[str, float], report: Report) -> None:
-    run = partial(simulate, job.scenario, job.schedulers[key[1]], seed)
-    if key[2] >= job.traces:
+def _run(job: Job, key: Key, drop: _Drop, report: Report) -> None:
+    seed, facts = drop
+    run = partial(simulate, job.scenario, job.schedulers[key.scheduler], seed)
+    if key.drop >= job.traces:
         result = run()
     elif job.folder is not None:
         result = run(trace=files.trace_folder(job.folder, key))

@@ -18,6 +18,7 @@ from netsim.engine.simulation import simulate
 from netsim.radio.coverage import sinr_map
 from netsim.results import files
 from netsim.results.results import Results
+from netsim.results.runs import Runs
 from netsim.results.store import Store
 from netsim.scenario import Scenario
 from netsim.schedulers import MaxRate
@@ -25,6 +26,7 @@ from netsim.study.cluster import ClusterWorkers
 from netsim.study.fingerprint import fingerprint
 from netsim.study.notices import once_each
 from netsim.study.plan import OnChange, Plan
+from netsim.study.replay import shortened
 from netsim.study.resuming import Checked, Resumption, say
 from netsim.study.running import Run
 from netsim.study.workers import LocalWorkers, Workers
@@ -53,7 +55,7 @@ class Workspace(ExitStack):
             if report:
                 _write_report(store)
             run.raise_failures()
-            return Results(store.folder, store.manifest, run.wanted)
+            return Results(Runs(store.folder, store.manifest, run.wanted))
 
     def report(self, plan: Plan) -> None:
         """In the plan's order, running nothing."""
@@ -121,16 +123,14 @@ def _store_maps(store: Store, scenarios: dict[int, Scenario]) -> None:
 def _write_report(store: Store) -> None:
     from netsim.report import page
 
-    page.write_report(Results(store.folder, store.manifest))
+    page.write_report(Results(Runs(store.folder, store.manifest)))
 
 
 def _compile_kernels(plan: Plan) -> None:
     """Once here, instead of once in every worker. Faults are left for the runs to report."""
-    scenario = plan.scenarios[0]
-    services = [service.replace(start_s=0.0, stop_s=None) for service in scenario.services]
     ours = [s for s in plan.schedulers if type(s).__module__.startswith("netsim.") and not hasattr(s, "function")]
     for scheduler in [s for s in ours if getattr(s, "solver", "native") == "native"] or [MaxRate()]:
         # What is wrong with so short a run is not wrong with the user's.
         with suppress(Exception), warnings.catch_warnings(action="ignore"):
-            brief = scenario.replace(services=services, duration_s=2 * scenario.network.carrier.tti_s, warmup_s=0.0)
-            simulate(brief, scheduler)
+            # The user's processes are left out: they may write files, which a drop that nobody asked for must not.
+            simulate(shortened(plan.scenarios[0], ttis=2).replace(processes=()), scheduler)

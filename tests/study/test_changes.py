@@ -116,7 +116,7 @@ def test_the_command_line_and_a_search_take_the_choice(cli):
 
 def test_an_edit_of_netsim_is_seen_but_not_a_comment(monkeypatch):
     shutil.copytree(Path(netsim.__file__).parent / "schedulers", "clone/schedulers", ignore=lambda *_: ["__pycache__"])
-    monkeypatch.setattr(netsim, "__file__", "clone/__init__.py")
+    monkeypatch.setattr(sources, "_PACKAGE", Path("clone"))
     monkeypatch.setattr(plan, "own_sources", sources.own_sources.__wrapped__)
     monkeypatch.setattr(sources, "LOADED_AT", time.time() + 1000)
     path = Path("clone/schedulers/classic.py")

@@ -10,6 +10,8 @@ from netsim import Scenario, Service, Study, presets, simulate
 from netsim.cli.scenario_files import bundled
 from netsim.core.errors import InputError
 from netsim.schedulers import RMEC, TRMEC, MaxRate, Optimal
+from netsim.study.plan import labelled_schedulers, labelled_sweep
+from netsim.study.study import plan_of
 from netsim.traffic import CBR
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -87,9 +89,10 @@ def test_traces_add_up_and_can_be_added_later():
 @pytest.mark.parametrize("name", bundled())
 def test_every_bundled_scenario_runs_shortened(name):
     study = importlib.import_module(f"netsim.scenarios.{name}").study
-    study._plan()
+    plan_of(study)
+    schedulers = labelled_schedulers(study.schedulers)
     short = {} if study.keep else {"duration_s": 0.02, "warmup_s": 0.0}
-    quick = {n: s.replace(time_limit_s=0.3) if isinstance(s, Optimal) else s for n, s in study._schedulers.items()}
-    first = {key: dict([next(iter(values.items()))]) for key, values in study._sweep.items()}
+    quick = {n: s.replace(time_limit_s=0.3) if isinstance(s, Optimal) else s for n, s in schedulers.items()}
+    first = {key: dict([next(iter(values.items()))]) for key, values in labelled_sweep(study.sweep).items()}
     study.replace(sweep=first, schedulers=quick, drops=1, settings=short).run("out", 1)
     assert netsim.load("out").drops.scheduler.tolist() == list(quick)

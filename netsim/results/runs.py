@@ -1,0 +1,111 @@
+"""A folder's finished runs: finding them by name and swept value, and reading their rows."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from netsim.core.arrays import Ints
+from netsim.core.errors import InputError, unknown
+from netsim.results import files
+from netsim.results.files import Key
+from netsim.results.manifest import Manifest
+from netsim.results.tables import Tables, code, keys_of
+
+# Columns of `drops` that add up, and all those that are no metric.
+COUNTS = ("drawn", "undecided")
+LABELS = ("point", "scheduler", "drop", "seed", *COUNTS)
+
+
+class Runs:
+    """What `Results` and the report read through. With `only`, just the runs of those codes."""
+
+    def __init__(self, folder: Path, manifest: Manifest, only: Ints | None = None) -> None:
+        self.folder, self.manifest, self.tables = folder, manifest, Tables(folder, manifest)
+        self._codes = self.tables.stored() if only is None else np.intersect1d(self.tables.stored(), only)
+
+    def __contains__(self, key: Key) -> bool:
+        return code(*key) in self._codes
+
+    def key(self, scheduler: str, drop: int, at: Mapping[str, Any] | None) -> Key:
+        return Key(self.point(at), self.scheduler(scheduler), drop)
+
+    def scheduler(self, name: str) -> int:
+        names = [entry.name for entry in self.manifest.schedulers]
+        if name not in names:
+            raise unknown("scheduler", name, names)
+        return names.index(name)
+
+    def points(self, at: Mapping[str, Any] | None = None) -> list[int]:
+        """The points with rows that have these swept values, in the sweep's order."""
+        manifest, present = self.manifest, set(keys_of(self._codes).point.tolist())
+        points = [index for index in manifest.point_order if index in present]
+        for name, value in (at or {}).items():
+            if name not in manifest.sweep:
+                raise unknown("swept value", name, manifest.sweep)
+            column = manifest.column(name)
+            options = dict.fromkeys(str(column[index]) for index in points)
+            if not (points := [index for index in points if column[index] in (value, str(value))]):
+                raise unknown(f"value of {name}", value, options)
+        return points
+
+    def point(self, at: Mapping[str, Any] | None) -> int:
+        """The one point with these swept values."""
+        points = self.points(at)
+        if len(points) != 1:
+            free = ", ".join(f"{name!r}: ..." for name in self.manifest.sweep if name not in (at or {}))
+            raise InputError(f"{len(points)} sweep points match. Choose one with at={{{free}}}.")
+        return points[0]
+
+    def swept(self, table: str) -> list[str]:
+        """The table's columns of swept values."""
+        return [self.tables.swept_name(table, name) for name in self.manifest.sweep]
+
+    def by(self, table: str) -> list[str]:
+        """The columns that a summary of the table groups its rows by."""
+        return [*self.swept(table), "scheduler"]
+
+    def table_of(self, column: str) -> str:
+        """The table that a distribution of `column` is drawn from."""
+        names = {t: set(self.tables.schema(t).names) - {*self.swept(t), *LABELS} for t in ("drops", "ues", "delays")}
+        for table, columns in names.items():
+            if column in columns:
+                return table
+        raise unknown("column", column, sorted(set().union(*names.values())))
+
+    def read(
+        self, name: str, columns: Sequence[str] | None = None, keep: Callable[[pa.Table], Any] | None = None
+    ) -> pd.DataFrame:
+        """A table in the study's order, whatever order the runs finished in. `keep` gives a mask for some rows."""
+        schema = self.tables.schema(name)
+        chosen = schema.names if columns is None else list(dict.fromkeys([*Key._fields, *columns]))
+        parts = [schema.empty_table().select(chosen)]
+        for rows in self.tables.batches(name):
+            wanted = np.isin(self.tables.codes(rows), self._codes)
+            parts.append(rows.select(chosen).filter(wanted if keep is None else wanted & keep(rows)))
+        table = pa.concat_tables(parts)
+        keys = keys_of(self.tables.codes(table))
+        point_rank = np.argsort(self.manifest.point_order)[keys.point]
+        scheduler_rank = np.argsort(self.manifest.scheduler_order)[keys.scheduler]
+        return table.take(np.argsort(code(point_rank, scheduler_rank, keys.drop), kind="stable")).to_pandas()
+
+    def rows_of(self, name: str, key: Key) -> pd.DataFrame:
+        """One run's rows of a table."""
+        if key not in self:
+            raise InputError(
+                f"{self.folder} has no drop {key.drop} of {self._name(key)} at this point. Choose one that it has."
+            )
+        return self.read(name, keep=lambda rows: self.tables.matches(rows, key))
+
+    def trace_path(self, name: str, key: Key) -> Path:
+        if not files.is_traced(self.folder, key):
+            raise InputError(
+                f"Drop {key.drop} of {self._name(key)} has no trace. Run the study with --traces {key.drop + 1}."
+            )
+        return files.table_path(files.trace_folder(self.folder, key), name)
+
+    def _name(self, key: Key) -> str:
+        return self.manifest.schedulers[key.scheduler].name
