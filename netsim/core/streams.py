@@ -12,6 +12,7 @@ class Stream(IntEnum):
     TRAFFIC = 3
     BLOCK_ERRORS = 4
     SCHEDULER = 5
+    PROCESS = 6
 
 
 def stream(seed: int, purpose: Stream, index: int = 0) -> np.random.Generator:

@@ -1,134 +1,128 @@
-"""The channel of one drop, TTI by TTI."""
-
-from collections.abc import Iterator
+"""The channel of one drop, worked out when and where it is asked for."""
 
 import numpy as np
 
-from netsim.core.arrays import Array, Ints, from_db, frozen, numbers, to_db
-from netsim.core.errors import InputError
-from netsim.core.jit import fused_kernel
+from netsim.core.arrays import Array, Ints, Mask
+from netsim.core.jit import fused_kernel, kernel
 from netsim.core.streams import Stream, stream
 from netsim.radio.antenna import Antenna
-from netsim.radio.coverage import Coverage
 from netsim.radio.drop import place
 from netsim.radio.fading import Links, no_fading
-from netsim.radio.network import Network, noise_dbm
+from netsim.radio.gains import Gains, Streamed, gains_of
+from netsim.radio.interference import NOBODY, Interference
+from netsim.radio.network import Network
 from netsim.radio.replay import signals
 
 
 class Channel:
-    """Signal and interference, UE × RB, relative to the noise at equal power.
+    """Linear SINRs at equal power. They depend on the time, the seed and what the cells send, not on what was asked.
 
-    Rows are sorted by cell, so that a cell is a slice of them; `ue_id` gives each row's UE.
+    TTIs may be skipped or repeated, but do not go back.
+
+    Attributes:
+        drop: The geometry.
+        cell: That serves each UE.
+        usable: Cell × RB: where a cell may send now.
     """
 
-    signal: Array
-
     def __init__(self, network: Network, ues: int, seed: int) -> None:
-        self.network, self.seed = network, seed
-        self.cells = network.layout.cells
-        self.facts: dict[str, Array] = {}
-        self.interference: Array | None = None
-        if network.replayed is None:
-            self._signals = self._drop(ues)
-        else:
-            self.ue_id, self.cell = frozen(np.arange(ues)), np.zeros(ues, np.int64)
-            self._signals = signals(network.replayed, network.carrier, stream(seed, Stream.PLACEMENT))
-        self.first_row: Ints = np.searchsorted(self.cell, np.arange(self.cells + 1))
-
-    def advance(self) -> None:
-        self.signal = next(self._signals)
-        if self.interference is not None:
-            # Also in an uplink slot, where nobody measures it.
-            self._interferer_gain = next(self._interferer_fading)
-
-    def sinr(self) -> Array:
-        """This TTI's signal over the interference last measured."""
-        return self.signal if self.interference is None else _over(self.signal, self.interference)
-
-    def interfere(self, load: Array) -> None:
-        """Measure (2.9) for what the cells send: cell × RB, 1 being equal power."""
-        if self.interference is not None:
-            self._measure(load.astype(np.float32), self._interferer_gain)
-
-    def _measure(self, load: Array, fading: Array) -> None:
-        self.interference = _interference(self._averaged, self._faded, self._strongest, fading, load)
-
-    def _drop(self, ues: int) -> Iterator[Array]:
-        network, drop = self.network, place(self.network, ues, self.seed)
-        assert drop.coverage is not None
-        coverage, serving, points = drop.coverage, drop.cell, drop.facts["x_m"] + 1j * drop.facts["y_m"]
-        self.ue_id = frozen(np.argsort(serving, kind="stable"))
-        self.cell = serving[self.ue_id]
-
-        rows, gain_db = np.arange(ues), coverage.gain_db[self.ue_id]
-        snr = from_db(gain_db + network.power_dbm - noise_dbm(network))
-        own = snr[rows, self.cell]
-        snr[rows, self.cell] = 0
-        self.facts = {
-            "x_m": points.real[self.ue_id],
-            "y_m": points.imag[self.ue_id],
-            "gain_db": gain_db[rows, self.cell],
-            "mean_sinr_db": to_db(own / (1 + snr.sum(axis=1))),
-        }
+        self.network, self._seed = network, seed
+        self.drop = drop = place(network, ues, seed)
+        self.cell, self.cells, self.usable = drop.cell, network.layout.cells, drop.usable & drop.on[:, None]
+        # Links are in the order of their cells, so that a cell's are near each other in memory.
+        self._ue_of = np.argsort(drop.cell, kind="stable")
+        self._link_of = np.argsort(self._ue_of)
+        self._nearest = None if drop.usable.all() else _nearest_usable(drop.usable)[drop.cell]
+        self._fills = bool(drop.always_on.any())
+        self._interference: Interference | None = None
+        self._signal: Gains
+        if network.replayed is not None:
+            self._mean = np.ones(ues)
+            self._signal = Streamed(signals(network.replayed, network.carrier, stream(seed, Stream.PLACEMENT)))
+            return
+        snr, serving = drop.snr[self._ue_of], (np.arange(ues), drop.cell[self._ue_of])
+        self._mean, snr[serving] = snr[serving], 0
+        self._signal = self._fade(serving[1][:, None], network.antenna, 0)
         if self.cells > 1:
-            self._split_interferers(snr, coverage)
-        fading = self._fade(coverage.position_m(self.ue_id, self.cell), network.antenna, 0)
-        return (_scaled(gain, own) for gain in fading)
+            # A neighbour's precoder is blind to this UE, so its array counts as one element.
+            element, faded = network.antenna.replace(rows=1, columns=1), min(network.faded_interferers, self.cells - 1)
+            self._interference = Interference(snr, faded, lambda cells: self._fade(cells, element, 1), self.usable)
 
-    def _split_interferers(self, snr: Array, coverage: Coverage) -> None:
-        faded = min(self.network.faded_interferers, self.cells - 1)
-        self._strongest = np.ascontiguousarray(np.argsort(-snr, axis=1, kind="stable")[:, :faded])
-        self._faded = np.take_along_axis(snr, self._strongest, axis=1).astype(np.float32)
-        np.put_along_axis(snr, self._strongest, 0, axis=1)
-        self._averaged = snr.astype(np.float32)
-        # A neighbour's precoder is blind to this UE, so its array counts as one element.
-        element = self.network.antenna.replace(rows=1, columns=1)
-        positions = coverage.position_m(np.repeat(self.ue_id, faded), self._strongest.ravel())
-        self._interferer_fading = self._fade(positions, element, 1)
-        # Before any measurement, UEs assume that all neighbours send.
-        rbs = self.network.carrier.rbs
-        self._measure(np.ones((self.cells, rbs), np.float32), np.ones((len(positions), rbs), np.float32))
+    def sinr(self, tti: int) -> Array:
+        """UE × RB: this TTI's signal over the interference last measured.
 
-    def _fade(self, position_m: Array, antenna: Antenna, index: int) -> Iterator[Array]:
+        An RB outside the band of a UE's cell repeats the nearest one inside it, so that no report is misled by it.
+        """
+        sinr = _scaled(self._signal.at(tti), self._mean, self._link_of)
+        if self._interference is not None:
+            _divide(sinr, self._interference.everywhere(), self._link_of)
+        return sinr if self._nearest is None else np.take_along_axis(sinr, self._nearest, axis=1)
+
+    def transmit(self, tti: int, ue: Ints, power: Array) -> Array:
+        """Send to these UEs, -1 for none, at this power, 1 being equal. Returns their SINRs. All are cell × RB."""
+        link = _links(ue, self._link_of)
+        sinr = _picked(self._signal.at(tti, link), self._mean, link)
+        if self._interference is not None:
+            self._interference.send(tti, _filled(power, self.usable, self.drop.always_on) if self._fills else power)
+            sinr /= 1 + self._interference.at(link)
+        return sinr
+
+    def switch(self, cell: int, on: bool) -> None:
+        self.usable[cell] = self.drop.usable[cell] & on
+
+    def _fade(self, cells: Ints, antenna: Antenna, index: int) -> Gains:
+        """For the links from `cells`, which has a row for each UE."""
+        assert self.drop.coverage is not None
+        position_m = self.drop.coverage.position_m(np.repeat(self._ue_of, cells.shape[1]), cells.ravel())
         links = Links(position_m, antenna, self.network.carrier)
         model = self.network.fading if self.network.fading and len(position_m) else no_fading
-        shape = links.shape
-        for tti, gain in enumerate(model(links, stream(self.seed, Stream.FADING, index))):
-            if tti == 0:
-                numbers("The fading's gain", gain, 0)
-            gain = np.ascontiguousarray(gain, np.float32)
-            if gain.shape != shape:
-                raise InputError(f"The fading yielded shape {gain.shape}; yield links.shape, {shape}.")
-            yield gain
-        raise InputError("The fading stopped before the run did; yield its gains in an endless loop.")
+        return gains_of(model(links, stream(self._seed, Stream.FADING, index)), links)
+
+
+def _nearest_usable(usable: Mask) -> Ints:
+    rbs = np.arange(usable.shape[1])
+    return np.array([inside[abs(rbs[:, None] - inside).argmin(axis=1)] for inside in map(np.flatnonzero, usable)])
+
+
+def _filled(power: Array, usable: Mask, always_on: Mask) -> Array:
+    """A cell that is always on sends on its idle RBs too: at equal power, or what is left of it."""
+    idle = usable & always_on[:, None] & (power == 0)
+    share = (usable.sum(axis=1) - power.sum(axis=1)) / np.maximum(idle.sum(axis=1), 1)
+    return np.where(idle, np.clip(share, 0, 1)[:, None], power)
 
 
 @fused_kernel
-def _scaled(gain: Array, mean: Array) -> Array:
+def _scaled(gain: Array, mean: Array, link_of: Ints) -> Array:
     out = np.empty(gain.shape)
-    for u in range(gain.shape[0]):
-        scale = mean[u]
+    for u in range(len(gain)):
+        link = link_of[u]
+        scale = mean[link]
         for k in range(gain.shape[1]):
-            out[u, k] = gain[u, k] * scale
+            out[u, k] = gain[link, k] * scale
     return out
 
 
-def _over(signal: Array, interference: Array) -> Array:
-    return signal / (1 + interference)
+@kernel
+def _divide(signal: Array, interference: Array, link_of: Ints) -> None:
+    for u in range(len(signal)):
+        link = link_of[u]
+        for k in range(signal.shape[1]):
+            signal[u, k] /= np.float32(1) + interference[link, k]
 
 
-@fused_kernel
-def _interference(averaged: Array, faded: Array, strongest: Ints, fading: Array, load: Array) -> Array:
-    (ues, cells), rbs = averaged.shape, load.shape[1]
-    out = np.zeros((ues, rbs), np.float32)
-    for u in range(ues):
-        for cell in range(cells):
-            gain = averaged[u, cell]
-            for k in range(rbs):
-                out[u, k] += gain * load[cell, k]
-        for j in range(faded.shape[1]):
-            gain, cell, link = faded[u, j], strongest[u, j], u * faded.shape[1] + j
-            for k in range(rbs):
-                out[u, k] += gain * fading[link, k] * load[cell, k]
+@kernel
+def _links(ue: Ints, link_of: Ints) -> Ints:
+    link = np.empty(ue.shape, np.int64)
+    for cell in range(len(ue)):
+        for k in range(ue.shape[1]):
+            link[cell, k] = NOBODY if ue[cell, k] == NOBODY else link_of[ue[cell, k]]
+    return link
+
+
+@kernel
+def _picked(gain: Array, mean: Array, link: Ints) -> Array:
+    out = np.empty(link.shape)
+    for cell in range(len(link)):
+        for k in range(link.shape[1]):
+            out[cell, k] = 0.0 if link[cell, k] == NOBODY else gain[link[cell, k], k] * mean[link[cell, k]]
     return out

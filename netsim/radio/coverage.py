@@ -7,6 +7,7 @@ from numpy.random import Generator
 
 from netsim.core.arrays import Array, Ints, Mask, from_db, numbers, to_db
 from netsim.core.errors import InputError
+from netsim.radio.bands import overlap, usable_rbs
 from netsim.radio.ground import Ground, Points
 from netsim.radio.network import Network, noise_dbm
 from netsim.radio.pathloss import Paths
@@ -48,16 +49,19 @@ class Coverage:
 
 
 def sinr_map(network: Network) -> dict[str, Array]:
-    """On a grid outdoors: the SINR without fading when all cells send, as a median over shadowing."""
+    """On a grid outdoors: the SINR without fading when all cells that are on send, as a median over shadowing."""
     layout, rng = network.layout, np.random.default_rng(0)
     ground = Ground.of(layout)
     sites, reach_m = ground.sites, ground.reach_m
     x, y = (np.linspace(axis.min() - reach_m, axis.max() + reach_m, MAP_STEPS) for axis in (sites.real, sites.imag))
     points = (x + 1j * y[:, None]).ravel()
     outdoors, draws = (np.full(len(points), layout.ue_height_m), np.zeros(len(points), bool)), []
+    usable = usable_rbs(network.bands, layout.cells, network.carrier)
+    on, shared = ~np.isin(np.arange(layout.cells), network.switched_off), overlap(usable) * (1 - np.eye(layout.cells))
     for _ in range(MAP_DRAWS):
         snr = from_db(Coverage.of(network, points, *outdoors, rng).gain_db + network.power_dbm - noise_dbm(network))
-        draws.append(snr.max(axis=1) / (1 + np.sort(snr, axis=1)[:, :-1].sum(axis=1)))
+        best, snr = (snr * on).argmax(axis=1), snr * on / usable.mean(axis=1)
+        draws.append(snr[np.arange(len(best)), best] / (1 + (snr * shared[best]).sum(axis=1)))
     inside = abs(points[:, None] - sites).min(axis=1) <= reach_m
     return {
         "x_m": points.real,

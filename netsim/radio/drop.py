@@ -1,15 +1,24 @@
 """A drop's geometry: where the UEs stand, which cell serves each, and what each hears of every cell."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from netsim.core.arrays import Array, Ints, Mask, from_db, frozen, to_db
+from netsim.core.errors import InputError
 from netsim.core.streams import Stream, stream
+from netsim.radio.bands import overlap, usable_rbs
 from netsim.radio.coverage import Coverage
-from netsim.radio.ground import Ground
+from netsim.radio.ground import Ground, Points
 from netsim.radio.network import Network, noise_dbm
 from netsim.radio.ranges import has_floors
+
+MOST_ROUNDS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,30 +27,79 @@ class Drop:
 
     cell: Ints  # that serves it
     usable: Mask  # cell × RB: where a cell may send, whole RB groups at a time
+    on: Mask  # for each cell: whether it sends at the start
     always_on: Mask  # for each cell: whether it sends on those RBs even when it has nothing for them
     snr: Array  # UE × cell: linear, of one antenna element at equal power, without fading
     coverage: Coverage | None  # None for a replayed channel, which has no geometry and no `snr`
     facts: dict[str, Array]  # columns for the `ues` table
 
 
+class _Candidates(NamedTuple):
+    """UEs that have been dropped, and not yet attached."""
+
+    points: Points
+    height_m: Array
+    indoor: Mask
+    gain_db: Array  # this and the next two are a Coverage's
+    offset_m: Points
+    below_m: Array
+
+
 def place(network: Network, ues: int, seed: int) -> Drop:
-    cells = network.layout.cells
-    usable, always_on = np.ones((cells, network.carrier.rbs), bool), np.zeros(cells, bool)
+    cells, attachment = np.arange(network.layout.cells), network.attachment
+    usable, on = usable_rbs(network.bands, len(cells), network.carrier), ~np.isin(cells, network.switched_off)
+    listed = network.always_on
+    always_on = np.isin(cells, listed) if isinstance(listed, tuple) else np.full(len(cells), listed)
     if network.replayed is not None:
-        return Drop(frozen(np.zeros(ues, np.int64)), usable, always_on, np.zeros((ues, 1)), None, {})
-    ground, placement = Ground.of(network.layout), stream(seed, Stream.PLACEMENT)
-    points = ground.scatter(np.arange(ues) % cells, placement) if ground.ues is None else ground.ues
-    indoor, floor_m = ground.buildings(ues, placement)
+        return Drop(frozen(np.zeros(ues, np.int64)), usable, on, always_on, np.zeros((ues, 1)), None, {})
+
+    home = np.array(attachment, np.int64) if isinstance(attachment, tuple) else np.arange(ues) % len(cells)
+    scatter = partial(_scatter, network, stream(seed, Stream.PLACEMENT), stream(seed, Stream.SHADOWING))
+    found = (
+        _equally(scatter, home, len(cells), stream(seed, Stream.PLACEMENT, 1))
+        if attachment == "equal"
+        else scatter(home)
+    )
+    cell = home if isinstance(attachment, tuple) else np.where(on, found.gain_db, -np.inf).argmax(axis=1)
+    snr = from_db(found.gain_db + network.power_dbm - noise_dbm(network)) / usable.mean(axis=1)
+    serves = cell[:, None] == cells
+    facts = {
+        "x_m": found.points.real,
+        "y_m": found.points.imag,
+        "gain_db": found.gain_db[serves],
+        "mean_sinr_db": to_db(snr[serves] / (1 + np.where(serves, 0, snr * (overlap(usable) * on)[cell]).sum(axis=1))),
+        "height_m": found.height_m,
+        "indoor": found.indoor,
+    }
+    coverage = Coverage(found.gain_db, found.offset_m, found.below_m)
+    return Drop(frozen(cell), usable, on, always_on, snr, coverage, facts)
+
+
+def _scatter(network: Network, placement: Generator, shadowing: Generator, home: Ints) -> _Candidates:
+    """One UE in the area of each of the cells `home`, unless the user placed them."""
+    ground = Ground.of(network.layout)
+    points = ground.scatter(home, placement) if ground.ues is None else ground.ues
+    indoor, floor_m = ground.buildings(len(home), placement)
     height_m = ground.ue_heights_m
     if height_m is None:
         height_m = network.layout.ue_height_m + floor_m * has_floors(network)
-    coverage = Coverage.of(network, points, height_m, indoor, stream(seed, Stream.SHADOWING))
-    cell = coverage.gain_db.argmax(axis=1)
-    snr, serves = from_db(coverage.gain_db + network.power_dbm - noise_dbm(network)), cell[:, None] == np.arange(cells)
-    facts = {
-        "x_m": points.real,
-        "y_m": points.imag,
-        "gain_db": coverage.gain_db[serves],
-        "mean_sinr_db": to_db(snr[serves] / (1 + np.where(serves, 0, snr).sum(axis=1))),
-    }
-    return Drop(frozen(cell), usable, always_on, snr, coverage, facts)
+    coverage = Coverage.of(network, points, height_m, indoor, shadowing)
+    return _Candidates(points, height_m, indoor, coverage.gain_db, coverage.offset_m, coverage.below_m)
+
+
+def _equally(scatter: Callable[[Ints], _Candidates], home: Ints, cells: int, order: Generator) -> _Candidates:
+    """Drop UEs over the whole area, and keep each while the cell that it hears best has room."""
+    kept, placed = _Candidates(*map(np.array, scatter(home))), np.zeros(len(home), bool)
+    for _ in range(MOST_ROUNDS):
+        if placed.all():
+            return kept
+        # In a shuffled order, or a cell would fill with those from the areas of the cells before it.
+        batch = scatter(order.permutation(np.arange(cells * math.ceil(max(len(home), 200) / cells)) % cells))
+        best = batch.gain_db.argmax(axis=1)
+        for cell in np.unique(home[~placed]):
+            room, comers = np.flatnonzero(~placed & (home == cell)), np.flatnonzero(best == cell)
+            room, comers = room[: len(comers)], comers[: len(room)]
+            placed[room] = True
+            for mine, theirs in zip(kept, batch, strict=True):
+                mine[room] = theirs[comers]
+    raise InputError(f'Hardly any UE hears cell {home[~placed][0]} best. Use attachment="strongest", or a list.')

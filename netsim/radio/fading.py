@@ -13,7 +13,7 @@ from netsim.core.arrays import Array, from_db
 from netsim.core.values import NonNegative, Value
 from netsim.radio.antenna import Antenna
 from netsim.radio.carrier import Carrier
-from netsim.radio.multipath import check_size, multipath
+from netsim.radio.multipath import Multipath, check_size
 
 LIGHT_MPS = 299_792_458.0
 WALKING_MPS = 3 / 3.6
@@ -92,7 +92,7 @@ class OneRing(Value):
         steering = np.exp(1j * np.pi * (column * departure[..., 1] + row * departure[..., 2]))
         shift_hz = doppler_hz(self.speed_mps, links.carrier) * closing
         delay_s = (first_m + last_m) / LIGHT_MPS
-        return multipath((ray[:, None] * steering)[None], shift_hz[None, :, None], delay_s, links.carrier)
+        return Multipath((ray[:, None] * steering)[None], shift_hz[None, :, None], delay_s, links.carrier)
 
 
 def _element_db(antenna: Antenna, direction: Array) -> Array:

@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from netsim.core.arrays import TOLERANCE, Array, from_db, frozen, to_db
+from netsim.core.arrays import TOLERANCE, Array, Records, from_db, frozen, to_db
 from netsim.core.jit import kernel
 
 # CQI 1 to 15: bits per symbol; mean and spread in dB of BLER = erfc((SNR - mean) / (spread √2)) / 2; EESM beta.
@@ -30,6 +30,8 @@ LTE_CURVES = np.array(
     ]
 )
 CQIS = len(LTE_CURVES)
+# A CQI, for kernels: the least linear SNR, the bits of an RB, its error curve and its EESM beta.
+LEVEL = np.dtype([(name, "f8") for name in ("snr", "bits", "mean_db", "spread_db", "beta")])
 
 
 def _curves_256qam() -> Array:
@@ -51,17 +53,20 @@ class McsTable:
     snr: Array  # the least linear SNR of each CQI
     bits: Array  # per RB
     rate_bps: Array  # per RB
-    curves: Array
+    curves: Array  # rows as those of LTE_CURVES
     width: Array  # the RBs in each schedulable group
+    levels: Records  # of LEVEL
 
     @classmethod
     def build(cls, table: str, target_bler: float, symbols: float, tti_s: float, width: Array) -> "McsTable":
         """`symbols` counts the data symbols of one RB in one TTI."""
         curves = np.vstack([[0.0, -np.inf, 1.0, 1.0], CURVES[table]])
-        snr = from_db(curves[:, 1] - curves[:, 2] * NormalDist().inv_cdf(target_bler))
-        bits = np.floor(curves[:, 0] * symbols)
+        efficiency, mean_db, spread_db, beta = curves.T
+        snr = from_db(mean_db - spread_db * NormalDist().inv_cdf(target_bler))
+        bits = np.floor(efficiency * symbols)
         rate_bps = np.round(bits / tti_s, 6)
-        return cls(frozen(snr), frozen(bits), frozen(rate_bps), frozen(curves), frozen(width))
+        levels = np.array(list(zip(snr, bits, mean_db, spread_db, beta, strict=True)), LEVEL)
+        return cls(*map(frozen, (snr, bits, rate_bps, curves, width, levels)))
 
     @property
     def equal_power(self) -> Array:

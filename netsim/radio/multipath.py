@@ -10,46 +10,80 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from netsim.core.arrays import Array
+from netsim.core.arrays import Array, Ints
 from netsim.core.jit import fused_kernel
 from netsim.core.limits import check_limit
 from netsim.radio.carrier import Carrier
 
 LANES = 16
 SINGLE_TTIS = 500
+# So many paths' sinusoids fit the first-level cache.
+CHUNK = 256
+_EVERYTHING = np.zeros((0, 0), np.int64)
 
 
 def check_size(coefficients: int) -> None:
     check_limit("channel coefficients", coefficients, "Use fewer UEs, RBs, antennas or faded interferers.")
 
 
-def multipath(amplitude: NDArray[Any], shift_hz: Array, delay_s: Array, carrier: Carrier) -> Iterator[Array]:
-    """Yield the link × RB gain, summed over antennas.
+class Multipath(Iterator[Array]):
+    """The link × RB gain, summed over antennas. Iterate over it for each TTI's, or ask `at` for part of one.
 
     `amplitude` and `shift_hz` are sinusoid × link × antenna × path; the sinusoids of a path share its delay.
     `delay_s` is link × path, or one row for all links.
     """
-    _, links, antennas, paths = amplitude.shape
-    turn, exact, leap = 2 * np.pi * shift_hz * carrier.tti_s, amplitude.astype(complex, order="C"), None
-    # A generator would keep its arguments for the whole run.
-    del amplitude, shift_hz
-    step = _planes(np.broadcast_to(_phasors(turn, 1), exact.shape))
 
-    # RBs at opposite offsets from the centre have conjugate responses, so only the upper half is kept.
+    def __init__(self, amplitude: NDArray[Any], shift_hz: Array, delay_s: Array, carrier: Carrier) -> None:
+        _, links, self._antennas, _ = amplitude.shape
+        self._shape = links, carrier.rbs
+        self._taps = _each_taps(amplitude.astype(complex, order="C"), 2 * np.pi * shift_hz * carrier.tti_s)
+        self._response = _response(delay_s, carrier)
+        self._tti, self._whole = -1, False
+
+    def suits(self, shape: tuple[int, int]) -> bool:
+        """Whether it is unused, and has so many links and RBs."""
+        return self._tti < 0 and self._shape == shape
+
+    def __next__(self) -> Array:
+        return self.at(self._tti + 1)
+
+    def at(self, tti: int, wanted: Ints | None = None, each: int = 1) -> Array:
+        """As `Gains.at`."""
+        while self._tti < tti:
+            self._now, self._tti, self._whole = next(self._taps), self._tti + 1, False
+        if not self._whole:
+            self._whole = wanted is None
+            asked = _EVERYTHING if wanted is None else wanted
+            self._gain = _gain(self._now, self._response, self._antennas, self._shape[1], asked, each)
+        return self._gain
+
+
+def _response(delay_s: Array, carrier: Carrier) -> Array:
+    """Link × block of RBs × path × (cos, sin) × RB in the block.
+
+    RBs at opposite offsets from the centre have conjugate responses, so only the upper half is kept.
+    """
     blocks = -(-(carrier.rbs - carrier.rbs // 2) // LANES)
     offset_hz = (np.arange(blocks * LANES) + (carrier.rbs + 1) % 2 / 2) * carrier.rb_hz
-    response = np.empty((len(delay_s), blocks, paths, 2, LANES), np.float32)
+    response = np.empty((len(delay_s), blocks, delay_s.shape[1], 2, LANES), np.float32)
     for block, block_hz in enumerate(offset_hz.reshape(blocks, LANES)):
         phase = -2 * np.pi * delay_s[:, :, None] * block_hz
         np.cos(phase, out=response[:, block, :, 0])
         np.sin(phase, out=response[:, block, :, 1])
         del phase
+    return response
 
+
+def _each_taps(exact: NDArray[Any], turn: Array) -> Iterator[Array]:
+    """For each TTI, the sum of each path's sinusoids: real and imaginary part × (link, antenna, path)."""
+    step, leap = _planes(np.broadcast_to(_phasors(turn, 1), exact.shape)), None
+    # Several TTIs at a time, while the sinusoids are in the cache; no more than take the sinusoids' own memory.
+    batch = len(exact)
     # Singles are twice as fast, and doubles put them back on course before their rounding errors add up.
     while True:
         state = _planes(exact)
-        for _ in range(SINGLE_TTIS):
-            yield _gain(state, step, response, links, antennas, carrier.rbs)
+        for done in range(0, SINGLE_TTIS, batch):
+            yield from _advance(state, step, min(batch, SINGLE_TTIS - done))
         del state
         leap = _phasors(turn, SINGLE_TTIS) if leap is None else leap
         exact *= leap
@@ -70,36 +104,51 @@ def _planes(values: NDArray[Any]) -> Array:
 
 
 @fused_kernel
-def _advance(state: Array, step: Array) -> Array:
-    """Sum each path's sinusoids, and turn them by one TTI."""
-    taps = np.zeros((2, state.shape[2]), np.float32)
-    for m in range(state.shape[1]):
-        for i in range(state.shape[2]):
-            a, b = state[0, m, i], state[1, m, i]
-            taps[0, i] += a
-            taps[1, i] += b
-            state[0, m, i], state[1, m, i] = (
-                a * step[0, m, i] - b * step[1, m, i],
-                a * step[1, m, i] + b * step[0, m, i],
-            )
+def _advance(state: Array, step: Array, ttis: int) -> Array:
+    """Sum each path's sinusoids, and turn them by one TTI, `ttis` times over."""
+    taps = np.zeros((ttis, 2, state.shape[2]), np.float32)
+    for first in range(0, state.shape[2], CHUNK):
+        paths = range(np.uint64(first), np.uint64(min(first + CHUNK, state.shape[2])))
+        for m in range(state.shape[1]):
+            for t in range(ttis):
+                for i in paths:
+                    a, b, cos, sin = state[0, m, i], state[1, m, i], step[0, m, i], step[1, m, i]
+                    taps[t, 0, i] += a
+                    taps[t, 1, i] += b
+                    state[0, m, i], state[1, m, i] = a * cos - b * sin, a * sin + b * cos
     return taps
 
 
 @fused_kernel
-def _gain(state: Array, step: Array, response: Array, links: int, antennas: int, rbs: int) -> Array:
+def _blocks_wanted(wanted: Ints, groups: int) -> Ints:
+    """For each group of links, a bit for each block of RBs that holds a wanted one. No rows means all."""
+    bits, rbs = np.full(groups, 0 if len(wanted) else -1), wanted.shape[1]
+    for row in range(len(wanted)):
+        for k in range(rbs):
+            if wanted[row, k] >= 0:
+                block = (max(k, rbs - 1 - k) - rbs // 2) // LANES
+                bits[wanted[row, k]] |= 1 << (block % 64)
+    return bits
+
+
+@fused_kernel
+def _gain(taps: Array, response: Array, antennas: int, rbs: int, wanted: Ints, each: int) -> Array:
     _, blocks, paths, _, _ = response.shape
-    taps, half = _advance(state, step), state.shape[2]
-    gain = np.empty((links, rbs), np.float32)
+    half = taps.shape[1]
+    links = half // (antennas * paths)
+    gain, bits = np.empty((links, rbs), np.float32), _blocks_wanted(wanted, links // each)
     # The gain in order of frequency, with the padding at either end. An odd carrier's centre is in both halves.
     band, middle = np.empty(2 * blocks * LANES, np.float32), blocks * LANES
     for link in range(links):
-        row = min(link, len(response) - 1)
+        row, asked = min(link, len(response) - 1), bits[link // each]
+        if not asked:
+            continue
         for k in range(len(band)):
             band[k] = 0
         for block in range(blocks):
             upper, lower = middle + block * LANES, middle - (block + 1) * LANES
             at = (row * blocks + block) * paths * 2 * LANES
-            for n in range(antennas):
+            for n in range(antennas if asked & 1 << (block % 64) else 0):
                 tap = (link * antennas + n) * paths
                 _add_power(taps, tap, tap + half, paths, response, at, band, upper, lower)  # type: ignore[call-arg]
         for k in range(rbs // 2):

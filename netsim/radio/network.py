@@ -3,10 +3,11 @@
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import StrictBool
 
 from netsim.core.arrays import to_db
 from netsim.core.errors import InputError
@@ -15,6 +16,7 @@ from netsim.core.textfiles import FilePath
 from netsim.core.values import Count, Decibels, Positive, PositiveCount, Value, checked
 from netsim.radio import mahimahi, snrfiles
 from netsim.radio.antenna import Antenna
+from netsim.radio.bands import usable_rbs
 from netsim.radio.carrier import Carrier, warn_of_lost_frequency
 from netsim.radio.drivetest import Missing, read_log, snr_steps
 from netsim.radio.fading import Fading, Rayleigh
@@ -39,8 +41,24 @@ _USUAL_RBS = _Default(100)
 class Network(Value):
     """The cells and their channel. Start from `netsim.presets`, and change any part with `replace`.
 
-    `interference_margin_db` raises the noise, to stand for cells that are not simulated. Of those that are,
-    each UE's `faded_interferers` strongest fade, and the rest count at their mean gain.
+    Args:
+        layout: Where the sites stand, and where UEs fall.
+        carrier: The time-frequency grid.
+        antenna: Each cell's.
+        path_loss: A model from `netsim.radio`, or a function of your own.
+        fading: Likewise; None for no fading.
+        link: How channel reports become transmissions.
+        power_dbm: Of each cell, over all its RBs.
+        noise_figure_db: Of the UEs.
+        interference_margin_db: Raises the noise, to stand for cells that are not simulated.
+        faded_interferers: So many of each UE's strongest interferers fade; the rest count at their mean gain.
+        attachment: "strongest" gives each UE the cell that it hears best. "equal" does too, but drops UEs again
+            until every cell has the same number of each service's. A list gives each UE's cell.
+        always_on: The cells that send on all their RBs even when they have no data; True for all.
+        switched_off: The cells that send nothing, until a process switches them on. No UE chooses them.
+        bands: For frequency reuse: n splits the carrier into n equal parts, of which cell c has part c mod n; or
+            the RBs of each cell. A cell spreads all its power over its own.
+        replayed: A recorded channel, as `Network.replay` builds it.
     """
 
     layout: Layout = field(default_factory=SingleCell)
@@ -53,19 +71,45 @@ class Network(Value):
     noise_figure_db: Decibels = 9.0
     interference_margin_db: Decibels = 0.0
     faded_interferers: Count = 4
+    attachment: Literal["strongest", "equal"] | tuple[Count, ...] = "strongest"
+    always_on: StrictBool | tuple[Count, ...] = False
+    switched_off: tuple[Count, ...] = ()
+    bands: PositiveCount | tuple[tuple[Count, ...], ...] = 1
     replayed: Replay | None = None
 
     def _check(self) -> None:
         for name in ("path_loss", "fading"):
             if isinstance(model := getattr(self, name), type):
                 raise InputError(f"Network: {name}={model.__name__} is a class; write {model.__name__}().")
+        self._check_cells()
+        usable = usable_rbs(self.bands, self.layout.cells, self.carrier)
         if self.replayed is None:
             return
+        if not usable.all():
+            raise InputError("A replayed channel was recorded at its own power on each RB. Leave out bands.")
         rbs = self.replayed.snr_db.shape[2]
         if rbs not in (1, self.carrier.rbs):
             raise InputError(f"The replayed channel has {rbs} RBs, so the carrier needs rbs={rbs}.")
         if self.layout.cells > 1:
             raise InputError(f"A replayed channel is one cell, but the layout has {self.layout.cells}.")
+
+    def _check_cells(self) -> None:
+        cells = self.layout.cells
+        for name in ("attachment", "always_on", "switched_off"):
+            if isinstance(listed := getattr(self, name), tuple) and max(listed, default=0) >= cells:
+                raise InputError(f"Network: {name} names cell {max(listed)}; the cells are 0 to {cells - 1}.")
+        if len(set(self.switched_off)) == cells and not isinstance(self.attachment, tuple):
+            raise InputError("Network: all cells are switched off, so no UE can choose one. Leave one on.")
+        placed = _placed_ues(self)
+        if isinstance(self.attachment, tuple) and placed not in (None, len(self.attachment)):
+            raise InputError(
+                f"Network: attachment has {len(self.attachment)} cells; give one for each of {placed} UEs."
+            )
+        if self.attachment == "equal" and cells > 1 and (placed is not None or self.switched_off):
+            raise InputError(
+                'Network: attachment="equal" drops UEs until every cell has its share, so it needs all cells on and '
+                "no ues_m. Give a list of each UE's cell instead."
+            )
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
@@ -157,7 +201,11 @@ def noise_dbm(network: Network) -> float:
 
 
 def given_ues(network: Network) -> int | None:
-    """How many UEs it has, if it does not drop them at random."""
+    """How many UEs it has, if the services do not decide that."""
+    return len(network.attachment) if isinstance(network.attachment, tuple) else _placed_ues(network)
+
+
+def _placed_ues(network: Network) -> int | None:
     if network.replayed is not None:
         return network.replayed.snr_db.shape[1]
     ues = Ground.of(network.layout).ues

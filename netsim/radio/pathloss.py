@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from netsim.core.arguments import Spellchecked
 from netsim.core.arrays import Array, Mask
-from netsim.core.values import Finite, NonNegative, Value
+from netsim.core.values import Finite, NonNegative, Share, Value
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +34,29 @@ class Paths(Spellchecked):
 PathLoss = Callable[[Paths, Generator], Array]
 
 
+def correlated(normal: Array, correlation: float, rng: Generator) -> Array:
+    """Independent normal draws, UE × site, given a part that is each UE's own."""
+    if not correlation:
+        return normal
+    return np.sqrt(1 - correlation) * normal + np.sqrt(correlation) * rng.standard_normal((len(normal), 1))
+
+
 @dataclass(frozen=True, kw_only=True)
 class LogDistance(Value):
-    """`intercept_db` + `slope_db` log10(distance in m), with log-normal shadowing: (2.6) of the thesis."""
+    """`intercept_db` + `slope_db` log10(distance in m), with log-normal shadowing: (2.6) of the thesis.
+
+    `site_correlation` is that of a UE's shadowing towards any two sites; TR 36.814 has 0.5.
+    """
 
     intercept_db: Finite = 34.5
     slope_db: NonNegative = 35.0
     shadowing_db: NonNegative = 8.0
+    site_correlation: Share = 0.0
 
     floors: ClassVar[bool] = False
 
     def __call__(self, paths: Paths, rng: Generator) -> Array:
-        shadowing = rng.normal(0, self.shadowing_db, paths.ground_m.shape)
+        shadowing = self.shadowing_db * correlated(
+            rng.standard_normal(paths.ground_m.shape), self.site_correlation, rng
+        )
         return self.intercept_db + self.slope_db * np.log10(paths.distance_m) + shadowing

@@ -11,7 +11,7 @@ from netsim.core.arrays import Array, from_db
 from netsim.core.errors import InputError
 from netsim.core.values import NonNegative, Value
 from netsim.radio.fading import WALKING_MPS, Links, doppler_hz
-from netsim.radio.multipath import check_size, multipath
+from netsim.radio.multipath import Multipath, check_size
 
 # Delays, then powers in dB. TS 36.101 annex B.2.1 gives ns; TR 38.901 section 7.7.2 gives delay spreads.
 PROFILES = {
@@ -93,4 +93,4 @@ class TDL(Value):
         angle = np.pi * (np.arange(sinusoids).reshape(-1, 1, 1, 1) + rng.random(shape)) / sinusoids
         amplitude = np.sqrt(power / sinusoids) * np.exp(2j * np.pi * rng.random(shape))
         shift_hz = doppler_hz(self.speed_mps, links.carrier) * np.cos(angle)
-        return multipath(amplitude, shift_hz, delay_s[None], links.carrier)
+        return Multipath(amplitude, shift_hz, delay_s[None], links.carrier)

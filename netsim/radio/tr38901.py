@@ -13,7 +13,7 @@ from numpy.random import Generator
 from netsim.core.arrays import Array, from_db
 from netsim.core.errors import InputError
 from netsim.core.values import Positive, Share, Value
-from netsim.radio.pathloss import Paths
+from netsim.radio.pathloss import Paths, correlated
 
 # The report's own round figure.
 LIGHT_MPS = 3e8
@@ -21,10 +21,14 @@ LIGHT_MPS = 3e8
 
 @dataclass(frozen=True, kw_only=True)
 class _Model(Value):
-    """`los` fixes line of sight, which is otherwise drawn for each UE and site, as shadowing is."""
+    """`los` fixes line of sight, which is otherwise drawn for each UE and site, as shadowing is.
+
+    `site_correlation` is that of a UE's shadowing towards any two sites; TR 38.901 has none.
+    """
 
     los: bool | None = None
     shadowing: bool = True
+    site_correlation: Share = 0.0
 
     floors: ClassVar[bool] = False  # whether indoor UEs stand above the ground floor
     _shadowing_db: ClassVar[tuple[float, float]]  # with line of sight, and without
@@ -42,7 +46,7 @@ class _Model(Value):
         clear_db = self._clear_db(paths, rng)
         loss_db = np.where(los, clear_db, np.maximum(clear_db, self._blocked_db(paths)))
         spread_db = np.where(los, self._clear_spread_db(paths), self._shadowing_db[1])
-        return loss_db + wall_db + self.shadowing * spread_db * normal
+        return loss_db + wall_db + self.shadowing * spread_db * correlated(normal, self.site_correlation, rng)
 
     def los_probability(self, ground_m: Array, ue_height_m: Array | float = 1.5) -> Array:
         raise NotImplementedError

@@ -63,7 +63,7 @@ def test_walls(high_loss, wall_db):
 
 def test_uma_calibration():
     network = presets.urban_macro(19, frequency_hz=6e9).replace(fading=None, noise_figure_db=-150, faded_interferers=0)
-    facts = Channel(network, 19_950, 0).facts
+    facts = Channel(network, 19_950, 0).drop.facts
     np.testing.assert_allclose(np.percentile(facts["gain_db"], PERCENTILES), GAIN_DB, atol=1.5)
     np.testing.assert_allclose(np.percentile(facts["mean_sinr_db"], PERCENTILES), GEOMETRY_DB, atol=1.5)
 

@@ -6,7 +6,7 @@ from helpers import correlation, gains
 from scipy.special import j0
 
 from netsim.radio import Antenna, Carrier, OneRing, Rayleigh
-from netsim.radio.multipath import multipath
+from netsim.radio.multipath import Multipath
 
 
 @pytest.mark.parametrize("rbs", [1, 2, 33, 100])
@@ -16,7 +16,7 @@ def test_kernel_equals_the_sum_over_paths(rbs, shared):
     amplitude = rng.normal(size=shape) + 1j * rng.normal(size=shape)
     shift_hz, delay_s = rng.uniform(-200, 200, shape), rng.uniform(0, 2e-6, (1 if shared else 3, 5))
     offset_hz = (np.arange(rbs) - (rbs - 1) / 2) * 180e3
-    for tti, gain in enumerate(islice(multipath(amplitude, shift_hz, delay_s, Carrier(rbs=rbs)), 1100)):
+    for tti, gain in enumerate(islice(Multipath(amplitude, shift_hz, delay_s, Carrier(rbs=rbs)), 1100)):
         taps = (amplitude * np.exp(2j * np.pi * shift_hz * tti * 1e-3)).sum(axis=0)
         response = taps @ np.exp(-2j * np.pi * delay_s[:, :, None] * offset_hz)
         np.testing.assert_allclose(gain, (abs(response) ** 2).sum(axis=1), rtol=1e-3, atol=1e-3)

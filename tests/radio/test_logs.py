@@ -38,7 +38,7 @@ def cqis(network):
 
 def heard(network, seed, ttis=40):
     channel = Channel(network, network.replayed.snr_db.shape[1], seed)
-    return np.array([channel.advance() or channel.signal[:, 0] for _ in range(ttis)])
+    return np.array([channel.sinr(tti)[:, 0] for tti in range(ttis)])
 
 
 def throughput_bps(network, duration_s):

@@ -9,7 +9,7 @@ from netsim import Network, Scenario, Service, presets, simulate
 from netsim.radio import Carrier, Hexagonal, InH, LogDistance, Positions, RMa, SingleCell, UMa, UMi
 from netsim.radio.channel import Channel
 from netsim.radio.coverage import sinr_map
-from netsim.schedulers import MaxRate, RoundRobin
+from netsim.schedulers import MaxRate
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 OFFICE = SingleCell(bs_height_m=3, ue_height_m=1, min_distance_m=1, radius_m=50)
@@ -114,19 +114,16 @@ def test_an_indoor_hotspot_at_the_standard_height():
     np.testing.assert_allclose(-ues.gain_db, 32.4 + 17.3 * np.log10(distance_m) + 20 * np.log10(3.5))
 
 
-def test_fading_does_not_depend_on_the_tdd_pattern(monkeypatch):
-    measure = Channel.interfere
-
-    def heard(tdd):
-        sinr = []
-
-        def at_full_load(channel, load):
-            measure(channel, np.ones_like(load))
-            sinr.append(channel.sinr())
-
-        monkeypatch.setattr(Channel, "interfere", at_full_load)
-        network = presets.urban_macro(1, speed_mps=30).replace(carrier=Carrier(rbs=4, tdd=tdd))
-        simulate(Scenario(network, [Service("s", 2)], 0.012), RoundRobin())
-        return np.array(sinr)
-
-    np.testing.assert_array_equal(heard("UUD"), heard("D")[2::3])
+@pytest.mark.parametrize("rbs", [4, 100])
+def test_the_channel_does_not_depend_on_what_was_asked_before(rbs):
+    network, rng = presets.urban_macro(1, speed_mps=30).replace(carrier=Carrier(rbs=rbs)), np.random.default_rng(0)
+    always, seldom = Channel(network, 9, 1), Channel(network, 9, 1)
+    for tti in range(30):
+        ue = np.array([rng.choice([-1, *np.flatnonzero(always.cell == cell)], rbs) for cell in range(3)])
+        always.sinr(tti)
+        sent = always.transmit(tti, ue, 1.0 * (ue >= 0))
+        whole = always.sinr(tti)
+        np.testing.assert_allclose(sent[ue >= 0], whole[ue, np.arange(rbs)][ue >= 0], rtol=1e-5)
+        if tti % 7 == 2:
+            np.testing.assert_array_equal(seldom.transmit(tti, ue, 1.0 * (ue >= 0)), sent)
+            np.testing.assert_array_equal(seldom.sinr(tti), whole)

@@ -1,0 +1,101 @@
+"""What each UE hears of the cells that do not serve it: (2.9) of the thesis."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from netsim.core.arrays import Array, Ints, Mask
+from netsim.core.jit import fused_kernel
+from netsim.radio.gains import Gains
+
+NOBODY = -1
+
+
+class Interference:
+    """Relative to the noise. A UE's strongest interferers fade, and the rest count at their mean gain.
+
+    UEs are in the order of the channel's links.
+    """
+
+    def __init__(self, snr: Array, faded: int, fade: Callable[[Ints], Gains], load: Array) -> None:
+        """
+        Args:
+            snr: UE × cell, without fading; zero for a UE's own cell.
+            faded: How many of a UE's interferers fade.
+            fade: Gives the fading of the links from these cells, UE × `faded`.
+            load: What UEs assume that the cells send, before any measurement.
+        """
+        self._cells = np.ascontiguousarray(np.argsort(-snr, axis=1, kind="stable")[:, :faded])
+        self._strong = np.take_along_axis(snr, self._cells, axis=1).astype(np.float32)
+        self._weak = snr.astype(np.float32)
+        np.put_along_axis(self._weak, self._cells, 0, axis=1)
+        self._fading = fade(self._cells)
+        self._whole: Array | None
+        self.send(None, load)
+
+    def send(self, tti: int | None, load: Array) -> None:
+        """The cells send `load`, cell × RB with 1 for equal power. It is what UEs measure until they send again."""
+        self._tti, self._load, self._whole = tti, load.astype(np.float32), None
+
+    def everywhere(self) -> Array:
+        """UE × RB."""
+        if self._whole is None:
+            self._whole = _everywhere(self._weak, self._strong, self._cells, self._gain(None), self._load)
+        return self._whole
+
+    def at(self, ue: Ints) -> Array:
+        """For the UE that each entry of a cell × RB grid names."""
+        return _at(ue, self._weak, self._strong, self._cells, self._gain(ue), self._load)
+
+    def _gain(self, wanted: Ints | None) -> Array:
+        if self._tti is None or not self._cells.size:
+            return np.ones((self._cells.size, self._load.shape[1]), np.float32)
+        return self._fading.at(self._tti, wanted, self._cells.shape[1])
+
+
+@fused_kernel
+def _by_rb(load: Array) -> tuple[Array, Mask]:
+    """The load as RB × cell, and whether each RB's differs from the one before. In busy cells it seldom does."""
+    by_rb, differs = np.ascontiguousarray(load.T), np.zeros(load.shape[1], np.bool_)
+    differs[0] = True
+    for cell in range(len(load)):
+        for k in range(1, load.shape[1]):
+            differs[k] |= load[cell, k] != load[cell, k - 1]
+    return by_rb, differs
+
+
+@fused_kernel
+def _everywhere(weak: Array, strong: Array, cells: Ints, fading: Array, load: Array) -> Array:
+    (by_rb, differs), faded = _by_rb(load), strong.shape[1]
+    out, total = np.empty((len(weak), len(by_rb)), np.float32), np.float32(0)
+    for u in range(len(weak)):
+        for k in range(len(by_rb)):
+            if differs[k]:
+                total = np.float32(0)
+                for cell in range(len(load)):
+                    total += weak[u, cell] * by_rb[k, cell]
+            out[u, k] = total
+        for j in range(faded):
+            gain, cell, link = strong[u, j], cells[u, j], u * faded + j
+            for k in range(len(by_rb)):
+                out[u, k] += gain * fading[link, k] * load[cell, k]
+    return out
+
+
+@fused_kernel
+def _at(ue: Ints, weak: Array, strong: Array, cells: Ints, fading: Array, load: Array) -> Array:
+    (by_rb, differs), faded = _by_rb(load), strong.shape[1]
+    out, total = np.zeros(ue.shape, np.float32), np.float32(0)
+    for row in range(len(ue)):
+        for k in range(len(by_rb)):
+            u = ue[row, k]
+            if u == NOBODY:
+                continue
+            if differs[k] or u != ue[row, k - 1]:
+                total = np.float32(0)
+                for cell in range(len(load)):
+                    total += weak[u, cell] * by_rb[k, cell]
+            out[row, k] = total
+            for j in range(faded):
+                out[row, k] += strong[u, j] * fading[u * faded + j, k] * load[cells[u, j], k]
+    return out
