@@ -11,8 +11,9 @@ __version__ = VERSION
 if TYPE_CHECKING:
     from netsim import presets
     from netsim.engine.foresight import clairvoyant
+    from netsim.engine.geometry import geometry
     from netsim.engine.result import Result
-    from netsim.engine.simulation import simulate
+    from netsim.engine.simulation import Simulation, simulate
     from netsim.radio.network import Network
     from netsim.results.results import Results, load
     from netsim.scenario import Scenario
@@ -31,9 +32,11 @@ __all__ = [
     "Scenario",
     "Scheduler",
     "Service",
+    "Simulation",
     "Slot",
     "Study",
     "clairvoyant",
+    "geometry",
     "load",
     "metric",
     "presets",
@@ -49,9 +52,11 @@ _HOMES = {
     "Scenario": "scenario",
     "Scheduler": "schedulers.base",
     "Service": "service",
+    "Simulation": "engine.simulation",
     "Slot": "schedulers.slot",
     "Study": "study.study",
     "clairvoyant": "engine.foresight",
+    "geometry": "engine.geometry",
     "load": "results.results",
     "metric": "schedulers.priority",
     "simulate": "engine.simulation",

@@ -66,6 +66,12 @@ class Scenario(Value):
             warnings.warn(f"Service {service.name!r}: some UEs leave before any packet can be late.", stacklevel=1)
 
 
+def check_scenario(scenario: object) -> None:
+    if not isinstance(scenario, Scenario):
+        hint = "Call the function: scenario()." if callable(scenario) else "Build one with Scenario(...)."
+        raise InputError(f"Expected a Scenario, got {scenario!r}. {hint}")
+
+
 @dataclass(frozen=True)
 class Outline:
     """What a scenario comes to in TTIs, UEs and flows. Lists have an entry for each service."""

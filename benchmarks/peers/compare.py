@@ -16,8 +16,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
-from netsim import Scenario, Service, presets
-from netsim.engine.simulation import Simulation
+from netsim import Scenario, Service, Simulation, presets
 from netsim.radio import TDL, Antenna, Links, PracticalLink
 from netsim.radio.channel import Channel
 from netsim.schedulers import ProportionalFair
@@ -31,9 +30,11 @@ def ours(ues: int) -> dict[str, float]:
     scenario, runs, setups = Scenario(NETWORK, [Service("s", ues)], 3.0), [], []
     for _ in range(20):
         start = time.perf_counter()
-        simulation = Simulation(scenario, ProportionalFair(), 0)
+        simulation = Simulation(scenario, scheduler=ProportionalFair())
         setups.append(time.perf_counter() - start)
-        totals = simulation.run().totals
+        while not simulation.done:
+            simulation.step()
+        totals = simulation.result().totals
         runs.append(time.perf_counter() - start - setups[-1])
     found = {"mbps": totals["throughput_bps"] / 1e6, "bler": totals["bler"]}
     # Loading the kernels makes the first run slower.
@@ -45,11 +46,8 @@ def peer(*command: object) -> dict[str, float]:
 
 
 def record_channel(ues: int, path: Path) -> Path:
-    channel, snr = Channel(NETWORK, ues, 0), []
-    for _ in range(1000):
-        channel.advance()
-        snr.append(channel.signal)
-    np.save(path, snr)
+    channel = Channel(NETWORK, ues, 0)
+    np.save(path, [channel.sinr(tti) for tti in range(1000)])
     return path
 
 

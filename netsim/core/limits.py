@@ -11,6 +11,8 @@ LIMITS = {
     "channel coefficients": 200_000_000,
     "queued packets": 20_000_000,
     "packets from one source in one TTI": 100_000,
+    "waits within one TTI": 100_000,
+    "recorded rows": 5_000_000,
     "model variables": 2_000_000,
     "sweep points": 10_000,
     "runs in a study": 10_000_000,

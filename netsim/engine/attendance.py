@@ -2,37 +2,41 @@
 
 import numpy as np
 
-from netsim.core.arrays import Array, Ints, Mask, Records, frozen
+from netsim.core.arrays import Array, Ints, Mask, frozen
+from netsim.engine.flows import Flows
 
 
 class Attendance:
-    """`present` UEs have started and not left. Of those, the `counted` have been offered something to receive."""
+    """`present` flows have started and not left. Of those, the `counted` have been offered something to receive."""
 
     present: Mask
     counted: Mask
     min_satisfied: Ints  # cell × service
 
-    def __init__(self, accounts: Records, cell: Ints, service: Ints, cells: int, satisfy: Array) -> None:
-        self._start, self._stop = accounts["start"].copy(), accounts["stop"].copy()
-        self._group, self._shape = cell * len(satisfy) + service, (cells, len(satisfy))
+    def __init__(self, flows: Flows, cell: Ints, cells: int, satisfy: Array) -> None:
+        """`cell` has an entry for each flow, and `satisfy` one for each service."""
+        self._start, self._stop = flows.start_tti, flows.stop_tti
+        self._group, self._shape = cell * len(satisfy) + flows.service, (cells, len(satisfy))
         self._satisfy = satisfy
         self._changes = {0, *self._start.tolist(), *self._stop.tolist()}
         self._offered = np.zeros(len(cell), bool)
         self._left_satisfied = np.zeros(len(cell), bool)
+        self.waiting = True  # whether some flow has been offered nothing yet
 
     def leaving(self, tti: int) -> Ints | None:
-        """The UEs whose last TTI was the one before; None if nobody comes or goes."""
+        """The flows whose last TTI was the one before; None if none comes or goes."""
         return np.flatnonzero(self._stop == tti) if tti in self._changes else None
 
-    def credit(self, rows: Ints) -> None:
-        """These UEs left satisfied."""
-        self._left_satisfied[rows] = True
+    def credit(self, flows: Ints) -> None:
+        """These left satisfied."""
+        self._left_satisfied[flows] = True
 
     def update(self, tti: int, offered: Mask) -> bool:
         """Returns whether anything changed."""
         if tti not in self._changes and (offered == self._offered).all():
             return False
         self._offered, came = offered, offered & (self._start <= tti) & (self._start < self._stop)
+        self.waiting = not offered.all()
         self.present = frozen((self._start <= tti) & (tti < self._stop))
         self.counted = frozen(self.present & offered)
         # Those who left unsatisfied must be made up for, but the future is not known.
@@ -40,10 +44,10 @@ class Attendance:
         self.min_satisfied = frozen(np.clip(lacking, 0, self.count(self.counted)))
         return True
 
-    def count(self, ues: Mask) -> Ints:
+    def count(self, flows: Mask) -> Ints:
         """By cell × service."""
-        return np.bincount(self._group[ues], minlength=np.prod(self._shape)).reshape(self._shape)
+        return np.bincount(self._group[flows], minlength=self._shape[0] * self._shape[1]).reshape(self._shape)
 
-    def quotas(self, ues: Mask) -> Ints:
+    def quotas(self, flows: Mask) -> Ints:
         """How many of these to satisfy, by cell × service: rounded up, but not for an error in the last digit."""
-        return np.ceil(self._satisfy * self.count(ues) - 1e-9).astype(np.int64)
+        return np.ceil(self._satisfy * self.count(flows) - 1e-9).astype(np.int64)

@@ -1,78 +1,60 @@
-"""A base station: it poses each TTI's problem to its own scheduler."""
+"""A cell: it poses each TTI's problem as a slot."""
 
-import copy
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from netsim.core.arrays import frozen
-from netsim.core.errors import InputError
-from netsim.core.streams import Stream, stream
-from netsim.engine.world import World
-from netsim.schedulers.base import Scheduler, label
-from netsim.schedulers.slot import Keeping, Slot, assembled
+from netsim.core.arrays import Array, Mask, frozen
+from netsim.engine.attendance import Attendance
+from netsim.engine.flows import Flows
+from netsim.engine.links.base import Belief
+from netsim.engine.roster import Roster
+from netsim.radio.mcs import McsTable
+from netsim.schedulers.memory import Memory
+from netsim.schedulers.slot import STATUS, Keeping, Slot, assembled
 
 
-class BaseStation:
-    def __init__(self, world: World, cell: int, scheduler: Scheduler) -> None:
-        self.world, self.cell, self.scheduler = world, cell, copy.deepcopy(scheduler)
-        self.first, last = world.channel.first_row[cell : cell + 2].tolist()
-        self.rows = rows = slice(self.first, last)
-        self.empty = self.first == last
-        tdd = world.scenario.network.carrier.tdd
-        self._constants = {
-            "required_bps": world.required_bps[rows],
-            "service": world.service[rows],
-            "ue_id": world.channel.ue_id[rows],
-            "delay_budget_s": world.delay_budget_s[rows],
-            "flow_id": world.channel.ue_id[rows],
-            "priority": frozen(np.array([s.priority for s in world.scenario.services])[world.service[rows]]),
-            "on_time": world.on_time[rows],
-            "adaptive": frozen(world.ledger.ues["player"][rows].astype(bool)),
-            "stop_tti": frozen(world.ledger.ues["stop"][rows].astype(float)),
-            "downlink_share": 1 - tdd.count("U") / len(tdd),
-            "cell": cell,
-            "_keeping": Keeping(world.memory, rows),
-            "ttis": world.ttis,
-            "tti_s": world.tti_s,
-            "rng": stream(world.seed, Stream.SCHEDULER, cell),
+class Cell:
+    """
+    Attributes:
+        rows: Its part of the roster.
+        groups: The RB groups that it may use, which are its slots' columns.
+    """
+
+    def __init__(self, index: int, usable: Mask, memory: Memory, settings: dict[str, Any]) -> None:
+        """`settings` are the fields of its slots that never change."""
+        self.index, self.rows = index, slice(0, 0)
+        self.groups: Mask | slice = slice(None) if usable.all() else usable
+        self._memory, self._fields = memory, settings | {"cell": index}
+
+    def enrol(self, roster: Roster, flows: Flows) -> None:
+        """Take up its flows."""
+        self.rows = roster.rows(self.index)
+        self._flows = mine = roster.flow[self.rows]
+        terms = ("service", "priority", "required_bps", "delay_budget_s", "on_time", "adaptive")
+        self._fields |= {name: frozen(getattr(flows, name)[mine]) for name in terms}
+        self._fields |= {
+            "flow_id": mine,
+            "ue_id": roster.ue[self.rows],
+            "stop_tti": frozen(flows.stop_tti[mine].astype(float)),
+            "_keeping": Keeping(self._memory, self.rows),
         }
 
-    def slot(self) -> Slot:
-        world, rows = self.world, self.rows
-        air, state = world.air, world.state[:, rows]
-        return assembled(
-            self._constants,
-            rate_bps=air.rate_bps[rows],
-            present=world.attendance.present[rows],
-            counted=world.attendance.counted[rows],
-            min_satisfied=world.attendance.min_satisfied[self.cell],
-            avg_rate_bps=state[0],
-            backlog_bits=state[1],
-            hol_delay_s=state[2],
-            hol_bits=state[3],
-            due_bits=state[4],
-            delivered_bits=state[5],
-            packets_on_time=state[6],
-            packets_late=state[7],
-            tti=world.tti,
-            power_budget=air.power_budget.item(self.cell),
-            _snr=partial(air.snr, rows),
-            mcs=world.table,
+    def call_roll(self, attendance: Attendance) -> None:
+        self._fields["present"] = frozen(attendance.present[self._flows])
+        self._fields["counted"] = frozen(attendance.counted[self._flows])
+        self._fields["min_satisfied"] = attendance.min_satisfied[self.index]
+
+    def slot(self, tti: int, table: McsTable, belief: Belief, status: Array) -> Slot:
+        rows = self.rows
+        slot = assembled(
+            self._fields,
+            zip(STATUS, status[:, rows], strict=False),
+            rate_bps=belief.rate_bps[rows],
+            tti=tti,
+            power_budget=belief.power_budget[self.index],
+            _snr=partial(belief.snr, rows),
+            mcs=table,
         )
-
-    def schedule(self) -> None:
-        slot = self.slot()
-        try:
-            allocation = self.scheduler.allocate(slot)
-        except Exception as error:
-            error.add_note(f"In {self._where()}.")
-            raise
-        self.world.memory.settle()
-        try:
-            self.world.air.grid.grant(self.cell, self.first, slot, allocation)
-        except InputError as error:
-            raise InputError(f"Wrong allocation from {self._where()}: {error}") from None
-
-    def _where(self) -> str:
-        return f"scheduler {label(self.scheduler)}, TTI {self.world.tti}, cell {self.cell}"
+        return slot if isinstance(self.groups, slice) else slot.subset(rbs=np.flatnonzero(self.groups))

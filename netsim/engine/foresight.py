@@ -9,13 +9,12 @@ from netsim.core.arguments import spellchecked
 from netsim.core.arrays import Array
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
-from netsim.engine.cell import BaseStation
-from netsim.engine.simulation import new_world
+from netsim.engine.world import World
 from netsim.optimize import dual
 from netsim.optimize.solvers import Outcome, Solver
 from netsim.radio import IdealLink
 from netsim.scenario import Scenario, outline
-from netsim.schedulers import MaxRate, Optimal
+from netsim.schedulers import Optimal
 from netsim.schedulers.slot import Slot
 from netsim.service import has_packets
 
@@ -74,6 +73,8 @@ def check_foreseeable(scenario: Scenario) -> None:
     """The rates must not depend on what is scheduled."""
     network = scenario.network
     steady = not any(has_packets(s) or s.start_s or s.stop_s is not None for s in scenario.services)
+    if scenario.processes or network.switched_off:
+        raise InputError("Bounds and feasibility cannot foresee what processes do, and need a cell that is on.")
     if network.layout.cells > 1 or type(network.link) is not IdealLink or not steady:
         raise InputError(
             "Bounds and feasibility need one cell, an IdealLink, and full buffers that last the whole run."
@@ -81,21 +82,20 @@ def check_foreseeable(scenario: Scenario) -> None:
 
 
 def first_slot(scenario: Scenario, seed: int) -> Slot:
-    world = new_world(scenario, seed)
+    world = World(scenario, seed)
     check_foreseeable(scenario)
-    for tti in range(len(scenario.network.carrier.tdd)):
-        world.begin(tti)
+    for tti in range(len(world.link.tables)):
+        world.open_tti(tti)
         if world.table is not None:
             break
-    world.prepare()
-    return BaseStation(world, 0, MaxRate()).slot()
+    assert world.table is not None
+    return world.cells[0].slot(tti, world.table, world.belief, world.status)
 
 
 def _rates(scenario: Scenario, seed: int) -> Iterator[Array]:
     """Of each measured downlink TTI."""
-    world = new_world(scenario, seed)
-    for tti in range(world.ttis):
-        world.begin(tti)
-        if tti >= world.warmup_ttis and world.table is not None:
-            world.prepare()
-            yield world.air.rate_bps
+    world = World(scenario, seed)
+    world.open_tti(0)
+    for tti in range(world.warmup_ttis, world.ttis):
+        for slot in world.open_tti(tti):
+            yield slot.rate_bps

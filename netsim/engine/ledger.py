@@ -1,79 +1,90 @@
-"""Each UE's running account: its average rate, and what its requirement entitles it to."""
+"""Each flow's running account: its average rate, and what its requirement entitles it to."""
 
 import numpy as np
 
-from netsim.core.arrays import Array, Mask, Records, frozen, reaches
+from netsim.core.arrays import Array, Ints, Mask, Records, frozen, reaches
 from netsim.core.jit import kernel
+from netsim.engine.flows import Flows
+from netsim.schedulers.slot import STATUS
 
 # `due` is what a link of the required rate would have delivered; `owed` is the backlog of that link.
 ACCOUNT = np.dtype(
     [("start", "i8"), ("stop", "i8"), ("player", "i8")]
     + [(name, "f8") for name in ("bits_per_tti", "due", "owed", "offered", "delivered", "average_bps", "age")]
 )
+# The rows of a status.
+AVERAGE, BACKLOG, HOL_DELAY, HOL_BITS, DUE, DELIVERED, ON_TIME, LATE = range(len(STATUS))
+STATUS_ROWS = len(STATUS)
 
-# A packet no older than its budget, or else than this, is still in flight when its UE's time ends.
+# A packet no older than its budget, or else than this, is still in flight when its flow's time ends.
 IN_FLIGHT_S = 0.02
 
 
 class Ledger:
-    def __init__(self, ues: int, tti_s: float, window_s: float | None) -> None:
-        self.ues: Records = np.zeros(ues, ACCOUNT)
-        self.tti_s = tti_s
-        self.least_step = 0.0 if window_s is None else min(tti_s / window_s, 1.0)
+    def __init__(self, flows: Flows, queues: Records, tti_s: float, window_s: float | None) -> None:
+        """`window_s` is the time constant of the average rate; None for the mean since the start."""
+        self.accounts: Records = np.zeros(len(flows), ACCOUNT)
+        self.accounts["start"], self.accounts["stop"] = flows.start_tti, flows.stop_tti
+        self.accounts["player"], self.accounts["bits_per_tti"] = flows.adaptive, flows.required_bps * tti_s
+        self._queues, self._tti_s, self._active_s = queues, tti_s, flows.active_s
+        self._least_step = 0.0 if window_s is None else min(tti_s / window_s, 1.0)
 
-    def open_tti(self, queues: Records, tti: int, span: int) -> Array:
-        """Charge the next `span` TTIs. Returns the rows of a `Slot` from `avg_rate_bps` to `_packets`."""
-        return frozen(_open(self.ues, queues, tti, span, self.tti_s))
+    def open_tti(self, tti: int, span: int, flow_of_row: Ints) -> Array:
+        """Charge the next `span` TTIs. Returns the status: a slot's fields `STATUS` × the roster's rows."""
+        return frozen(_open(self.accounts, self._queues, flow_of_row, tti, span, self._tti_s))
 
-    def close_tti(self, queues: Records, tti: int) -> None:
-        _close(self.ues, queues, tti, self.tti_s, self.least_step)
+    def close_tti(self, tti: int) -> None:
+        _close(self.accounts, self._queues, tti, self._tti_s, self._least_step)
 
-    def keeps_up(self, queues: Records, active_s: Array) -> Mask:
-        """Whether each UE that has ended got what a link of its required rate would have, but for packets in flight."""
-        grace_s = np.minimum(np.where(np.isinf(queues["budget_s"]), IN_FLIGHT_S, queues["budget_s"]), active_s / 10)
-        wait_s = (self.ues["stop"] - 1) * self.tti_s - queues["hol_arrival_s"]
-        in_flight = np.where((queues["finite"] != 0) & (wait_s <= grace_s), queues["backlog"] + queues["held"], 0)
-        return reaches(queues["delivered"] + in_flight, self.ues["due"])
+    def keeps_up(self) -> Mask:
+        """Whether each flow that has ended got what a link of its rate would have, but for packets in flight."""
+        queues = self._queues
+        budget_s = np.where(np.isinf(queues["budget_s"]), IN_FLIGHT_S, queues["budget_s"])
+        wait_s = (self.accounts["stop"] - 1) * self._tti_s - queues["hol_arrival_s"]
+        young = (queues["finite"] != 0) & (wait_s <= np.minimum(budget_s, self._active_s / 10))
+        in_flight = np.where(young, queues["backlog"] + queues["held"], 0)
+        return reaches(queues["delivered"] + in_flight, self.accounts["due"])
 
-    def restart_counters(self, queues: Records) -> None:
+    def restart_counters(self) -> None:
         """After the queues' own restart. What is still queued is owed afresh."""
-        self.ues["due"] = self.ues["delivered"] = 0
-        self.ues["owed"] = self.ues["offered"] = queues["offered"]
+        self.accounts["due"] = self.accounts["delivered"] = 0
+        self.accounts["owed"] = self.accounts["offered"] = self._queues["offered"]
 
 
 @kernel
-def _open(accounts: Records, queues: Records, tti: int, span: int, tti_s: float) -> Array:
-    state = np.empty((8, len(accounts)))
-    for u in range(len(accounts)):
-        account, queue = accounts[u], queues[u]
+def _open(accounts: Records, queues: Records, flow_of_row: Ints, tti: int, span: int, tti_s: float) -> Array:
+    status = np.empty((STATUS_ROWS, len(accounts)))
+    for row, flow in enumerate(flow_of_row):
+        account, queue = accounts[flow], queues[flow]
+        charge = account.bits_per_tti * max(min(tti + span, account.stop) - max(tti, account.start), 0)
         if queue.finite:
             account.owed += queue.offered - account.offered
             account.offered = queue.offered
-        else:
-            account.owed = queue.backlog = np.inf if account.start <= tti < account.stop else 0.0
-        active = max(min(tti + span, account.stop) - max(tti, account.start), 0)
-        charge = account.bits_per_tti * active
-        if queue.finite:
             if account.player and queue.backlog > 0:
                 # On that link it would have asked for its next segment by now.
                 account.owed = max(account.owed, charge)
             charge = min(charge, account.owed)
             account.owed -= charge
+        else:
+            account.owed = queue.backlog = np.inf if account.start <= tti < account.stop else 0.0
         account.due += charge
         here = tti < account.stop
-        state[0, u], state[1, u] = account.average_bps, queue.backlog if here else 0.0
-        state[2, u] = max(tti * tti_s - queue.hol_arrival_s, 0.0) if here else 0.0
-        state[3, u], state[4, u], state[5, u] = queue.hol_bits if here else 0.0, account.due, queue.delivered
-        state[6, u], state[7, u] = queue.on_time, queue.arrived + queue.lost - queue.on_time
-    return state
+        status[AVERAGE, row] = account.average_bps
+        status[BACKLOG, row] = queue.backlog if here else 0.0
+        status[HOL_DELAY, row] = max(tti * tti_s - queue.hol_arrival_s, 0.0) if here else 0.0
+        status[HOL_BITS, row] = queue.hol_bits if here else 0.0
+        status[DUE, row] = account.due
+        status[DELIVERED, row] = queue.delivered
+        status[ON_TIME, row] = queue.on_time
+        status[LATE, row] = queue.arrived + queue.lost - queue.on_time
+    return status
 
 
 @kernel
 def _close(accounts: Records, queues: Records, tti: int, tti_s: float, least_step: float) -> None:
-    for u in range(len(accounts)):
-        account = accounts[u]
-        rate_bps = (queues[u].delivered - account.delivered) / tti_s
-        account.delivered = queues[u].delivered
+    for flow, account in enumerate(accounts):
+        rate_bps = (queues[flow].delivered - account.delivered) / tti_s
+        account.delivered = queues[flow].delivered
         if account.start <= tti < account.stop:
             account.age += 1
             account.average_bps += (rate_bps - account.average_bps) * max(1 / account.age, least_step)

@@ -4,8 +4,6 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints, Mask, reaches
 from netsim.core.errors import InputError
-from netsim.engine.air import BLOCKS, ERRORS, RBS
-from netsim.engine.cell import BaseStation
 from netsim.engine.diagnosis import warn_of_errors
 from netsim.engine.result import Columns, Result
 from netsim.engine.world import World
@@ -14,37 +12,40 @@ from netsim.service import Service, has_packets, has_target, qoe_of
 from netsim.traffic import delays
 
 
-def measure(world: World, stations: list[BaseStation], reports: dict[int, dict[str, float]]) -> Result:
-    services = world.scenario.services
+def measure(world: World, reports: dict[int, dict[str, float]], records: Columns) -> Result:
+    """`reports` are what the sources said of their flows."""
+    services, service_of = world.scenario.services, world.flows.service
     measured_s = (world.ttis - world.warmup_ttis) * world.tti_s
-    ues = _ue_columns(world, reports)
+    ues, keeps_up = _ue_columns(world, reports), world.ledger.keeps_up()
     for index, service in enumerate(services):
-        rows = world.service == index
+        rows = service_of == index
         mine = {name: column[rows] for name, column in ues.items()}
         ues["mos"][rows] = mos = _mos(service, mine)
-        ues["satisfied"][rows] = _satisfied(
-            service, mine, mos, world.ledger.keeps_up(world.queues.ues, world.active_s)[rows]
-        )
+        ues["satisfied"][rows] = _satisfied(service, mine, mos, keeps_up[rows])
 
     judged, attendance = ues["judged"], world.attendance
     met, has_data = attendance.count(ues["satisfied"] & judged), _has_data(world)
     outage = met < attendance.quotas(judged)
-    sizes, busy = (np.bincount(world.service[rows], minlength=len(services)) for rows in (slice(None), has_data))
-    targeted = np.array([has_target(service) for service in services])
+    sizes, busy = (np.bincount(service_of[rows], minlength=len(services)) for rows in (slice(None), has_data))
+    targeted, rated = np.array([has_target(service) for service in services]), _by_cell(world, has_data)
     by_service: Columns = {
         "service": np.array([service.name for service in services]),
         "ue_count": sizes,
         "satisfaction": np.where(targeted & (sizes > 0), _ratio(met.sum(axis=0), busy), 1.0),
         "outage": outage.mean(axis=0),
-        "throughput_bps": np.bincount(world.service, ues["delivered_bits"], len(services)) / measured_s,
-        "mean_mos": _ratio(np.bincount(world.service[has_data], ues["mos"][has_data], len(services)), busy),
+        "throughput_bps": np.bincount(service_of, ues["delivered_bits"], len(services)) / measured_s,
+        "mean_mos": _ratio(np.bincount(service_of[rated], ues["mos"][rated], len(services)), busy),
         "idle_ues": sizes - busy,
     }
-    warn_of_errors(world.scenario, *world.air.counts[[BLOCKS, ERRORS]].sum(axis=1).tolist())
-    order = np.argsort(world.channel.ue_id)
-    tables = {"ues": {name: column[order] for name, column in ues.items()}, "services": by_service}
+    tally = world.link.tally.ues
+    warn_of_errors(world.scenario, int(tally["blocks"].sum()), int(tally["errors"].sum()))
     totals = _totals(world, ues, outage, measured_s) | world.memory.notes
-    return Result(totals, tables | {"delays": _delays(world)})
+    return Result(totals, {"ues": ues, "services": by_service, "delays": _delays(world), "records": records})
+
+
+def _by_cell(world: World, flows: Mask) -> Ints:
+    """These flows, cell by cell: sums in that order keep their last digit from release to release."""
+    return world.roster.flow[flows[world.roster.flow]]
 
 
 def _ratio(top: Array | Ints, bottom: Array | Ints, empty: float = np.nan) -> Array:
@@ -52,39 +53,39 @@ def _ratio(top: Array | Ints, bottom: Array | Ints, empty: float = np.nan) -> Ar
 
 
 def _has_data(world: World) -> Mask:
-    return world.offered() & (world.active_s > 0)
+    return world.offered() & (world.flows.active_s > 0)
 
 
 def _ue_columns(world: World, reports: dict[int, dict[str, float]]) -> Columns:
-    counts, count, active_s = world.air.counts, len(world.service), world.active_s
-    targeted = np.array([has_target(service) for service in world.scenario.services])[world.service]
+    flows, queues, count = world.flows, world.queues.flows, len(world.flows)
+    tally = world.link.tally.ues[flows.ue]
     columns: Columns = {
-        "ue": world.channel.ue_id,
-        "cell": world.channel.cell,
-        "service": np.array([service.name for service in world.scenario.services])[world.service],
-        "required_bps": world.required_bps,
+        "ue": flows.ue,
+        "flow": np.arange(count),
+        "cell": world.channel.cell[flows.ue],
+        "service": np.array([service.name for service in world.scenario.services])[flows.service],
+        "required_bps": flows.required_bps,
         # Rounded, so that a whole number of bits in a decimal time gives a whole rate.
-        "rate_bps": _ratio(world.queues.ues["delivered"], active_s, 0.0).round(5),
+        "rate_bps": _ratio(queues["delivered"], flows.active_s, 0.0).round(5),
         "mos": np.zeros(count),
         "satisfied": np.zeros(count, bool),
-        "judged": targeted & _has_data(world),
-        "rbs": counts[RBS],
-        "bler": _ratio(counts[ERRORS], counts[BLOCKS]),
-        "delivered_bits": world.queues.ues["delivered"],
+        "judged": flows.targeted & _has_data(world),
+        "rbs": world.link.tally.rbs,
+        "bler": _ratio(tally["errors"], tally["blocks"]),
+        "delivered_bits": queues["delivered"],
     }
     if any(has_packets(service) for service in world.scenario.services):
-        finite = world.queues.ues["finite"] != 0
-        columns |= {name: np.where(finite, c, np.nan) for name, c in _queue_columns(world, active_s).items()}
-    columns |= world.channel.facts
+        columns |= {name: np.where(queues["finite"], c, np.nan) for name, c in _queue_columns(world).items()}
+    columns |= {name: column[flows.ue] for name, column in world.channel.drop.facts.items()}
     for name in dict.fromkeys(name for report in reports.values() for name in report):
         if name in columns:
             raise InputError(f"A source reports {name!r}, which is a column already. Choose another name.")
-        columns[name] = np.array([reports.get(row, {}).get(name, np.nan) for row in range(count)], float)
-    return columns
+        columns[name] = np.array([reports.get(flow, {}).get(name, np.nan) for flow in range(count)], float)
+    return {name: column.copy() for name, column in columns.items()}
 
 
-def _queue_columns(world: World, active_s: Array) -> Columns:
-    queues = world.queues.ues
+def _queue_columns(world: World) -> Columns:
+    queues, active_s = world.queues.flows, world.flows.active_s
     ended = queues["arrived"] + queues["lost"]
     return {
         "offered_bits": queues["offered"],
@@ -96,8 +97,8 @@ def _queue_columns(world: World, active_s: Array) -> Columns:
         "loss": _ratio(queues["lost"], ended, 0.0),
         "packet_loss": _ratio(queues["lost"], ended, 0.0),
         "bit_loss": _ratio(queues["dropped"], queues["offered"], 0.0),
-        "on_time": world.queues.on_time(world.end_s),
-        "hol_delay_s": np.maximum(world.end_s - queues["hol_arrival_s"], 0),
+        "on_time": world.on_time(),
+        "hol_delay_s": np.maximum(world.flows.stop_tti * world.tti_s - queues["hol_arrival_s"], 0),
         "delay_mean_s": _ratio(queues["delay_sum_s"], queues["arrived"]),
         **{f"delay_p{p}_s": delays.percentile_s(world.queues.delay_counts, p) for p in (50, 95, 99)},
     }
@@ -128,24 +129,23 @@ def _satisfied(service: Service, ues: Columns, mos: Array, keeps_up: Mask) -> Ma
 
 
 def _totals(world: World, ues: Columns, outage: Mask, measured_s: float) -> dict[str, float]:
-    rate_bps, counts = ues["rate_bps"], world.air.counts.sum(axis=1)
-    targeted = np.array([has_target(service) for service in world.scenario.services])[world.service]
-    judged = ues["judged"]
+    rate_bps, tally = ues["rate_bps"][world.roster.flow], world.link.tally
+    targeted, judged = world.flows.targeted, ues["judged"]
     totals = {
         "throughput_bps": round(ues["delivered_bits"].sum() / measured_s, 5),
         "satisfaction": ues["satisfied"][judged].mean() if judged.any() else np.nan if targeted.any() else 1.0,
         "outage": outage.any(axis=1).mean(),
         "jain": rate_bps.sum() ** 2 / (len(rate_bps) * (rate_bps**2).sum()) if rate_bps.any() else 1.0,
         "rate_p5_bps": np.percentile(rate_bps, 5) if len(rate_bps) else 0.0,
-        "rb_use": counts[RBS] / max(world.air.grid.row.size * world.downlink_ttis, 1),
-        "bler": counts[ERRORS] / max(counts[BLOCKS], 1),
+        "rb_use": tally.rbs.sum() / max(world.channel.drop.usable.sum() * world.downlink_ttis, 1),
+        "bler": tally.ues["errors"].sum() / max(tally.ues["blocks"].sum(), 1),
     }
     if "offered_bits" in ues:
-        offered = np.nansum(ues["offered_bits"]) - world.queues.ues["carried"].sum()
+        offered = np.nansum(ues["offered_bits"]) - world.queues.flows["carried"].sum()
         totals["offered_bps"] = offered / measured_s
         totals["loss"] = min(np.nansum(ues["dropped_bits"]) / max(offered, 1), 1)
         totals["bit_loss"] = np.nansum(ues["dropped_bits"]) / max(np.nansum(ues["offered_bits"]), 1)
-        lost, arrived = (world.queues.ues[name].sum() for name in ("lost", "arrived"))
+        lost, arrived = (world.queues.flows[name].sum() for name in ("lost", "arrived"))
         totals["packet_loss"] = lost / max(lost + arrived, 1)
         totals["idle_ues"] = (~_has_data(world)).sum()
         totals["delay_p95_s"] = delays.percentile_s(world.queues.delay_counts.sum(axis=0)[None], 95)[0]
@@ -156,7 +156,7 @@ def _delays(world: World) -> Columns:
     services, counts = world.scenario.services, world.queues.delay_counts
     pooled = np.zeros((len(services), delays.BINS if len(counts) else 0), np.int64)
     for index in range(len(services) if len(counts) else 0):
-        pooled[index] = counts[world.service == index].sum(axis=0)
+        pooled[index] = counts[world.flows.service == index].sum(axis=0)
     service, step = np.nonzero(pooled)
     names = np.array([service.name for service in services])
     return {"service": names[service], "delay_s": delays.CENTRES_S[step], "packets": pooled[service, step]}

@@ -8,56 +8,47 @@ from simpy import Environment, Event
 
 from netsim.core.errors import InputError
 from netsim.core.limits import LIMITS, check_limit
-from netsim.engine.cell import BaseStation
 from netsim.engine.world import World
+from netsim.schedulers.slot import Slot
 from netsim.traffic.source import Flow, Packets
 
-CHANNEL, ARRIVALS, QUEUEING, SCHEDULING, RECEPTION, STATISTICS, PHASES = range(7)
+CONTROL, ARRIVALS, SCHEDULING, RECEPTION, PHASES = range(5)
 Process = Generator[Event, Any, None]
 BURST = "packets from one source in one TTI"
 # Bits stay exact in a double up to far more than this.
 LARGEST_BYTES = 1e12
 
 
-def channel_clock(env: Environment, world: World, sleepers: dict[int, Event]) -> Process:
-    """Carry each TTI over the air: the channel, the reports, and after the schedulers the reception."""
-    for tti in range(world.ttis):
-        world.begin(tti)
-        yield env.timeout(QUEUEING - CHANNEL)
-        world.prepare()
-        yield env.timeout(RECEPTION - QUEUEING)
-        world.receive()
-        if sleepers:
-            for row in world.queues.released():
-                sleepers.pop(row).succeed()
-        yield env.timeout(PHASES - RECEPTION)
-
-
-def base_station(env: Environment, world: World, station: BaseStation) -> Process:
+def air_clock(
+    env: Environment,
+    world: World,
+    pose: Callable[[list[Slot]], None],
+    sleepers: dict[int, Event],
+    observer: Callable[[World], None] | None,
+) -> Process:
+    """Carry each TTI over the air. Whoever drives SimPy must `grant` the slots posed before its next event."""
     yield env.timeout(SCHEDULING)
-    while True:
-        if world.table is not None:
-            station.schedule()
-        yield env.timeout(PHASES)
-
-
-def statistics(env: Environment, world: World, observer: Callable[[World], None] | None) -> Process:
-    yield env.timeout(STATISTICS)
-    while True:
-        world.ledger.close_tti(world.queues.ues, world.tti)
+    for tti in range(world.ttis):
+        pose(world.open_tti(tti))
+        yield env.timeout(RECEPTION - SCHEDULING)
+        world.close_tti()
         if observer is not None:
             observer(world)
-        yield env.timeout(PHASES)
+        if sleepers:
+            for flow in world.queues.released():
+                sleepers.pop(flow).succeed()
+        # The last wait lets the sources that were just woken finish their step.
+        yield env.timeout(PHASES - RECEPTION + SCHEDULING if tti + 1 < world.ttis else 0)
 
 
 def traffic_source(
-    env: Environment, world: World, row: int, flow: Flow, packets: Packets, sleepers: dict[int, Event]
+    env: Environment, world: World, index: int, flow: Flow, packets: Packets, sleepers: dict[int, Event]
 ) -> Process:
-    """Feed one UE's queue. A packet can be scheduled from the first TTI that starts at or after its arrival."""
-    name = world.scenario.services[world.service[row]].name
+    """Feed the queue of flow `index`. A packet can be scheduled from the first TTI that starts at or after it."""
+    name = world.scenario.services[world.flows.service[index]].name
     tti_s, arrivals, most = world.tti_s, world.queues.arrivals, LIMITS[BURST]
-    stop_s = min(float(world.stop_s[row]), world.ttis * tti_s)
-    last_tick = int(world.ledger.ues["stop"][row]) * PHASES
+    stop_s = min(float(world.flows.stop_s[index]), world.ttis * tti_s)
+    last_tick = int(world.flows.stop_tti[index]) * PHASES
     now = burst = 0
     for packet in packets:
         try:
@@ -81,8 +72,8 @@ def traffic_source(
         elif (burst := burst + 1) > most:
             check_limit(BURST, burst, f"Let time pass between the packets of service {name!r}.")
         if size_bytes:
-            arrivals += row, 8 * math.ceil(size_bytes), at_s, wait
+            arrivals += index, 8 * math.ceil(size_bytes), at_s, wait
             if wait:
-                sleepers[row] = env.event()
-                yield sleepers[row]
+                sleepers[index] = env.event()
+                yield sleepers[index]
                 now, flow.now_s = int(env.now), (world.tti + 1) * tti_s

@@ -1,7 +1,7 @@
 """What a drop gave."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from numpy.typing import NDArray
 
@@ -11,22 +11,28 @@ if TYPE_CHECKING:
 Columns = dict[str, NDArray[Any]]
 
 
+class Measures(NamedTuple):
+    """A result as plain arrays: a study's workers never need pandas."""
+
+    totals: dict[str, float]
+    tables: dict[str, Columns]
+
+
 class Result:
     """The figures of one drop; docs/results.md defines every column."""
 
     def __init__(self, totals: dict[str, float], tables: dict[str, Columns]) -> None:
-        # Plain arrays: a study's workers never need pandas.
-        self._totals, self._tables = totals, tables
+        self.measures = Measures(totals, tables)
 
     @property
     def throughput_bps(self) -> float:
         """Of all cells together."""
-        return self._totals["throughput_bps"]
+        return self.measures.totals["throughput_bps"]
 
     @cached_property
     def totals(self) -> dict[str, float]:
         """The drop as one row: throughput, satisfaction, outage, Jain's index, RB use and so on."""
-        return dict(self._totals)
+        return dict(self.measures.totals)
 
     @cached_property
     def ues(self) -> "pd.DataFrame":
@@ -41,10 +47,15 @@ class Result:
         """Each service's histogram of packet delays."""
         return self._frame("delays")
 
+    @cached_property
+    def records(self) -> "pd.DataFrame":
+        """What the scenario's processes recorded."""
+        return self._frame("records")
+
     def _frame(self, name: str) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.DataFrame(self._tables[name])
+        return pd.DataFrame(self.measures.tables[name])
 
     def __repr__(self) -> str:
-        return f"Result({', '.join(f'{name}={value:.4g}' for name, value in self._totals.items())})"
+        return f"Result({', '.join(f'{name}={value:.4g}' for name, value in self.measures.totals.items())})"

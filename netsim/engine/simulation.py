@@ -1,23 +1,27 @@
 """Running one drop."""
 
-from collections.abc import Callable, Generator
+import copy
+from collections.abc import Generator, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 
 from simpy import Environment, Event
 
-from netsim.core.arguments import spellchecked
+from netsim.core.arguments import Spellchecked, spellchecked
 from netsim.core.errors import InputError
 from netsim.core.streams import Stream, stream
-from netsim.core.values import Count, checked
 from netsim.engine import processes
-from netsim.engine.cell import BaseStation
+from netsim.engine.controls import Controls, users_process
+from netsim.engine.grants import WrongAllocation
 from netsim.engine.measures import measure
+from netsim.engine.records import Records
 from netsim.engine.result import Result
 from netsim.engine.trace import Tracer
 from netsim.engine.world import World
 from netsim.scenario import Scenario
-from netsim.schedulers.base import Scheduler, as_scheduler
+from netsim.schedulers.allocation import Allocation
+from netsim.schedulers.base import Scheduler, as_scheduler, label
+from netsim.schedulers.slot import Slot
 from netsim.service import has_packets
 from netsim.traffic.source import Flow, Packets
 
@@ -26,65 +30,179 @@ from netsim.traffic.source import Flow, Packets
 def simulate(
     scenario: Scenario, scheduler: Scheduler, seed: int = 0, *, trace: str | PathLike[str] | None = None
 ) -> Result:
-    """Run one drop. The seed alone fixes positions, fading and arrivals, whatever the scheduler.
+    """Run one drop.
 
-    With `trace`, that folder gets the per-TTI tables ues.parquet and grants.parquet.
+    Args:
+        scenario: What to simulate.
+        scheduler: Each cell gets a copy of it.
+        seed: It alone fixes positions, fading and arrivals, whatever the scheduler.
+        trace: A folder for the per-TTI tables ues.parquet and grants.parquet.
     """
-    simulation = Simulation(scenario, scheduler, seed)
-    if trace is None:
-        return simulation.run()
-    with Tracer(Path(trace)) as tracer:
-        return simulation.run(tracer)
+    simulation = Simulation(scenario, seed, scheduler=as_scheduler(scheduler), trace=trace)
+    while not simulation.done:
+        simulation.step()
+    return simulation.result()
 
 
-def new_world(scenario: Scenario, seed: int) -> World:
-    if not isinstance(scenario, Scenario):
-        hint = "Call the function: scenario()." if callable(scenario) else "Build one with Scenario(...)."
-        raise InputError(f"Expected a Scenario, got {scenario!r}. {hint}")
-    return World(scenario, checked("seed", seed, Count))
+class Simulation(Spellchecked):
+    """A drop that the caller steps, one downlink TTI at a time.
 
+    Example:
+        >>> simulation = Simulation(scenario, seed=1)
+        >>> while not simulation.done:
+        ...     simulation.step([Allocation(slot.rate_bps.argmax(axis=0)) for slot in simulation.slots])
+        >>> simulation.result()
 
-class Simulation:
-    def __init__(self, scenario: Scenario, scheduler: Scheduler, seed: int) -> None:
-        scheduler = as_scheduler(scheduler)
-        self.world = world = new_world(scenario, seed)
-        self.stations = [BaseStation(world, cell, scheduler) for cell in range(world.channel.cells)]
-        self.sources: dict[int, tuple[Flow, Packets]] = {}
-        for row, index in enumerate(world.service.tolist()):
-            if has_packets(service := scenario.services[index]):
-                rng = stream(world.seed, Stream.TRAFFIC, int(world.channel.ue_id[row]))
-                flow = Flow(rng, float(world.start_s[row]))
-                if not isinstance(packets := service.traffic(flow), Generator):
-                    raise InputError(f"The traffic of service {service.name!r} should `yield` its packets.")
-                self.sources[row] = flow, packets
+    Args:
+        scenario: What to simulate.
+        seed: It alone fixes positions, fading and arrivals, as in `simulate`.
+        scheduler: Decides the steps that are given no allocations. Each cell gets a copy of it.
+        trace: A folder for the per-TTI tables, as in `simulate`.
+    """
 
-    def run(self, observer: Callable[[World], None] | None = None) -> Result:
-        world, env = self.world, Environment()
+    def __init__(
+        self,
+        scenario: Scenario,
+        seed: int = 0,
+        *,
+        scheduler: Scheduler | None = None,
+        trace: str | PathLike[str] | None = None,
+    ) -> None:
+        scheduler = None if scheduler is None else as_scheduler(scheduler)
+        self._world = world = World(scenario, seed)
+        self._schedulers = None if scheduler is None else [copy.deepcopy(scheduler) for _ in world.cells]
+        self._tracer = None if trace is None else Tracer(Path(trace))
+        self._sources, self._records = dict(_sources(world)), Records()
+        self._slots: list[Slot] = []
+        self._result: Result | None = None
+        self._failure: BaseException | None = None
+
+        self._env = env = Environment()
         sleepers: dict[int, Event] = {}
-        env.process(processes.channel_clock(env, world, sleepers))
-        for row, (flow, packets) in self.sources.items():
-            env.process(processes.traffic_source(env, world, row, flow, packets, sleepers))
-        for station in self.stations:
-            if not station.empty:
-                env.process(processes.base_station(env, world, station))
-        env.process(processes.statistics(env, world, observer))
-        _run(env, world.ttis * processes.PHASES)
+        self._users = [
+            users_process(function, Controls(env, world, self._schedulers, self._records, index))
+            for index, function in enumerate(scenario.processes)
+        ]
+        for process in self._users:
+            env.process(process)
+        for index, (flow, packets) in self._sources.items():
+            env.process(processes.traffic_source(env, world, index, flow, packets, sleepers))
+        self._clock = env.process(processes.air_clock(env, world, self._pose, sleepers, self._tracer))
+        self._go_on()
 
-        for row, (flow, packets) in self.sources.items():
-            # A source can write its report in a `finally` block.
-            flow.now_s = max(min(world.ttis * world.tti_s, world.stop_s[row]), world.start_s[row])
+    @property
+    def slots(self) -> list[Slot]:
+        """The problems to decide now: one for each cell that is on and has flows. Empty when it is done."""
+        return list(self._slots)
+
+    @property
+    def done(self) -> bool:
+        """Whether the run has ended."""
+        return self._result is not None
+
+    def step(self, allocations: Sequence[Allocation] | None = None) -> None:
+        """Carry out this TTI, and go on to the next that needs a decision.
+
+        Args:
+            allocations: One for each of `slots`, in their order. If one is refused, the step can be tried again.
+                None leaves them to the simulation's own scheduler.
+        """
+        if self._failure is not None:
+            raise InputError(f"This Simulation has failed, with {self._failure!r}. Build a new one.")
+        if self._result is not None:
+            raise InputError("This Simulation is done. Take its result(), or build a new one.")
+        if allocations is None and self._schedulers is not None:
+            self._go_on(self._schedulers)
+            return
+        if not isinstance(allocations, Sequence) or len(allocations) != len(self._slots):
+            raise InputError(
+                f"step got {allocations!r}; give a list with an Allocation for each of the {len(self._slots)} slots."
+            )
+        self._world.memory.settle()
+        try:
+            self._world.grant(self._slots, allocations)
+        except WrongAllocation as error:
+            raise InputError(f"Wrong allocation for TTI {self._world.tti}, cell {error.cell}: {error}") from None
+        self._go_on()
+
+    def result(self) -> Result:
+        """The figures of the drop, once it is done."""
+        if self._result is None:
+            left = self._world.ttis - self._world.tti
+            raise InputError(f"This Simulation has {left} TTIs to go. Step it until it is done.")
+        return self._result
+
+    def _pose(self, slots: list[Slot]) -> None:
+        self._slots = slots
+        if not slots and self._world.table is not None:
+            self._world.grant([], [])
+
+    def _go_on(self, schedulers: list[Scheduler] | None = None) -> None:
+        """Let `schedulers` decide, if any, then run SimPy until there is something to decide again."""
+        try:
+            if schedulers is not None:
+                self._schedule(schedulers)
+            self._slots, next_event = [], self._env.step
+            while not self._slots and self._clock.is_alive:
+                next_event()
+            if not self._slots:
+                self._finish()
+            return
+        except BaseException as error:
+            self._failure = _original(error)
+        if self._tracer is not None:
+            self._tracer.abandon(self._failure)
+        raise self._failure
+
+    def _schedule(self, schedulers: list[Scheduler]) -> None:
+        try:
+            self._world.grant(self._slots, self._allocations(schedulers))
+        except WrongAllocation as error:
+            raise InputError(f"Wrong allocation from {self._where(schedulers, error.cell)}: {error}") from None
+
+    def _allocations(self, schedulers: list[Scheduler]) -> Iterator[Allocation]:
+        for slot in self._slots:
+            try:
+                allocation = schedulers[slot.cell].allocate(slot)
+            except Exception as error:
+                error.add_note(f"In {self._where(schedulers, slot.cell)}.")
+                raise
+            self._world.memory.settle()
+            yield allocation
+
+    def _where(self, schedulers: list[Scheduler], cell: int) -> str:
+        return f"scheduler {label(schedulers[cell])}, TTI {self._world.tti}, cell {cell}"
+
+    def _finish(self) -> None:
+        world = self._world
+        # The clock's own fault, if it ended by one, comes out with its event.
+        while not self._clock.processed:
+            self._env.step()
+        # Sources and processes can report in a `finally` block.
+        for index, (flow, packets) in self._sources.items():
+            flow.now_s = max(min(world.ttis * world.tti_s, world.flows.stop_s[index]), world.flows.start_s[index])
             packets.close()
-        reports = {row: flow.report for row, (flow, _) in self.sources.items()}
-        return measure(world, self.stations, reports)
+        for process in self._users:
+            process.close()
+        reports = {index: flow.report for index, (flow, _) in self._sources.items()}
+        result = measure(world, reports, self._records.table())
+        if self._tracer is not None:
+            self._tracer.close()
+        self._result = result
 
 
-def _run(env: Environment, until: int) -> None:
-    try:
-        env.run(until)
-        return
-    except Exception as error:
-        # SimPy raises a copy, without the user's line.
-        original = error
-        while isinstance(original.__cause__, type(error)) and original.__cause__.args == error.args:
-            original = original.__cause__
-    raise original
+def _sources(world: World) -> Iterator[tuple[int, tuple[Flow, Packets]]]:
+    flows = world.flows
+    for index in world.roster.flow.tolist():
+        if has_packets(service := world.scenario.services[flows.service[index]]):
+            flow = Flow(stream(world.seed, Stream.TRAFFIC, int(flows.stream[index])), float(flows.start_s[index]))
+            if not isinstance(packets := service.traffic(flow), Generator):
+                raise InputError(f"The traffic of service {service.name!r} should `yield` its packets.")
+            yield index, (flow, packets)
+
+
+def _original(error: BaseException) -> BaseException:
+    """SimPy raises a copy, without the user's line."""
+    while isinstance(error.__cause__, type(error)) and error.__cause__.args == error.args:
+        error = error.__cause__
+    return error

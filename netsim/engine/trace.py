@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from netsim.core.arrays import to_db
+from netsim.core.arrays import Array, Mask, to_db
 from netsim.core.atomic import replacing
+from netsim.engine.ledger import BACKLOG, HOL_DELAY
 from netsim.engine.result import Columns
 from netsim.engine.world import World
 from netsim.schedulers.allocation import IDLE
@@ -18,7 +19,7 @@ FAINTEST = 1e-30
 
 
 class Tracer(ExitStack):
-    """Writes ues.parquet and grants.parquet in `folder`; they appear only if the run ends well."""
+    """Writes ues.parquet and grants.parquet in `folder`; they appear only when it is closed."""
 
     def __init__(self, folder: Path) -> None:
         super().__init__()
@@ -29,32 +30,33 @@ class Tracer(ExitStack):
         self._delivered: Any = 0.0
 
     def __call__(self, world: World) -> None:
-        channel, grid, queues = world.channel, world.air.grid, world.queues.ues
-        sinr_db = to_db(np.maximum(channel.sinr(), FAINTEST))
-        cell, rb = np.nonzero(grid.row != IDLE)
-        row, power = grid.row[cell, rb], grid.power[cell, rb]
+        grid, roster, delivered = world.grid, world.roster, world.queues.flows["delivered"]
+        sinr_db = to_db(np.maximum(world.channel.sinr(world.tti), FAINTEST))
+        cell, rb = np.nonzero(grid.flow != IDLE)
+        flow, ue, power = grid.flow[cell, rb], grid.ue[cell, rb], grid.power[cell, rb]
         before = 0.0 if world.tti == world.warmup_ttis else self._delivered
-        self._delivered = queues["delivered"].copy()
+        self._delivered = delivered.copy()
         grants = {
             "cell": cell,
             "rb": rb,
-            "ue": channel.ue_id[row],
-            "power": power / grid.row.shape[1],
-            "cqi": world.air.cqi[cell, rb],
-            "sinr_db": sinr_db[row, rb] + to_db(power),
+            "ue": ue,
+            "flow": flow,
+            "power": power / world.channel.drop.usable.sum(axis=1)[cell],
+            "cqi": grid.cqi[cell, rb],
+            "sinr_db": sinr_db[ue, rb] + to_db(power),
         }
+        usable = world.channel.drop.usable[roster.cell]
         ues = {
-            "ue": channel.ue_id,
-            "cell": channel.cell,
-            "sinr_db": sinr_db.mean(axis=1),
-            "cqi": world.table.cqi(world.air.snr(slice(None))).mean(axis=1)
-            if world.table
-            else np.full(len(queues), np.nan),
-            "rbs": np.bincount(row, minlength=len(queues)),
-            "delivered_bits": self._delivered - before,
-            "avg_rate_bps": world.ledger.ues["average_bps"].copy(),
-            "backlog_bits": world.state[1],
-            "hol_delay_s": world.state[2],
+            "ue": roster.ue,
+            "flow": roster.flow,
+            "cell": roster.cell,
+            "sinr_db": sinr_db[roster.ue].mean(axis=1, where=usable),
+            "cqi": _mean_cqi(world, usable[:, :: world.scenario.network.carrier.rb_group]),
+            "rbs": np.bincount(flow, minlength=len(delivered))[roster.flow],
+            "delivered_bits": (self._delivered - before)[roster.flow],
+            "avg_rate_bps": world.ledger.accounts["average_bps"][roster.flow],
+            "backlog_bits": world.status[BACKLOG],
+            "hol_delay_s": world.status[HOL_DELAY],
         }
         for name, columns in (("grants", grants), ("ues", ues)):
             tti = np.full(len(columns["ue"]), world.tti)
@@ -62,6 +64,9 @@ class Tracer(ExitStack):
             self._rows += len(tti)
         if self._rows >= FLUSH_ROWS or len(self._pending["ues"]) >= FLUSH_TTIS or world.tti == world.ttis - 1:
             self._flush()
+
+    def abandon(self, error: BaseException) -> None:
+        self.__exit__(type(error), error, error.__traceback__)
 
     def _flush(self) -> None:
         import pyarrow as pa
@@ -75,3 +80,9 @@ class Tracer(ExitStack):
             self._writers[name].write_table(table)
             parts.clear()
         self._rows = 0
+
+
+def _mean_cqi(world: World, usable: Mask) -> Array:
+    if world.table is None:
+        return np.full(len(world.flows), np.nan)
+    return world.table.cqi(world.belief.snr(slice(None))).mean(axis=1, where=usable)

@@ -1,110 +1,162 @@
-"""The state of one drop, and the steps that move it through a TTI."""
+"""The state of one drop, and the two steps that move it through a TTI."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
 from netsim.core.arrays import Array, Ints, Mask, frozen, reaches
 from netsim.core.streams import Stream, stream
-from netsim.engine.air import Air
+from netsim.core.values import Count, checked
 from netsim.engine.attendance import Attendance
-from netsim.engine.ledger import Ledger
-from netsim.engine.practical import PracticalAir
-from netsim.engine.requirement import is_player, required_bps
-from netsim.radio.carrier import mcs_tables
+from netsim.engine.cell import Cell
+from netsim.engine.flows import Flows
+from netsim.engine.grants import Grants
+from netsim.engine.ledger import BACKLOG, Ledger
+from netsim.engine.links.base import Belief, Link
+from netsim.engine.links.ideal import Ideal
+from netsim.engine.links.practical import Practical
+from netsim.engine.roster import Roster
 from netsim.radio.channel import Channel
 from netsim.radio.link import PracticalLink
 from netsim.radio.mcs import McsTable
-from netsim.scenario import Scenario, outline
+from netsim.scenario import Scenario, check_scenario, outline
+from netsim.schedulers.allocation import Allocation
 from netsim.schedulers.memory import Memory
-from netsim.service import has_packets, spans_s
+from netsim.schedulers.slot import Slot
+from netsim.service import has_packets
 from netsim.traffic.queues import Queues
 
 
 class World:
-    """Arrays have a row for each UE, in the channel's order."""
+    """`open_tti` poses the cells' problems, `grant` takes the answers, and `close_tti` carries them out."""
 
-    table: McsTable | None  # None in an uplink slot
-    state: Array
+    table: McsTable | None  # of this TTI; None in an uplink slot
+    status: Array  # see `Ledger.open_tti`
+    belief: Belief  # of the last downlink TTI
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
-        network, services, counts = scenario.network, scenario.services, outline(scenario).flows
-        self.scenario, self.seed = scenario, seed
-        self.tti, self.ttis, self.tti_s = 0, outline(scenario).ttis, network.carrier.tti_s
-        self.warmup_ttis, self.downlink_ttis = outline(scenario).warmup_ttis, 0
-        self._tables = mcs_tables(network.carrier, network.link.target_bler)
-        self._charged = 0
+        check_scenario(scenario)
+        network, size = scenario.network, outline(scenario)
+        self.scenario, self.seed = scenario, checked("seed", seed, Count)
+        self.tti, self.ttis, self.tti_s, self.warmup_ttis = 0, size.ttis, size.tti_s, size.warmup_ttis
+        self.downlink_ttis = 0  # that were measured
+        self._charged = 0  # the first TTI whose requirement has not fallen due
 
-        self.channel = Channel(network, sum(counts), seed)
-        ids = self.channel.ue_id
-        self.service = frozen(np.repeat(np.arange(len(services)), counts)[ids])
-        self.delay_budget_s = frozen(np.array([s.delay_budget_s or np.inf for s in services])[self.service])
-        copies = sum(counts) // max(sum(s.ues for s in services), 1)
-        spans = [span for s in services for span in spans_s(s) for _ in range(copies)]
-        self.start_s, self.stop_s = np.array(spans, float).reshape(-1, 2)[ids].T
-        active_s, required = np.minimum(self.stop_s, self.ttis * self.tti_s) - self.start_s, np.zeros(len(ids))
-        for index, service in enumerate(services):
-            required[self.service == index] = required_bps(service, active_s[self.service == index])
-        self.required_bps = frozen(required)
+        self.flows = flows = Flows.of(scenario)
+        self.channel = channel = Channel(network, size.ues, self.seed)
+        self.roster = Roster.of(flows.ue, channel.cell, channel.cells)
+        self.link = self._new_link()
+        self.queues = self._new_queues()
+        self.before_warmup = np.zeros_like(self.queues.flows)  # the counters that its end set back
+        self.ledger = Ledger(flows, self.queues.flows, self.tti_s, scenario.average_window_s)
+        satisfy = np.array([service.satisfy for service in scenario.services])
+        self.attendance = Attendance(flows, channel.cell[flows.ue], channel.cells, satisfy)
+        self.memory = Memory(len(flows))
+        self.cells = [self._new_cell(index) for index in range(channel.cells)]
+        self._grants = Grants(channel.cells, network.carrier)
+        self.grid = self._grants.grid
+        self._find_serving()
 
-        self.memory = Memory(len(ids))
-        self.queues = Queues(len(ids))
-        for index, service in enumerate(services):
-            if has_packets(service):
-                limits = 8 * (service.buffer_bytes or np.inf), service.discard_after_s or np.inf
-                self.queues.open(np.flatnonzero(self.service == index), *limits, service.delay_budget_s or np.inf)
-        self.ledger = Ledger(len(ids), self.tti_s, scenario.average_window_s)
-        self.ledger.ues["bits_per_tti"] = self.required_bps * self.tti_s
-        self.ledger.ues["player"] = np.array([is_player(service) for service in services])[self.service]
-        for name, times_s in (("start", self.start_s), ("stop", self.stop_s)):
-            self.ledger.ues[name] = np.minimum(np.ceil(times_s / self.tti_s - 1e-9), self.ttis)
-        accounts, satisfy = self.ledger.ues, np.array([service.satisfy for service in services])
-        self.end_s = accounts["stop"] * self.tti_s
-        self.active_s = (accounts["stop"] - np.maximum(accounts["start"], self.warmup_ttis)) * self.tti_s
-        self.on_time = frozen(np.array([service.on_time for service in services])[self.service])
-        self.attendance = Attendance(accounts, self.channel.cell, self.service, self.channel.cells, satisfy)
-        parts = self.channel, self.queues, stream(seed, Stream.BLOCK_ERRORS)
-        self.air = PracticalAir(*parts, network.link) if isinstance(network.link, PracticalLink) else Air(*parts)
-
-    def begin(self, tti: int) -> None:
-        """Move the channel on."""
-        self.tti, self.table = tti, self._tables[tti % len(self._tables)]
-        if tti == self.warmup_ttis and tti:
-            self.queues.restart_counters()
-            self.ledger.restart_counters(self.queues.ues)
-            self.air.counts[:] = self.downlink_ttis = 0
-        self.channel.advance()
-
-    def prepare(self) -> None:
-        """Take in the arrivals, and work out what the schedulers will see."""
-        if (leaving := self.attendance.leaving(self.tti)) is not None:
+    def open_tti(self, tti: int) -> list[Slot]:
+        """Take in the arrivals, and return a slot for each cell that can send and has flows."""
+        self.tti, self.table = tti, self.link.tables[tti % len(self.link.tables)]
+        restarts = tti == self.warmup_ttis and tti > 0
+        if restarts:
+            self._restart_counters()
+        leaving = self.attendance.leaving(tti)
+        if leaving is not None:
             self._leave(leaving)
-        self.queues.admit(self.tti * self.tti_s)
-        if self.attendance.update(self.tti, self.offered()):
-            self.air.absent = np.flatnonzero(~self.attendance.present)
-        self.state = self.ledger.open_tti(self.queues.ues, self.tti, self._span())
-        self.air.grid.clear()
-        if self.table is not None:
-            self.air.report(self.tti, self.table)
+        newcomers = self.attendance.waiting and bool(self.queues.arrivals)
+        self.queues.admit(tti * self.tti_s)
+        if (leaving is not None or restarts or newcomers) and self.attendance.update(tti, self.offered()):
+            self._call_roll()
+        self.status = self.ledger.open_tti(tti, self._span(), self.roster.flow)
+        if self.table is None:
+            self.grid.clear()
+            return []
+        self.belief = self.link.believe(tti, self.table, self.roster, self._present)
+        return [cell.slot(tti, self.table, self.belief, self.status) for cell in self._serving]
 
-    def receive(self) -> None:
+    def grant(self, slots: list[Slot], allocations: Iterable[Allocation]) -> None:
+        """For the slots of `open_tti`. If an allocation is refused, nothing has changed."""
+        self._grants.lay(zip(slots, allocations, self._groups, strict=False), self.roster, self.status[BACKLOG])
+
+    def close_tti(self) -> None:
+        """Send what was granted, and bring the queues and accounts up to the TTI's end."""
         if self.table is not None:
             self.downlink_ttis += 1
-            self.air.receive(self.tti, self.table, (self.tti + 1) * self.tti_s)
+            blocks, bits = self.link.carry(self.tti, self.table, self.grid)
+            self.queues.carry(blocks, bits, (self.tti + 1) * self.tti_s)
+        self.ledger.close_tti(self.tti)
+
+    def switch(self, cell: int, on: bool) -> None:
+        self.channel.switch(cell, on)
+        self._find_serving()
 
     def offered(self) -> Mask:
-        """Which UEs have had anything to receive."""
-        return (self.queues.ues["finite"] == 0) | (self.queues.ues["offered"] > 0)
+        """Which flows have had anything to receive."""
+        return (self.queues.flows["finite"] == 0) | (self.queues.flows["offered"] > 0)
 
-    def _leave(self, rows: Ints) -> None:
-        self.queues.close(rows)
-        self.air.leave(rows)
-        punctual = np.isinf(self.delay_budget_s) | reaches(self.queues.on_time(self.end_s), self.on_time)
-        self.attendance.credit(rows[(punctual & self.ledger.keeps_up(self.queues.ues, self.active_s))[rows]])
+    def on_time(self) -> Array:
+        """Each flow's share of packets in time, once it has ended."""
+        return self.queues.on_time(self.flows.stop_tti * self.tti_s)
+
+    def _new_link(self) -> Link:
+        settings, parts = self.scenario.network.link, (self.channel, len(self.flows))
+        rng = stream(self.seed, Stream.BLOCK_ERRORS)
+        return Practical(settings, *parts, rng) if isinstance(settings, PracticalLink) else Ideal(settings, *parts, rng)
+
+    def _new_queues(self) -> Queues:
+        queues = Queues(self.flows.ue, self.flows.priority, self.link.harq_processes)
+        for index, service in enumerate(self.scenario.services):
+            if has_packets(service):
+                limits = 8 * (service.buffer_bytes or np.inf), service.discard_after_s or np.inf
+                queues.open(np.flatnonzero(self.flows.service == index), *limits, service.delay_budget_s or np.inf)
+        return queues
+
+    def _new_cell(self, index: int) -> Cell:
+        carrier = self.scenario.network.carrier
+        settings = {
+            "ttis": self.ttis,
+            "tti_s": self.tti_s,
+            "downlink_share": 1 - carrier.tdd.count("U") / len(carrier.tdd),
+            "rng": stream(self.seed, Stream.SCHEDULER, index),
+        }
+        cell = Cell(index, self.channel.drop.usable[index, :: carrier.rb_group], self.memory, settings)
+        cell.enrol(self.roster, self.flows)
+        return cell
+
+    def _find_serving(self) -> None:
+        on = np.any(self.channel.usable, axis=1).tolist()
+        self._serving = [cell for cell in self.cells if on[cell.index] and cell.rows.stop > cell.rows.start]
+        self._groups = [cell.groups for cell in self._serving]
+
+    def _call_roll(self) -> None:
+        self._present = frozen(self.attendance.present[self.roster.flow])
+        for cell in self.cells:
+            cell.call_roll(self.attendance)
+
+    def _restart_counters(self) -> None:
+        self.before_warmup = self.queues.flows.copy()
+        self.queues.restart_counters()
+        self.ledger.restart_counters()
+        self.link.tally.restart()
+        self.downlink_ttis = 0
+
+    def _leave(self, leaving: Ints) -> None:
+        flows = self.flows
+        self.queues.close(leaving)
+        staying = flows.ue[(flows.start_tti < self.tti) & (self.tti < flows.stop_tti)]
+        self.link.release(np.setdiff1d(flows.ue[leaving], staying))
+        punctual = np.isinf(flows.delay_budget_s) | reaches(self.on_time(), flows.on_time)
+        self.attendance.credit(leaving[(punctual & self.ledger.keeps_up())[leaving]])
 
     def _span(self) -> int:
         """The TTIs whose requirement falls due now: this one, and the uplink slots that follow it."""
         if self.tti < self._charged:
             return 0
+        tables = self.link.tables
         self._charged, end = self.tti + 1, self.warmup_ttis if self.tti < self.warmup_ttis else self.ttis
-        while self._charged < end and self._tables[self._charged % len(self._tables)] is None:
+        while self._charged < end and tables[self._charged % len(tables)] is None:
             self._charged += 1
         return self._charged - self.tti

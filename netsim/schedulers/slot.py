@@ -1,6 +1,6 @@
 """What a scheduler is given."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -244,10 +244,11 @@ class Slot:
         return f"Slot(ues={len(self.rate_bps)}, rbs={self.rate_bps.shape[1]}, tti={self.tti} of {self.ttis})"
 
 
-def assembled(fields: Mapping[str, Any], **others: Any) -> Slot:
+def assembled(fields: Mapping[str, Any], pairs: Iterable[tuple[str, Any]] = (), **others: Any) -> Slot:
     """A slot of fields that are known to be sound. Checking them would take longer than a simple scheduler does."""
     slot = object.__new__(Slot)
-    slot.__dict__.update(fields, **others)
+    slot.__dict__.update(fields)
+    slot.__dict__.update(pairs, **others)
     return slot
 
 

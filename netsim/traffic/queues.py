@@ -1,4 +1,4 @@
-"""The packet queues of all UEs, as linked lists in one pool.
+"""The packet queues of all flows, as linked lists in one pool.
 
 Every bit offered is, at any time, in exactly one of `backlog`, `held`, `delivered` and `dropped`.
 """
@@ -17,83 +17,90 @@ _SETTINGS = ("limit_bits", "discard_s", "budget_s")
 # `carried` is the part of `offered` that was already queued when the counters restarted.
 _COUNTERS = ("offered", "carried", "delivered", "dropped", "whole_bits", "arrived", "lost", "on_time", "delay_sum_s")
 QUEUE = np.dtype(
-    [(name, "i8") for name in ("head", "tail", "finite", "released")]
+    [(name, "i8") for name in ("head", "tail", "finite", "closed", "released")]
     + [(name, "f8") for name in ("backlog", "held", "hol_arrival_s", "hol_bits", *_SETTINGS, *_COUNTERS)]
 )
 # A node is a packet, or a piece cut from the packet `whole` for retransmission. `open` bits have no fate yet.
 NODE = np.dtype(
-    [(name, "i8") for name in ("next", "ue", "whole", "lost", "awaited")]
+    [(name, "i8") for name in ("next", "flow", "whole", "lost", "awaited")]
     + [(name, "f8") for name in ("arrival_s", "size", "bits", "open")]
 )
 # Node 0 heads the free list and counts it; its `awaited` counts the sources to wake.
 FREE = 0
+# What became of a UE's transport block in this TTI. One that is not `new` was held for HARQ `process`.
+# Unless it `ends`, received or given up, it is held for that process now.
+FATE = np.dtype([(name, "i8") for name in ("ue", "process", "cqi", "new", "received", "ends")])
+# A flow's part of a held block: a list of nodes, or for a full buffer just the bits.
+HOLD = np.dtype([("node", "i8"), ("bits", "f8")])
 
 
 class Queues:
-    """One first-in, first-out queue for each UE; a full buffer is an infinite backlog with no packets."""
+    """One first-in, first-out queue for each flow; a full buffer is an infinite backlog with no packets."""
 
-    def __init__(self, ues: int) -> None:
-        self.ues: Records = np.zeros(ues, QUEUE)
-        self.ues["head"] = self.ues["tail"] = NONE
+    def __init__(self, ue: Ints, priority: Ints, harq_processes: int) -> None:
+        """`ue` and `priority` have an entry for each flow."""
+        self.flows: Records = np.zeros(len(ue), QUEUE)
+        self.flows["head"] = self.flows["tail"] = NONE
         for name in (*_SETTINGS, "hol_arrival_s"):
-            self.ues[name] = np.inf
+            self.flows[name] = np.inf
         self.delay_counts: Ints = np.zeros((0, delays.BINS), np.int64)
-        self.arrivals: list[float] = []  # UE, bits, time and whether awaited, flat
+        self.arrivals: list[float] = []  # flow, bits, time and whether awaited, flat
+        by_ue = np.lexsort([priority, ue])
+        self._of_ue = by_ue, np.searchsorted(ue[by_ue], np.arange(ue.max(initial=-1) + 2))
+        self._holds = np.zeros((len(ue), harq_processes), HOLD)
+        self._holds["node"] = NONE
         self._pool: Records = np.zeros(1, NODE)
         self._pool["next"] = NONE
         self._free = 0
 
-    def open(self, rows: Ints, limit_bits: float, discard_s: float, budget_s: float) -> None:
-        """Make these UEs' queues finite."""
+    def open(self, flows: Ints, limit_bits: float, discard_s: float, budget_s: float) -> None:
+        """Make these queues finite."""
         for name, value in zip(("finite", *_SETTINGS), (1, limit_bits, discard_s, budget_s), strict=True):
-            self.ues[name][rows] = value
+            self.flows[name][flows] = value
         if not len(self.delay_counts):
-            self.delay_counts = np.zeros((len(self.ues), delays.BINS), np.int64)
+            self.delay_counts = np.zeros((len(self.flows), delays.BINS), np.int64)
 
-    def close(self, rows: Ints) -> None:
+    def close(self, flows: Ints) -> None:
         """Leave these queues as they stand."""
-        self.ues["discard_s"][rows] = np.inf
+        self.flows["discard_s"][flows], self.flows["closed"][flows] = np.inf, 1
 
     def admit(self, now_s: float) -> None:
         """Discard what has waited too long, then take in the arrivals."""
         if not len(self.delay_counts):
             return
-        # Each UE may also cut one piece in this TTI.
-        needed = len(self.arrivals) // 4 + len(self.ues)
-        if self._free - len(self.ues) < needed:
+        # Each flow may also cut one piece in this TTI.
+        needed = len(self.arrivals) // 4 + len(self.flows)
+        if self._free - len(self.flows) < needed:
             self._grow(needed)
-        self._free = _admit(self.ues, self._pool, np.array(self.arrivals, float), now_s, self.delay_counts)
+        self._free = _admit(self.flows, self._pool, np.array(self.arrivals, float), now_s, self.delay_counts)
         self.arrivals.clear()
 
-    def deliver(self, bits: Array, now_s: float) -> None:
-        """Each UE has received up to `bits` from the head of its queue."""
-        _deliver(self.ues, self._pool, bits, now_s, self.delay_counts)
+    def carry(self, blocks: Records, bits: Array, now_s: float) -> None:
+        """Take the blocks' bits from the queues, and deliver, drop or hold them.
 
-    def hold(self, bits: Array) -> Ints:
-        """Set aside up to `bits` of each queue for retransmission. Returns a handle for each UE."""
-        return _hold(self.ues, self._pool, bits)
-
-    def settle(self, blocks: Ints, now_s: float) -> None:
-        """End held blocks, given as rows of UE, handle, bits and whether they were received."""
-        _settle_blocks(self.ues, self._pool, blocks, now_s, self.delay_counts)
+        Args:
+            blocks: Of FATE; a UE has one new block at most.
+            bits: Each flow's part of its UE's new block. What a flow cannot fill goes to the UE's others, by priority.
+            now_s: When they are received.
+        """
+        _carry(self.flows, self._pool, self._holds, self._of_ue, (blocks, bits), now_s, self.delay_counts)
 
     def released(self) -> list[int]:
-        """The UEs whose awaited packet has left since the last call."""
-        return _released(self.ues, self._pool).tolist()
+        """The flows whose awaited packet has left since the last call."""
+        return _released(self.flows, self._pool).tolist()
 
     def on_time(self, end_s: Array) -> Array:
-        """Each UE's share of packets in time. Those still queued at its `end_s` count only if late by then."""
-        packets = self._pool[self._pool["open"] > 0]
-        late = end_s[packets["ue"]] - packets["arrival_s"] >= self.ues["budget_s"][packets["ue"]]
-        judged = self.ues["arrived"] + self.ues["lost"] + np.bincount(packets["ue"][late], minlength=len(self.ues))
-        return np.divide(self.ues["on_time"], judged, out=np.ones(len(judged)), where=judged > 0)
+        """Each flow's share of packets in time. Those still queued at its `end_s` count only if late by then."""
+        flows, packets = self.flows, self._pool[self._pool["open"] > 0]
+        late = end_s[packets["flow"]] - packets["arrival_s"] >= flows["budget_s"][packets["flow"]]
+        judged = flows["arrived"] + flows["lost"] + np.bincount(packets["flow"][late], minlength=len(flows))
+        return np.divide(flows["on_time"], judged, out=np.ones(len(judged)), where=judged > 0)
 
     def restart_counters(self) -> None:
+        flows = self.flows
         for name in _COUNTERS:
-            self.ues[name] = 0
-        self.ues["offered"] = self.ues["carried"] = np.where(
-            self.ues["finite"], self.ues["backlog"] + self.ues["held"], 0
-        )
+            flows[name] = 0
+        flows["offered"] = flows["carried"] = np.where(flows["finite"], flows["backlog"] + flows["held"], 0)
         self.delay_counts[:] = 0
 
     def _grow(self, needed: int) -> None:
@@ -124,18 +131,18 @@ def _free_node(pool: Records, node: int) -> None:
 
 
 @kernel
-def _pop(ues: Records, pool: Records, u: int) -> None:
-    queue = ues[u]
+def _pop(flows: Records, pool: Records, f: int) -> None:
+    queue = flows[f]
     queue.head = pool[queue.head].next
     queue.hol_arrival_s = np.inf if queue.head == NONE else pool[queue.head].arrival_s
 
 
 @kernel
 def _settle(
-    ues: Records, pool: Records, u: int, node: int, bits: float, received: Flag, now_s: float, counts: Ints
+    flows: Records, pool: Records, f: int, node: int, bits: float, received: Flag, now_s: float, counts: Ints
 ) -> None:
     """Decide the fate of some bits of a packet, and of the packet if they were its last."""
-    queue, packet = ues[u], pool[node]
+    queue, packet = flows[f], pool[node]
     if received:
         queue.delivered += bits
     else:
@@ -153,39 +160,39 @@ def _settle(
         queue.delay_sum_s += delay_s
         queue.on_time += delay_s <= queue.budget_s + 1e-9
         step = np.log(max(delay_s / delays.SHORTEST_S, 1.0)) / delays.LOG_STEP
-        counts[u, min(int(step), counts.shape[1] - 1)] += 1
+        counts[f, min(int(step), counts.shape[1] - 1)] += 1
     queue.released |= packet.awaited
     pool[FREE].awaited += packet.awaited
     _free_node(pool, node)
 
 
 @kernel
-def _drain(ues: Records, pool: Records, u: int, bits: float, received: Flag, now_s: float, counts: Ints) -> None:
-    while bits > 0 and ues[u].head != NONE:
-        node = ues[u].head
+def _drain(flows: Records, pool: Records, f: int, bits: float, received: Flag, now_s: float, counts: Ints) -> None:
+    while bits > 0 and flows[f].head != NONE:
+        node = flows[f].head
         piece = min(bits, pool[node].bits)
         bits -= piece
         pool[node].bits -= piece
-        ues[u].backlog -= piece
+        flows[f].backlog -= piece
         if pool[node].bits == 0:
-            _pop(ues, pool, u)
-        _settle(ues, pool, u, node, piece, received, now_s, counts)
+            _pop(flows, pool, f)
+        _settle(flows, pool, f, node, piece, received, now_s, counts)
 
 
 @kernel
-def _admit(ues: Records, pool: Records, arrivals: Array, now_s: float, counts: Ints) -> int:
+def _admit(flows: Records, pool: Records, arrivals: Array, now_s: float, counts: Ints) -> int:
     no = np.bool_(False)  # a literal would compile the callees once more
-    for u in range(len(ues)):
-        while now_s - ues[u].hol_arrival_s >= ues[u].discard_s - 1e-9:
-            _drain(ues, pool, u, pool[ues[u].head].bits, no, now_s, counts)
+    for f in range(len(flows)):
+        while now_s - flows[f].hol_arrival_s >= flows[f].discard_s - 1e-9:
+            _drain(flows, pool, f, pool[flows[f].head].bits, no, now_s, counts)
     for i in range(0, len(arrivals), 4):
-        u, bits, node = int(arrivals[i]), arrivals[i + 1], _take_node(pool)
-        queue, packet = ues[u], pool[node]
-        packet.ue, packet.whole, packet.lost, packet.awaited = u, node, 0, int(arrivals[i + 3])
+        f, bits, node = int(arrivals[i]), arrivals[i + 1], _take_node(pool)
+        queue, packet = flows[f], pool[node]
+        packet.flow, packet.whole, packet.lost, packet.awaited = f, node, 0, int(arrivals[i + 3])
         packet.arrival_s, packet.size, packet.bits, packet.open = arrivals[i + 2], bits, bits, bits
         queue.offered += bits
         if queue.backlog + queue.held + bits > queue.limit_bits:
-            _settle(ues, pool, u, node, bits, no, now_s, counts)
+            _settle(flows, pool, f, node, bits, no, now_s, counts)
             continue
         if queue.head == NONE:
             queue.head, queue.hol_arrival_s = node, packet.arrival_s
@@ -193,62 +200,95 @@ def _admit(ues: Records, pool: Records, arrivals: Array, now_s: float, counts: I
             pool[queue.tail].next = node
         queue.tail = node
         queue.backlog += bits
-    for u in range(len(ues)):
-        ues[u].hol_bits = 0.0 if ues[u].head == NONE else pool[ues[u].head].bits
+    for f in range(len(flows)):
+        flows[f].hol_bits = 0.0 if flows[f].head == NONE else pool[flows[f].head].bits
     return int(pool[FREE].size)
 
 
 @kernel
-def _deliver(ues: Records, pool: Records, bits: Array, now_s: float, counts: Ints) -> None:
-    for u in range(len(ues)):
-        if ues[u].finite:
-            _drain(ues, pool, u, bits[u], np.bool_(True), now_s, counts)
+def _carry(
+    flows: Records,
+    pool: Records,
+    holds: Records,
+    of_ue: tuple[Ints, Ints],
+    sent: tuple[Records, Array],
+    now_s: float,
+    counts: Ints,
+) -> None:
+    by_ue, first = of_ue
+    blocks, bits = sent
+    for block in blocks:
+        start, stop = first[block.ue], first[block.ue + 1]
+        if block.new and stop - start > 1:
+            _lend_padding(flows, by_ue[start:stop], bits)
+        for i in range(start, stop if block.new and block.ends else start):
+            f = by_ue[i]
+            if not flows[f].finite:
+                flows[f].delivered += bits[f] * block.received
+            elif bits[f] > 0:
+                _drain(flows, pool, f, bits[f], block.received != 0, now_s, counts)
+    # In the blocks' order, since a new one may take the process that another has just freed.
+    for block in blocks:
+        for i in range(first[block.ue], first[block.ue + 1]):
+            f = by_ue[i]
+            if block.new and not block.ends:
+                holds[f, block.process].node, holds[f, block.process].bits = _hold(flows, pool, f, bits[f]), bits[f]
+            elif block.ends and not block.new and not flows[f].closed:
+                held = holds[f, block.process]
+                if not flows[f].finite:
+                    flows[f].delivered += held.bits * block.received
+                _end_hold(flows, pool, f, held.node, block.received != 0, now_s, counts)
+
+
+@kernel
+def _lend_padding(flows: Records, mine: Ints, bits: Array) -> None:
+    """Among the flows of one UE, which are in the order of their priority."""
+    spare = 0.0
+    for f in mine:
+        padding = max(bits[f] - flows[f].backlog, 0.0)
+        bits[f], spare = bits[f] - padding, spare + padding
+    for f in mine:
+        lent = 0.0 if flows[f].closed else min(spare, flows[f].backlog - bits[f])
+        bits[f], spare = bits[f] + lent, spare - lent
+
+
+@kernel
+def _hold(flows: Records, pool: Records, f: int, bits: float) -> int:
+    """Set aside up to `bits` from the head of a queue. Returns the first node of their list."""
+    first = NONE
+    while bits > 0 and flows[f].head != NONE:
+        node = whole = flows[f].head
+        if bits < pool[whole].bits:
+            node = _take_node(pool)
+            pool[node].whole, pool[node].bits = whole, bits
+            pool[whole].bits -= bits
         else:
-            ues[u].delivered += bits[u]
+            _pop(flows, pool, f)
+        bits -= pool[node].bits
+        flows[f].backlog -= pool[node].bits
+        flows[f].held += pool[node].bits
+        pool[node].next, first = first, node
+    return first
 
 
 @kernel
-def _hold(ues: Records, pool: Records, bits: Array) -> Ints:
-    handles = np.full(len(ues), NONE)
-    for u in range(len(ues)):
-        left = bits[u]
-        while left > 0 and ues[u].head != NONE:
-            node = whole = ues[u].head
-            if left < pool[whole].bits:
-                node = _take_node(pool)
-                pool[node].whole, pool[node].bits = whole, left
-                pool[whole].bits -= left
-            else:
-                _pop(ues, pool, u)
-            left -= pool[node].bits
-            ues[u].backlog -= pool[node].bits
-            ues[u].held += pool[node].bits
-            pool[node].next, handles[u] = handles[u], node
-    return handles
+def _end_hold(flows: Records, pool: Records, f: int, node: int, received: Flag, now_s: float, counts: Ints) -> None:
+    while node != NONE:
+        following, whole, bits = pool[node].next, pool[node].whole, pool[node].bits
+        if whole != node:
+            _free_node(pool, node)
+        flows[f].held -= bits
+        _settle(flows, pool, f, whole, bits, received, now_s, counts)
+        node = following
 
 
 @kernel
-def _settle_blocks(ues: Records, pool: Records, blocks: Ints, now_s: float, counts: Ints) -> None:
-    for i in range(len(blocks)):
-        u, node, received = blocks[i, 0], blocks[i, 1], blocks[i, 3] != 0
-        if received and not ues[u].finite:
-            ues[u].delivered += blocks[i, 2]
-        while node != NONE:
-            following, whole, bits = pool[node].next, pool[node].whole, pool[node].bits
-            if whole != node:
-                _free_node(pool, node)
-            ues[u].held -= bits
-            _settle(ues, pool, u, whole, bits, received, now_s, counts)
-            node = following
-
-
-@kernel
-def _released(ues: Records, pool: Records) -> Ints:
-    rows = np.empty(pool[FREE].awaited, np.int64)
+def _released(flows: Records, pool: Records) -> Ints:
+    woken = np.empty(pool[FREE].awaited, np.int64)
     found = 0
-    for u in range(len(ues) if len(rows) else 0):
-        if ues[u].released:
-            ues[u].released, rows[found] = 0, u
+    for f in range(len(flows) if len(woken) else 0):
+        if flows[f].released:
+            flows[f].released, woken[found] = 0, f
             found += 1
     pool[FREE].awaited = 0
-    return rows[:found]
+    return woken[:found]

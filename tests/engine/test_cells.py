@@ -3,9 +3,8 @@ import pandas as pd
 import pytest
 from helpers import spy
 
-from netsim import Allocation, Network, Scenario, Scheduler, Service, presets, simulate
+from netsim import Allocation, Network, Scenario, Scheduler, Service, Simulation, presets, simulate
 from netsim.core.errors import InputError
-from netsim.engine.simulation import Simulation
 from netsim.radio import Carrier, Hexagonal, IdealLink, Positions, PracticalLink
 from netsim.radio.channel import Channel
 from netsim.radio.ground import Ground
@@ -73,7 +72,7 @@ def test_wrap_around_makes_every_site_the_centre(sites):
     def outer_less_centre_db(wrap_around):
         network = presets.urban_macro(sites).replace(layout=layout.replace(wrap_around=wrap_around), fading=None)
         channel = Channel(network.replace(carrier=Carrier(rbs=1), faded_interferers=0), 19_950, 0)
-        sinr_db = channel.facts["mean_sinr_db"]
+        sinr_db = channel.drop.facts["mean_sinr_db"]
         return sinr_db[channel.cell >= 3 * sites - 18].mean() - sinr_db[channel.cell < 3].mean()
 
     assert abs(outer_less_centre_db(True)) < 0.5 < outer_less_centre_db(False)
@@ -83,8 +82,9 @@ def test_wrap_around_makes_every_site_the_centre(sites):
 def test_the_order_of_base_stations_changes_nothing(link):
     services = [Service("a", 2, target_bps=1e6), Service("b", 1, traffic=Poisson(2e6))]
     scenario = Scenario(presets.urban_macro().replace(link=link, carrier=Carrier(rbs=12)), services, 0.03)
-    backwards = Simulation(scenario, Pace(), 3)
-    backwards.stations.reverse()
-    ours, theirs = backwards.run(), simulate(scenario, Pace(), 3)
+    backwards, paces = Simulation(scenario, 3), [Pace() for _ in range(21)]
+    while not backwards.done:
+        backwards.step([paces[slot.cell].allocate(slot) for slot in backwards.slots[::-1]][::-1])
+    ours, theirs = backwards.result(), simulate(scenario, Pace(), 3)
     assert ours.ues.equals(theirs.ues) and ours.totals == theirs.totals
     assert ours.ues.service.tolist() == ["a"] * 42 + ["b"] * 21

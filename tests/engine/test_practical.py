@@ -5,8 +5,8 @@ from helpers import CLEAR_DB, spy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from netsim import Network, Scenario, Service, presets, schedulers, simulate
-from netsim.engine.blocks import effective_snr
+from netsim import Network, Scenario, Service, Simulation, presets, schedulers, simulate
+from netsim.engine.links.blocks import effective_snr
 from netsim.radio import Carrier, PracticalLink
 from netsim.schedulers import TRMEC, MaxRate, Pace, ProportionalFair, RoundRobin
 from netsim.traffic import CBR, Poisson
@@ -110,23 +110,21 @@ def test_the_outer_loop_settles_at_its_target(kmh):
     st.builds(Poisson, st.floats(1e5, 5e6), st.integers(20, 900)),
 )
 def test_bits_and_power_are_conserved_under_harq(name, link, carrier, traffic):
-    from netsim.engine.simulation import Simulation
-
-    def watch(world):
-        queues = world.queues.ues[world.queues.ues["finite"] == 1]
-        assert (queues["offered"] == queues["delivered"] + queues["dropped"] + queues["backlog"] + queues["held"]).all()
-        assert (queues["held"] >= 0).all() and (world.air.grid.power.mean(axis=1) <= 1 + 1e-6).all()
-
     services = [
         Service("a", 2, traffic=traffic, delay_budget_s=0.01, discard_after_s=0.01),
         Service("b", 1, target_bps=2e5),
+        Service("c", 1, traffic=traffic, same_ues_as="a", priority=1, stop_s=0.03),
+        Service("d", 1, traffic=CBR(1e5, 30), same_ues_as="b"),
     ]
     network = presets.urban_macro(1, speed_mps=30).replace(link=link, carrier=carrier, power_dbm=30)
-    assert (
-        Simulation(Scenario(network, services, 0.03, warmup_s=0.01), getattr(schedulers, name)(), 1)
-        .run(watch)
-        .throughput_bps
-    )
+    simulation = Simulation(Scenario(network, services, 0.03, warmup_s=0.01), 1, scheduler=getattr(schedulers, name)())
+    world = simulation._world
+    while not simulation.done:
+        simulation.step()
+        queues = world.queues.flows[world.queues.flows["finite"] == 1]
+        assert (queues["offered"] == queues["delivered"] + queues["dropped"] + queues["backlog"] + queues["held"]).all()
+        assert (queues["held"] >= 0).all() and (world.grid.power.mean(axis=1) <= 1 + 1e-6).all()
+    assert simulation.result().throughput_bps
 
 
 def test_a_lead_covers_blocks_that_fail_near_the_end():

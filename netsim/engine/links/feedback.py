@@ -5,16 +5,16 @@ from collections import deque
 
 import numpy as np
 
-from netsim.core.arrays import TOLERANCE, Array, Ints
+from netsim.core.arrays import TOLERANCE, Array, Ints, Records
 from netsim.core.jit import fused_kernel, kernel
 from netsim.radio.carrier import group_widths
 from netsim.radio.channel import Channel
 from netsim.radio.link import PracticalLink
 from netsim.radio.mcs import CQIS, McsTable
-from netsim.schedulers.allocation import IDLE
 
 # Singles are enough for a report, but need more slack at a threshold.
 SLACK = 1 - 1e-6
+OFFSET_LIMIT_DB = 20.0
 
 
 class Feedback:
@@ -33,7 +33,7 @@ class Feedback:
     def believed_snr(self, tti: int, table: McsTable, busy: Ints) -> Array:
         """UE × sub-band; nothing for a UE whose HARQ processes are all `busy`."""
         if tti >= self._next_report:
-            capacity = np.log(np.add(self.channel.sinr(), 1, dtype=np.float32))
+            capacity = np.log(np.add(self.channel.sinr(tti), 1, dtype=np.float32))
             report = _quantise(capacity, self._band_rbs, table.snr)
             # The first report stands for the one that a UE sends as it attaches.
             self._on_the_way.append((tti + self._delay if self._next_report else tti, report))
@@ -42,6 +42,10 @@ class Feedback:
             self._report = self._on_the_way.popleft()[1]
             _relent(self._report, self.offset_db, table.snr.item(1), self.steps_db[0])
         return _offset(self._report, self.offset_db, busy, self.link.harq_processes)
+
+    def acknowledge(self, fates: Records, tally: Records) -> None:
+        """The outer loop: each first transmission moves its UE's offset, and is counted in `tally`."""
+        _acknowledge(fates, self.offset_db, *self.steps_db, tally)
 
 
 @fused_kernel
@@ -88,12 +92,11 @@ def _offset(report: Array, offset_db: Array, busy: Ints, processes: int) -> Arra
 
 
 @kernel
-def by_group(values: Array, band_of: Ints, scale: Array, reserved: Ints, cell_of: Ints) -> Array:
-    """From UE × sub-band to UE × group, times `scale`; zero where a retransmission has the group."""
-    out, factor = np.empty((len(values), len(band_of))), np.empty(len(band_of))
-    for u in range(len(values)):
-        for g in range(len(band_of) if u == 0 or cell_of[u] != cell_of[u - 1] else 0):
-            factor[g] = scale[g] if reserved[cell_of[u], g] == IDLE else 0.0
-        for g in range(len(band_of)):
-            out[u, g] = values[u, np.uint64(band_of[g])] * factor[g]
-    return out
+def _acknowledge(fates: Records, offset_db: Array, up_db: float, down_db: float, tally: Records) -> None:
+    for fate in fates:
+        if fate.new:
+            tally[fate.ue].blocks += 1
+            tally[fate.ue].errors += not fate.received
+            # At the top of the table a step up could change nothing, and would only wind the loop up.
+            step_db = up_db * (fate.cqi < CQIS) if fate.received else -down_db
+            offset_db[fate.ue] = min(max(offset_db[fate.ue] + step_db, -OFFSET_LIMIT_DB), OFFSET_LIMIT_DB)

@@ -1,0 +1,61 @@
+"""The flows of a drop, and the terms of each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netsim.core.arrays import Array, Ints, Mask, frozen
+from netsim.engine.requirement import is_player, required_bps
+from netsim.scenario import Scenario, outline
+from netsim.service import has_target, spans_s
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """Arrays are indexed by flow. Flows are numbered service by service, and nothing here changes in a run."""
+
+    ue: Ints
+    service: Ints
+    stream: Ints  # of its traffic's random numbers: a UE's first flow has the UE's own, whatever is added to it
+    priority: Ints
+    targeted: Mask
+    adaptive: Mask
+    required_bps: Array
+    delay_budget_s: Array
+    on_time: Array
+    start_s: Array
+    stop_s: Array
+    start_tti: Ints
+    stop_tti: Ints  # the first after it leaves, or after the run
+    active_s: Array  # in the measured time
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Flows":
+        services, size = scenario.services, outline(scenario)
+        service = np.repeat(np.arange(len(services)), size.flows)
+        ue = np.concatenate([first + np.arange(count) for first, count in zip(size.first_ue, size.flows, strict=True)])
+        further = np.array([s.same_ues_as is not None for s in services])[service]
+        spans = [span for s in services for span in spans_s(s) for _ in range(size.copies)]
+        start_s, stop_s = np.array(spans, float).reshape(-1, 2).T
+        start_tti, stop_tti = np.minimum(np.ceil(np.array([start_s, stop_s]) / size.tti_s - 1e-9), size.ttis)
+        lasts_s = np.minimum(stop_s, size.ttis * size.tti_s) - start_s
+        arrays = {
+            "ue": ue,
+            "service": service,
+            "stream": np.where(further, size.ues + np.cumsum(further) - 1, ue),
+            "priority": np.array([s.priority for s in services])[service],
+            "targeted": np.array([has_target(s) for s in services])[service],
+            "adaptive": np.array([is_player(s) for s in services])[service],
+            "required_bps": np.concatenate([required_bps(s, lasts_s[service == i]) for i, s in enumerate(services)]),
+            "delay_budget_s": np.array([s.delay_budget_s or np.inf for s in services])[service],
+            "on_time": np.array([s.on_time for s in services])[service],
+            "start_s": start_s,
+            "stop_s": stop_s,
+            "start_tti": start_tti.astype(np.int64),
+            "stop_tti": stop_tti.astype(np.int64),
+            "active_s": (stop_tti - np.maximum(start_tti, size.warmup_ttis)) * size.tti_s,
+        }
+        return cls(**{name: frozen(array) for name, array in arrays.items()})
+
+    def __len__(self) -> int:
+        return len(self.ue)

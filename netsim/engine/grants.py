@@ -1,0 +1,97 @@
+"""From the schedulers' allocations to what all cells send."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from netsim.core.arrays import Array, Ints, Mask
+from netsim.core.errors import InputError
+from netsim.core.jit import kernel
+from netsim.engine.roster import Roster
+from netsim.radio.carrier import Carrier, group_widths
+from netsim.schedulers.allocation import IDLE, Allocation, check_allocation
+from netsim.schedulers.slot import Slot
+
+# With the carrier's RB groups that the slot has as its columns.
+Decision = tuple[Slot, Allocation, Mask | slice]
+
+
+class Grid:
+    """What is sent in this TTI, as cell × RB. The grants fill it, and the link then has the last word."""
+
+    def __init__(self, cells: int, carrier: Carrier) -> None:
+        self.flow: Ints = np.full((cells, carrier.rbs), IDLE)
+        self.ue: Ints = self.flow.copy()
+        self.power: Array = np.zeros(self.flow.shape)  # 1 is equal power
+        self.cqi: Ints = np.zeros_like(self.flow)
+        # Unsigned, which spares a kernel the test for a negative index.
+        self.group_of: Ints = (np.arange(carrier.rbs) // carrier.rb_group).astype(np.uint64)
+
+    def clear(self) -> None:
+        self.flow[:] = self.ue[:] = IDLE
+        self.power[:] = 0
+
+
+class WrongAllocation(InputError):
+    def __init__(self, cell: int, fault: InputError) -> None:
+        super().__init__(str(fault))
+        self.cell = cell
+
+
+class Grants:
+    """Checks allocations, and lays them on the grid."""
+
+    def __init__(self, cells: int, carrier: Carrier) -> None:
+        self.grid = Grid(cells, carrier)
+        self._row = np.full((cells, len(group_widths(carrier))), IDLE)
+        self._power = np.ones(self._row.shape)
+
+    def lay(self, decisions: Iterable[Decision], roster: Roster, backlog_bits: Array) -> None:
+        """A grant to an empty queue sends nothing. `backlog_bits` has an entry for each row."""
+        grid, checked_later = self.grid, []
+        try:
+            for slot, allocation, groups in decisions:
+                plain = type(allocation) is Allocation and allocation.power is None
+                if plain and allocation.ue.shape == slot.mcs.width.shape:
+                    checked_later.append((slot, groups))
+                else:
+                    _check(slot, allocation)
+                    if allocation.power is not None:
+                        self._power[slot.cell, groups] = allocation.power / slot.mcs.equal_power
+                self._row[slot.cell, groups] = allocation.ue
+            rows = roster.first_row, roster.flow, roster.ue, backlog_bits
+            if not _lay(self._row, self._power, rows, grid.group_of, (grid.flow, grid.ue, grid.power)):
+                for slot, groups in checked_later:
+                    _check(slot, Allocation(self._row[slot.cell, groups]))
+        except BaseException:
+            self._row[:], self._power[:] = IDLE, 1
+            raise
+
+
+def _check(slot: Slot, allocation: Allocation) -> None:
+    try:
+        check_allocation(allocation, *slot.rate_bps.shape)
+    except InputError as error:
+        raise WrongAllocation(slot.cell, error) from None
+
+
+@kernel
+def _lay(
+    granted: Ints, boost: Array, rows: tuple[Ints, Ints, Ints, Array], group_of: Ints, grid: tuple[Ints, Ints, Array]
+) -> bool:
+    """Returns whether every cell named only rows that it has. The grants are then cleared for the next TTI."""
+    first_row, flow_of, ue_of, backlog_bits = rows
+    flow, ue, power = grid
+    for cell in range(len(granted)):
+        for k in range(len(group_of)):
+            place = granted[cell, group_of[k]]
+            row = first_row[cell] + place
+            if not IDLE <= place < first_row[cell + 1] - first_row[cell]:
+                return False
+            if place != IDLE and backlog_bits[row] > 0:
+                flow[cell, k], ue[cell, k], power[cell, k] = flow_of[row], ue_of[row], boost[cell, group_of[k]]
+            else:
+                flow[cell, k], ue[cell, k], power[cell, k] = IDLE, IDLE, 0.0
+    granted.fill(IDLE)
+    boost.fill(1.0)
+    return True

@@ -1,0 +1,1 @@
+"""Links: each says what schedulers believe, and carries out their allocations."""

@@ -1,0 +1,53 @@
+"""What the engine asks of a link."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from netsim.core.arrays import Array, Ints, Mask, Records
+from netsim.engine.grants import Grid
+from netsim.engine.roster import Roster
+from netsim.radio.mcs import McsTable
+
+# Both count first transmissions.
+UE_TALLY = np.dtype([("blocks", "i8"), ("errors", "i8")])
+
+
+class Belief(NamedTuple):
+    """What the base stations believe in one TTI. Nothing in it changes afterwards."""
+
+    rate_bps: Array  # row × RB group
+    snr: Callable[[slice], Array]  # the same for some rows, on request: few schedulers need it
+    power_budget: list[float]  # each cell's share of the power that retransmissions leave
+
+
+class Carried(NamedTuple):
+    """What a TTI's transmissions came to, for `Queues.carry`."""
+
+    blocks: Records  # of traffic.queues.FATE
+    bits: Array  # each flow's part of its UE's new block
+
+
+class Tally:
+    def __init__(self, flows: int, ues: int) -> None:
+        self.rbs: Ints = np.zeros(flows, np.int64)  # sent to each flow
+        self.ues: Records = np.zeros(ues, UE_TALLY)
+
+    def restart(self) -> None:
+        self.rbs[:] = self.ues[:] = 0
+
+
+class Link(Protocol):
+    tables: list[McsTable | None]  # for each slot of the TDD pattern; None in the uplink
+    harq_processes: int
+    tally: Tally
+
+    def believe(self, tti: int, table: McsTable, roster: Roster, present: Mask) -> Belief:
+        """`present` has an entry for each row. The others get no rate."""
+
+    def carry(self, tti: int, table: McsTable, grid: Grid) -> Carried:
+        """Send what was granted, and whatever must be sent again. The grid is changed to what was sent."""
+
+    def release(self, ues: Ints) -> None:
+        """Forget these UEs' blocks: none of their flows is left."""

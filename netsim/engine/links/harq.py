@@ -1,0 +1,71 @@
+"""Blocks that wait to be sent again, and the RBs that they take before any scheduler is asked."""
+
+import math
+
+import numpy as np
+
+from netsim.core.arrays import Array, Ints, Mask, Records
+from netsim.core.jit import kernel
+
+# A UE's HARQ process. `sent` counts its block's transmissions, and is 0 when it is free; `sinr` adds up over them.
+# `flow` had the block's first RB, and is charged for the retransmissions.
+PROCESS = np.dtype(
+    [(name, "i8") for name in ("sent", "due", "cqi", "bits", "flow")] + [("sinr", "f8"), ("power", "f8")]
+)
+# In a reservation, where a block is UE × processes + process: an RB group that is free, or that the cell may not use.
+FREE, BARRED = -1, -2
+
+
+@kernel
+def reserve(
+    harq: Records, due: Ints, snr: Array, band_of: Ints, cell_of: Ints, usable: Mask, width: Array, bits: Array
+) -> tuple[Ints, Array]:
+    """Give the blocks that are `due`, in turn, their UEs' best groups. One that does not fit waits.
+
+    Args:
+        snr: UE × sub-band, as believed.
+        band_of: Each group's sub-band.
+        cell_of: Each UE's cell.
+        usable: Cell × group.
+        width: The RBs of each group.
+        bits: Of an RB at each CQI.
+
+    Returns:
+        The reservation, cell × group, and each cell's share of the power that is left.
+    """
+    reserved, rbs = np.empty(usable.shape, np.int64), np.zeros(len(usable))
+    for cell in range(len(usable)):
+        for g in range(len(width)):
+            reserved[cell, g] = FREE if usable[cell, g] else BARRED
+            rbs[cell] += width[g] * usable[cell, g]
+    free, budget = rbs.copy(), np.ones(len(usable))
+    for code in due:
+        u, process = divmod(code, harq.shape[1])
+        cell, block = cell_of[u], harq[u, process]
+        needed = math.ceil(block.bits / bits[block.cqi] - 1e-9)
+        if needed > free[cell] or needed * block.power / rbs[cell] > budget[cell] + 1e-9:
+            continue
+        while needed > 0:
+            best, best_snr = FREE, -1.0
+            for g in range(len(width)):
+                if reserved[cell, g] == FREE and snr[u, band_of[g]] > best_snr:
+                    best, best_snr = g, snr[u, band_of[g]]
+            reserved[cell, best], needed, free[cell] = code, needed - int(width[best]), free[cell] - width[best]
+            budget[cell] = max(budget[cell] - width[best] * block.power / rbs[cell], 0.0)
+    return reserved, budget
+
+
+@kernel
+def due_blocks(harq: Records, busy: Ints, tti: int) -> Ints:
+    """Those to send again by now, the longest overdue first. `busy` counts each UE's processes in use."""
+    processes = harq.shape[1]
+    due, since, count = np.empty(busy.sum(), np.int64), np.empty(busy.sum(), np.int64), 0
+    for u in range(len(harq)):
+        for p in range(processes if busy[u] else 0):
+            if harq[u, p].sent and harq[u, p].due <= tti:
+                place = count
+                while place and since[place - 1] > harq[u, p].due:
+                    due[place], since[place] = due[place - 1], since[place - 1]
+                    place -= 1
+                due[place], since[place], count = u * processes + p, harq[u, p].due, count + 1
+    return due[:count]

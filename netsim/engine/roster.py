@@ -1,0 +1,27 @@
+"""Which flows each cell has."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netsim.core.arrays import Ints, frozen
+
+
+@dataclass(frozen=True, eq=False)
+class Roster:
+    """A row for each flow, in the order of the cells, so that a cell's slot is a slice of the rows."""
+
+    flow: Ints
+    ue: Ints
+    cell: Ints
+    first_row: Ints  # of each cell, and then the number of rows
+
+    @classmethod
+    def of(cls, ue_of_flow: Ints, cell_of_ue: Ints, cells: int) -> "Roster":
+        flow = np.argsort(cell_of_ue[ue_of_flow], kind="stable")
+        ue = ue_of_flow[flow]
+        cell = cell_of_ue[ue]
+        return cls(*map(frozen, (flow, ue, cell, np.searchsorted(cell, np.arange(cells + 1)))))
+
+    def rows(self, cell: int) -> slice:
+        return slice(*self.first_row[cell : cell + 2].tolist())
