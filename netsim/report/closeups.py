@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -61,12 +62,14 @@ def running_rates(
 ) -> Axes:
     """Each UE's running average rate over its requirement, from the run's trace."""
     key = results.stored.key(scheduler, drop, at)
-    ues = results.stored.rows_of("ues", key).set_index("ue")
+    path = results.stored.trace_path("ues", key)
+    # In format 1 a UE has one flow, and no column for it.
+    flow = "flow" if "flow" in pq.read_schema(path).names else "ue"
+    ues = results.stored.rows_of("ues", key).set_index(flow)
     relative = (ues["required_bps"] > 0).any()
     ues = (ues[ues["required_bps"] > 0] if relative else ues).head(MOST_LINES)
-    path, shown = results.stored.trace_path("ues", key), [("ue", "in", [-1, *ues.index])]
-    trace = pd.read_parquet(path, columns=["time_s", "ue", "avg_rate_bps"], filters=shown)
-    rates = trace.pivot(index="time_s", columns="ue", values="avg_rate_bps")
+    trace = pd.read_parquet(path, columns=["time_s", flow, "avg_rate_bps"], filters=[(flow, "in", [-1, *ues.index])])
+    rates = trace.pivot(index="time_s", columns=flow, values="avg_rate_bps")
     rates = rates.iloc[:: len(rates) // MOST_STEPS + 1] / (ues["required_bps"] if relative else 1e6)
     ax, handles = style.axes(ax), []
     for met, colour, dash, word in ((True, MET, "-", "satisfied"), (False, MISSED, "--", "not")):

@@ -49,6 +49,11 @@ class Results(Spellchecked):
         return self.stored.read("delays").drop(columns="point")
 
     @cached_property
+    def records(self) -> pd.DataFrame:
+        """What the scenario's processes recorded, in every run."""
+        return self.stored.read("records").drop(columns="point")
+
+    @cached_property
     def summary(self) -> pd.DataFrame:
         """A row for each sweep point and scheduler: means over the drops, with 95% intervals."""
         by = self.stored.by("drops")

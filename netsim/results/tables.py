@@ -18,7 +18,9 @@ from netsim.results.manifest import Manifest, Rows
 BATCH_ROWS = 8192
 # Smaller files are read at once, so that results outlive a temporary folder.
 SMALL_BYTES = 2_000_000
-_TYPES = {"f": pa.float64(), "i": pa.int64(), "b": pa.bool_(), "U": pa.string()}
+_TYPES = {"b": pa.bool_(), "i": pa.int64(), "u": pa.int64(), "f": pa.float64(), "U": pa.string()}
+# Runs may disagree on the type of a column that users record. Each of these can hold those before it.
+_WIDENING: dict[pa.DataType, type] = {pa.bool_(): bool, pa.int64(): int, pa.float64(): float, pa.string(): str}
 _KEYS = {"point": pa.int64(), "scheduler": pa.string(), "drop": pa.int64()}
 
 
@@ -38,13 +40,13 @@ class Tables:
         self._names = pa.array([entry.name for entry in manifest.schedulers], pa.string())
         # The journal first: a run that ends meanwhile moves its rows to the tables, never back.
         self._offsets: dict[Key, int] = {}
-        self._kinds: journal.Kinds = {name: {} for name in files.TABLES}
+        self._types: dict[str, dict[str, pa.DataType]] = {name: {} for name in files.TABLES}
         self._sources = {files.JOURNAL: _source(folder / files.JOURNAL)}
         with self._open_journal() as file:
             for entry in journal.scan(file):
                 self._offsets[entry.key] = entry.offset
                 for name, columns in entry.kinds.items():
-                    self._kinds[name] |= columns
+                    self._types[name] = _merged(self._types[name], {c: _TYPES[k] for c, k in columns.items()})
         self._sources |= {name: _source(files.table_path(folder, name)) for name in files.TABLES}
 
     def stored(self) -> Ints:
@@ -98,7 +100,7 @@ class Tables:
     def _measured(self, name: str) -> dict[str, pa.DataType]:
         old = self._parquet(name)
         fields = list(old.schema_arrow)[len(self.manifest.sweep) + len(_KEYS) :] if old else []
-        return {f.name: f.type for f in fields} | {column: _TYPES[kind] for column, kind in self._kinds[name].items()}
+        return _merged({f.name: f.type for f in fields}, self._types[name])
 
     def _parquet(self, name: str) -> pq.ParquetFile | None:
         if (source := self._sources[name]) is None:
@@ -118,12 +120,15 @@ class Tables:
         schema = pa.schema([*_KEYS.items(), *self._measured(name).items()])
         rows: dict[str, list[Any]] = {column: [] for column in schema.names}
         with self._open_journal() as file:
-            for (point, scheduler, drop), offset in sorted(self._offsets.items()) if self._kinds[name] else []:
+            for (point, scheduler, drop), offset in sorted(self._offsets.items()) if self._types[name] else []:
                 part = journal.read_at(file, offset).get(name, {})
                 count = len(next(iter(part.values()), []))
                 keys = {"point": point, "scheduler": self.manifest.schedulers[scheduler].name, "drop": drop}
                 for column, values in rows.items():
-                    values += part.get(column) or [keys.get(column)] * count
+                    if column in part:
+                        values += map(_WIDENING[schema.field(column).type], part[column])
+                    else:
+                        values += [keys.get(column)] * count
                 if len(rows["drop"]) >= BATCH_ROWS:
                     yield pa.table(rows, schema=schema)
                     rows = {column: [] for column in schema.names}
@@ -133,6 +138,11 @@ class Tables:
     def _open_journal(self) -> IO[bytes]:
         source = self._sources[files.JOURNAL]
         return source.open("rb") if isinstance(source, Path) else io.BytesIO(source or b"")
+
+
+def _merged(old: dict[str, pa.DataType], new: dict[str, pa.DataType]) -> dict[str, pa.DataType]:
+    changed = {name: kind for name, kind in new.items() if old.get(name) != kind}
+    return old | {name: max(kind, old.get(name, kind), key=list(_WIDENING).index) for name, kind in changed.items()}
 
 
 def _source(path: Path) -> Path | bytes | None:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.values import Count, PositiveCount, Share, Value, checked
-from netsim.engine.simulation import new_world
+from netsim.engine.world import World
 from netsim.scenario import outline
 from netsim.study.plan import (
     Heading,
@@ -125,7 +125,7 @@ def plan_of(study: Study) -> Plan:
         screen.check(scenario)
     # The largest drop meets the limits first, and shows a faulty part of the network before any work starts.
     largest = max(scenarios, key=lambda scenario: sum(outline(scenario).flows) * scenario.network.carrier.rbs)
-    new_world(largest, study.seed).begin(0)
+    World(largest, study.seed).open_tti(0)
     return Plan(
         recipe=recipe,
         scenarios=scenarios,

@@ -116,10 +116,10 @@ def _run(job: Job, key: Key, drop: _Drop, report: Report) -> None:
         with TemporaryDirectory() as folder:
             result = run(trace=files.trace_folder(Path(folder), key))
             report.files |= {p.relative_to(folder).as_posix(): p.read_bytes() for p in Path(folder).rglob("*.parquet")}
-    row = {"seed": seed} | result._totals | facts
+    row = {"seed": seed} | result.measures.totals | facts
     if "bound_bps" in row:
         row["gap"] = 1 - row["throughput_bps"] / row["bound_bps"] if row["bound_bps"] else math.nan
-    tables = result._tables | {"drops": {name: np.array([value]) for name, value in row.items()}}
+    tables = result.measures.tables | {"drops": {name: np.array([value]) for name, value in row.items()}}
     report.lines[key] = journal.encode(key, tables)
 
 

@@ -11,9 +11,15 @@ from netsim.schedulers import TRMEC, MaxRate
 from netsim.traffic import CBR
 
 
+def probe(sim):
+    while True:
+        yield sim.wait(0.004)
+        sim.record(service=sim.flows.service, backlog_bits=sim.flows.backlog_bits)
+
+
 def scenario(ues=1):
     services = [Service("video", ues, target_bps=2e5, traffic=CBR(4e5, 100)), Service("web", 2, target_mos=3.6)]
-    return Scenario(presets.sector_500m().replace(carrier=Carrier(rbs=6)), services, 0.01)
+    return Scenario(presets.sector_500m().replace(carrier=Carrier(rbs=6)), services, 0.01, processes=[probe])
 
 
 if __name__ == "__main__":

@@ -61,6 +61,7 @@ def test_every_format_opens_whole(cli, number):
     pd.testing.assert_frame_equal(results.summary[expected.columns], expected, check_dtype=False)
     assert [len(table) for table in (results.drops, results.ues, results.services)] == [12, 48, 24]
     assert results.delays.packets.sum() == results.ues.packets.sum() > 0
+    assert len(results.records) == (0 if number == 1 else 2 * 48)
     assert len(results.trace("TRMEC", "grants", at={"ues": 1})) == results.ues.rbs[:3].sum()
     assert cli("report", "old")[0] == 0
 
