@@ -10,8 +10,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.cpu import CPUTargetOptions
-from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,20 +22,6 @@ def kernel(function: Function) -> Function:
 def fused_kernel(function: Function) -> Function:
     """As `kernel`, free to fuse and reorder floating-point sums."""
     return _compile(function, fastmath={"contract", "reassoc"})
-
-
-def lean_kernel(function: Function) -> Function:
-    """As `fused_kernel`, for code that makes no array: it saves counting the references to its arguments."""
-    # The option is not in numba's manual, and only speed depends on it.
-    uncounted = {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
-    return _compile(function, fastmath={"contract", "reassoc"}, **uncounted)
-
-
-def unchecked(function: Function, *examples: Any) -> Function:
-    """A kernel's code for arguments typed as the examples are. It skips numba's type check, so it misreads others."""
-    if not is_jitted(function):
-        return function
-    return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, examples))))
 
 
 def _compile(function: Function, **options: Any) -> Function:

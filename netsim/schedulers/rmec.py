@@ -50,8 +50,6 @@ class TRMEC(RMEC):
     window_s: Positive | None = None
     lead_s: NonNegative = 0.0
 
-    _forgotten_bits = np.zeros(0)  # by `ue_id`
-
     def _need_bps(self, slot: Slot) -> Array:
         debt_bits = slot.due_bits - slot.delivered_bits
         if self.window_s is not None:
@@ -64,12 +62,12 @@ class TRMEC(RMEC):
 
     def _forget(self, debt_bits: Array, slot: Slot, window_s: float) -> Array:
         """An exponential average forgets, each TTI, a part of what was owed or overpaid before it."""
-        if (lacking := slot.ue_id.max(initial=0) + 1 - len(self._forgotten_bits)) > 0:
-            self._forgotten_bits = np.pad(self._forgotten_bits, (0, lacking))
-        forgotten_bits = self._forgotten_bits[slot.ue_id] * slot.delivered_bits.any()
+        forgotten_bits = slot.memory("forgotten_bits", owner=self)
+        # The counters restart after a warm-up.
+        forgotten_bits *= slot.delivered_bits.any()
         earlier_bits = debt_bits - slot.required_bps * slot.tti_s - forgotten_bits
-        self._forgotten_bits[slot.ue_id] = forgotten_bits + earlier_bits * min(slot.tti_s / window_s, 1)
-        return debt_bits - self._forgotten_bits[slot.ue_id]
+        forgotten_bits += earlier_bits * min(slot.tti_s / window_s, 1)
+        return debt_bits - forgotten_bits
 
 
 def assign(rate_bps: Array, need_bps: Array, selected: Ints, solver: LpSolver) -> tuple[Ints, Ints]:

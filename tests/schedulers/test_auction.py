@@ -1,58 +1,37 @@
-"""Pace's kernels, and the short cuts by which it calls them."""
+"""Pace's auction, and slots that a wrapper has edited or cut."""
 
 from dataclasses import replace
 
-import numba
 import numpy as np
 import pytest
 from helpers import RATES_BPS, spy
 
-from netsim import Network, Scenario, Service, Slot, presets, simulate
+from netsim import Allocation, Network, Scenario, Scheduler, Service, Slot, simulate
 from netsim.core.errors import InputError
-from netsim.radio import Carrier, PracticalLink
-from netsim.schedulers import Pace, PacePower
-from netsim.schedulers.pace import accounts, auction
-
-COUNTERS = "rate_bps", "due_bits", "delivered_bits", "backlog_bits"
+from netsim.schedulers import TRMEC, Pace, PacePower
+from netsim.schedulers.pace import auction
+from netsim.schedulers.pace.accounts import ACCOUNT
 
 
 def test_at_fixed_prices_each_rb_goes_to_the_highest_bid():
-    """The sizes lie on both sides of the vectors' width. Indices are checked: a stray read may change no answer."""
-    sell = numba.njit(boundscheck=True)(auction.sell.py_func)
     rng = np.random.default_rng(0)
     for count, rbs in np.ndindex(20, 20):
         count, rbs = count + 1, rbs + 1
         rate = RATES_BPS[rng.integers(0, 16, (count, rbs))] * (rng.random(rbs) < 0.9)
         price, backlog = rng.choice([1, 1.04, 1.3, 2, 5], count), rng.choice([0, 1e9, np.inf], count)
-        ues, owner = np.zeros((accounts.ROWS, count)), np.empty(rbs, np.int64)
-        ues[accounts.PRICE], ues[accounts.FLOOR], ues[accounts.WANTED] = price, 1, np.inf
-        ues[accounts.TOP_BPS] = RATES_BPS[-1]
-        sell(owner, ues, rate, backlog, 1e-3)
+        accounts = np.zeros(count, ACCOUNT)
+        accounts["price"], accounts["floor"], accounts["wanted"] = price, 1, np.inf
+        owner = auction.sell(accounts, rate, backlog, 1e-3)
         bids = rate * (price * (backlog > 0))[:, None]
         assert ((owner == -1) == (bids.max(axis=0) == 0)).all()
         assert (bids[owner, np.arange(rbs)] >= auction.PATIENCE * bids.max(axis=0)).all()
-        assert (ues[accounts.SPENT] == np.bincount(owner[owner >= 0], minlength=count)).all()
-
-
-@pytest.mark.parametrize(("most", "error"), [(0, 0), (5, 1e-8), (auction.HIGHEST, 1e-3)])
-def test_the_series_is_as_close_to_exp_as_it_says(most, error):
-    levels = np.linspace(0, most, 200)
-    np.testing.assert_allclose([auction._exp(x) for x in levels], np.exp(levels), rtol=error)
+        assert (accounts["spent"] == np.bincount(owner[owner >= 0], minlength=count)).all()
 
 
 def recorded(network, ues=9):
     scheduler, seen = spy(Pace())
     simulate(Scenario(network, [Service("s", ues, target_bps=4e5)], 0.03), scheduler)
     return seen
-
-
-@pytest.mark.parametrize("link", [{}, {"link": PracticalLink()}])
-@pytest.mark.parametrize("rb_group", [1, 4])
-def test_the_engines_slots_are_as_plain_as_they_claim(link, rb_group):
-    network = presets.urban_macro(sites=1).replace(carrier=Carrier(rbs=10, rb_group=rb_group), **link)
-    for slot, _ in recorded(network, 12):
-        arrays = [getattr(slot, name) for name in COUNTERS]
-        assert all(array.dtype == np.float64 and array.flags.c_contiguous for array in arrays)
 
 
 @pytest.mark.parametrize(
@@ -65,14 +44,25 @@ def test_an_edited_slot_may_hold_rates_of_any_type_and_order(edit):
         assert (pace.allocate(edited).ue == expected.ue).all()
 
 
-@pytest.mark.parametrize("kind", [Pace, PacePower])
-def test_a_slot_of_another_size_is_refused(kind):
-    small, large = (recorded(Network.replay([10.0] * ues, 6), ues) for ues in (2, 9))
-    pace = kind()
-    for slot, _ in small[:10]:
-        pace.allocate(slot)
-    with pytest.raises(InputError, match=r"began with \(2, 6\) UEs and RBs, and now has \(9, 6\)"):
-        pace.allocate(large[10][0])
+@pytest.mark.parametrize("kind", [Pace, PacePower, lambda: TRMEC(window_s=0.05)])
+def test_state_follows_the_flows_when_rows_are_shuffled_and_rbs_withheld(kind):
+    class Shuffling(Scheduler):
+        def __init__(self, shuffles):
+            self.inner, self.shuffles = kind(), shuffles
+
+        def allocate(self, slot):
+            rows = slot.rng.permutation(4) if self.shuffles else np.arange(4)
+            rbs, owner, power = np.arange(6 + slot.tti % 3), np.full(10, -1), np.zeros(10)
+            part = self.inner.allocate(slot.subset(rows, rbs))
+            owner[rbs] = np.where(part.ue < 0, -1, rows[part.ue])
+            power[rbs] = 0.1 if part.power is None else part.power * len(rbs) / 10
+            return Allocation(owner, power)
+
+    services = [Service("slow", 2, target_bps=1e5), Service("fast", 2, target_bps=6e5)]
+    scenario = Scenario(Network.replay([4, 21, 9, 13], 10), services, 0.5)
+    plain, shuffled = (simulate(scenario, Shuffling(shuffles)).ues for shuffles in (False, True))
+    assert shuffled.rate_bps.to_numpy() == pytest.approx(plain.rate_bps, rel=0.02)
+    assert (shuffled.rate_bps > 0.97 * shuffled.required_bps).all()
 
 
 @pytest.mark.parametrize(

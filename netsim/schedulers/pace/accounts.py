@@ -1,35 +1,53 @@
-"""What Pace knows of each UE: the rows of a table with a column for each UE, a layout in which pricing vectorises.
+"""What Pace knows of each flow. Time is in TTIs, and cost in RBs."""
 
-Time is in TTIs, and cost in RBs.
-"""
+import numpy as np
 
-ROWS = 27
-(
-    PACE,  # required bits a TTI
-    STOP,
-    ADMITTED,
-    BASE,  # the log price at which its good RBs match the best UE's
-    TOP_BPS,  # the highest rate that it has had on an RB
-    INTEGRAL,
-    PRICE,  # of a bit
-    SLOPE,  # how fast the price falls with each bit granted
-    WANTED,  # the bits after which it is at the floor
-    FLOOR,
-    BID,
-    TAG,  # an integer: the mask that writes its index into its bid
-    FOUND,  # an integer: its best RB when it last looked
-    ROOM,  # what is left of its queue
-    SPENT,  # RBs since the last review
-    BUDGET,
-    ON_TIME,
-    PLAYER,
-    COST,  # of meeting its target over the rest of the run
-    BITS,  # that it needs over the rest of the run
-    FORECAST,  # the bits that an RB should bring, by the channel
-    EFFICIENCY,  # the same, by what RBs did bring
-    BAND_BITS,  # of all RBs together
-    SEEN_BITS,
-    SEEN_RBS,
-    DELIVERED,  # at the last review
-    OPENED,  # when it was first seen
-) = range(ROWS)
+from netsim.core.arrays import Records
+from netsim.schedulers.slot import Slot
+
+ACCOUNT = np.dtype(
+    [
+        # Its terms, from the slot.
+        ("pace", "f8"),  # required bits a TTI
+        ("stop", "f8"),
+        ("budget", "f8"),  # for a packet's delay
+        ("on_time", "f8"),
+        ("player", "?"),
+        ("service", "i8"),
+        # What has been learnt of it.
+        ("known", "?"),  # whether it has been present yet
+        ("counted", "?"),
+        ("opened", "f8"),  # when it first was present
+        ("forecast", "f8"),  # the bits that an RB should bring, by the channel
+        ("efficiency", "f8"),  # the same, by what its RBs did bring
+        ("band_bits", "f8"),  # of all RBs together
+        ("seen_bits", "f8"),  # these two fade with time
+        ("seen_rbs", "f8"),
+        ("delivered", "f8"),  # at the last review
+        ("spent", "f8"),  # RBs since then
+        # What the last review decided.
+        ("bits", "f8"),  # that it needs over the time planned
+        ("cost", "f8"),  # of those
+        ("admitted", "?"),
+        ("base", "f8"),  # the log price at which its good RBs match the best flow's
+        # Its price in this TTI.
+        ("integral", "f8"),  # the slow part of the log price
+        ("price", "f8"),  # of a bit
+        ("slope", "f8"),  # how fast that falls with each bit granted
+        ("wanted", "f8"),  # the bits after which it is at the floor
+        ("floor", "f8"),
+    ],
+    align=True,
+)
+_BLANK = np.zeros((), ACCOUNT)
+
+
+def accounts_of(slot: Slot, owner: object) -> Records:
+    """A record for each row of the slot, which follows its flow from TTI to TTI."""
+    return slot.memory("accounts", _BLANK, owner=owner)
+
+
+def copy_terms(accounts: Records, slot: Slot) -> None:
+    accounts["pace"], accounts["stop"] = slot.required_bps * slot.tti_s, slot.stop_tti
+    accounts["budget"], accounts["on_time"] = slot.delay_budget_s / slot.tti_s, slot.on_time
+    accounts["player"], accounts["service"] = slot.adaptive, slot.service

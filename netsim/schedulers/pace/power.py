@@ -4,17 +4,18 @@ import math
 
 import numpy as np
 
-from netsim.core.arrays import TOLERANCE, Array, Ints
+from netsim.core.arrays import TOLERANCE, Array, Ints, Records
 from netsim.core.jit import kernel
 from netsim.optimize.loading import Menu
 from netsim.schedulers.allocation import IDLE
-from netsim.schedulers.pace import accounts as A
 
 # The sale is repeated at another price of power until it uses this nearly all of it.
 CLOSE = 0.1
 MOST_SALES = 12
 # In top rates of one RB for the whole budget.
 CHEAPEST_POWER = 1e-3
+# For each RB: its owner, the highest level that the owner's queue can use, and the price of a bit.
+Sale = tuple[Ints, Ints, Array]
 
 
 @kernel
@@ -30,14 +31,15 @@ def _best_level(menu: Menu, u: int, k: int, price: float, power_price: float, mo
 
 @kernel
 def _sell(
-    owner: Ints, most: Ints, paid: Array, ues: Array, menu: Menu, room: Array, tti_s: float, power_price: float
+    sale: Sale, accounts: Records, menu: Menu, room: Array, tti_s: float, power_price: float
 ) -> tuple[float, float]:
-    """Sets each RB's owner, the price that it paid, and the highest level of use. Returns the power and the bids."""
+    """Fills in the sale. Returns the power that it takes, and the sum of the bids."""
+    owner, most, paid = sale
     count, rbs = menu.cnr.shape
     top = len(menu.threshold) - 1
     price, given, bid = np.empty(count), np.zeros(count), np.empty(count)
     for u in range(count):
-        price[u], bid[u] = ues[A.PRICE, u], np.inf if room[u] > 0 else 0.0
+        price[u], bid[u] = accounts[u].price, np.inf if room[u] > 0 else 0.0
     for k in range(rbs):
         owner[k] = IDLE
     power = bids = 0.0
@@ -63,15 +65,17 @@ def _sell(
         power, bids = power + menu.threshold[level] / menu.cnr[u, k], bids + worth
         rate = menu.rate_bps[level] * menu.width[k]
         given[u] += rate
-        wanted = given[u] * tti_s < ues[A.WANTED, u]
-        price[u] = max(price[u] / (1 + ues[A.SLOPE, u] * rate * tti_s) if wanted else 0.0, ues[A.FLOOR, u])
+        account = accounts[u]
+        cheaper = price[u] / (1 + account.slope * rate * tti_s) if given[u] * tti_s < account.wanted else 0.0
+        price[u] = max(cheaper, account.floor)
         bid[u] = bid[u] if given[u] < room[u] else 0.0
     return power, bids
 
 
 @kernel
-def _load(level: Ints, owner: Ints, most: Ints, paid: Array, menu: Menu, power_price: float) -> float:
-    power = 0.0
+def _load(level: Ints, sale: Sale, menu: Menu, power_price: float) -> float:
+    """Sets each RB's level at this price of power. Returns the power that they take."""
+    (owner, most, paid), power = sale, 0.0
     for k in range(len(owner)):
         level[k] = 0 if owner[k] == IDLE else _best_level(menu, owner[k], k, paid[k], power_price, most[k])[0]
         power += menu.threshold[level[k]] / menu.cnr[owner[k], k] if level[k] else 0.0
@@ -80,14 +84,14 @@ def _load(level: Ints, owner: Ints, most: Ints, paid: Array, menu: Menu, power_p
 
 @kernel
 def sell_with_power(
-    ues: Array, menu: Menu, room: Array, tti_s: float, power_price: float, power_share: float
+    accounts: Records, menu: Menu, room: Array, tti_s: float, power_price: float, power_share: float
 ) -> tuple[Ints, Ints, float, float]:
     """Each RB's owner and level, the new price of power, and power's share in the worth of all resources."""
     rbs, cheapest = menu.cnr.shape[1], CHEAPEST_POWER * menu.rate_bps[-1]
     owner, level, most, paid = np.full(rbs, IDLE), np.full(rbs, 0), np.full(rbs, 0), np.zeros(rbs)
-    low, high, bids = 0.0, np.inf, 0.0
+    sale, low, high, bids = (owner, most, paid), 0.0, np.inf, 0.0
     for _ in range(MOST_SALES):
-        power, bids = _sell(owner, most, paid, ues, menu, room, tti_s, power_price)
+        power, bids = _sell(sale, accounts, menu, room, tti_s, power_price)
         if abs(power - 1) < CLOSE or (power < 1 and power_price <= cheapest) or high < 1.05 * low:
             break
         low, high = (power_price, high) if power > 1 else (low, power_price)
@@ -96,12 +100,12 @@ def sell_with_power(
 
     # With the owners fixed, find the lowest price that the budget allows, and spend the crumbs that it leaves.
     low, high = power_price / 16, power_price
-    while _load(level, owner, most, paid, menu, high) > 1:
+    while _load(level, sale, menu, high) > 1:
         low, high = high, 4 * high
     for _ in range(8):
         middle = math.sqrt(low * high)
-        low, high = (middle, high) if _load(level, owner, most, paid, menu, middle) > 1 else (low, middle)
-    left = 1 - _load(level, owner, most, paid, menu, high)
+        low, high = (middle, high) if _load(level, sale, menu, middle) > 1 else (low, middle)
+    left = 1 - _load(level, sale, menu, high)
     while True:
         best, best_cost, best_gain = IDLE, 1.0, 0.0
         for k in range(rbs):
@@ -120,5 +124,5 @@ def sell_with_power(
     for k in range(rbs):
         if level[k]:
             used = sold * menu.threshold[level[k]] / menu.cnr[owner[k], k] / max(1 - left, 1e-300)
-            ues[A.SPENT, owner[k]] += 1 - power_share + power_share * used
+            accounts[owner[k]].spent += 1 - power_share + power_share * used
     return owner, level, power_price, power_price / (power_price + bids)
