@@ -61,4 +61,5 @@ def profile(scenario: Scenario, scheduler: Scheduler) -> None:
 if __name__ == "__main__":
     network = presets.sector_500m(antennas=1).replace(fading=TDL("EPA"), link=PracticalLink())
     profile(Scenario(network, [Service("s", 100)], 1.0), ProportionalFair())
+    profile(Scenario(presets.urban_macro(19), [Service("s", 10)], 0.2), ProportionalFair())
     profile(web(80, 4.0), TRMEC())

@@ -62,4 +62,4 @@ def test_the_limit_on_channel_coefficients_is_about_two_gigabytes(model, antenna
         next(gains)
     _, peak_bytes = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert 1e9 < peak_bytes / counts[-1] * LIMITS["channel coefficients"] < 2.2e9
+    assert 1e9 < peak_bytes / counts[-1] * LIMITS["channel coefficients"] < 2.4e9

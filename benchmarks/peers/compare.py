@@ -32,9 +32,7 @@ def ours(ues: int) -> dict[str, float]:
         start = time.perf_counter()
         simulation = Simulation(scenario, scheduler=ProportionalFair())
         setups.append(time.perf_counter() - start)
-        while not simulation.done:
-            simulation.step()
-        totals = simulation.result().totals
+        totals = simulation.run().totals
         runs.append(time.perf_counter() - start - setups[-1])
     found = {"mbps": totals["throughput_bps"] / 1e6, "bler": totals["bler"]}
     # Loading the kernels makes the first run slower.

@@ -11,6 +11,7 @@ Array = NDArray[Any]  # of floats
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Records = NDArray[Any]
+Record = Any  # one of those, whose fields a kernel reads as attributes
 AnyArray = TypeVar("AnyArray", bound=NDArray[Any])
 
 # Relative slack when a rate is held against its requirement, so that rounding error fails nobody.
@@ -20,7 +21,7 @@ MAX_DB = 300.0
 
 
 def frozen(array: AnyArray) -> AnyArray:
-    array.setflags(write=False)
+    array.setflags(False)  # type: ignore[call-arg]  # `write`, which as a keyword takes thrice the time
     return array
 
 

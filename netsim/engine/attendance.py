@@ -21,7 +21,7 @@ class Attendance:
         self._changes = {0, *self._start.tolist(), *self._stop.tolist()}
         self._offered = np.zeros(len(cell), bool)
         self._left_satisfied = np.zeros(len(cell), bool)
-        self.waiting = True  # whether some flow has been offered nothing yet
+        self.waiting: set[int] = set()  # the flows that have been offered nothing yet
 
     def leaving(self, tti: int) -> Ints | None:
         """The flows whose last TTI was the one before; None if none comes or goes."""
@@ -36,7 +36,7 @@ class Attendance:
         if tti not in self._changes and (offered == self._offered).all():
             return False
         self._offered, came = offered, offered & (self._start <= tti) & (self._start < self._stop)
-        self.waiting = not offered.all()
+        self.waiting = set(np.flatnonzero(~offered).tolist())
         self.present = frozen((self._start <= tti) & (tti < self._stop))
         self.counted = frozen(self.present & offered)
         # Those who left unsatisfied must be made up for, but the future is not known.

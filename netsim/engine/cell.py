@@ -26,7 +26,11 @@ class Cell:
         """`settings` are the fields of its slots that never change."""
         self.index, self.rows = index, slice(0, 0)
         self.groups: Mask | slice = slice(None) if usable.all() else usable
-        self._memory, self._fields = memory, settings | {"cell": index}
+        self._memory, self._fields = (
+            memory,
+            settings | dict.fromkeys((*STATUS, "rate_bps", "_snr", "tti", "mcs", "power_budget")),
+        )
+        self._fields["cell"] = index
 
     def enrol(self, roster: Roster, flows: Flows) -> None:
         """Take up its flows."""
@@ -48,13 +52,10 @@ class Cell:
 
     def slot(self, tti: int, table: McsTable, belief: Belief, status: Array) -> Slot:
         rows = self.rows
-        slot = assembled(
-            self._fields,
-            zip(STATUS, status[:, rows], strict=False),
-            rate_bps=belief.rate_bps[rows],
-            tti=tti,
-            power_budget=belief.power_budget[self.index],
-            _snr=partial(belief.snr, rows),
-            mcs=table,
-        )
+        fields = self._fields.copy()
+        for index, name in enumerate(STATUS):
+            fields[name] = status[index, rows]
+        fields["rate_bps"], fields["_snr"] = belief.rate_bps[rows], partial(belief.snr, rows)
+        fields["tti"], fields["mcs"], fields["power_budget"] = tti, table, belief.power_budget[self.index]
+        slot = assembled(fields)
         return slot if isinstance(self.groups, slice) else slot.subset(rbs=np.flatnonzero(self.groups))

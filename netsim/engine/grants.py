@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from netsim.core.arrays import Array, Ints, Mask
+from netsim.core.arrays import TOLERANCE, Array, Ints, Mask
 from netsim.core.errors import InputError
 from netsim.core.jit import kernel
 from netsim.engine.roster import Roster
@@ -24,12 +24,9 @@ class Grid:
         self.ue: Ints = self.flow.copy()
         self.power: Array = np.zeros(self.flow.shape)  # 1 is equal power
         self.cqi: Ints = np.zeros_like(self.flow)
+        self.empty = True  # whether the grants left it so
         # Unsigned, which spares a kernel the test for a negative index.
         self.group_of: Ints = (np.arange(carrier.rbs) // carrier.rb_group).astype(np.uint64)
-
-    def clear(self) -> None:
-        self.flow[:] = self.ue[:] = IDLE
-        self.power[:] = 0
 
 
 class WrongAllocation(InputError):
@@ -51,21 +48,29 @@ class Grants:
         grid, checked_later = self.grid, []
         try:
             for slot, allocation, groups in decisions:
-                plain = type(allocation) is Allocation and allocation.power is None
-                if plain and allocation.ue.shape == slot.mcs.width.shape:
-                    checked_later.append((slot, groups))
-                else:
+                if not _looks_sound(allocation, slot.mcs.width.shape):
                     _check(slot, allocation)
-                    if allocation.power is not None:
-                        self._power[slot.cell, groups] = allocation.power / slot.mcs.equal_power
+                checked_later.append((slot, groups))
+                if allocation.power is not None:
+                    self._power[slot.cell, groups] = allocation.power / slot.mcs.equal_power
                 self._row[slot.cell, groups] = allocation.ue
             rows = roster.first_row, roster.flow, roster.ue, backlog_bits
-            if not _lay(self._row, self._power, rows, grid.group_of, (grid.flow, grid.ue, grid.power)):
+            rbs = _lay(self._row, self._power, rows, grid.group_of, (grid.flow, grid.ue, grid.power))
+            grid.empty = rbs == 0
+            if rbs < 0:
                 for slot, groups in checked_later:
                     _check(slot, Allocation(self._row[slot.cell, groups]))
         except BaseException:
             self._row[:], self._power[:] = IDLE, 1
             raise
+
+
+def _looks_sound(allocation: Allocation, shape: tuple[int, ...]) -> bool:
+    """A quick test of all but the rows named, which `_lay` checks."""
+    if type(allocation) is not Allocation or allocation.ue.shape != shape:
+        return False
+    power = allocation.power
+    return power is None or (power.shape == shape and power.min() >= 0 and power.sum() <= 1 + TOLERANCE)
 
 
 def _check(slot: Slot, allocation: Allocation) -> None:
@@ -78,20 +83,21 @@ def _check(slot: Slot, allocation: Allocation) -> None:
 @kernel
 def _lay(
     granted: Ints, boost: Array, rows: tuple[Ints, Ints, Ints, Array], group_of: Ints, grid: tuple[Ints, Ints, Array]
-) -> bool:
-    """Returns whether every cell named only rows that it has. The grants are then cleared for the next TTI."""
+) -> int:
+    """Returns the RBs laid, or -1 if a cell named a row that it lacks. The grants are then cleared for the next TTI."""
     first_row, flow_of, ue_of, backlog_bits = rows
-    flow, ue, power = grid
+    (flow, ue, power), rbs = grid, 0
     for cell in range(len(granted)):
         for k in range(len(group_of)):
             place = granted[cell, group_of[k]]
             row = first_row[cell] + place
             if not IDLE <= place < first_row[cell + 1] - first_row[cell]:
-                return False
+                return -1
             if place != IDLE and backlog_bits[row] > 0:
                 flow[cell, k], ue[cell, k], power[cell, k] = flow_of[row], ue_of[row], boost[cell, group_of[k]]
+                rbs += 1
             else:
                 flow[cell, k], ue[cell, k], power[cell, k] = IDLE, IDLE, 0.0
     granted.fill(IDLE)
     boost.fill(1.0)
-    return True
+    return rbs

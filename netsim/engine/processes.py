@@ -12,33 +12,20 @@ from netsim.engine.world import World
 from netsim.schedulers.slot import Slot
 from netsim.traffic.source import Flow, Packets
 
-CONTROL, ARRIVALS, SCHEDULING, RECEPTION, PHASES = range(5)
+CONTROL, ARRIVALS, AIR, PHASES = range(4)
 Process = Generator[Event, Any, None]
 BURST = "packets from one source in one TTI"
 # Bits stay exact in a double up to far more than this.
 LARGEST_BYTES = 1e12
 
 
-def air_clock(
-    env: Environment,
-    world: World,
-    pose: Callable[[list[Slot]], None],
-    sleepers: dict[int, Event],
-    observer: Callable[[World], None] | None,
-) -> Process:
-    """Carry each TTI over the air. Whoever drives SimPy must `grant` the slots posed before its next event."""
-    yield env.timeout(SCHEDULING)
+def air_clock(env: Environment, world: World, pose: Callable[[list[Slot]], None]) -> Process:
+    """Open each TTI. Whoever drives SimPy must have the slots granted and the TTI closed before its next event."""
+    yield env.timeout(AIR)
     for tti in range(world.ttis):
         pose(world.open_tti(tti))
-        yield env.timeout(RECEPTION - SCHEDULING)
-        world.close_tti()
-        if observer is not None:
-            observer(world)
-        if sleepers:
-            for flow in world.queues.released():
-                sleepers.pop(flow).succeed()
         # The last wait lets the sources that were just woken finish their step.
-        yield env.timeout(PHASES - RECEPTION + SCHEDULING if tti + 1 < world.ttis else 0)
+        yield env.timeout(PHASES if tti + 1 < world.ttis else 0.5)
 
 
 def traffic_source(

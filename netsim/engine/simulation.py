@@ -39,9 +39,7 @@ def simulate(
         trace: A folder for the per-TTI tables ues.parquet and grants.parquet.
     """
     simulation = Simulation(scenario, seed, scheduler=as_scheduler(scheduler), trace=trace)
-    while not simulation.done:
-        simulation.step()
-    return simulation.result()
+    return simulation.run()
 
 
 class Simulation(Spellchecked):
@@ -78,7 +76,7 @@ class Simulation(Spellchecked):
         self._failure: BaseException | None = None
 
         self._env = env = Environment()
-        sleepers: dict[int, Event] = {}
+        self._sleepers: dict[int, Event] = {}
         self._users = [
             users_process(function, Controls(env, world, self._schedulers, self._records, index))
             for index, function in enumerate(scenario.processes)
@@ -86,8 +84,8 @@ class Simulation(Spellchecked):
         for process in self._users:
             env.process(process)
         for index, (flow, packets) in self._sources.items():
-            env.process(processes.traffic_source(env, world, index, flow, packets, sleepers))
-        self._clock = env.process(processes.air_clock(env, world, self._pose, sleepers, self._tracer))
+            env.process(processes.traffic_source(env, world, index, flow, packets, self._sleepers))
+        self._clock = env.process(processes.air_clock(env, world, self._pose))
         self._go_on()
 
     @property
@@ -125,6 +123,14 @@ class Simulation(Spellchecked):
             raise InputError(f"Wrong allocation for TTI {self._world.tti}, cell {error.cell}: {error}") from None
         self._go_on()
 
+    def run(self) -> Result:
+        """Let the simulation's own scheduler decide all the steps that are left."""
+        if self._result is None:
+            self.step()
+        while self._result is None:
+            self._go_on(self._schedulers)
+        return self._result
+
     def result(self) -> Result:
         """The figures of the drop, once it is done."""
         if self._result is None:
@@ -134,17 +140,28 @@ class Simulation(Spellchecked):
 
     def _pose(self, slots: list[Slot]) -> None:
         self._slots = slots
-        if not slots and self._world.table is not None:
+        if not slots:
             self._world.grant([], [])
+            self._close_tti()
+
+    def _close_tti(self) -> None:
+        self._world.close_tti()
+        if self._tracer is not None:
+            self._tracer(self._world)
+        if self._world.queues.any_released:
+            for flow in self._world.queues.released():
+                self._sleepers.pop(flow).succeed()
 
     def _go_on(self, schedulers: list[Scheduler] | None = None) -> None:
-        """Let `schedulers` decide, if any, then run SimPy until there is something to decide again."""
+        """Let `schedulers` decide, if any, and close the TTI. Then run SimPy until there is more to decide."""
         try:
             if schedulers is not None:
                 self._schedule(schedulers)
-            self._slots, next_event = [], self._env.step
+            if self._slots:
+                self._close_tti()
+            self._slots = []
             while not self._slots and self._clock.is_alive:
-                next_event()
+                self._env.step()
             if not self._slots:
                 self._finish()
             return

@@ -64,15 +64,14 @@ class World:
         if restarts:
             self._restart_counters()
         leaving = self.attendance.leaving(tti)
-        if leaving is not None:
+        if leaving is not None and len(leaving):
             self._leave(leaving)
-        newcomers = self.attendance.waiting and bool(self.queues.arrivals)
+        newcomers = self.queues.arrivals and not self.attendance.waiting.isdisjoint(self.queues.arrivals[::4])
         self.queues.admit(tti * self.tti_s)
         if (leaving is not None or restarts or newcomers) and self.attendance.update(tti, self.offered()):
             self._call_roll()
         self.status = self.ledger.open_tti(tti, self._span(), self.roster.flow)
         if self.table is None:
-            self.grid.clear()
             return []
         self.belief = self.link.believe(tti, self.table, self.roster, self._present)
         return [cell.slot(tti, self.table, self.belief, self.status) for cell in self._serving]
@@ -85,8 +84,8 @@ class World:
         """Send what was granted, and bring the queues and accounts up to the TTI's end."""
         if self.table is not None:
             self.downlink_ttis += 1
-            blocks, bits = self.link.carry(self.tti, self.table, self.grid)
-            self.queues.carry(blocks, bits, (self.tti + 1) * self.tti_s)
+            if carried := self.link.carry(self.tti, self.table, self.grid):
+                self.queues.carry(*carried, (self.tti + 1) * self.tti_s)
         self.ledger.close_tti(self.tti)
 
     def switch(self, cell: int, on: bool) -> None:
@@ -153,6 +152,8 @@ class World:
 
     def _span(self) -> int:
         """The TTIs whose requirement falls due now: this one, and the uplink slots that follow it."""
+        if len(self.link.tables) == 1:
+            return 1
         if self.tti < self._charged:
             return 0
         tables = self.link.tables

@@ -3,6 +3,7 @@
 import dataclasses
 import warnings
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -116,6 +117,7 @@ def group_widths(carrier: Carrier) -> Array:
     return np.bincount(np.arange(carrier.rbs) // carrier.rb_group).astype(float)
 
 
+@lru_cache(maxsize=16)
 def mcs_tables(carrier: Carrier, target_bler: float) -> list[McsTable | None]:
     """The table of each slot of the TDD pattern; None for an uplink slot."""
     per_symbol, width = SUBCARRIERS * (1 - carrier.overhead), group_widths(carrier)

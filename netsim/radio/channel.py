@@ -60,14 +60,20 @@ class Channel:
 
     def transmit(self, tti: int, ue: Ints, power: Array) -> Array:
         """Send to these UEs, -1 for none, at this power, 1 being equal. Returns their SINRs. All are cell × RB."""
-        link = _links(ue, self._link_of)
+        link = ue if self.cells == 1 else _links(ue, self._link_of)
         sinr = _picked(self._signal.at(tti, link), self._mean, link)
         if self._interference is not None:
-            self._interference.send(tti, _filled(power, self.usable, self.drop.always_on) if self._fills else power)
+            self.send(tti, power)
             sinr /= 1 + self._interference.at(link)
         return sinr
 
+    def send(self, tti: int, power: Array) -> None:
+        """As `transmit`, where nobody receives."""
+        if self._interference is not None:
+            self._interference.send(tti, _filled(power, self.usable, self.drop.always_on) if self._fills else power)
+
     def switch(self, cell: int, on: bool) -> None:
+        self.usable = self.usable.copy()
         self.usable[cell] = self.drop.usable[cell] & on
 
     def _fade(self, cells: Ints, antenna: Antenna, index: int) -> Gains:

@@ -47,9 +47,9 @@ class _Candidates(NamedTuple):
 
 def place(network: Network, ues: int, seed: int) -> Drop:
     cells, attachment = np.arange(network.layout.cells), network.attachment
-    usable, on = usable_rbs(network.bands, len(cells), network.carrier), ~np.isin(cells, network.switched_off)
+    usable, on = usable_rbs(network.bands, len(cells), network.carrier), ~_among(network.switched_off, cells)
     listed = network.always_on
-    always_on = np.isin(cells, listed) if isinstance(listed, tuple) else np.full(len(cells), listed)
+    always_on = _among(listed, cells) if isinstance(listed, tuple) else np.full(len(cells), listed)
     if network.replayed is not None:
         return Drop(frozen(np.zeros(ues, np.int64)), usable, on, always_on, np.zeros((ues, 1)), None, {})
 
@@ -73,6 +73,10 @@ def place(network: Network, ues: int, seed: int) -> Drop:
     }
     coverage = Coverage(found.gain_db, found.offset_m, found.below_m)
     return Drop(frozen(cell), usable, on, always_on, snr, coverage, facts)
+
+
+def _among(listed: tuple[int, ...], cells: Ints) -> Mask:
+    return np.array([cell in listed for cell in cells.tolist()])
 
 
 def _scatter(network: Network, placement: Generator, shadowing: Generator, home: Ints) -> _Candidates:

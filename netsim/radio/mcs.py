@@ -1,6 +1,7 @@
 """Modulation and coding schemes: the SNR that each needs, its rate and its error curve."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
@@ -68,10 +69,10 @@ class McsTable:
         levels = np.array(list(zip(snr, bits, mean_db, spread_db, beta, strict=True)), LEVEL)
         return cls(*map(frozen, (snr, bits, rate_bps, curves, width, levels)))
 
-    @property
+    @cached_property
     def equal_power(self) -> Array:
         """Each group's share of the power when every RB has the same."""
-        return self.width / self.width.sum()
+        return frozen(self.width / self.width.sum())
 
     def cqi(self, snr: Array) -> Array:
         return np.searchsorted(self.snr[1:] * (1 - TOLERANCE), snr, side="right").astype(float)
@@ -81,7 +82,7 @@ class McsTable:
         return self.rb_rates(snr) if self.width[0] == 1 else self.rb_rates(snr) * self.width
 
     def rb_rates(self, snr: Array) -> Array:
-        return _rates(frozen(snr.view()), self.snr, self.rate_bps)
+        return _rates(snr, self.snr, self.rate_bps)
 
 
 @kernel

@@ -17,8 +17,9 @@ from netsim.radio.carrier import Carrier
 
 LANES = 16
 SINGLE_TTIS = 500
-# So many paths' sinusoids fit the first-level cache.
-CHUNK = 256
+# So many paths' sinusoids fit the second-level cache.
+CHUNK = 1024
+Parts = tuple[Array, Array]  # real and imaginary
 _EVERYTHING = np.zeros((0, 0), np.int64)
 
 
@@ -77,12 +78,14 @@ def _response(delay_s: Array, carrier: Carrier) -> Array:
 def _each_taps(exact: NDArray[Any], turn: Array) -> Iterator[Array]:
     """For each TTI, the sum of each path's sinusoids: real and imaginary part × (link, antenna, path)."""
     step, leap = _planes(np.broadcast_to(_phasors(turn, 1), exact.shape)), None
-    # Several TTIs at a time, while the sinusoids are in the cache; no more than take the sinusoids' own memory.
-    batch = len(exact)
+    # Several TTIs at a time, while the sinusoids are in the cache; in a large drop, as many as take their memory.
+    batch = max(len(exact), min(32 * CHUNK // max(exact[0].size, 1), 16))
     # Singles are twice as fast, and doubles put them back on course before their rounding errors add up.
     while True:
         state = _planes(exact)
-        for done in range(0, SINGLE_TTIS, batch):
+        # A snapshot needs only the first.
+        yield from _advance(state, step, 1)
+        for done in range(1, SINGLE_TTIS, batch):
             yield from _advance(state, step, min(batch, SINGLE_TTIS - done))
         del state
         leap = _phasors(turn, SINGLE_TTIS) if leap is None else leap
@@ -108,15 +111,23 @@ def _advance(state: Array, step: Array, ttis: int) -> Array:
     """Sum each path's sinusoids, and turn them by one TTI, `ttis` times over."""
     taps = np.zeros((ttis, 2, state.shape[2]), np.float32)
     for first in range(0, state.shape[2], CHUNK):
-        paths = range(np.uint64(first), np.uint64(min(first + CHUNK, state.shape[2])))
-        for m in range(state.shape[1]):
-            for t in range(ttis):
-                for i in paths:
-                    a, b, cos, sin = state[0, m, i], state[1, m, i], step[0, m, i], step[1, m, i]
-                    taps[t, 0, i] += a
-                    taps[t, 1, i] += b
-                    state[0, m, i], state[1, m, i] = a * cos - b * sin, a * sin + b * cos
+        paths = slice(first, first + CHUNK)
+        for t in range(ttis):
+            for m in range(state.shape[1]):
+                sinusoid, turn = (state[0, m, paths], state[1, m, paths]), (step[0, m, paths], step[1, m, paths])
+                _add_and_turn((taps[t, 0, paths], taps[t, 1, paths]), sinusoid, turn)
     return taps
+
+
+@fused_kernel
+def _add_and_turn(total: Parts, sinusoid: Parts, turn: Parts) -> None:
+    """On plain rows, or the loop is not vectorised."""
+    (total_a, total_b), (real, imag), (cos, sin) = total, sinusoid, turn
+    for i in range(len(real)):
+        a, b, c, s = real[i], imag[i], cos[i], sin[i]
+        total_a[i] += a
+        total_b[i] += b
+        real[i], imag[i] = a * c - b * s, a * s + b * c
 
 
 @fused_kernel

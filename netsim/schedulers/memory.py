@@ -31,8 +31,8 @@ class Memory:
         if owner is None:
             return name
         known = self._owners.setdefault((cell, name), [])
-        for place in reversed(range(len(known))):
-            if known[place] is owner:
+        for place, other in enumerate(known):
+            if other is owner:
                 return name, place
         known.append(owner)
         return name, len(known) - 1

@@ -1,6 +1,6 @@
 """What a scheduler is given."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -30,7 +30,8 @@ STATUS = (
     "packets_on_time",
     "packets_late",
 )
-_BY_ROW = (*_MASKS, *_INDICES, *_TERMS, *STATUS)
+_BY_ROW = frozenset((*_MASKS, *_INDICES, *_TERMS, *STATUS))
+_BY_CELL = ("min_satisfied", "cell", "tti", "ttis", "tti_s", "downlink_share", "power_budget", "mcs", "rng", "_keeping")
 
 
 class Keeping(NamedTuple):
@@ -114,7 +115,7 @@ class Slot:
     def __post_init__(self) -> None:
         """A slot edited with `dataclasses.replace` may hold arrays of any type and size, and kernels check none."""
         rows, rbs = len(self.flow_id), len(self.mcs.width)
-        for name in ("rate_bps", *_BY_ROW):
+        for name in ("rate_bps", *sorted(_BY_ROW)):
             array = _converted(name, getattr(self, name))
             if array.shape != ((rows, rbs) if name == "rate_bps" else (rows,)):
                 raise InputError(
@@ -147,7 +148,7 @@ class Slot:
             min_satisfied: How many UEs of each service to satisfy; by default all.
         """
         fields = snapshot_fields(required_bps, rate_bps, snr_db, service, min_satisfied)
-        return assembled(fields, _keeping=Keeping(Memory(len(fields["rate_bps"])), slice(None)))
+        return assembled(fields | {"_keeping": Keeping(Memory(len(fields["rate_bps"])), slice(None))})
 
     @cached_property
     def snr(self) -> Array:
@@ -203,7 +204,7 @@ class Slot:
             rows: The flows to keep, as indices, a mask or a slice; by default all.
             rbs: The RBs to keep, likewise.
         """
-        fields = {name: value for name, value in vars(self).items() if name not in ("snr", "snr_db")}
+        fields = {name: getattr(self, name) for name in _BY_CELL}
         chosen = _indices("rows", rows, len(self.rate_bps))
         columns = _indices("rbs", rbs, self.rate_bps.shape[1])
 
@@ -211,9 +212,9 @@ class Slot:
             grid = grid if rows is None else grid.take(chosen, axis=0)
             return frozen(grid if rbs is None else grid.take(columns, axis=1))
 
+        fields["_lookup"] = lambda name: getattr(self, name) if rows is None else frozen(getattr(self, name)[chosen])
         if rows is not None:
-            fields |= {name: frozen(fields[name][chosen]) for name in _BY_ROW}
-            sizes = np.bincount(fields["service"][fields["counted"]], minlength=len(self.min_satisfied))
+            sizes = np.bincount(self.service[chosen][self.counted[chosen]], minlength=len(self.min_satisfied))
             fields["min_satisfied"] = frozen(np.minimum(self.min_satisfied, sizes))
             memory, kept = self._keeping
             places = chosen + (kept.start or 0) if isinstance(kept, slice) else kept[chosen]
@@ -222,7 +223,8 @@ class Slot:
             if not len(columns):
                 raise InputError("rbs= leaves no RB. Skip the scheduler instead of handing it an empty slot.")
             fields["mcs"] = replace(self.mcs, width=frozen(self.mcs.width[columns]))
-        return assembled(fields, rate_bps=cut(self.rate_bps), _snr=self._snr and (lambda: cut(self.snr)))
+        fields["rate_bps"], fields["_snr"] = cut(self.rate_bps), self._snr and (lambda: cut(self.snr))
+        return assembled(fields, _Subset)
 
     def memory(self, name: str, initial: ArrayLike = 0.0, *, owner: object = None) -> NDArray[Any]:
         """An array to change in place, with a row for each flow. The engine keeps each row with its flow.
@@ -244,11 +246,19 @@ class Slot:
         return f"Slot(ues={len(self.rate_bps)}, rbs={self.rate_bps.shape[1]}, tti={self.tti} of {self.ttis})"
 
 
-def assembled(fields: Mapping[str, Any], pairs: Iterable[tuple[str, Any]] = (), **others: Any) -> Slot:
+class _Subset(Slot):
+    """It cuts each array by row when that is first read: most schedulers read only a few."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _BY_ROW:
+            raise AttributeError(f"'Slot' object has no attribute {name!r}", name=name, obj=self)
+        return vars(self).setdefault(name, self._lookup(name))
+
+
+def assembled(fields: dict[str, Any], kind: type[Slot] = Slot) -> Slot:
     """A slot of fields that are known to be sound. Checking them would take longer than a simple scheduler does."""
-    slot = object.__new__(Slot)
-    slot.__dict__.update(fields)
-    slot.__dict__.update(pairs, **others)
+    slot = object.__new__(kind)
+    object.__setattr__(slot, "__dict__", fields)
     return slot
 
 
@@ -265,7 +275,7 @@ def _indices(name: str, chosen: Any, count: int) -> Ints:
         return np.arange(count)[chosen or slice(None)]
     given = np.asarray(chosen)
     if given.dtype == bool and given.shape == (count,):
-        return np.flatnonzero(given)
+        return given.nonzero()[0]
     if given.ndim == 1 and (given.dtype.kind in "iu" or not given.size):
         indices = given.astype(np.int64)
         if not len(indices) or (indices.min() >= 0 and indices.max() < count and np.bincount(indices).max() == 1):

@@ -52,11 +52,14 @@ class Queues:
         self._pool: Records = np.zeros(1, NODE)
         self._pool["next"] = NONE
         self._free = 0
+        self.any_released = False  # whether `released` has news
+        self._discards = False
 
     def open(self, flows: Ints, limit_bits: float, discard_s: float, budget_s: float) -> None:
         """Make these queues finite."""
         for name, value in zip(("finite", *_SETTINGS), (1, limit_bits, discard_s, budget_s), strict=True):
             self.flows[name][flows] = value
+        self._discards |= discard_s < np.inf
         if not len(self.delay_counts):
             self.delay_counts = np.zeros((len(self.flows), delays.BINS), np.int64)
 
@@ -66,13 +69,14 @@ class Queues:
 
     def admit(self, now_s: float) -> None:
         """Discard what has waited too long, then take in the arrivals."""
-        if not len(self.delay_counts):
+        if not self.arrivals and not self._discards and (self._free >= len(self.flows) or not len(self.delay_counts)):
             return
         # Each flow may also cut one piece in this TTI.
         needed = len(self.arrivals) // 4 + len(self.flows)
         if self._free - len(self.flows) < needed:
             self._grow(needed)
-        self._free = _admit(self.flows, self._pool, np.array(self.arrivals, float), now_s, self.delay_counts)
+        arrivals = np.array(self.arrivals, float)
+        self._free, self.any_released = _admit(self.flows, self._pool, arrivals, now_s, self.delay_counts)
         self.arrivals.clear()
 
     def carry(self, blocks: Records, bits: Array, now_s: float) -> None:
@@ -83,10 +87,13 @@ class Queues:
             bits: Each flow's part of its UE's new block. What a flow cannot fill goes to the UE's others, by priority.
             now_s: When they are received.
         """
-        _carry(self.flows, self._pool, self._holds, self._of_ue, (blocks, bits), now_s, self.delay_counts)
+        self._free, self.any_released = _carry(
+            self.flows, self._pool, self._holds, self._of_ue, (blocks, bits), now_s, self.delay_counts
+        )
 
     def released(self) -> list[int]:
         """The flows whose awaited packet has left since the last call."""
+        self.any_released = False
         return _released(self.flows, self._pool).tolist()
 
     def on_time(self, end_s: Array) -> Array:
@@ -180,7 +187,7 @@ def _drain(flows: Records, pool: Records, f: int, bits: float, received: Flag, n
 
 
 @kernel
-def _admit(flows: Records, pool: Records, arrivals: Array, now_s: float, counts: Ints) -> int:
+def _admit(flows: Records, pool: Records, arrivals: Array, now_s: float, counts: Ints) -> tuple[int, bool]:
     no = np.bool_(False)  # a literal would compile the callees once more
     for f in range(len(flows)):
         while now_s - flows[f].hol_arrival_s >= flows[f].discard_s - 1e-9:
@@ -200,9 +207,15 @@ def _admit(flows: Records, pool: Records, arrivals: Array, now_s: float, counts:
             pool[queue.tail].next = node
         queue.tail = node
         queue.backlog += bits
+    return _take_stock(flows, pool)
+
+
+@kernel
+def _take_stock(flows: Records, pool: Records) -> tuple[int, bool]:
+    """Note each queue's head. Returns the free nodes, and whether any source is to be woken."""
     for f in range(len(flows)):
         flows[f].hol_bits = 0.0 if flows[f].head == NONE else pool[flows[f].head].bits
-    return int(pool[FREE].size)
+    return int(pool[FREE].size), pool[FREE].awaited > 0
 
 
 @kernel
@@ -214,7 +227,7 @@ def _carry(
     sent: tuple[Records, Array],
     now_s: float,
     counts: Ints,
-) -> None:
+) -> tuple[int, bool]:
     by_ue, first = of_ue
     blocks, bits = sent
     for block in blocks:
@@ -238,6 +251,7 @@ def _carry(
                 if not flows[f].finite:
                     flows[f].delivered += held.bits * block.received
                 _end_hold(flows, pool, f, held.node, block.received != 0, now_s, counts)
+    return _take_stock(flows, pool)
 
 
 @kernel

@@ -80,7 +80,7 @@ def test_heights_set_distances_and_angles():
     network = Network(layout=layout, antenna=antenna, path_loss=LogDistance(shadowing_db=0), fading=fading)
     channel = Channel(network, 2, 0)
     channel.transmit(0, np.array([[0] * 100, [1] * 100]), np.ones((2, 100)))
-    off_tilt_deg = np.degrees(np.arctan([4 / 3, -4 / 3])) - 10
+    off_tilt_deg = np.degrees(np.arctan([-4 / 3, 4 / 3])) - 10
     np.testing.assert_allclose(channel.drop.facts["gain_db"], -34.5 - 35 * np.log10(50) - 12 * (off_tilt_deg / 65) ** 2)
     assert positions == [[[30, 0, -40], [30, 0, 40]], [[-970, 0, 0], [1030, 0, 0]]]
 

@@ -57,8 +57,10 @@ def test_drops_without_a_verdict_count_for_neither_mean_nor_interval():
 def test_the_report_has_the_notes_and_needs_no_verdict(monkeypatch):
     def unjudged(*arguments):
         result = simulate(*arguments)
-        result._totals.update(satisfaction=math.nan, outage=math.nan)
-        result._tables["services"]["satisfaction"] = result._tables["services"]["satisfaction"] * math.nan
+        result.measures.totals.update(satisfaction=math.nan, outage=math.nan)
+        result.measures.tables["services"]["satisfaction"] = (
+            result.measures.tables["services"]["satisfaction"] * math.nan
+        )
         return result
 
     monkeypatch.setattr("netsim.study.work.simulate", unjudged)

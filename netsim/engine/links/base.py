@@ -1,7 +1,8 @@
 """What the engine asks of a link."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from netsim.radio.mcs import McsTable
 UE_TALLY = np.dtype([("blocks", "i8"), ("errors", "i8")])
 
 
-class Belief(NamedTuple):
+@dataclass(slots=True)
+class Belief:
     """What the base stations believe in one TTI. Nothing in it changes afterwards."""
 
     rate_bps: Array  # row × RB group
@@ -22,11 +24,8 @@ class Belief(NamedTuple):
     power_budget: list[float]  # each cell's share of the power that retransmissions leave
 
 
-class Carried(NamedTuple):
-    """What a TTI's transmissions came to, for `Queues.carry`."""
-
-    blocks: Records  # of traffic.queues.FATE
-    bits: Array  # each flow's part of its UE's new block
+# What a TTI's transmissions came to: records of traffic.queues.FATE, and each flow's part of its UE's new block.
+Carried = tuple[Records, Array]
 
 
 class Tally:
@@ -46,8 +45,11 @@ class Link(Protocol):
     def believe(self, tti: int, table: McsTable, roster: Roster, present: Mask) -> Belief:
         """`present` has an entry for each row. The others get no rate."""
 
-    def carry(self, tti: int, table: McsTable, grid: Grid) -> Carried:
-        """Send what was granted, and whatever must be sent again. The grid is changed to what was sent."""
+    def carry(self, tti: int, table: McsTable, grid: Grid) -> Carried | None:
+        """Send what was granted, and whatever must be sent again. The grid is changed to what was sent.
+
+        Returns None if that was nothing.
+        """
 
     def release(self, ues: Ints) -> None:
         """Forget these UEs' blocks: none of their flows is left."""

@@ -24,8 +24,12 @@ def effective_snr(snr: Array, count: int, beta: float) -> float:
     least, total = np.inf, 0.0
     for i in range(count):
         least = min(least, snr[i])
+    term = 1.0
     for i in range(count):
-        total += math.exp((least - snr[i]) / beta) if snr[i] > least else 1.0
+        # Believed SNRs repeat over a sub-band.
+        if i == 0 or snr[i] != snr[i - 1]:
+            term = math.exp((least - snr[i]) / beta) if snr[i] > least else 1.0
+        total += term
     return least - beta * math.log(total / count)
 
 

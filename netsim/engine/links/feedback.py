@@ -30,17 +30,22 @@ class Feedback:
         self._next_report = 0
         self._on_the_way: deque[tuple[int, Array]] = deque()
 
-    def believed_snr(self, tti: int, table: McsTable, busy: Ints) -> Array:
-        """UE × sub-band; nothing for a UE whose HARQ processes are all `busy`."""
+    def listen(self, tti: int, table: McsTable) -> bool:
+        """Let the UEs measure, if it is time. Returns whether a report has come in."""
         if tti >= self._next_report:
             capacity = np.log(np.add(self.channel.sinr(tti), 1, dtype=np.float32))
             report = _quantise(capacity, self._band_rbs, table.snr)
             # The first report stands for the one that a UE sends as it attaches.
             self._on_the_way.append((tti + self._delay if self._next_report else tti, report))
             self._next_report = tti + max(self._period, 1)
+        waiting = len(self._on_the_way)
         while self._on_the_way and self._on_the_way[0][0] <= tti:
             self._report = self._on_the_way.popleft()[1]
             _relent(self._report, self.offset_db, table.snr.item(1), self.steps_db[0])
+        return len(self._on_the_way) < waiting
+
+    def believed_snr(self, busy: Ints) -> Array:
+        """UE × sub-band; nothing for a UE whose HARQ processes are all `busy`."""
         return _offset(self._report, self.offset_db, busy, self.link.harq_processes)
 
     def acknowledge(self, fates: Records, tally: Records) -> None:

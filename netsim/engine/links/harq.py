@@ -50,8 +50,13 @@ def reserve(
             for g in range(len(width)):
                 if reserved[cell, g] == FREE and snr[u, band_of[g]] > best_snr:
                     best, best_snr = g, snr[u, band_of[g]]
-            reserved[cell, best], needed, free[cell] = code, needed - int(width[best]), free[cell] - width[best]
-            budget[cell] = max(budget[cell] - width[best] * block.power / rbs[cell], 0.0)
+            # The groups of a sub-band are equally good, so those that follow need no search.
+            for g in range(best, len(width)):
+                if needed <= 0 or snr[u, band_of[g]] != best_snr:
+                    break
+                if reserved[cell, g] == FREE:
+                    reserved[cell, g], needed, free[cell] = code, needed - int(width[g]), free[cell] - width[g]
+                    budget[cell] = max(budget[cell] - width[g] * block.power / rbs[cell], 0.0)
     return reserved, budget
 
 

@@ -28,6 +28,7 @@ class Ideal:
         self.tables, self.tally = mcs_tables(carrier, settings.target_bler), Tally(flows, ues)
         self._channel, self._rng, self._rb_group = channel, rng, carrier.rb_group
         self._whole_power = [1.0] * channel.cells
+        self._present: Mask | None = None
         # To the queues, the RBs that a UE received are one block.
         self._blocks = np.zeros(ues, FATE)
         self._blocks["ue"], self._blocks["new"], self._blocks["received"], self._blocks["ends"] = range(ues), 1, 1, 1
@@ -37,15 +38,22 @@ class Ideal:
         if self._rb_group > 1:
             # A group's one MCS must suit its worst RB.
             self._snr = np.minimum.reduceat(self._snr, np.arange(0, self._snr.shape[1], self._rb_group), axis=1)
-        snr = frozen(_by_row(self._snr, roster.ue, present))
+        if present is not self._present:
+            # Mostly the rows are just the UEs.
+            self._present, self._as_ues = present, present.all() and np.array_equal(roster.ue, range(len(self._snr)))
+        snr = frozen(self._snr if self._as_ues else _by_row(self._snr, roster.ue, present))
         return Belief(frozen(table.rates(snr)), snr.__getitem__, self._whole_power)
 
-    def carry(self, tti: int, table: McsTable, grid: Grid) -> Carried:
+    def carry(self, tti: int, table: McsTable, grid: Grid) -> Carried | None:
         sent = grid.flow, grid.ue, grid.power, grid.cqi
-        _choose(sent, self._snr, grid.group_of, table.snr)
+        draws = self._rng.random(grid.ue.shape)
+        if grid.empty:
+            self._channel.send(tti, grid.power)
+            return None
+        _choose(sent, frozen(self._snr), grid.group_of, table.snr)
         sinr = self._channel.transmit(tti, grid.ue, grid.power)
-        bits = _decode(sent, sinr, self._rng.random(sinr.shape), table.levels, self.tally.rbs, self.tally.ues)
-        return Carried(self._blocks, bits)
+        bits = _decode(sent, sinr, draws, table.levels, self.tally.rbs, self.tally.ues)
+        return self._blocks, bits
 
     def release(self, ues: Ints) -> None:
         """There is nothing to send again."""

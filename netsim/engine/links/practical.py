@@ -1,5 +1,7 @@
 """A link with late, coarse reports, transport blocks and HARQ."""
 
+from operator import is_not
+
 import numpy as np
 
 from netsim.core.arrays import Array, Ints, Mask, frozen
@@ -25,14 +27,26 @@ class Practical:
         self._settings, self._channel, self._rng = settings, channel, rng
         self._harq = np.zeros((ues, settings.harq_processes), harq.PROCESS)
         self._busy = np.zeros(ues, np.int64)  # each UE's processes in use
-        self._usable = channel.usable[:, :: carrier.rb_group]
+        self._rb_group = carrier.rb_group
+        # What the last belief rested on, for as long as no block has been sent since or waits to be.
+        self._quiet_since: tuple[object, ...] = ()
 
     def believe(self, tti: int, table: McsTable, roster: Roster, present: Mask) -> Belief:
-        band_of = self.feedback.band_of
-        self._snr = snr = self.feedback.believed_snr(tti, table, self._busy)
+        self._grounds = table, roster, present, self._channel.usable
+        if (
+            self.feedback.listen(tti, table)
+            or not self._quiet_since
+            or any(map(is_not, self._grounds, self._quiet_since))
+        ):
+            self._belief = self._work_out(tti, table, roster, present)
+        return self._belief
+
+    def _work_out(self, tti: int, table: McsTable, roster: Roster, present: Mask) -> Belief:
+        band_of, usable = self.feedback.band_of, self._channel.usable[:, :: self._rb_group]
+        self._snr = snr = self.feedback.believed_snr(self._busy)
         due = harq.due_blocks(self._harq, self._busy, tti)
         self._reserved, budget = harq.reserve(
-            self._harq, due, snr, band_of, self._channel.cell, self._usable, table.width, table.bits
+            self._harq, due, snr, band_of, self._channel.cell, usable, table.width, table.bits
         )
         reserved = self._reserved
 
@@ -43,16 +57,23 @@ class Practical:
         rate_bps = _by_group(table.rb_rates(snr), (roster.ue, roster.cell, present), band_of, table.width, reserved)
         return Belief(frozen(rate_bps), snr_of, budget.tolist())
 
-    def carry(self, tti: int, table: McsTable, grid: Grid) -> Carried:
+    def carry(self, tti: int, table: McsTable, grid: Grid) -> Carried | None:
+        draws = self._rng.random(grid.ue.shape)
+        if grid.empty and (self._quiet_since or not self._busy.any()):
+            self._channel.send(tti, grid.power)
+            self._quiet_since = self._grounds
+            return None
+        self._quiet_since = ()
         sent, believed = (grid.flow, grid.ue, grid.power, grid.cqi), (self._snr, self.feedback.band_of, grid.group_of)
         packed = blocks.pack(sent, believed, self._reserved, self._harq, table.levels)
-        air = self._channel.transmit(tti, grid.ue, grid.power), self._rng.random(grid.ue.shape)
+        air = self._channel.transmit(tti, grid.ue, grid.power), draws
         processes = self._harq, self._busy, tti + self._settings.retry_ttis, self._settings.transmissions
         fates, bits = blocks.decode(packed, sent, air, table.levels, processes, self.tally.rbs)
         self.feedback.acknowledge(fates, self.tally.ues)
-        return Carried(fates, bits)
+        return fates, bits
 
     def release(self, ues: Ints) -> None:
+        self._quiet_since = ()
         self._harq["sent"][ues] = self._busy[ues] = 0
 
 
