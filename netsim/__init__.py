@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from netsim.scenario import Scenario
     from netsim.schedulers.allocation import Allocation
     from netsim.schedulers.base import Scheduler
-    from netsim.schedulers.priority import metric
+    from netsim.schedulers.counted import among_counted
+    from netsim.schedulers.priority import Weighted, metric
     from netsim.schedulers.slot import Slot
     from netsim.service import Service
     from netsim.study.study import Study
@@ -35,6 +36,8 @@ __all__ = [
     "Simulation",
     "Slot",
     "Study",
+    "Weighted",
+    "among_counted",
     "clairvoyant",
     "geometry",
     "load",
@@ -55,6 +58,8 @@ _HOMES = {
     "Simulation": "engine.simulation",
     "Slot": "schedulers.slot",
     "Study": "study.study",
+    "Weighted": "schedulers.priority",
+    "among_counted": "schedulers.counted",
     "clairvoyant": "engine.foresight",
     "geometry": "engine.geometry",
     "load": "results.results",

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from netsim import Network, Scenario, Scheduler, Service, Slot
+from netsim import Network, Scenario, Scheduler, Service, Slot, schedulers
 from netsim.radio import Antenna, Carrier, Links
 
 DATA = Path(__file__).parent / "data"
@@ -15,6 +15,8 @@ RATES_BPS = 1e3 * np.array([0, 25, 39, 63, 101, 147, 197, 248, 321, 404, 458, 55
 EXAMPLE_BPS = 1e3 * np.array([[655, 248, 248, 39, 147], [655, 321, 25, 25, 558], [63, 458, 197, 759, 933]])
 # Far above CQI 15, so that no block fails.
 CLEAR_DB = 40.0
+# The built-in schedulers that wrap no other.
+PLAIN = [name for name in schedulers.__all__ if name not in ("Admitted", "MultiUser", "Slice", "Sliced")]
 
 
 def flat(snr_db, rbs=100, duration_s=0.1, **service):

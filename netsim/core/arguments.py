@@ -40,8 +40,8 @@ class Spellchecked:
         if not cls.__module__.startswith("netsim."):
             return
         for name, member in list(vars(cls).items()):
-            # Only the engine calls `allocate`, in every TTI; and a dataclass field's default may be a function.
-            if name.startswith("_") or name == "allocate" or name in inspect.get_annotations(cls):
+            # Only the engine calls these two, in every TTI; and a dataclass field's default may be a function.
+            if name.startswith("_") or name in ("allocate", "weights") or name in inspect.get_annotations(cls):
                 continue
             if isinstance(member, classmethod):
                 setattr(cls, name, classmethod(spellchecked(member.__func__)))

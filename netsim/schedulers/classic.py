@@ -8,23 +8,23 @@ from netsim.core.arrays import Array, Ints
 from netsim.core.jit import kernel
 from netsim.schedulers.allocation import IDLE, Allocation
 from netsim.schedulers.base import Scheduler
-from netsim.schedulers.priority import WeightedRate
+from netsim.schedulers.priority import Weighted
 from netsim.schedulers.slot import Slot
 
 
 @dataclass
-class MaxRate(WeightedRate):
+class MaxRate(Weighted):
     """Give each RB to the UE that is fastest on it."""
 
-    def _weight(self, slot: Slot) -> Array:
+    def weights(self, slot: Slot) -> Array:
         return np.ones(len(slot.rate_bps))
 
 
 @dataclass
-class ProportionalFair(WeightedRate):
+class ProportionalFair(Weighted):
     """Favour each UE where its channel is best compared with its own average."""
 
-    def _weight(self, slot: Slot) -> Array:
+    def weights(self, slot: Slot) -> Array:
         return 1 / slot.avg_rate_bps
 
 

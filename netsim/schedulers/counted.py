@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from netsim.core.arrays import Ints
 from netsim.schedulers.allocation import IDLE, Allocation
 from netsim.schedulers.slot import Slot
 
@@ -13,7 +14,10 @@ Method = TypeVar("Method", bound=Callable[[Any, Slot], Allocation])
 
 
 def among_counted(allocate: Method) -> Method:
-    """For an `allocate` that fills quotas: UEs that need nothing only because they are not there would fill them."""
+    """Decorates an `allocate` so that its slot has only the `counted` flows.
+
+    A scheduler that fills quotas needs it: flows that need nothing only because they are not there would fill them.
+    """
 
     @wraps(allocate)
     def wrapper(self: Any, slot: Slot) -> Allocation:
@@ -23,10 +27,14 @@ def among_counted(allocate: Method) -> Method:
 
 
 def on_counted(allocate: Callable[[Slot], Allocation], slot: Slot) -> Allocation:
-    if slot.counted.all():
+    rows = slot.counted.nonzero()[0]
+    if len(rows) == len(slot.counted):
         return allocate(slot)
-    rows = np.flatnonzero(slot.counted)
     if not len(rows):
         return Allocation(np.full(slot.rate_bps.shape[1], IDLE))
-    part = allocate(slot.subset(rows))
-    return Allocation(np.where(part.ue == IDLE, IDLE, rows[part.ue]), part.power)
+    return widened(allocate(slot.subset(slot.counted)), rows)
+
+
+def widened(part: Allocation, rows: Ints) -> Allocation:
+    """From an allocation of `slot.subset(rows)` to one of the slot."""
+    return Allocation(np.concatenate((rows, [IDLE]))[part.ue], part.power)

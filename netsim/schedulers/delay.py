@@ -20,13 +20,13 @@ class _DelayWeighted(ProportionalFair, Value):
 
     violation: Probability = 0.01
 
-    def _weight(self, slot: Slot) -> Array:
+    def weights(self, slot: Slot) -> Array:
         timed, budget_s = np.isfinite(slot.delay_budget_s), slot.delay_budget_s
         if not (timed & slot.present).any():
             timed, budget_s = np.isfinite(slot.backlog_bits), np.full(len(timed), DEFAULT_BUDGET_S)
         urgency = -math.log(self.violation) * (slot.hol_delay_s + slot.tti_s) / budget_s
         boost = np.where(timed, self._boost(urgency, timed & (slot.backlog_bits > 0)), 1.0)
-        return boost * super()._weight(slot)
+        return boost * super().weights(slot)
 
     def _boost(self, urgency: Array, waiting: Mask) -> Array:
         raise NotImplementedError

@@ -14,15 +14,22 @@ from netsim.schedulers.slot import Slot
 LOWEST = float(np.finfo(float).min)
 
 
-class WeightedRate(Scheduler):
-    """A priority of rate × a weight for each UE, which saves building the UE × RB array."""
+class Weighted(Scheduler):
+    """A scheduler that gives each RB to the highest weight × rate. A subclass defines `weights`.
 
-    def _weight(self, slot: Slot) -> Array:
-        raise NotImplementedError
+    It is `metric` for rules with settings or state, and a little faster.
+    """
+
+    def weights(self, slot: Slot) -> Array:
+        """One for each flow. Division by zero is silent, and NaN ranks last."""
+        raise NotImplementedError(f"{type(self).__name__} needs a weights(self, slot) method.")
 
     @np.errstate(divide="ignore", invalid="ignore", over="ignore")
     def allocate(self, slot: Slot) -> Allocation:
-        return _by_priority(slot, slot.rate_bps, self._weight(slot))
+        weights = np.asarray(self.weights(slot), float)
+        if weights.shape != slot.rate_bps.shape[:1]:
+            raise InputError(f"weights has shape {weights.shape}; return one for each of {len(slot.rate_bps)} flows.")
+        return _by_priority(slot, slot.rate_bps, weights)
 
 
 class _Metric(Scheduler):
@@ -76,14 +83,13 @@ def _highest(priority: Array, weight: Array, rate: Array, backlog: Array, delive
         if backlog[u] > 0:
             waiting[count] = u
             count += 1
+            factor = weight[u]
             for k in range(rbs):
-                value = priority[u, k] * weight[u] if priority[u, k] * weight[u] > LOWEST else LOWEST
-                value = value if rate[u, k] > 0 else -np.inf
-                ahead = value > best[k]
-                behind = best[k] if ahead else value
-                second[k] = behind if behind > second[k] else second[k]
-                owner[k] = u if ahead else owner[k]
-                best[k] = value if ahead else best[k]
+                value = priority[u, k] * factor
+                value = (value if value > LOWEST else LOWEST) if rate[u, k] > 0 else -np.inf
+                top = best[k]
+                owner[k] = max(owner[k], u if value > top else IDLE)
+                second[k], best[k] = max(second[k], min(top, value)), max(top, value)
     given = np.zeros(ues)
     for k in range(rbs):
         if owner[k] != IDLE and (second[k] == best[k] or given[owner[k]] >= backlog[owner[k]]):

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import CLEAR_DB, flat, spy
+from helpers import CLEAR_DB, PLAIN, flat, spy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -32,7 +32,7 @@ KINDS = st.sampled_from(
 )
 LINKS = st.sampled_from([IdealLink(target_bler=0.2), PracticalLink(retry_ttis=3)])
 OPTIONS = {"TRMEC": [{}, {"window_s": 0.01}, {"lead_s": 0.004}], "RMECPlus": [{"steps": 300}]}
-every_scheduler = pytest.mark.parametrize("name", schedulers.__all__)
+every_scheduler = pytest.mark.parametrize("name", PLAIN)
 
 
 def run(name, data, services, snr_db, link, duration_s):
@@ -141,7 +141,7 @@ def test_idle_ues_neither_fill_a_quota_nor_make_a_share():
     assert np.isnan(nobody.totals["satisfaction"]) and np.isnan(nobody.services.satisfaction[0])
 
 
-@pytest.mark.parametrize("name", [name for name in schedulers.__all__ if not name.startswith("Optimal")])
+@pytest.mark.parametrize("name", [name for name in PLAIN if not name.startswith("Optimal")])
 def test_a_sated_ue_leaves_room_for_faster_best_effort(name):
     services = [Service("best effort", 1, traffic=CBR(1e6)), Service("target", 1, target_bps=1e5)]
     scheduler = getattr(schedulers, name)(**OPTIONS.get(name, [{}])[0])

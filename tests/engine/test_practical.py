@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import CLEAR_DB, spy
+from helpers import CLEAR_DB, PLAIN, spy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -92,7 +92,7 @@ def test_the_outer_loop_settles_at_its_target(kmh):
 
 @settings(max_examples=60)
 @given(
-    st.sampled_from([name for name in schedulers.__all__ if "Optimal" not in name]),
+    st.sampled_from([name for name in PLAIN if "Optimal" not in name]),
     st.builds(
         PracticalLink,
         transmissions=st.integers(1, 4),

@@ -2,14 +2,14 @@ import traceback
 
 import numpy as np
 import pytest
-from helpers import CLEAR_DB, flat, spy
+from helpers import CLEAR_DB, PLAIN, flat, spy
 
 from netsim import Allocation, Network, Scenario, Scheduler, Service, presets, schedulers, simulate
 from netsim.core.errors import InputError
 from netsim.schedulers import ASC, TRMEC, MaxMin, MaxRate, ProportionalFair, RoundRobin
 from netsim.traffic import CBR
 
-ALL = [getattr(schedulers, name) for name in schedulers.__all__]
+ALL = [getattr(schedulers, name) for name in PLAIN]
 
 
 @pytest.mark.parametrize("kind", [kind for kind in ALL if kind is not ASC])

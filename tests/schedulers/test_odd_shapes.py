@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from helpers import PLAIN
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -29,7 +30,7 @@ def slots(draw, snr, most):
     return Slot.snapshot(required_bps=required, service=service, min_satisfied=quotas, **channel)
 
 
-@pytest.mark.parametrize("name", schedulers.__all__)
+@pytest.mark.parametrize("name", PLAIN)
 @settings(max_examples=120)
 @given(st.data())
 def test_every_scheduler_returns_a_sound_allocation(name, data):

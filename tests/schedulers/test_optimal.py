@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from helpers import EXAMPLE_BPS, RATES_BPS, brute_force, hard_problems, score, small_problem
+from helpers import EXAMPLE_BPS, PLAIN, RATES_BPS, brute_force, hard_problems, score, small_problem
 
 from netsim import Slot, models, schedulers
 from netsim.core.errors import InputError
@@ -11,7 +11,7 @@ from netsim.optimize import solve
 from netsim.schedulers import RAISES, RMEC, Optimal, OptimalPower
 
 SOLVERS = ["highs", "glpk"]
-HEURISTICS = [getattr(schedulers, name) for name in schedulers.__all__ if not name.startswith("Optimal")]
+HEURISTICS = [getattr(schedulers, name) for name in PLAIN if not name.startswith("Optimal")]
 
 
 def brute_force_power(slot):

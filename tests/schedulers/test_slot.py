@@ -45,3 +45,16 @@ def test_power_exactly_at_a_threshold_reaches_its_cqi():
     for cqi in range(1, 16):
         power = [slot.mcs.snr[cqi] / 10**2.37 / 3, 0, 0]
         assert slot.served_bps(Allocation([0, -1, -1], power))[0] == slot.mcs.rate_bps[cqi]
+
+
+def test_a_subset_keeps_its_rows_memory_and_lowers_the_quota():
+    slot = Slot.snapshot(required_bps=[1, 2, 3], snr_db=np.arange(15).reshape(3, 5))
+    slot.memory("price")[:] = 10, 20, 30
+    part = slot.subset([2, 0], slice(1, 3))
+    assert part.snr_db.round().tolist() == [[11, 12], [1, 2]] and (part.rate_bps == slot.rate_bps[[2, 0], 1:3]).all()
+    assert (part.required_bps.tolist(), part.min_satisfied.tolist()) == ([3, 1], [2])
+    part.subset([0]).memory("price")[0] += 1
+    part.memory("price")[1] += 2
+    assert slot.memory("price").tolist() == [12, 20, 31] and not slot.memory("price", owner=part).any()
+    with pytest.raises(InputError, match="each once"):
+        slot.subset([0, 0])

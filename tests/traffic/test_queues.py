@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import CLEAR_DB, flat, spy
+from helpers import CLEAR_DB, PLAIN, flat, spy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -27,7 +27,7 @@ def packets(*arrivals):
     return source
 
 
-@pytest.mark.parametrize("name", schedulers.__all__)
+@pytest.mark.parametrize("name", PLAIN)
 @settings(max_examples=8)
 @given(
     SOURCES, SOURCES, st.sampled_from([None, 2000]), st.sampled_from([None, 0.004]), st.booleans(), st.integers(0, 99)
@@ -156,8 +156,8 @@ def test_delay_weights_by_hand():
         delay_budget_s=np.array([0.01, 0.01, np.inf]),
     )
     # A violation of 1/e makes the urgencies 1 and 7, whose mean is 4.
-    assert MLWDF(violation=1 / np.e)._weight(slot) * 6 == pytest.approx([2, 14, 2])
-    assert ExpPF(violation=1 / np.e)._weight(slot) * 6 == pytest.approx([2 / np.e, 2 * np.e, 2])
+    assert MLWDF(violation=1 / np.e).weights(slot) * 6 == pytest.approx([2, 14, 2])
+    assert ExpPF(violation=1 / np.e).weights(slot) * 6 == pytest.approx([2 / np.e, 2 * np.e, 2])
 
 
 def test_mlwdf_keeps_a_budget_that_pf_misses():
