@@ -1,5 +1,6 @@
 """What to simulate."""
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -59,6 +60,12 @@ class Scenario(Value):
                     f"Service {service.name!r} has a UE active from {start_s:g} to {stop_s:g} s, outside the measured "
                     f"{first_s:g} to {first_s + self.duration_s:g} s. Change start_s, stop_s or duration_s."
                 )
+        if (service.window_s or math.inf) < self.network.carrier.tti_s:
+            raise InputError(
+                f"Service {service.name!r}: window_s={service.window_s:g} is less than a TTI. Lengthen it."
+            )
+        if (service.window_s or 0) > self.duration_s * (1 + 1e-9):
+            warnings.warn(f"Service {service.name!r}: the run is shorter than its window_s.", stacklevel=1)
         budget_s, end_s = service.delay_budget_s or 0, self.warmup_s + self.duration_s
         if budget_s > end_s:
             warnings.warn(f"Service {service.name!r}: the run ends before any packet can be late.", stacklevel=1)

@@ -42,6 +42,9 @@ class Service(Value):
         stop_s: When they leave, likewise. Each is judged as it stands then.
         same_ues_as: The name of another service. This one is then a further flow on the first `ues` of its UEs.
         priority: From 1 to 127, lower first, as in 3GPP. Schedulers see it, and it orders a UE's flows in a block.
+        window_s: With it, a UE is satisfied only if, besides, it is served steadily: it gets 90% of what falls due in
+            a window of this length. Windows slide by a tenth of it.
+        windows_met: The share of a UE's windows that must be met, if there is a `window_s`.
     """
 
     name: Annotated[str, Field(min_length=1)]
@@ -60,6 +63,8 @@ class Service(Value):
     stop_s: Times | None = None
     same_ues_as: str | None = None
     priority: Annotated[int, Field(ge=1, le=127)] = DEFAULT_PRIORITY
+    window_s: Positive | None = None
+    windows_met: Share = 0.95
 
     def _check(self) -> None:
         name, qoe = f"Service {self.name!r}", qoe_of(self)
@@ -85,7 +90,9 @@ class Service(Value):
                 f"{name}: target_mos={self.target_mos:g} is unreachable: {type(qoe).__name__} "
                 f"gives at most {qoe.best_mos:g}. Choose a lower target."
             )
-        self.required_bps  # noqa: B018 - an unreachable MOS fails here, before any work
+        # An unreachable MOS fails here too, before any work.
+        if not self.required_bps and self.window_s is not None:
+            raise InputError(f"{name}: window_s needs a rate that falls due. Give it target_bps, or leave it out.")
 
     @classmethod
     def from_5qi(cls, five_qi: int, name: str, ues: int, **options: Any) -> "Service":

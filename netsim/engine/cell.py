@@ -36,7 +36,16 @@ class Cell:
         """Take up its flows."""
         self.rows = roster.rows(self.index)
         self._flows = mine = roster.flow[self.rows]
-        terms = ("service", "priority", "required_bps", "delay_budget_s", "on_time", "adaptive")
+        terms = (
+            "service",
+            "priority",
+            "required_bps",
+            "delay_budget_s",
+            "on_time",
+            "window_s",
+            "windows_met",
+            "adaptive",
+        )
         self._fields |= {name: frozen(getattr(flows, name)[mine]) for name in terms}
         self._fields |= {
             "flow_id": mine,

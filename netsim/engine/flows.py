@@ -23,6 +23,8 @@ class Flows:
     required_bps: Array
     delay_budget_s: Array
     on_time: Array
+    window_s: Array  # infinite for none
+    windows_met: Array
     start_s: Array
     stop_s: Array
     start_tti: Ints
@@ -49,6 +51,8 @@ class Flows:
             "required_bps": np.concatenate([required_bps(s, lasts_s[service == i]) for i, s in enumerate(services)]),
             "delay_budget_s": np.array([s.delay_budget_s or np.inf for s in services])[service],
             "on_time": np.array([s.on_time for s in services])[service],
+            "window_s": np.array([s.window_s or np.inf for s in services])[service],
+            "windows_met": np.array([s.windows_met for s in services])[service],
             "start_s": start_s,
             "stop_s": stop_s,
             "start_tti": start_tti.astype(np.int64),

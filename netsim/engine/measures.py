@@ -22,10 +22,12 @@ def measure(world: World, reports: dict[int, dict[str, float]], records: Columns
         mine = {name: column[rows] for name, column in ues.items()}
         ues["mos"][rows] = mos = _mos(service, mine)
         ues["satisfied"][rows] = _satisfied(service, mine, mos, keeps_up[rows])
+    ues["satisfied"] &= world.steady()
 
     judged, attendance = ues["judged"], world.attendance
     met, has_data = attendance.count(ues["satisfied"] & judged), _has_data(world)
-    outage = met < attendance.quotas(judged)
+    quotas = attendance.quotas(judged)
+    outage = met < quotas
     sizes, busy = (np.bincount(service_of[rows], minlength=len(services)) for rows in (slice(None), has_data))
     targeted, rated = np.array([has_target(service) for service in services]), _by_cell(world, has_data)
     by_service: Columns = {
@@ -36,10 +38,15 @@ def measure(world: World, reports: dict[int, dict[str, float]], records: Columns
         "throughput_bps": np.bincount(service_of, ues["delivered_bits"], len(services)) / measured_s,
         "mean_mos": _ratio(np.bincount(service_of[rated], ues["mos"][rated], len(services)), busy),
         "idle_ues": sizes - busy,
+        "windows_met": _ratio(np.bincount(service_of[rated], ues["windows_met"][rated], len(services)), busy),
+        "longest_gap_s": np.array([ues["longest_gap_s"][service_of == i].max(initial=0) for i in range(len(services))]),
     }
     tally = world.link.tally.ues
     warn_of_errors(world.scenario, int(tally["blocks"].sum()), int(tally["errors"].sum()))
     totals = _totals(world, ues, outage, measured_s) | world.memory.notes
+    totals["quota_met"] = (
+        float(np.minimum(met, quotas).sum() / quotas.sum()) if quotas.any() else totals["satisfaction"]
+    )
     return Result(totals, {"ues": ues, "services": by_service, "delays": _delays(world), "records": records})
 
 
@@ -73,6 +80,8 @@ def _ue_columns(world: World, reports: dict[int, dict[str, float]]) -> Columns:
         "rbs": world.link.tally.rbs,
         "bler": _ratio(tally["errors"], tally["blocks"]),
         "delivered_bits": queues["delivered"],
+        "windows_met": world.windows.share_met(),
+        "longest_gap_s": world.windows.longest_gap_s(),
     }
     if any(has_packets(service) for service in world.scenario.services):
         columns |= {name: np.where(queues["finite"], c, np.nan) for name, c in _queue_columns(world).items()}
@@ -139,6 +148,8 @@ def _totals(world: World, ues: Columns, outage: Mask, measured_s: float) -> dict
         "rate_p5_bps": np.percentile(rate_bps, 5) if len(rate_bps) else 0.0,
         "rb_use": tally.rbs.sum() / max(world.channel.drop.usable.sum() * world.downlink_ttis, 1),
         "bler": tally.ues["errors"].sum() / max(tally.ues["blocks"].sum(), 1),
+        "windows_met": ues["windows_met"][judged].mean() if judged.any() else 1.0,
+        "longest_gap_s": ues["longest_gap_s"][judged if targeted.any() else slice(None)].max(initial=0),
     }
     if "offered_bits" in ues:
         offered = np.nansum(ues["offered_bits"]) - world.queues.flows["carried"].sum()

@@ -16,6 +16,7 @@ from netsim.engine.links.base import Belief, Link
 from netsim.engine.links.ideal import Ideal
 from netsim.engine.links.practical import Practical
 from netsim.engine.roster import Roster
+from netsim.engine.windows import Windows
 from netsim.radio.channel import Channel
 from netsim.radio.link import PracticalLink
 from netsim.radio.mcs import McsTable
@@ -49,6 +50,7 @@ class World:
         self.queues = self._new_queues()
         self.before_warmup = np.zeros_like(self.queues.flows)  # the counters that its end set back
         self.ledger = Ledger(flows, self.queues.flows, self.tti_s, scenario.average_window_s)
+        self.windows = Windows(flows, self.tti_s)
         satisfy = np.array([service.satisfy for service in scenario.services])
         self.attendance = Attendance(flows, channel.cell[flows.ue], channel.cells, satisfy)
         self.memory = Memory(len(flows))
@@ -87,6 +89,7 @@ class World:
             if carried := self.link.carry(self.tti, self.table, self.grid):
                 self.queues.carry(*carried, (self.tti + 1) * self.tti_s)
         self.ledger.close_tti(self.tti)
+        self.windows.close_tti(self.tti, self.ledger.accounts, self.queues.flows)
 
     def switch(self, cell: int, on: bool) -> None:
         self.channel.switch(cell, on)
@@ -99,6 +102,10 @@ class World:
     def on_time(self) -> Array:
         """Each flow's share of packets in time, once it has ended."""
         return self.queues.on_time(self.flows.stop_tti * self.tti_s)
+
+    def steady(self) -> Mask:
+        """Which flows have met enough of their windows, or need not."""
+        return np.isinf(self.flows.window_s) | reaches(self.windows.share_met(), self.flows.windows_met)
 
     def _new_link(self) -> Link:
         settings, parts = self.scenario.network.link, (self.channel, len(self.flows))
@@ -139,6 +146,7 @@ class World:
         self.before_warmup = self.queues.flows.copy()
         self.queues.restart_counters()
         self.ledger.restart_counters()
+        self.windows.restart(self.tti)
         self.link.tally.restart()
         self.downlink_ttis = 0
 
@@ -148,7 +156,7 @@ class World:
         staying = flows.ue[(flows.start_tti < self.tti) & (self.tti < flows.stop_tti)]
         self.link.release(np.setdiff1d(flows.ue[leaving], staying))
         punctual = np.isinf(flows.delay_budget_s) | reaches(self.on_time(), flows.on_time)
-        self.attendance.credit(leaving[(punctual & self.ledger.keeps_up())[leaving]])
+        self.attendance.credit(leaving[(punctual & self.steady() & self.ledger.keeps_up())[leaving]])
 
     def _span(self) -> int:
         """The TTIs whose requirement falls due now: this one, and the uplink slots that follow it."""

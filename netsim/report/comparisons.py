@@ -13,7 +13,18 @@ from netsim.report import style
 from netsim.results import statistics, text
 from netsim.results.results import Results
 
-SHARES = ("satisfaction", "outage", "rb_use", "loss", "bit_loss", "packet_loss", "jain", "bler")
+SHARES = (
+    "quota_met",
+    "windows_met",
+    "satisfaction",
+    "outage",
+    "rb_use",
+    "loss",
+    "bit_loss",
+    "packet_loss",
+    "jain",
+    "bler",
+)
 # A distribution drawn from more rows looks no different.
 MOST_ROWS = 100_000
 

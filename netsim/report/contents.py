@@ -58,7 +58,16 @@ def _closeups(results: Results, key: Key, at: dict[str, Any]) -> Iterator[Panel]
 def _curves(results: Results) -> Iterator[Panel]:
     metrics = [
         name
-        for name in ("satisfaction", "throughput_bps", "outage", "gap", "loss", "delay_p95_s")
+        for name in (
+            "satisfaction",
+            "throughput_bps",
+            "outage",
+            "windows_met",
+            "longest_gap_s",
+            "gap",
+            "loss",
+            "delay_p95_s",
+        )
         if name in results.drops
     ]
     services = list(results.service_summary["service"].unique())

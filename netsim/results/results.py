@@ -15,6 +15,9 @@ from netsim.results import files, statistics, text
 from netsim.results.manifest import Manifest
 from netsim.results.runs import COUNTS, LABELS, Runs
 
+# Columns of `services` that older folders lack.
+_LATER = ("bit_loss", "packet_loss", "idle_ues", "windows_met", "longest_gap_s")
+
 
 @spellchecked
 def load(folder: str | PathLike[str]) -> "Results":
@@ -67,7 +70,7 @@ class Results(Spellchecked):
         """As `summary`, for each service."""
         rows, by = self.stored.read("services"), [*self.stored.by("services"), "service"]
         metrics = ["satisfaction", "outage", "throughput_bps", "mean_mos"]
-        metrics += [name for name in ("bit_loss", "packet_loss", "idle_ues") if name in rows and name not in by]
+        metrics += [name for name in _LATER if name in rows and name not in by]
         return statistics.intervals(rows, by, metrics)
 
     def paired(self, baseline: str) -> pd.DataFrame:

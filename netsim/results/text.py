@@ -25,6 +25,9 @@ UNITS = {
     "satisfaction": Unit("Satisfied", "%", 100, 1),
     "outage": Unit("Outage", "%", 100, 1),
     "throughput_bps": Unit("Throughput", "Mbit/s", 1e-6, 2),
+    "quota_met": Unit("Of required", "%", 100, 1),
+    "windows_met": Unit("Windows met", "%", 100, 1),
+    "longest_gap_s": Unit("Longest gap", "ms", 1e3, 0),
     "gap": Unit("Under bound", "%", 100, 1),
     "solver_gap": Unit("Unproven", "%", 100, 2),
     "offered_bps": Unit("Offered", "Mbit/s", 1e-6, 2),
@@ -77,6 +80,8 @@ def readable(
 def _is_shown(summary: pd.DataFrame, metric: str, wide: bool) -> bool:
     if f"{metric}_low" not in summary:
         return False
+    if metric == "quota_met":
+        return wide
     if metric in _NEGLIGIBLE:
         return bool((summary[metric].abs() > _NEGLIGIBLE[metric]).any())
     if metric == "bit_loss" and "loss_low" in summary:

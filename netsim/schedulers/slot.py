@@ -18,7 +18,7 @@ from netsim.schedulers.snapshot import snapshot_fields
 
 _MASKS = ("present", "counted", "adaptive")
 _INDICES = ("flow_id", "ue_id", "service", "priority")
-_TERMS = ("required_bps", "delay_budget_s", "on_time", "stop_tti")
+_TERMS = ("required_bps", "delay_budget_s", "on_time", "window_s", "windows_met", "stop_tti")
 # These change in every TTI.
 STATUS = (
     "avg_rate_bps",
@@ -57,6 +57,8 @@ class Slot:
         required_bps: Its requirement, ψ.
         delay_budget_s: Its packets' budget; infinite without one.
         on_time: The share of its packets that must arrive within that.
+        window_s: The length of the windows in which it must be served; infinite without one.
+        windows_met: The share of those that must be met.
         stop_tti: The first TTI after it leaves, or after the run.
         adaptive: Whether it asks for less when served slowly, so that its queue does not show its demand.
         present: Whether it has started and has not left. An absent flow has no rate and no backlog.
@@ -88,6 +90,8 @@ class Slot:
     required_bps: Array
     delay_budget_s: Array
     on_time: Array
+    window_s: Array
+    windows_met: Array
     stop_tti: Array
     adaptive: Mask
     present: Mask
