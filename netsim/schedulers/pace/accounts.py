@@ -9,9 +9,11 @@ ACCOUNT = np.dtype(
     [
         # Its terms, from the slot.
         ("pace", "f8"),  # required bits a TTI
-        ("stop", "f8"),
+        ("stop", "f8"),  # infinite with a window or a budget: such a flow is served as if it would never end
         ("budget", "f8"),  # for a packet's delay
         ("on_time", "f8"),
+        ("window", "f8"),
+        ("windows_met", "f8"),
         ("player", "?"),
         ("service", "i8"),
         # What has been learnt of it.
@@ -20,26 +22,34 @@ ACCOUNT = np.dtype(
         ("opened", "f8"),  # when it first was present
         ("forecast", "f8"),  # the bits that an RB should bring, by the channel
         ("efficiency", "f8"),  # the same, by what its RBs did bring
+        ("share", "f8"),  # of the cell that its rate takes
         ("band_bits", "f8"),  # of all RBs together
         ("seen_bits", "f8"),  # these two fade with time
         ("seen_rbs", "f8"),
         ("delivered", "f8"),  # at the last review
         ("spent", "f8"),  # RBs since then
+        ("missed", "f8"),  # the time for which it has been too far behind for its windows
         # What the last review decided.
         ("bits", "f8"),  # that it needs over the time planned
         ("cost", "f8"),  # of those
+        ("rank", "f8"),  # the cost, weighted by its prospects
         ("admitted", "?"),
         ("base", "f8"),  # the log price at which its good RBs match the best flow's
         # Its price in this TTI.
+        ("lead", "f8"),  # with a window: the time by which it is ahead, less what it may not bank
+        ("last_due", "f8"),
+        ("last_delivered", "f8"),
         ("integral", "f8"),  # the slow part of the log price
         ("price", "f8"),  # of a bit
         ("slope", "f8"),  # how fast that falls with each bit granted
         ("wanted", "f8"),  # the bits after which it is at the floor
+        ("fair", "f8"),  # its weight by fairness alone
         ("floor", "f8"),
     ],
     align=True,
 )
 _BLANK = np.zeros((), ACCOUNT)
+_BLANK["fair"] = 1
 
 
 def accounts_of(slot: Slot, owner: object) -> Records:
@@ -48,6 +58,8 @@ def accounts_of(slot: Slot, owner: object) -> Records:
 
 
 def copy_terms(accounts: Records, slot: Slot) -> None:
-    accounts["pace"], accounts["stop"] = slot.required_bps * slot.tti_s, slot.stop_tti
+    endless = np.isfinite(slot.window_s) | np.isfinite(slot.delay_budget_s)
+    accounts["pace"], accounts["stop"] = slot.required_bps * slot.tti_s, np.where(endless, np.inf, slot.stop_tti)
+    accounts["window"], accounts["windows_met"] = slot.window_s / slot.tti_s, slot.windows_met
     accounts["budget"], accounts["on_time"] = slot.delay_budget_s / slot.tti_s, slot.on_time
     accounts["player"], accounts["service"] = slot.adaptive, slot.service

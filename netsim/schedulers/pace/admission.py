@@ -12,6 +12,7 @@ import numpy as np
 from netsim.core.arrays import Array, Ints, Mask, Records
 from netsim.core.jit import fused_kernel, kernel
 from netsim.schedulers.pace.accounts import copy_terms
+from netsim.schedulers.pace.prices import follow_leads
 from netsim.schedulers.slot import Slot
 
 REVIEW_TTIS = 64
@@ -21,6 +22,18 @@ FORECAST_RBS = 20.0
 # Queues beyond a service's quota are served up to this load, or if they cost next to nothing.
 SPARE_LOAD = 0.9
 TRIFLE = 0.003
+# A flow with no known end is expected to stay for as long again as it has, and at least for this long.
+HORIZON_TTIS = 1000
+# Its lead should be this share of its window, and any lack is spread over so many windows.
+SAFE_LEAD = 0.03
+REPAY_WINDOWS = 3.0
+# An admitted flow ranks as if it cost so much of what it does, which keeps the choice steady.
+STEADY = 0.85
+# Times the share of RBs that retransmissions take: the time kept free before an end, for the last blocks' repeats.
+RESERVE_TTIS = 250.0
+# From this load up to a full one, flows with a known end bid up to PRESSURE more, in logs: nothing can be spared.
+TIGHT = 0.85
+PRESSURE = 0.5
 
 
 class Progress(NamedTuple):
@@ -34,12 +47,18 @@ class Progress(NamedTuple):
 
 
 class Admission:
-    """One cell's reviews. `rbs` is what a TTI offers on average, after uplink slots and retransmissions."""
+    """One cell's reviews.
+
+    Attributes:
+        rbs: What a TTI offers on average, after uplink slots and retransmissions.
+        pressure: What a tight load adds to log prices.
+    """
 
     def __init__(self, slot: Slot) -> None:
-        self.rbs, self.has_deadlines = float(slot.rate_bps.shape[1]), False
+        self.rbs, self.has_deadlines, self._has_windows = float(slot.rate_bps.shape[1]), False, False
         self._opened = self._reviewed = self._next_review = slot.tti
-        self._offered_rbs, self._flows = 0.0, 0
+        self._offered_rbs, self._all_rbs, self._flows = 0.0, 0, 0
+        self._repeated = self.pressure = 0.0
         self._counted: Mask | None = None
         # What one RB can carry at most. A snapshot's rates may come from no table.
         self._top_bits = math.inf if np.isnan(slot.snr_db).any() else 0.0
@@ -52,23 +71,30 @@ class Admission:
         self._counted = slot.counted
         if slot.tti >= self._next_review or flows != self._flows or news:
             self._review(accounts, slot, rates(slot))
-            self._reviewed, self._offered_rbs, self._flows = slot.tti, 0.0, flows
+            self._reviewed, self._offered_rbs, self._all_rbs, self._flows = slot.tti, 0.0, 0, flows
+        if self._has_windows:
+            follow_leads(accounts, slot.due_bits, slot.delivered_bits, slot.backlog_bits)
         self._offered_rbs += rbs * slot.power_budget
+        self._all_rbs += rbs
 
     def _review(self, accounts: Records, slot: Slot, rate_bps: Array) -> None:
         tti, elapsed = slot.tti, max(slot.tti - self._reviewed, 1)
         if tti > self._opened:
             step = min(elapsed / min(tti - self._opened + 1, MEMORY_TTIS), 1.0)
             self.rbs += (self._offered_rbs / elapsed - self.rbs) * step
+            self._repeated += (1 - self._offered_rbs / max(self._all_rbs, 1) - self._repeated) * step
         self._top_bits = max(self._top_bits, float(slot.mcs.bits[-1] * slot.mcs.width[0]))
         self.has_deadlines = bool(np.isfinite(slot.delay_budget_s).any())
+        self._has_windows = bool(np.isfinite(slot.window_s).any())
         copy_terms(accounts, slot)
         youngest, left = _call_roll(accounts, slot.present, slot.counted, tti)
         _learn(accounts, rate_bps, slot.delivered_bits, slot.present, tti, slot.tti_s, elapsed)
         counts = slot.packets_on_time, slot.packets_late
-        _estimate_costs(accounts, Progress(slot.due_bits, slot.delivered_bits, slot.backlog_bits, *counts), tti)
-        order = np.argsort(accounts["cost"], kind="stable")
-        _admit(accounts, order, slot.min_satisfied, slot.backlog_bits, self.rbs * left, self._top_bits)
+        _estimate_costs(accounts, Progress(slot.due_bits, slot.delivered_bits, slot.backlog_bits, *counts), tti, left)
+        order = np.argsort(accounts["rank"], kind="stable")
+        rbs = self.rbs * (left - min(RESERVE_TTIS * self._repeated, left / 3))
+        load = _admit(accounts, order, slot.min_satisfied, slot.backlog_bits, rbs, self._top_bits) / max(rbs, 1e-9)
+        self.pressure = PRESSURE * min(max(load - TIGHT, 0) / (1 - TIGHT), 1)
         # Often at first, while little is known, and at the end, when little can be mended.
         self._next_review = tti + max(min(youngest, left // 3), 1)
 
@@ -83,7 +109,7 @@ def _any_news(accounts: Records, present: Mask, counted: Mask) -> bool:
 
 @kernel
 def _call_roll(accounts: Records, present: Mask, counted: Mask, tti: int) -> tuple[int, int]:
-    """Returns the youngest flow's age, up to REVIEW_TTIS, and the time to plan for: until the last target leaves."""
+    """Returns the youngest flow's age, up to REVIEW_TTIS, and the time to plan for: until the last known end."""
     youngest, end = REVIEW_TTIS, 0.0
     for flow, account in enumerate(accounts):
         account.counted = counted[flow]
@@ -91,8 +117,8 @@ def _call_roll(accounts: Records, present: Mask, counted: Mask, tti: int) -> tup
             if not account.known:
                 account.known, account.opened = True, tti
             youngest = min(youngest, int(tti - account.opened))
-            end = max(end, account.stop if account.pace > 0 or account.budget < np.inf else 0.0)
-    return youngest, int(end - tti) if end else 3 * REVIEW_TTIS
+            end = max(end, account.stop if account.pace > 0 and account.stop < np.inf else 0.0)
+    return youngest, int(end - tti) if end else HORIZON_TTIS
 
 
 @fused_kernel
@@ -116,17 +142,18 @@ def _learn(
         account.delivered, account.spent = delivered[flow], 0.0
         experience = account.seen_bits + FORECAST_RBS * account.forecast
         account.efficiency = max(experience / (account.seen_rbs + FORECAST_RBS), 1e-9)
+        account.share = min(account.pace / account.efficiency / rate.shape[1], 1.0)
         top = max(top, account.forecast)
     for account in accounts:
         account.base = math.log(top / max(account.forecast, top / 100))
 
 
 @kernel
-def _estimate_costs(accounts: Records, progress: Progress, tti: int) -> None:
-    """Infinite for a flow that can no longer be satisfied."""
+def _estimate_costs(accounts: Records, progress: Progress, tti: int, planned: int) -> None:
+    """Over a flow's own time if its end is known, and otherwise over the time `planned`."""
     for flow, account in enumerate(accounts):
         if not account.counted:
-            account.cost = np.inf
+            account.cost = account.rank = np.inf
             continue
         due, delivered, backlog = progress.due[flow], progress.delivered[flow], progress.backlog[flow]
         pace, owed, age = account.pace, due - delivered, tti - account.opened + 1
@@ -135,19 +162,27 @@ def _estimate_costs(accounts: Records, progress: Progress, tti: int) -> None:
             owed = min(max(owed, 0.0), backlog)
             if account.budget == np.inf:
                 pace = min(pace, (delivered + backlog) / age)
-        account.bits = max(owed + pace * max(account.stop - tti - 1, 0.0), 0.0)
+        ahead = max(age, HORIZON_TTIS)
+        if account.stop < np.inf:
+            account.bits = max(owed + pace * max(account.stop - tti - 1, 0.0), 0.0)
+        elif account.window < np.inf:
+            lack = max(SAFE_LEAD - account.lead / account.window, 0.0)
+            account.bits = (pace + account.pace * lack / REPAY_WINDOWS) * planned
+        else:
+            account.bits = (pace + max(owed, 0.0) / ahead) * planned
         account.cost = np.ceil(account.bits / account.efficiency - 1e-9)
-        late = progress.late[flow]
-        packets = (progress.on_time[flow] + late + 1) * max((account.stop - account.opened) / age, 1.0)
-        if account.budget < np.inf and late > (1 - account.on_time) * packets:
-            account.cost = np.inf
+        # Give up on a flow whose record could not be mended in the time that it is expected to stay.
+        late = progress.late[flow] if account.budget < np.inf else 0.0
+        packets = (progress.on_time[flow] + late + 1) * (1 + 2 * ahead / age)
+        lost = late > (1 - account.on_time) * packets or account.missed > (1 - account.windows_met) * (age + ahead)
+        account.rank = np.inf if lost else account.cost * (STEADY if account.admitted else 1.0)
 
 
 @kernel
-def _admit(accounts: Records, order: Ints, quotas: Ints, backlog: Array, rbs: float, top_bits: float) -> None:
+def _admit(accounts: Records, order: Ints, quotas: Ints, backlog: Array, rbs: float, top_bits: float) -> float:
     """Admit flows, cheapest first, while their service lacks some and the time planned has `rbs` left for them.
 
-    Then further flows with queues: carrying their traffic is throughput too.
+    Then further flows with queues: carrying their traffic is throughput too. Returns the cost of all.
     """
     taken, chosen = np.zeros(len(quotas), np.int64), np.zeros(len(accounts), np.bool_)
     spent = bits = 0.0
@@ -159,6 +194,7 @@ def _admit(accounts: Records, order: Ints, quotas: Ints, backlog: Array, rbs: fl
                 fits = backlog[flow] < np.inf and account.cost <= room
             else:
                 fits = taken[account.service] < quotas[account.service] and spent + account.cost <= rbs
+                fits &= account.rank < np.inf
                 # Where cost counts power too, flows that need little of it look cheaper than their RBs.
                 fits &= bits + account.bits <= rbs * top_bits * (1 + 1e-9)
             if fits and not chosen[flow]:
@@ -169,3 +205,4 @@ def _admit(accounts: Records, order: Ints, quotas: Ints, backlog: Array, rbs: fl
         if chosen[flow] and not account.admitted:
             account.integral = account.base
         account.admitted = chosen[flow]
+    return spent

@@ -4,47 +4,131 @@ import math
 
 import numpy as np
 
-from netsim.core.arrays import Array, Records
+from netsim.core.arrays import Array, Record, Records
 from netsim.core.jit import kernel
 
-# For each TTI that a flow is behind, its log price rises by GAIN, and by URGENCY over the TTIs left.
+# No log price passes HIGHEST, and its slow part stays within WINDUP of the flow's base.
+HIGHEST = 50.0
+WINDUP = 2.0
+
+# With a known end. For each TTI that a flow is behind, its log price rises by GAIN, and by URGENCY over the TTIs left.
 GAIN = 0.0006
 URGENCY = 0.25
-INTEGRAL_TTIS = 300.0
-# The integral stays this close to the flow's base, and no log price passes HIGHEST.
-WINDUP = 2.0
-HIGHEST = 50.0
+INTEGRAL_TTIS = 100.0
 # Flows aim to finish this early, which leaves time for stragglers and failed blocks. Then LATENESS bids them up.
-LEAD_TTIS = 20.0
+LEAD_TTIS = 30.0
 LATENESS = 0.5
-# The log price of a packet that has used half of its slack.
+# A flow that takes much of the cell cannot catch up fast. Times its share, these stiffen its gain and add to its lead.
+HEAVY_GAIN = 25.0
+HEAVY_LEAD = 0.3
+
+# With a window. A lead counts in bands: the share of a window's bits that may be missing from it.
+BAND = 0.1
+AIM = 0.5
+WINDOW_GAIN = 0.5
+INTEGRAL_BANDS = 6.0
+# From this lead down to none the log price rises by STEEP more, and then on by no more than DESPERATE.
+DANGER = 0.2
+STEEP = 2.0
+DESPERATE = 6.0
+
+# With a budget: the log price of a packet that has used half of its slack.
 AGEING = 0.3
+
+# A log price, how fast that falls for each TTI's worth of bits granted, and the bits wanted.
+Asking = tuple[float, float, float]
 
 
 @kernel
-def price_rates(accounts: Records, due: Array, delivered: Array, backlog: Array, tti: int) -> None:
+def price_rates(accounts: Records, due: Array, delivered: Array, backlog: Array, tti: int, pressure: float) -> None:
     """An admitted flow's price rises with its deficit. All others stay at the floor."""
     for flow, account in enumerate(accounts):
         # Among flows at the floor, ties go to the one furthest from its due.
-        account.price = account.floor = 1 + 1e-3 * (due[flow] + 1e3) / (due[flow] + delivered[flow] + 1e3)
+        tie = 1 + 1e-3 * (due[flow] + 1e3) / (due[flow] + delivered[flow] + 1e3)
+        account.price = account.floor = account.fair * tie
         account.slope = account.wanted = 0.0
-        left, owed = max(account.stop - tti - 1, 0.0), due[flow] - delivered[flow]
-        wanted = owed + account.pace * left
-        if not (account.admitted and account.pace > 0 and wanted > 0 and backlog[flow] > 0):
+        if not (account.admitted and account.pace > 0 and backlog[flow] > 0):
             continue
-        gain = GAIN + URGENCY / (left + 1)
-        if backlog[flow] == np.inf:
-            done = (tti + 1 - account.opened) / (account.stop - account.opened)
-            behind = owed / account.pace + min(LEAD_TTIS * done, left)
-            level = account.integral + GAIN / INTEGRAL_TTIS * behind
-            level = account.integral = min(max(level, 0.0), account.base + WINDUP)
-            # A strong flow wins many RBs for a small rise in price, and a weak one few.
-            gain *= min(0.25 + 0.75 * account.base, 1.5)
+        full, owed = backlog[flow] == np.inf, due[flow] - delivered[flow]
+        if account.window < np.inf:
+            level, gain, wanted = _by_window(account, full)
+        elif account.stop < np.inf:
+            level, gain, wanted = _by_end(account, full, owed, tti)
+            level += pressure
         else:
-            level, behind = account.base, owed / account.pace + min(LEAD_TTIS, left)
-        level += gain * behind + LATENESS * max(LEAD_TTIS - left, 0.0) / (left + 1)
-        account.price *= math.exp(min(max(level, 0.0), HIGHEST))
-        account.slope, account.wanted = gain / account.pace, wanted
+            level, gain, wanted = account.base + GAIN * (owed / account.pace + LEAD_TTIS), GAIN, np.inf
+        if wanted > 0:
+            account.price = max(tie * math.exp(min(max(level, 0.0), HIGHEST)), account.floor)
+            account.slope, account.wanted = gain / account.pace, wanted
+
+
+@kernel
+def _by_end(account: Record, full: bool, owed: float, tti: int) -> Asking:
+    """For a flow that is judged by its mean alone, and whose end is known: problem (4.2)."""
+    left, span = max(account.stop - tti - 1, 0.0), account.stop - account.opened
+    steady = GAIN * (1 + HEAVY_GAIN * account.share)
+    gain, wanted = steady + URGENCY / (left + 1), owed + account.pace * left
+    if full and wanted > 0:
+        lead = (LEAD_TTIS + HEAVY_LEAD * account.share * span) * (tti + 1 - account.opened) / span
+        behind = owed / account.pace + min(lead, left)
+        level = _integrated(account, steady * behind / INTEGRAL_TTIS)
+        gain *= _weakness(account)
+    else:
+        level, behind = account.base, owed / account.pace + min(LEAD_TTIS, left)
+    return level + gain * behind + LATENESS * max(LEAD_TTIS - left, 0.0) / (left + 1), gain, wanted
+
+
+@kernel
+def _by_window(account: Record, full: bool) -> Asking:
+    """Hold the lead above zero, as the run may end at any time, and under the band that a window may lose."""
+    band, gain = BAND * account.window, WINDOW_GAIN * _weakness(account)
+    # A queue cannot be served ahead of its packets, so no lead is asked of it.
+    lead = account.lead / band + (0.0 if full else AIM)
+    slow = _integrated(account, gain * (AIM - lead) / max(INTEGRAL_BANDS * band, 300.0)) if full else account.base
+    level = slow + gain * (AIM - lead)
+    if lead < DANGER:
+        level, gain = level + min(STEEP * (1 - lead / DANGER), DESPERATE), gain + STEEP / DANGER
+    return level, gain / band, (band - account.lead) * account.pace
+
+
+@kernel
+def _integrated(account: Record, step: float) -> float:
+    account.integral = min(max(account.integral + step, 0.0), account.base + WINDUP)
+    return account.integral
+
+
+@kernel
+def _weakness(account: Record) -> float:
+    """A strong flow wins many RBs for a small rise in price, and a weak one few."""
+    return min(0.25 + 0.75 * account.base, 1.5)
+
+
+@kernel
+def follow_leads(accounts: Records, due: Array, delivered: Array, backlog: Array) -> None:
+    """For the flows with a window. A lead beyond the band is forgotten: later windows could not draw on it."""
+    for flow, account in enumerate(accounts):
+        if account.window == np.inf or not account.counted:
+            continue
+        if delivered[flow] < account.last_delivered or due[flow] < account.last_due:
+            # The counters restart after a warm-up.
+            account.lead = account.missed = account.last_due = account.last_delivered = 0.0
+        gained = delivered[flow] - account.last_delivered - (due[flow] - account.last_due)
+        account.last_due, account.last_delivered = due[flow], delivered[flow]
+        band = BAND * account.window
+        account.lead = min(account.lead + gained / account.pace, band) if backlog[flow] > 0 else 0.0
+        account.missed += account.lead < -band
+
+
+@kernel
+def share_fairly(accounts: Records, average_bps: Array, backlog: Array, fairness: float) -> None:
+    """Floors by α-fairness, scaled so that the highest bid at a floor is what it would be without."""
+    top, highest = 1e-9, -np.inf
+    for flow, account in enumerate(accounts):
+        account.fair = -fairness * math.log(average_bps[flow] + 1)
+        if backlog[flow] > 0 and account.forecast > 0:
+            top, highest = max(top, account.forecast), max(highest, account.fair + math.log(account.forecast))
+    for account in accounts:
+        account.fair = math.exp(min(max(account.fair + math.log(top) - highest, -600.0), 600.0)) if top > 1e-9 else 1.0
 
 
 @kernel

@@ -1,28 +1,37 @@
 """The two schedulers."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from netsim.core.arrays import Array, Records, frozen
+from netsim.core.values import Value
 from netsim.schedulers.allocation import Allocation
 from netsim.schedulers.base import Scheduler
 from netsim.schedulers.pace.accounts import accounts_of
 from netsim.schedulers.pace.admission import MEMORY_TTIS, Admission
 from netsim.schedulers.pace.auction import sell
 from netsim.schedulers.pace.power import sell_with_power
-from netsim.schedulers.pace.prices import price_deadlines, price_rates
+from netsim.schedulers.pace.prices import price_deadlines, price_rates, share_fairly
 from netsim.schedulers.powered import allocation_of, menu_of
 from netsim.schedulers.slot import Slot
 
 FIRST_POWER_SHARE = 0.3
 
 
-@dataclass
-class Pace(Scheduler):
-    """Each RB goes to the largest price × rate; a flow's price follows its deficit, or its deadline."""
+@dataclass(kw_only=True)
+class Pace(Scheduler, Value):
+    """Each RB goes to the largest price × rate; a flow's price follows its deficit, or its deadline.
 
+    Args:
+        fairness: What is left after the targets goes by α-fairness: 0 is rate, 1 is PF, and 10 is near max-min.
+    """
+
+    fairness: Annotated[float, Field(ge=0, le=100)] = 0.0
     _admission = None
+    _was_fair = False
 
     def allocate(self, slot: Slot) -> Allocation:
         return Allocation(sell(self._priced(slot), slot.rate_bps, slot.backlog_bits, slot.tti_s))
@@ -33,7 +42,10 @@ class Pace(Scheduler):
             self._admission = Admission(slot)
         accounts, admission = accounts_of(slot, self), self._admission
         admission.update(accounts, slot, self._rate_bps)
-        price_rates(accounts, slot.due_bits, slot.delivered_bits, slot.backlog_bits, slot.tti)
+        if self.fairness or self._was_fair:
+            share_fairly(accounts, slot.avg_rate_bps, slot.backlog_bits, float(self.fairness))
+            self._was_fair = bool(self.fairness)
+        price_rates(accounts, slot.due_bits, slot.delivered_bits, slot.backlog_bits, slot.tti, admission.pressure)
         if admission.has_deadlines:
             price_deadlines(accounts, slot.hol_delay_s, slot.hol_bits, slot.backlog_bits, slot.tti_s, admission.rbs)
         return accounts
@@ -42,7 +54,7 @@ class Pace(Scheduler):
         return slot.rate_bps
 
 
-@dataclass
+@dataclass(kw_only=True)
 class PacePower(Pace):
     """Pace with a price on power too: each RB goes to the UE and MCS that are worth most after paying for it."""
 
