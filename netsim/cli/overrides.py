@@ -2,6 +2,7 @@
 
 import ast
 import copy
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from types import ModuleType
@@ -39,6 +40,11 @@ def apply(study: Study, module: ModuleType, settings: list[str], names: str | No
 
 def named(name: str, own: Mapping[str, Any]) -> tuple[str, Scheduler]:
     """The scheduler of this name, in any case, among `own` or the built-in ones."""
+    if wrapped := re.fullmatch(r"(Admitted|MultiUser)\((.+)\)", name, re.IGNORECASE):
+        kind = {"admitted": "Admitted", "multiuser": "MultiUser"}[wrapped[1].lower()]
+        if name not in own:
+            inner_name, inner = named(wrapped[2].strip(), own)
+            return f"{kind}({inner_name})", getattr(built_in, kind)(inner)
     known = {name: getattr(built_in, name) for name in built_in.__all__} | dict(own)
     match = name if name in known else {option.lower(): option for option in known}.get(name.lower())
     if match is None:
@@ -51,6 +57,10 @@ def with_solver(scheduler: Scheduler, solver: str | None) -> Scheduler:
     if solver is None:
         return scheduler
     require(solver)
+    if isinstance(getattr(scheduler, "scheduler", None), Scheduler):
+        wrapper = copy.copy(scheduler)
+        object.__setattr__(wrapper, "scheduler", with_solver(vars(scheduler)["scheduler"], solver))
+        return wrapper
     if not hasattr(scheduler, "solver") or (solver == "native" and hasattr(scheduler, "time_limit_s")):
         return scheduler
     changed = copy.copy(scheduler)

@@ -1,5 +1,6 @@
 """The one extension point."""
 
+import inspect
 from typing import Any
 
 from netsim.core.arguments import Spellchecked
@@ -22,6 +23,10 @@ def label(scheduler: Scheduler) -> str:
 
 def as_scheduler(candidate: Any) -> Scheduler:
     if isinstance(candidate, type) and issubclass(candidate, Scheduler):
+        try:
+            inspect.signature(candidate.__init__).bind(None)
+        except TypeError:
+            raise InputError(f"{candidate.__name__} needs arguments. Write {candidate.__name__}(...).") from None
         candidate = candidate()
     if not isinstance(candidate, Scheduler):
         raise InputError(

@@ -1,6 +1,6 @@
 """The textbook schedulers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -30,12 +30,17 @@ class ProportionalFair(Weighted):
 
 @dataclass
 class RoundRobin(Scheduler):
-    """Deal the RBs out in turn, going on where the last TTI stopped."""
+    """Deal the RBs out in turn, going on where the last TTI stopped.
 
+    Args:
+        whole_band: A turn is a whole TTI, not an RB. What a flow cannot use goes to the next.
+    """
+
+    whole_band: bool = field(default=False, kw_only=True)
     _turn = 0
 
     def allocate(self, slot: Slot) -> Allocation:
-        owner, self._turn = _deal(slot.rate_bps, slot.room_bps, self._turn if slot.tti else 0)
+        owner, self._turn = _deal(slot.rate_bps, slot.room_bps, self._turn if slot.tti else 0, self.whole_band)
         return Allocation(owner)
 
 
@@ -48,17 +53,17 @@ class MaxMin(Scheduler):
 
 
 @kernel
-def _deal(rate: Array, room: Array, turn: int) -> tuple[Ints, int]:
+def _deal(rate: Array, room: Array, turn: int, whole_band: bool) -> tuple[Ints, int]:
     ues, rbs = rate.shape
-    owner = np.full(rbs, IDLE)
+    owner, first = np.full(rbs, IDLE), ues
     for k in range(rbs):
         for step in range(ues):
             u = (turn + step) % ues
             if rate[u, k] > 0 and room[u] > 0:
-                owner[k], turn = u, u + 1
+                owner[k], turn, first = u, turn if whole_band else u + 1, min(first, step)
                 room[u] -= rate[u, k]
                 break
-    return owner, turn
+    return owner, (turn + first + 1) % ues if whole_band and first < ues else turn
 
 
 @kernel

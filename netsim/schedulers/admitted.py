@@ -1,0 +1,52 @@
+"""Admission control for any scheduler."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netsim.schedulers.allocation import IDLE, Allocation, check_allocation
+from netsim.schedulers.base import Scheduler, as_scheduler, label
+from netsim.schedulers.counted import widened
+from netsim.schedulers.edf import in_turn
+from netsim.schedulers.pace.accounts import accounts_of
+from netsim.schedulers.pace.admission import Admission
+from netsim.schedulers.slot import Slot
+
+
+@dataclass
+class Admitted(Scheduler):
+    """Admission control: another scheduler sees only the flows that fit, cheapest first, and those with no target.
+
+    They are chosen as `Pace` chooses them. RBs that the scheduler leaves idle, at equal power, go to the others.
+
+    Args:
+        scheduler: The one that allocates.
+    """
+
+    scheduler: Scheduler
+    _admission = None
+
+    def __post_init__(self) -> None:
+        self.scheduler = as_scheduler(self.scheduler)
+
+    @property
+    def name(self) -> str:
+        return f"Admitted({label(self.scheduler)})"
+
+    def allocate(self, slot: Slot) -> Allocation:
+        if self._admission is None or slot.tti == 0:
+            self._admission = Admission(slot)
+        accounts = accounts_of(slot, self)
+        self._admission.update(accounts, slot, lambda slot: slot.rate_bps)
+        seen = accounts["admitted"] | ((accounts["pace"] == 0) & np.isinf(accounts["budget"]))
+        rows, allocation = seen.nonzero()[0], Allocation(np.full(slot.rate_bps.shape[1], IDLE))
+        if len(rows):
+            part = self.scheduler.allocate(slot if len(rows) == len(seen) else slot.subset(seen))
+            check_allocation(part, len(rows), slot.rate_bps.shape[1])
+            allocation = widened(part, rows)
+        owner = allocation.ue
+        if allocation.power is None and len(rows) < len(seen) and (idle := (owner == IDLE).nonzero()[0]).size:
+            nobody, room_bps = np.zeros(0, np.int64), np.where(seen, 0, slot.room_bps)
+            owner[idle] = in_turn(slot.rate_bps.take(idle, axis=1), nobody, room_bps, room_bps, np.ones(len(seen)))
+        accounts["spent"] += np.bincount(owner[owner != IDLE], minlength=len(seen))
+        return allocation

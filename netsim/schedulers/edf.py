@@ -1,0 +1,61 @@
+"""Earliest deadline first."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netsim.core.arrays import Array, Ints
+from netsim.core.jit import kernel
+from netsim.core.values import NonNegative, Value
+from netsim.schedulers.allocation import IDLE, Allocation
+from netsim.schedulers.base import Scheduler
+from netsim.schedulers.slot import Slot
+
+
+@dataclass(kw_only=True)
+class EDF(Scheduler, Value):
+    """Earliest deadline first: flows take their best free RBs in the order of their deadlines. The rest goes by PF.
+
+    A flow with a budget takes what its oldest packet needs. For a flow with only a rate, the deadline is the time
+    at which it falls behind, and it takes what puts it `lead_s` ahead, up to twice its rate.
+
+    Args:
+        lead_s: In seconds of the required rate.
+    """
+
+    lead_s: NonNegative = 0.01
+
+    def allocate(self, slot: Slot) -> Allocation:
+        timed, ahead_bits = np.isfinite(slot.delay_budget_s), slot.delivered_bits - slot.due_bits
+        ahead_s = ahead_bits / np.maximum(slot.required_bps, 1e-30)
+        slack_s = np.where(timed, slot.delay_budget_s - slot.hol_delay_s, ahead_s)
+        lacking_bps = np.minimum((self.lead_s - ahead_s) / slot.tti_s, 2 / slot.downlink_share) * slot.required_bps
+        wanted_bps = np.where(timed, slot.hol_bits / slot.tti_s, lacking_bps)
+        order = np.argsort(slack_s, kind="stable")
+        return Allocation(in_turn(slot.rate_bps, order, wanted_bps, slot.room_bps, 1 / (slot.avg_rate_bps + 1)))
+
+
+@kernel
+def in_turn(rate: Array, order: Ints, wanted: Array, room: Array, weight: Array) -> Ints:
+    """Each flow in `order` takes its best free RBs until it has what it wants. The others go by weight × rate."""
+    flows, rbs = rate.shape
+    owner, free = np.full(rbs, IDLE), rbs
+    for flow in order:
+        while free and wanted[flow] > 0 and room[flow] > 0:
+            best = 0.0
+            for rb in range(rbs):
+                best = max(best, rate[flow, rb] if owner[rb] == IDLE else 0.0)
+            if best == 0:
+                break
+            for rb in range(rbs):
+                if owner[rb] == IDLE and rate[flow, rb] == best and wanted[flow] > 0 and room[flow] > 0:
+                    owner[rb], free, wanted[flow], room[flow] = flow, free - 1, wanted[flow] - best, room[flow] - best
+    for rb in range(rbs):
+        if owner[rb] == IDLE:
+            most = 0.0
+            for flow in range(flows):
+                if room[flow] > 0 and weight[flow] * rate[flow, rb] > most:
+                    owner[rb], most = flow, weight[flow] * rate[flow, rb]
+            if owner[rb] != IDLE:
+                room[owner[rb]] -= rate[owner[rb], rb]
+    return owner

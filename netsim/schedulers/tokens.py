@@ -1,0 +1,85 @@
+"""The token-counter rule of Andrews, Qian and Stolyar (2005)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from netsim.core.arrays import Array, Ints
+from netsim.core.jit import kernel
+from netsim.core.values import NonNegative, Positive, Value
+from netsim.schedulers.allocation import IDLE, Allocation
+from netsim.schedulers.base import Scheduler
+from netsim.schedulers.slot import Slot
+
+COUNTER = np.dtype([(name, "f8") for name in ("tokens_s", "due_bits", "delivered_bits")])
+_BLANK = np.zeros((), COUNTER)
+
+
+@dataclass(kw_only=True)
+class MinRate(Scheduler, Value):
+    """Token counters: each RB goes to the highest exp(tokens / `scale_s`) × rate / average rate ** `fairness`.
+
+    A flow's tokens are the seconds of its target that it is owed. They fall with each RB that it gets.
+
+    Args:
+        scale_s: So many tokens multiply a weight by e.
+        margin: It aims at this share more than each target.
+        cap_s: The most tokens that a flow holds.
+        fairness: 0 serves what is left by rate, and 1 by PF.
+    """
+
+    scale_s: Positive = 0.015
+    margin: NonNegative = 0.05
+    cap_s: Positive = 0.12
+    fairness: NonNegative = 0.0
+
+    def allocate(self, slot: Slot) -> Allocation:
+        tokens = self._tokens_s(slot) / self.scale_s
+        # In logarithms, since a weight can overflow.
+        base = -self.fairness * np.log(slot.avg_rate_bps + 1) if self.fairness else np.zeros(len(tokens))
+        terms = slot.required_bps * self.scale_s / slot.tti_s, slot.room_bps
+        return Allocation(_spend(slot.rate_bps, base, tokens, *terms))
+
+    def _tokens_s(self, slot: Slot) -> Array:
+        counters = slot.memory("counters", _BLANK, owner=self)
+        status = slot.required_bps, slot.due_bits, slot.delivered_bits, slot.backlog_bits
+        _count(counters, status, self.margin, self.cap_s)
+        return counters["tokens_s"]
+
+
+@kernel
+def _count(counters: Array, status: tuple[Array, Array, Array, Array], margin: float, cap_s: float) -> None:
+    """By what was delivered, not by what was granted, so that failed blocks are made up for."""
+    required, due, delivered, backlog = status
+    for flow, counter in enumerate(counters):
+        if due[flow] < counter.due_bits or delivered[flow] < counter.delivered_bits:
+            # The counts restart after a warm-up.
+            counter.due_bits = counter.delivered_bits = 0.0
+        owed = (due[flow] - counter.due_bits) * (1 + margin) - (delivered[flow] - counter.delivered_bits)
+        waits = required[flow] > 0 and backlog[flow] > 0
+        counter.tokens_s = min(max(counter.tokens_s + owed / required[flow], 0.0), cap_s) if waits else 0.0
+        counter.due_bits, counter.delivered_bits = due[flow], delivered[flow]
+
+
+@kernel
+def _spend(rate: Array, base: Array, tokens: Array, token_bps: Array, room: Array) -> Ints:
+    """`tokens` are in units of the scale, and a rate of `token_bps` in this TTI pays off one."""
+    flows, rbs = rate.shape
+    owner, weight, top = np.full(rbs, IDLE), np.empty(flows), -np.inf
+    for flow in range(flows):
+        top = max(top, base[flow] + tokens[flow] if room[flow] > 0 else -np.inf)
+    for flow in range(flows):
+        weight[flow] = math.exp(max(base[flow] + tokens[flow] - top, -600.0)) if room[flow] > 0 else 0.0
+    for rb in range(rbs):
+        best, most = IDLE, 0.0
+        for step in range(flows):
+            # Ties go round.
+            flow = step + rb % flows - (flows if step + rb % flows >= flows else 0)
+            if weight[flow] * rate[flow, rb] > most:
+                best, most = flow, weight[flow] * rate[flow, rb]
+        if best != IDLE:
+            owner[rb], room[best] = best, room[best] - rate[best, rb]
+            tokens[best] = max(tokens[best] - rate[best, rb] / token_bps[best], 0.0)
+            weight[best] = math.exp(max(base[best] + tokens[best] - top, -600.0)) if room[best] > 0 else 0.0
+    return owner
