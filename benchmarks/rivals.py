@@ -1,0 +1,49 @@
+"""Tuning Pace's rivals on the suite, with seeds that no published figure uses.
+
+Each setting is scored by the share of required UEs satisfied, and then by throughput.
+"""
+
+import itertools
+import sys
+import warnings
+
+import pandas as pd
+from loky import get_reusable_executor
+
+from netsim import Scheduler, schedulers, simulate
+from netsim.scenarios import suite
+
+SEEDS = range(3)
+RATES = ["light", "heavy", "timespan", "few heavy", "come and go", "changing"]
+PACKETS = ["xr", "mixed"]
+GRIDS = {
+    "MinRate": (RATES, {"scale_s": [0.003, 0.007, 0.015], "margin": [0.02, 0.05], "cap_s": [0.12]}),
+    "EDF": (RATES, {"lead_s": [0.003, 0.01, 0.03]}),
+    "PSS": (RATES, {"chosen": [0.25, 0.5], "average_s": [0.03, 0.099], "margin": [0.1, 0.3]}),
+    "CQA": (RATES, {"average_s": [0.03, 0.099], "margin": [0.3, 1]}),
+    "CQA ": (PACKETS, {"group_s": [0.002, 0.02, 1]}),
+    "MLWDF": (PACKETS, {"violation": [0.3, 0.01, 1e-6]}),
+    "LogRule": (PACKETS, {"steepness": [1, 5, 25], "boost": [1, 30]}),
+    "ExpRule": (PACKETS, {"steepness": [3, 6, 12, 24]}),
+    "QosPF": (PACKETS, {"least_slack_s": [1e-4, 1e-3]}),
+}
+
+
+def run(scheduler: Scheduler, case: str, seed: int) -> tuple[str, str, float, float]:
+    with warnings.catch_warnings(action="ignore"):
+        totals = simulate(suite.scenario(case), scheduler, seed).totals
+    return repr(scheduler), case, 100 * totals["quota_met"], totals["throughput_bps"] / 1e6
+
+
+if __name__ == "__main__":
+    for name, (cases, grid) in GRIDS.items():
+        if sys.argv[1:] and name.strip() not in sys.argv[1:]:
+            continue
+        kind = getattr(schedulers, name.strip())
+        tried = [kind(**dict(zip(grid, values, strict=True))) for values in itertools.product(*grid.values())]
+        runs = zip(*itertools.product(tried, cases, SEEDS), strict=True)
+        rows = pd.DataFrame(get_reusable_executor().map(run, *runs), columns=["setting", "case", "required", "mbps"])
+        table = rows.pivot_table("required", "setting", "case").join(
+            rows.groupby("setting")[["required", "mbps"]].mean()
+        )
+        print(table.sort_values(["required", "mbps"], ascending=False).round(1).to_string(), flush=True)
