@@ -1,5 +1,6 @@
 """Searching for the most UEs that a cell holds."""
 
+import math
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -13,6 +14,9 @@ from netsim.service import has_target
 from netsim.study.plan import Plan
 from netsim.study.workspace import Workspace
 
+# The interval's upper end is sought up to this many times the capacity.
+FARTHEST = 4
+
 
 class Goal(NamedTuple):
     """The largest value of `parameter`, up to `most`, at which every service has `share` satisfied."""
@@ -20,34 +24,81 @@ class Goal(NamedTuple):
     parameter: str
     most: int
     share: float | None  # None for each service's own `satisfy`
+    with_interval: bool
+
+
+class Verdict(NamedTuple):
+    """At one load: the worst service's satisfaction, and whether all hold by their means and their intervals' ends."""
+
+    satisfaction: float
+    holds: bool
+    surely: bool
+    possibly: bool
 
 
 @dataclass
-class _Search:
-    """Doubles the load until two in a row fail, since a few UEs can fail by bad luck; then bisects."""
+class _Trials:
+    """What is known of one scheduler, by load."""
 
     most: int
-    worst: dict[int, float] = field(default_factory=dict)
-    held: set[int] = field(default_factory=set)
-
-    @property
-    def capacity(self) -> int:
-        return max(self.held, default=0)
+    with_interval: bool
+    verdicts: dict[int, Verdict] = field(default_factory=dict)
+    capacity: int | None = None
 
     def next_load(self) -> int | None:
-        above = sorted(load for load in self.worst if load > self.capacity)
-        if len(above) < 2 and self.most not in self.worst:
-            return min(2 * max(self.worst, default=0) or 1, self.most)
-        return (self.capacity + above[0]) // 2 if above and above[0] > self.capacity + 1 else None
+        if self.capacity is None:
+            held = {load: verdict.holds for load, verdict in self.verdicts.items()}
+            if load := _next_load(held, self.most):
+                return load
+            self.capacity = _largest(held)
+        if not self.with_interval:
+            return None
+        return _next_load(self._surely(), self.capacity) or _next_load(self._possibly(), self._farthest, failures=1)
+
+    def row(self) -> dict[str, Any]:
+        capacity = self.capacity or 0
+        at, above = (self.verdicts.get(load) for load in (capacity, capacity + 1))
+        row: dict[str, Any] = {"capacity": capacity}
+        row["satisfaction"] = at.satisfaction if at else math.nan
+        row["satisfaction_above"] = above.satisfaction if above else math.nan
+        if self.with_interval:
+            high = float(_largest(self._possibly()))
+            row["capacity_low"] = _largest(self._surely())
+            row["capacity_high"] = math.inf if high == self._farthest < self.most else high
+        return row
+
+    @property
+    def _farthest(self) -> int:
+        """An interval from few drops can be so wide that no load surely fails."""
+        return min(FARTHEST * max(self.capacity or 0, 1), self.most)
+
+    def _surely(self) -> dict[int, bool]:
+        return {load: verdict.surely for load, verdict in self.verdicts.items() if load <= (self.capacity or 0)}
+
+    def _possibly(self) -> dict[int, bool]:
+        return {load: verdict.possibly for load, verdict in self.verdicts.items() if load <= self._farthest}
+
+
+def _largest(held: dict[int, bool]) -> int:
+    return max((load for load, holds in held.items() if holds), default=0)
+
+
+def _next_load(held: dict[int, bool], most: int, failures: int = 2) -> int | None:
+    """Doubles the load until two in a row fail, since a few UEs can fail by bad luck; then bisects."""
+    capacity = _largest(held)
+    above = sorted(load for load in held if load > capacity)
+    if len(above) < failures and most not in held:
+        return min(2 * max(held, default=0) or 1, most)
+    return (capacity + above[0]) // 2 if above and above[0] > capacity + 1 else None
 
 
 def search(
     goal: Goal, plan_for: Callable[[list[int], list[str]], Plan], schedulers: list[str], workspace: Workspace
 ) -> pd.DataFrame:
     """`plan_for` lays the study out for some values of the goal's parameter and some of the schedulers."""
-    parameter, most, share = goal
-    searches = {name: _Search(most) for name in schedulers}
-    while loads := {name: load for name, one in searches.items() if (load := one.next_load())}:
+    parameter, most, share, with_interval = goal
+    trials = {name: _Trials(most, with_interval) for name in schedulers}
+    while loads := {name: load for name, one in trials.items() if (load := one.next_load())}:
         load = min(loads.values())
         due = [name for name in loads if loads[name] == load]
         plan = plan_for([load], due)
@@ -57,19 +108,17 @@ def search(
         print(f"netsim: trying {parameter}={load} for {', '.join(due)}", file=sys.stderr, flush=True)
         services = workspace.run(plan, report=False).service_summary
         for name, rows in services[services["service"].isin(targets)].groupby("scheduler"):
-            searches[name].worst[load] = rows["satisfaction"].min()
-            # A service whose UEs were all idle has failed nobody.
-            if reaches(rows["satisfaction"].fillna(1.0), rows["service"].map(targets)).all():
-                searches[name].held.add(load)
-    tried = sorted({load for one in searches.values() for load in one.worst})
+            trials[name].verdicts[load] = _verdict(rows, rows["service"].map(targets))
+    tried = sorted({load for one in trials.values() for load in one.verdicts})
     workspace.report(plan_for(tried, schedulers))
-    return pd.DataFrame([_row(name, one) for name, one in searches.items()])
+    return pd.DataFrame([{"scheduler": name} | one.row() for name, one in trials.items()])
 
 
-def _row(name: str, found: _Search) -> dict[str, Any]:
-    return {
-        "scheduler": name,
-        "capacity": found.capacity,
-        "satisfaction": found.worst.get(found.capacity, float("nan")),
-        "satisfaction_above": found.worst.get(found.capacity + 1, float("nan")),
-    }
+def _verdict(services: pd.DataFrame, targets: pd.Series) -> Verdict:
+    # A service whose UEs were all idle has failed nobody.
+    mean = services["satisfaction"].fillna(1.0)
+    low, high = (services[f"satisfaction_{end}"].fillna(mean) for end in ("low", "high"))
+    # One failure shows that the true share is under 1, whatever the interval says.
+    high = high.where(targets < 1, mean)
+    holds, surely, possibly = (bool(reaches(share, targets).all()) for share in (mean, low, high))
+    return Verdict(services["satisfaction"].min(), holds, surely, possibly)

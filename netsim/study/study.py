@@ -97,13 +97,15 @@ class Study(Value):
     ) -> "pd.DataFrame":
         """For each scheduler, the largest `parameter`, up to `most`, at which every service has `share` satisfied.
 
-        Satisfaction is the mean over the drops; by default each service needs its own `satisfy`. The runs are
+        Satisfaction is the mean over the drops; by default each service needs its own `satisfy`. With several
+        drops, `capacity_low` and `capacity_high` are the capacities by the two ends of its 95% interval. The runs are
         stored as `run` stores them, and `out`, `jobs`, `cluster` and `on_change` mean the same.
         """
         from netsim.study.capacity import Goal, search
         from netsim.study.workspace import Workspace
 
-        goal = Goal(parameter, checked("most", most, PositiveCount), checked("share", share, Share | None))
+        most, share = checked("most", most, PositiveCount), checked("share", share, Share | None)
+        goal = Goal(parameter, most, share, with_interval=self.drops > 1)
         sweep, schedulers = labelled_sweep(self.sweep), labelled_schedulers(self.schedulers)
         for name in (name for name, values in sweep.items() if name != parameter and len(values) > 1):
             raise InputError(f"A capacity search varies only {parameter}. Give {name} one value, as with --set.")
