@@ -33,11 +33,12 @@ class Search:
     def best_solution(self, model: Any) -> tuple[Outcome, bool]:
         """Leave the fewest UEs missing from the quotas, then maximise the rate. Also, whether any was found."""
         model.shortfall.unfix()
-        model.throughput.deactivate()
+        aim = next(model.component_data_objects(pyo.Objective, active=True))
+        aim.deactivate()
         model.missing = pyo.Objective(expr=pyo.quicksum(model.shortfall.values()))
         fewest = self._rechecked(model, 0.0)
         model.missing.deactivate()
-        model.throughput.activate()
+        aim.activate()
         if fewest.status not in ("optimal", "feasible"):
             return fewest, False
         first = [(variable, variable.value) for variable in model.x.values()]

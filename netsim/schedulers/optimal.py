@@ -82,6 +82,9 @@ class Optimal(Scheduler, Value):
         if not found and self.constraints is not None:
             reason = "admit no allocation" if best.status == "infeasible" else "gave no allocation in time_limit_s"
             raise InputError(f"The constraints added to {label(self)} {reason}. Loosen them, or allow more time.")
+        if not model.throughput.active:
+            # The bound is then on some other objective.
+            best = Outcome(best.status, best.objective)
         return _solution(slot, self._allocation(model, slot) if found else MaxRate().allocate(slot), posed, best)
 
     def model(self, slot: Slot) -> Any:
