@@ -159,10 +159,11 @@ def trade(menu: Menu, owner: Ints, level: Ints, need: Array, order: Ints) -> Non
 
 
 @kernel
-def gather(menu: Menu, owner: Ints, level: Ints, need: Array, order: Ints) -> bool:
+def gather(menu: Menu, owner: Ints, level: Ints, need: Array, order: Ints, neediest: bool) -> bool:
     """Section 5.4: each UE in `order` takes the fewest RBs that could do, then more while that saves needed power.
 
-    Returns whether all needs are met within the budget.
+    With `neediest`, each further RB goes to the UE that then needs the most power. Returns whether all needs are
+    met within the budget.
     """
     for u in order:
         most = 0.0
@@ -175,15 +176,17 @@ def gather(menu: Menu, owner: Ints, level: Ints, need: Array, order: Ints) -> bo
     power, met = load_in_turn(menu, owner, level, need, order, np.inf)
     if met.sum() < len(order):
         return False
-    for u in order:
-        while power.sum() > 1:
-            k = _best_rb(menu, owner, np.int64(IDLE), u)
-            if k == IDLE:
-                break
-            owner[k], before = u, power[u]
+    hopeful = np.ones(len(order), np.bool_)
+    while power.sum() > 1 and hopeful.any():
+        place = np.where(hopeful, power[order], -1.0).argmax() if neediest else hopeful.argmax()
+        u = order[place]
+        k = _best_rb(menu, owner, np.int64(IDLE), u)
+        if k == IDLE:
+            hopeful[place] = False
+            continue
+        owner[k], before = u, power[u]
+        power[u], _ = load(menu, owner, level, u, need[u], np.inf)
+        if power[u] >= before * (1 - TOLERANCE):
+            owner[k], level[k], hopeful[place] = IDLE, 0, False
             power[u], _ = load(menu, owner, level, u, need[u], np.inf)
-            if power[u] >= before * (1 - TOLERANCE):
-                owner[k], level[k] = IDLE, 0
-                power[u], _ = load(menu, owner, level, u, need[u], np.inf)
-                break
     return bool(power.sum() <= 1)

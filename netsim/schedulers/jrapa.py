@@ -1,10 +1,12 @@
 """JRAPA, the heuristic of Maurício et al. (2016), and the thesis's improvement of it."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from netsim.core.arrays import Array, Ints
+from netsim.core.values import Value
 from netsim.optimize.loading import Menu, gather, load_in_turn, spend_rest
 from netsim.schedulers import powered
 from netsim.schedulers.allocation import IDLE, Allocation
@@ -14,12 +16,18 @@ from netsim.schedulers.slot import Slot
 from netsim.schedulers.transfers import fit_to_queues
 
 
-@dataclass
-class JRAPA(Scheduler):
+@dataclass(kw_only=True)
+class JRAPA(Scheduler, Value):
     """Joint RB assignment and power allocation: the weakest UEs take RBs until the power suffices.
 
     Where it never does, the method has no answer; the RBs are then sent at equal power, in outage.
+
+    Args:
+        extra_rbs: Who gets the RBs that save power, which the thesis leaves open. "weakest": that UE, until they
+            stop helping, and then the next. "neediest": for each RB, the UE that needs the most power.
     """
+
+    extra_rbs: Literal["weakest", "neediest"] = "weakest"
 
     @among_counted
     def allocate(self, slot: Slot) -> Allocation:
@@ -27,7 +35,7 @@ class JRAPA(Scheduler):
         selected = powered.select(slot, menu, self._quality(slot))
         owner = np.full(menu.cnr.shape[1], IDLE)
         level = np.zeros_like(owner)
-        if not gather(menu, owner, level, slot.need_bps, selected[::-1].copy()):
+        if not gather(menu, owner, level, slot.need_bps, selected[::-1].copy(), self.extra_rbs == "neediest"):
             return self._on_failure(slot, menu, owner, selected)
         spend_rest(menu, owner, level, slot.room_bps)
         return powered.allocation_of(slot, menu, owner, level)
@@ -41,7 +49,7 @@ class JRAPA(Scheduler):
         return Allocation(owner)
 
 
-@dataclass
+@dataclass(kw_only=True)
 class IJRAPA(JRAPA):
     """Improved JRAPA: ranks UEs by their mean CNR, and on failure satisfies the easiest that the power allows."""
 

@@ -8,6 +8,7 @@ from netsim.engine.foresight import first_slot
 from netsim.optimize import solve
 from netsim.optimize.columns import power_bound_bps, relax_power
 from netsim.optimize.loading import load
+from netsim.scenarios import power_load
 from netsim.schedulers import IJRAPA, JRAPA, PRARMEC, RAISES, MaxRate, OptimalPower
 from netsim.schedulers.powered import menu_of
 
@@ -68,3 +69,12 @@ def test_raises_takes_only_from_the_first_satisfied():
 def test_power_needs_snrs():
     with pytest.raises(InputError, match="give snr_db"):
         PRARMEC().allocate(Slot.snapshot(required_bps=1, rate_bps=EXAMPLE_BPS))
+
+
+def test_extra_rbs_for_the_neediest_fail_less_often():
+    scenario = power_load.scenario(30, mos=4.3)
+    weakest, neediest = (
+        sum(simulate(scenario, IJRAPA(extra_rbs=order), seed).totals["outage"] for seed in range(40))
+        for order in ("weakest", "neediest")
+    )
+    assert neediest < weakest
