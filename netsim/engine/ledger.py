@@ -9,7 +9,7 @@ from netsim.schedulers.slot import STATUS
 
 # `due` is what a link of the required rate would have delivered; `owed` is the backlog of that link.
 ACCOUNT = np.dtype(
-    [("start", "i8"), ("stop", "i8"), ("player", "i8")]
+    [("start", "i8"), ("stop", "i8"), ("player", "i8"), ("endless", "i8")]
     + [(name, "f8") for name in ("bits_per_tti", "due", "owed", "offered", "delivered", "average_bps", "age")]
 )
 # The rows of a status.
@@ -26,6 +26,7 @@ class Ledger:
         self.accounts: Records = np.zeros(len(flows), ACCOUNT)
         self.accounts["start"], self.accounts["stop"] = flows.start_tti, flows.stop_tti
         self.accounts["player"], self.accounts["bits_per_tti"] = flows.adaptive, flows.required_bps * tti_s
+        self.accounts["endless"] = np.isfinite(flows.window_s) | np.isfinite(flows.delay_budget_s)
         self._queues, self._tti_s, self._active_s = queues, tti_s, flows.active_s
         self._least_step = 0.0 if window_s is None else min(tti_s / window_s, 1.0)
 
@@ -73,7 +74,9 @@ def _open(accounts: Records, queues: Records, flow_of_row: Ints, tti: int, span:
         status[BACKLOG, row] = queue.backlog if here else 0.0
         status[HOL_DELAY, row] = max(tti * tti_s - queue.hol_arrival_s, 0.0) if here else 0.0
         status[HOL_BITS, row] = queue.hol_bits if here else 0.0
-        status[DUE, row] = account.due
+        # A flow with a window or a budget must not betray, by what it is due, that it ends amid the uplink slots.
+        beyond = account.bits_per_tti * max(tti + span - account.stop, 0) if account.endless and here else 0.0
+        status[DUE, row] = account.due + min(beyond, account.owed)
         status[DELIVERED, row] = queue.delivered
         status[ON_TIME, row] = queue.on_time
         status[LATE, row] = queue.arrived + queue.lost - queue.on_time

@@ -165,7 +165,7 @@ class World:
         if self.tti < self._charged:
             return 0
         tables = self.link.tables
-        self._charged, end = self.tti + 1, self.warmup_ttis if self.tti < self.warmup_ttis else self.ttis
+        self._charged, end = self.tti + 1, self.warmup_ttis if self.tti < self.warmup_ttis else np.inf
         while self._charged < end and tables[self._charged % len(tables)] is None:
             self._charged += 1
         return self._charged - self.tti
