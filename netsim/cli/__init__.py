@@ -22,6 +22,16 @@ app = typer.Typer(
 )
 
 
+Drops = Annotated[int | None, Option(metavar="N", help="Drops for each point and scheduler.")]
+Seed = Annotated[int | None, Option(metavar="N", help="The study's seed.")]
+Jobs = Annotated[int | None, Option(metavar="N", help="Processes to use; by default one a core.")]
+Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="The results folder; by default one under logs/.")]
+OnChange = Annotated[
+    str, Option(metavar="refuse|redo|keep", help="What to do with stored runs whose code or data has changed.")
+]
+
+
 @app.command()
 def run(
     scenario: Annotated[str, Argument(metavar="FILE|NAME", help="A scenario file, or a name from `netsim list`.")],
@@ -30,18 +40,16 @@ def run(
     ] = None,
     scheduler: Annotated[str | None, Option(metavar="A,B", help="Run these schedulers instead.")] = None,
     solver: SolverOption = None,
-    drops: Annotated[int | None, Option(metavar="N", help="Drops for each point and scheduler.")] = None,
-    seed: Annotated[int | None, Option(metavar="N", help="The study's seed.")] = None,
-    jobs: Annotated[int | None, Option(metavar="N", help="Processes to use; by default one a core.")] = None,
-    cluster: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
+    drops: Drops = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    cluster: Cluster = None,
     traces: Annotated[int | None, Option(metavar="N", help="Keep per-TTI tables of the first N drops.")] = None,
     capacity: Annotated[
         float | None, Option(metavar="SHARE", help="Find the most `ues` with this share satisfied.")
     ] = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="The results folder; by default one under logs/.")] = None,
-    on_change: Annotated[
-        str, Option(metavar="refuse|redo|keep", help="What to do with stored runs whose code or data has changed.")
-    ] = "refuse",
+    out: Out = None,
+    on_change: OnChange = "refuse",
 ) -> None:
     """Run a study, or what is missing of it."""
     from netsim.cli import overrides, scenario_files
@@ -55,6 +63,29 @@ def run(
         print(study.run(**options))
     else:
         print(study.capacity(capacity, **options).round(3).to_string(index=False))
+
+
+@app.command()
+def compare(
+    file: Annotated[str | None, Argument(help="A file with your schedulers. Without it, the built-in ones.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="A,B", help="Enter only these.")] = None,
+    rivals: Annotated[str | None, Option(metavar="A,B", help="Only these rivals, and PF.")] = None,
+    cases: Annotated[str | None, Option(metavar="A,B", help="Only these cases of the suite.")] = None,
+    drops: Drops = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    cluster: Cluster = None,
+    out: Out = None,
+    on_change: OnChange = "refuse",
+) -> None:
+    """Rank your schedulers against the built-in ones, on ten cases."""
+    from netsim.cli import comparing, scenario_files
+
+    own = comparing.entrants(None if file is None else scenario_files.load(file), scheduler)
+    changes = {name: value for name, value in {"drops": drops, "seed": seed}.items() if value is not None}
+    study = comparing.study_for(own, cases, rivals).replace(**changes)
+    options: dict[str, Any] = {"out": out, "jobs": jobs, "cluster": cluster, "on_change": on_change}
+    print(comparing.verdict(study.run(**options), study, list(own)))
 
 
 @app.command("list")

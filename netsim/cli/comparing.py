@@ -1,0 +1,112 @@
+"""`netsim compare`: a user's schedulers against the built-in ones, on the suite."""
+
+import copy
+import time
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from types import ModuleType
+
+import pandas as pd
+
+from netsim.cli import overrides
+from netsim.core.errors import InputError, unknown
+from netsim.engine.simulation import Simulation
+from netsim.results import ranking
+from netsim.results.results import Results
+from netsim.scenarios import suite
+from netsim.schedulers.base import Scheduler, as_scheduler
+from netsim.study.plan import labelled_schedulers
+from netsim.study.study import Study
+
+# The cost is taken over these TTIs of this case, or for as many of them as fit in the time.
+TIMED_CASE = "heavy"
+TIMED_TTIS = range(20, 320)
+MOST_TIMING_S = 2.0
+
+
+def entrants(module: ModuleType | None, names: str | None) -> dict[str, Scheduler]:
+    """Those named, or else all that the file defines or gives to its study."""
+    found = {} if module is None else _defined_in(module)
+    if names is not None:
+        found = dict(overrides.named(name.strip(), found) for name in names.split(","))
+    found = {name: one for name, one in found.items() if not any(_same(one, r) for r in suite.RIVALS.values())}
+    if module is not None and not found:
+        raise InputError(
+            f"{module.__file__} has no scheduler beyond the built-in rivals. Define one with @metric, or as "
+            "`mine = MyScheduler(...)`. `netsim new FILE` writes an example."
+        )
+    return {f"{name} (yours)" if name in suite.RIVALS else name: one for name, one in found.items()}
+
+
+def study_for(own: Mapping[str, Scheduler], cases: str | None, rivals: str | None) -> Study:
+    chosen = [case.strip() for case in cases.split(",")] if cases else list(suite.CASES)
+    for case in (case for case in chosen if case not in suite.CASES):
+        raise unknown("case", case, suite.CASES)
+    others = suite.RIVALS
+    if rivals is not None:
+        # Throughput is told as a share of PF's.
+        others = dict(overrides.named(name.strip(), suite.RIVALS) for name in [*rivals.split(","), "PF"])
+    return suite.study.replace(sweep={"case": chosen}, schedulers={**own, **others}, name="compare")
+
+
+def verdict(results: Results, study: Study, own: list[str]) -> str:
+    schedulers, drops = labelled_schedulers(study.schedulers), results.drops
+    asked = drops["scheduler"].isin(schedulers) & drops["case"].isin(study.sweep["case"])
+    scored = ranking.scores(drops[asked & (drops["drop"] < study.drops)], "PF")
+    first, table = next(iter(schedulers)), dict[str, object]()
+    ranked = ranking.overall(scored, first)
+    table["rank"], table["scheduler"] = range(1, len(ranked) + 1), ranked.index
+    table["required %"], table[f"less {first}"] = ranked["required"].round(1), _told(ranked, "more_required")
+    table["% of PF's rate"], table[f"less {first} "] = ranked["carried"].round(1), _told(ranked, "more_carried")
+    table["µs a TTI"] = [round(1e6 * _cost_s(schedulers[name])) for name in ranked.index]
+    parts = [f"Over all cases, {study.drops} paired drops of each:", pd.DataFrame(table).to_string(index=False)]
+    for name in own or [first]:
+        if rivals := [other for other in schedulers if other != name and other not in own]:
+            cases = ranking.against_best(scored, name, rivals)
+            columns = {"required %": cases["required"].round(1), "best rival": cases["best"]}
+            columns |= {"points more": _told(cases, "more_required"), "% more rate": _told(cases, "more_carried")}
+            parts += [f"\n{name} against the best rival in each case:", pd.DataFrame(columns).to_string()]
+    return "\n".join([*parts, "\n± is a 95% interval of the paired difference.", f"Results: {results.folder}"])
+
+
+def _told(table: pd.DataFrame, name: str) -> pd.Series:
+    half = (table[f"{name}_high"] - table[name]).map(" ±{:.1f}".format, na_action="ignore").fillna("")
+    return table[name].map("{:+.1f}".format) + half.astype(str)
+
+
+def _cost_s(scheduler: Scheduler) -> float:
+    """Of `allocate`, on this machine. Times are not stored, since a resumed study must give the same rows."""
+    scheduler, times = copy.deepcopy(scheduler), list[float]()
+    with warnings.catch_warnings(action="ignore"):
+        simulation = Simulation(suite.scenario(TIMED_CASE))
+        while len(times) < TIMED_TTIS.stop and sum(times[TIMED_TTIS.start :]) < MOST_TIMING_S:
+            start, allocation = time.perf_counter(), scheduler.allocate(simulation.slots[0])
+            times.append(time.perf_counter() - start)
+            simulation.step([allocation])
+    return sum(times[TIMED_TTIS.start :]) / len(times[TIMED_TTIS.start :])
+
+
+def _defined_in(module: ModuleType) -> dict[str, Scheduler]:
+    found: dict[str, Scheduler] = {}
+    for study in (value for value in vars(module).values() if isinstance(value, Study)):
+        # A built-in scheduler with its usual settings is there as a rival, not as an entrant.
+        found |= {name: one for name, one in labelled_schedulers(study.schedulers).items() if not _is_stock(one)}
+    for name, value in vars(module).items():
+        if isinstance(value, Scheduler) and not any(value is one for one in found.values()):
+            found[name] = value
+    for name, value in vars(module).items():
+        is_own = isinstance(value, type) and issubclass(value, Scheduler) and value.__module__ == module.__name__
+        if is_own and not any(isinstance(one, value) for one in found.values()) and not value.__subclasses__():
+            found[name] = as_scheduler(value)
+    return found
+
+
+def _is_stock(scheduler: Scheduler) -> bool:
+    with suppress(TypeError):
+        return type(scheduler).__module__.startswith("netsim.") and _same(scheduler, type(scheduler)())
+    return False
+
+
+def _same(one: Scheduler, other: Scheduler) -> bool:
+    return type(one) is type(other) and repr(one) == repr(other)
