@@ -1,77 +1,55 @@
-"""Pace against TRMEC and the clairvoyant bound, and PacePower against Pace, drop by drop.
+"""Pace against the clairvoyant bound, and PacePower against Pace, on seeds not used in development.
 
-Pace was developed on seeds under 10. With the argument `cost`, this times `allocate` instead.
+Its rivals are in `netsim compare`. Every drop is counted, or listed as infeasible.
 """
 
-import itertools
 import sys
-from collections.abc import Iterator
+import warnings
 
-import numpy as np
 import pandas as pd
-from common import best_of, show, watched
 from loky import get_reusable_executor
 
-from netsim import Result, Scenario, clairvoyant, simulate
+from netsim import Scenario, Service, clairvoyant, presets, simulate
+from netsim.radio import PracticalLink
 from netsim.results.statistics import intervals
-from netsim.scenarios import pace_load, temporal_two_services
-from netsim.schedulers import TRMEC, Pace, PacePower
-from netsim.service import quota
+from netsim.schedulers import Pace, PacePower
 
-SEEDS = range(1000, 1008)
+FIRST_SEED = 1000
 
 
-def points() -> Iterator[tuple[str, Scenario]]:
-    for antennas, ues, mos, satisfy in itertools.product((1, 4), (30, 70, 110, 150), (3.6, 4.0, 4.4), (0.8, 1.0)):
-        yield f"{antennas} ant., {ues} UEs, MOS {mos}, {satisfy:.0%}", pace_load.scenario(ues, mos, satisfy, antennas)
-    for name, satisfy in temporal_two_services.QUOTAS.items():
-        yield f"two services, {name}", temporal_two_services.scenario(satisfy)
+def to_bound(ues: int, window_s: float | None, seed: int) -> dict[str, float]:
+    """The bound knows of no window, so it is all the higher."""
+    service = Service("data", ues, target_bps=5e5, window_s=window_s)
+    scenario = Scenario(presets.sector_500m(antennas=1), [service], 10 if window_s else 1)
+    result, bound = simulate(scenario, Pace(), seed), clairvoyant(scenario, seed)
+    feasible, satisfied = bound.status != "infeasible", result.ues[result.ues.satisfied]
+    return {
+        "feasible": feasible,
+        "satisfied": result.totals["satisfaction"] if feasible else float("nan"),
+        "of_bound": result.throughput_bps / bound.bound if feasible else float("nan"),
+        "longest_gap_s": satisfied.longest_gap_s.max(),
+    }
 
 
-def required_ues(scenario: Scenario, result: Result) -> float:
-    """How many of the UEs that the services require are satisfied."""
-    quotas = [quota(service.satisfy, service.ues) for service in scenario.services]
-    return np.minimum((result.services.satisfaction * result.services.ue_count).round(), quotas).sum()
-
-
-def compare(scenario: Scenario, seed: int) -> dict[str, float]:
-    pace, trmec = simulate(scenario, Pace(), seed), simulate(scenario, TRMEC(), seed)
-    row = {"more_ues": required_ues(scenario, pace) - required_ues(scenario, trmec)}
-    if not pace.totals["outage"] and not trmec.totals["outage"]:
-        row["of_trmec"] = pace.throughput_bps / trmec.throughput_bps
-        row["of_bound"] = pace.throughput_bps / clairvoyant(scenario, seed).bound
-    if scenario.network.antenna.columns == 1:
-        power = simulate(scenario, PacePower(), seed)
-        row["power_more_ues"] = required_ues(scenario, power) - required_ues(scenario, pace)
-        row["power_of_pace"] = power.throughput_bps / pace.throughput_bps
-    return row
-
-
-def quality() -> None:
-    names, *runs = zip(*((name, scenario, seed) for name, scenario in points() for seed in SEEDS), strict=True)
-    rows = pd.DataFrame(get_reusable_executor().map(compare, *runs))
-    rows.insert(0, "point", names)
-    metrics = list(rows.columns[1:])
-    means = intervals(rows, ["point"], metrics).set_index("point")
-    print(means[[*metrics, "more_ues_high", "power_of_pace_high"]].round(4).to_string())
-    print("Over points:", means[metrics].agg(["min", "mean", "max"]).round(4).to_string(), sep="\n")
-    print("Over drops:", rows[metrics].agg(["count", "min"]).round(4).to_string(), sep="\n")
-
-
-def cost() -> None:
-    rows = {}
-    for name, scenario in points():
-        jobs = {kind.__name__: lambda k=kind, s=scenario: watched(s, k(), SEEDS[0])[1] for kind in (TRMEC, Pace)}
-        rows[name] = best_of(jobs, rounds=6)
-    times = pd.DataFrame(rows).T * 1e6
-    ratio = times.TRMEC / times.Pace
-    print(times.assign(ratio=ratio).round(1).to_string(), times.mean().round(1).to_string(), sep="\n")
-    show(
-        f"TRMEC / Pace over all points; from {ratio.min():.1f} to {ratio.max():.1f}",
-        times.TRMEC.sum() / times.Pace.sum(),
-        ">= 10",
-    )
+def with_power(ues: int, window_s: float | None, seed: int) -> dict[str, float]:
+    network = presets.sector_500m(antennas=1).replace(link=PracticalLink())
+    scenario = Scenario(network, [Service("data", ues, target_bps=5e5, window_s=window_s)], 2)
+    with warnings.catch_warnings(action="ignore"):
+        pace, power = (simulate(scenario, kind(), seed).totals for kind in (Pace, PacePower))
+    return {
+        "pace": pace["satisfaction"],
+        "more": power["satisfaction"] - pace["satisfaction"],
+        "of_pace": power["throughput_bps"] / pace["throughput_bps"],
+    }
 
 
 if __name__ == "__main__":
-    cost() if sys.argv[1:] == ["cost"] else quality()
+    parts = {"bound": (to_bound, [2.0, None], [40, 70], 16), "power": (with_power, [0.5, None], [30, 60, 90], 12)}
+    for name in sys.argv[1:] or parts:
+        measure, windows, loads, drops = parts[name]
+        runs = [(ues, window, FIRST_SEED + drop) for window in windows for ues in loads for drop in range(drops)]
+        rows = pd.DataFrame(get_reusable_executor().map(measure, *zip(*runs, strict=True))).astype(float)
+        metrics = list(rows)
+        rows[["ues", "window_s", "seed"]] = runs
+        print(intervals(rows, ["window_s", "ues"], metrics).round(4).to_string(index=False))
+        print(rows.groupby(["window_s", "ues"], dropna=False)[metrics].agg(["min", "max"]).round(4).to_string())

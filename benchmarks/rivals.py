@@ -16,16 +16,20 @@ from netsim.scenarios import suite
 SEEDS = range(3)
 RATES = ["light", "heavy", "timespan", "few heavy", "come and go", "changing"]
 PACKETS = ["xr", "mixed"]
+TOKENS = {"scale_s": [0.007, 0.015, 0.04, 0.1], "margin": [0.02, 0.05, 0.1], "cap_s": [0.12, 0.5]}
+LOG = {"steepness": [5, 25, 100, 1000], "boost": [1, 30]}
 GRIDS = {
-    "MinRate": (RATES, {"scale_s": [0.003, 0.007, 0.015], "margin": [0.02, 0.05], "cap_s": [0.12]}),
-    "EDF": (RATES, {"lead_s": [0.003, 0.01, 0.03]}),
-    "PSS": (RATES, {"chosen": [0.25, 0.5], "average_s": [0.03, 0.099], "margin": [0.1, 0.3]}),
-    "CQA": (RATES, {"average_s": [0.03, 0.099], "margin": [0.3, 1]}),
-    "CQA ": (PACKETS, {"group_s": [0.002, 0.02, 1]}),
-    "MLWDF": (PACKETS, {"violation": [0.3, 0.01, 1e-6]}),
-    "LogRule": (PACKETS, {"steepness": [1, 5, 25], "boost": [1, 30]}),
-    "ExpRule": (PACKETS, {"steepness": [3, 6, 12, 24]}),
-    "QosPF": (PACKETS, {"least_slack_s": [1e-4, 1e-3]}),
+    "MinRate": (RATES, TOKENS),
+    "Admitted MinRate": (RATES, TOKENS),
+    "EDF": (RATES + PACKETS, {"lead_s": [0.001, 0.003, 0.01, 0.03]}),
+    "Admitted EDF": (RATES + PACKETS, {"lead_s": [0.001, 0.003, 0.01, 0.03]}),
+    "PSS": (RATES, {"chosen": [0.25, 0.5, 0.75], "average_s": [0.03, 0.099, 0.3], "margin": [0.1, 0.3, 0.6]}),
+    "CQA": (RATES, {"average_s": [0.03, 0.099, 0.3], "margin": [0.3, 1]}),
+    "MLWDF": (PACKETS, {"violation": [0.01, 1e-6, 1e-30]}),
+    "LogRule": (PACKETS, LOG),
+    "Admitted LogRule": (PACKETS, LOG),
+    "ExpRule": (PACKETS, {"steepness": [0.5, 1.5, 3, 6]}),
+    "QosPF": (PACKETS, {"least_slack_s": [1e-4, 1e-3, 5e-3, 2e-2]}),
 }
 
 
@@ -37,10 +41,11 @@ def run(scheduler: Scheduler, case: str, seed: int) -> tuple[str, str, float, fl
 
 if __name__ == "__main__":
     for name, (cases, grid) in GRIDS.items():
-        if sys.argv[1:] and name.strip() not in sys.argv[1:]:
+        if sys.argv[1:] and name not in sys.argv[1:]:
             continue
-        kind = getattr(schedulers, name.strip())
+        kind = getattr(schedulers, name.split()[-1])
         tried = [kind(**dict(zip(grid, values, strict=True))) for values in itertools.product(*grid.values())]
+        tried = [schedulers.Admitted(one) if name.startswith("Admitted") else one for one in tried]
         runs = zip(*itertools.product(tried, cases, SEEDS), strict=True)
         rows = pd.DataFrame(get_reusable_executor().map(run, *runs), columns=["setting", "case", "required", "mbps"])
         table = rows.pivot_table("required", "setting", "case").join(

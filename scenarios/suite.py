@@ -9,8 +9,18 @@ from netsim import Scenario, Scheduler, Service, Study, presets
 from netsim.radio import Links, OneRing, PracticalLink
 from netsim.scenarios import mixed_cell, xr_capacity
 from netsim.schedulers import (
+    CQA,
+    EDF,
+    MLWDF,
+    PSS,
+    TRMEC,
+    Admitted,
+    ExpRule,
+    LogRule,
+    MinRate,
     Pace,
     ProportionalFair,
+    QosPF,
 )
 
 SECTOR = presets.sector_500m(antennas=1)
@@ -52,6 +62,17 @@ CASES: dict[str, Callable[[], Scenario]] = {
 RIVALS: dict[str, Scheduler] = {
     "Pace": Pace(),
     "PF": ProportionalFair(),
+    "TRMEC": TRMEC(lead_s=0.032),
+    "MinRate": MinRate(margin=0.1),
+    "PSS": PSS(margin=0.6),
+    "CQA": CQA(margin=1),
+    "MLWDF": MLWDF(violation=1e-30),
+    "LogRule": LogRule(steepness=1000),
+    "ExpRule": ExpRule(steepness=0.5),
+    "QosPF": QosPF(least_slack_s=0.005),
+    "Admitted(MinRate)": Admitted(MinRate(scale_s=0.007, margin=0.1)),
+    "Admitted(EDF)": Admitted(EDF(lead_s=0.03)),
+    "Admitted(LogRule)": Admitted(LogRule(boost=30)),
 }
 
 
