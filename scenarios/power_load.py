@@ -9,6 +9,8 @@ def scenario(ues: int = 10, mos: float = 4.4) -> Scenario:
 
 
 schedulers = [PRARMEC(), JRAPA(), IJRAPA()]
+# The thesis leaves open who gets the extra RBs. These two are run only on request, with --scheduler.
+JRAPA_neediest, IJRAPA_neediest = JRAPA(extra_rbs="neediest"), IJRAPA(extra_rbs="neediest")
 study = Study(
     scenario,
     {"mos": [3.6, 3.8, 4.0, 4.2, 4.4], "ues": [10, 20, 30]},
