@@ -29,6 +29,8 @@ SAFE_LEAD = 0.03
 REPAY_WINDOWS = 3.0
 # An admitted flow ranks as if it cost so much of what it does, which keeps the choice steady.
 STEADY = 0.85
+# One that is ahead in its window stays up to this load: costs are estimates, and a trough may pass.
+BENEFIT = 1.1
 # Times the share of RBs that retransmissions take: the time kept free before an end, for the last blocks' repeats.
 RESERVE_TTIS = 250.0
 # From this load up to a full one, flows with a known end bid up to PRESSURE more, in logs: nothing can be spared.
@@ -193,7 +195,9 @@ def _admit(accounts: Records, order: Ints, quotas: Ints, backlog: Array, rbs: fl
                 room = max(SPARE_LOAD * rbs - spent, TRIFLE * rbs)
                 fits = backlog[flow] < np.inf and account.cost <= room
             else:
-                fits = taken[account.service] < quotas[account.service] and spent + account.cost <= rbs
+                thrives = account.admitted and account.window < np.inf and account.lead > 0
+                fits = taken[account.service] < quotas[account.service]
+                fits &= spent + account.cost <= rbs * (BENEFIT if thrives else 1.0)
                 fits &= account.rank < np.inf
                 # Where cost counts power too, flows that need little of it look cheaper than their RBs.
                 fits &= bits + account.bits <= rbs * top_bits * (1 + 1e-9)

@@ -24,11 +24,13 @@ HEAVY_LEAD = 0.3
 
 # With a window. A lead counts in bands: the share of a window's bits that may be missing from it.
 BAND = 0.1
-AIM = 0.5
+AIM = 0.7
+# Bits sent ahead are lost to the best UEs, so in a band longer than this the aim and the danger shrink.
+LONG_TTIS = 100.0
 WINDOW_GAIN = 0.5
 INTEGRAL_BANDS = 6.0
 # From this lead down to none the log price rises by STEEP more, and then on by no more than DESPERATE.
-DANGER = 0.2
+DANGER = 0.4
 STEEP = 2.0
 DESPERATE = 6.0
 
@@ -81,13 +83,16 @@ def _by_end(account: Record, full: bool, owed: float, tti: int) -> Asking:
 @kernel
 def _by_window(account: Record, full: bool) -> Asking:
     """Hold the lead above zero, as the run may end at any time, and under the band that a window may lose."""
-    band, gain = BAND * account.window, WINDOW_GAIN * _weakness(account)
+    band = BAND * account.window
+    haste = min(LONG_TTIS / band, 1)
+    aim, danger = AIM * haste, DANGER * haste
+    gain = WINDOW_GAIN * _weakness(account) * (1 + HEAVY_GAIN * account.share * haste**2)
     # A queue cannot be served ahead of its packets, so no lead is asked of it.
-    lead = account.lead / band + (0.0 if full else AIM)
-    slow = _integrated(account, gain * (AIM - lead) / max(INTEGRAL_BANDS * band, 300.0)) if full else account.base
-    level = slow + gain * (AIM - lead)
-    if lead < DANGER:
-        level, gain = level + min(STEEP * (1 - lead / DANGER), DESPERATE), gain + STEEP / DANGER
+    lead = account.lead / band + (0.0 if full else aim)
+    slow = _integrated(account, gain * (aim - lead) / max(INTEGRAL_BANDS * band, 300.0)) if full else account.base
+    level = slow + gain * (aim - lead)
+    if lead < danger:
+        level, gain = level + min(STEEP * (1 - lead / danger), DESPERATE), gain + STEEP / danger
     return level, gain / band, (band - account.lead) * account.pace
 
 
