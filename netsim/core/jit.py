@@ -24,6 +24,11 @@ def fused_kernel(function: Function) -> Function:
     return _compile(function, fastmath={"contract", "reassoc"})
 
 
+def inner_kernel(function: Function) -> Function:
+    """As `fused_kernel`, for a short one in a hot loop: written into its callers, it counts no references."""
+    return _compile(function, fastmath={"contract", "reassoc"}, forceinline=True)
+
+
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
     try:

@@ -13,6 +13,7 @@ class Stream(IntEnum):
     BLOCK_ERRORS = 4
     SCHEDULER = 5
     PROCESS = 6
+    LINK = 7
 
 
 def stream(seed: int, purpose: Stream, index: int = 0) -> np.random.Generator:

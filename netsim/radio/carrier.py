@@ -117,6 +117,14 @@ def group_widths(carrier: Carrier) -> Array:
     return np.bincount(np.arange(carrier.rbs) // carrier.rb_group).astype(float)
 
 
+def downlink_hz(carrier: Carrier) -> float:
+    """The band with its guards, if it has a standard number of RBs, times the downlink's share of the time."""
+    tables = FR2_RBS if carrier.frequency_hz > FR2_FROM_HZ else FR1_RBS
+    standard = [*tables.get(carrier.numerology, {}).items(), *(LTE_RBS.items() if not carrier.numerology else ())]
+    hz = next((mhz * 1e6 for mhz, rbs in standard if rbs == carrier.rbs), carrier.rbs * carrier.rb_hz)
+    return hz * (carrier.tdd.count("D") + carrier.tdd.count("S") * carrier.special_symbols / SYMBOLS) / len(carrier.tdd)
+
+
 @lru_cache(maxsize=16)
 def mcs_tables(carrier: Carrier, target_bler: float) -> list[McsTable | None]:
     """The table of each slot of the TDD pattern; None for an uplink slot."""

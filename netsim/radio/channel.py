@@ -14,10 +14,8 @@ from netsim.radio.network import Network
 from netsim.radio.replay import signals
 
 
-class Channel:
-    """Linear SINRs at equal power. They depend on the time, the seed and what the cells send, not on what was asked.
-
-    TTIs may be skipped or repeated, but do not go back.
+class Cells:
+    """What every kind of channel has.
 
     Attributes:
         drop: The geometry.
@@ -26,9 +24,24 @@ class Channel:
     """
 
     def __init__(self, network: Network, ues: int, seed: int) -> None:
-        self.network, self._seed = network, seed
-        self.drop = drop = place(network, ues, seed)
-        self.cell, self.cells, self.usable = drop.cell, network.layout.cells, drop.usable & drop.on[:, None]
+        self.network, self.drop = network, place(network, ues, seed)
+        self.cell, self.cells = self.drop.cell, network.layout.cells
+        self.usable = self.drop.usable & self.drop.on[:, None]
+
+    def switch(self, cell: int, on: bool) -> None:
+        self.usable = self.usable.copy()
+        self.usable[cell] = self.drop.usable[cell] & on
+
+
+class Channel(Cells):
+    """Linear SINRs at equal power. They depend on the time, the seed and what the cells send, not on what was asked.
+
+    TTIs may be skipped or repeated, but do not go back.
+    """
+
+    def __init__(self, network: Network, ues: int, seed: int) -> None:
+        super().__init__(network, ues, seed)
+        self._seed, drop = seed, self.drop
         # Links are in the order of their cells, so that a cell's are near each other in memory.
         self._ue_of = np.argsort(drop.cell, kind="stable")
         self._link_of = np.argsort(self._ue_of)
@@ -53,10 +66,20 @@ class Channel:
 
         An RB outside the band of a UE's cell repeats the nearest one inside it, so that no report is misled by it.
         """
-        sinr = _scaled(self._signal.at(tti), self._mean, self._link_of)
+        sinr = self.signal(tti)
         if self._interference is not None:
             _divide(sinr, self._interference.everywhere(), self._link_of)
         return sinr if self._nearest is None else np.take_along_axis(sinr, self._nearest, axis=1)
+
+    def signal(self, tti: int) -> Array:
+        """UE × RB, over the thermal noise."""
+        return _scaled(self._signal.at(tti), self._mean, self._link_of)
+
+    def noise(self) -> Array:
+        """UE × RB: the thermal noise, which is 1, and the interference last measured."""
+        if self._interference is None:
+            return np.ones((len(self.cell), self.network.carrier.rbs))
+        return 1 + self._interference.everywhere()[self._link_of]
 
     def transmit(self, tti: int, ue: Ints, power: Array) -> Array:
         """Send to these UEs, -1 for none, at this power, 1 being equal. Returns their SINRs. All are cell × RB."""
@@ -70,18 +93,14 @@ class Channel:
     def send(self, tti: int, power: Array) -> None:
         """As `transmit`, where nobody receives."""
         if self._interference is not None:
-            self._interference.send(tti, _filled(power, self.usable, self.drop.always_on) if self._fills else power)
-
-    def switch(self, cell: int, on: bool) -> None:
-        self.usable = self.usable.copy()
-        self.usable[cell] = self.drop.usable[cell] & on
+            self._interference.send(tti, filled(power, self.usable, self.drop.always_on) if self._fills else power)
 
     def _fade(self, cells: Ints, antenna: Antenna, index: int) -> Gains:
         """For the links from `cells`, which has a row for each UE."""
         assert self.drop.coverage is not None
         position_m = self.drop.coverage.position_m(np.repeat(self._ue_of, cells.shape[1]), cells.ravel())
         links = Links(position_m, antenna, self.network.carrier)
-        model = self.network.fading if self.network.fading and len(position_m) else no_fading
+        model = self.network.fading if callable(self.network.fading) and len(position_m) else no_fading
         return gains_of(model(links, stream(self._seed, Stream.FADING, index)), links)
 
 
@@ -90,7 +109,7 @@ def _nearest_usable(usable: Mask) -> Ints:
     return np.array([inside[abs(rbs[:, None] - inside).argmin(axis=1)] for inside in map(np.flatnonzero, usable)])
 
 
-def _filled(power: Array, usable: Mask, always_on: Mask) -> Array:
+def filled(power: Array, usable: Mask, always_on: Mask) -> Array:
     """A cell that is always on sends on its idle RBs too: at equal power, or what is left of it."""
     idle = usable & always_on[:, None] & (power == 0)
     share = (usable.sum(axis=1) - power.sum(axis=1)) / np.maximum(idle.sum(axis=1), 1)

@@ -1,16 +1,20 @@
 """The slow part of the channel: each cell's mean gain at each UE."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from netsim.core.arrays import Array, Ints, Mask, from_db, numbers, to_db
+from netsim.core.arrays import Array, Ints, Mask, Records, from_db, numbers, to_db
 from netsim.core.errors import InputError
+from netsim.radio.antenna import pattern_db
 from netsim.radio.bands import overlap, usable_rbs
+from netsim.radio.fading import Rayleigh
 from netsim.radio.ground import Ground, Points
 from netsim.radio.network import Network, noise_dbm
 from netsim.radio.pathloss import Paths
+from netsim.radio.spatial.clusters import CLUSTER, Clusters, cluster_gains, draw_clusters
+from netsim.radio.spatial.parameters import Model
 
 # No model holds closer than this, and all diverge at zero.
 NEAREST_M = 1.0
@@ -18,30 +22,41 @@ MAP_STEPS = 70
 MAP_DRAWS = 9
 
 
-@dataclass(frozen=True, eq=False)
-class Coverage:
-    """UE × cell: the gain in dB with antenna and shadowing, and the UE in the frame of the cell's antenna."""
+class Coverage(NamedTuple):
+    """Arrays have a row for each UE."""
 
-    gain_db: Array
-    offset_m: Points
-    below_m: Array
+    gain_db: Array  # × cell, with antenna and shadowing
+    offset_m: Points  # × cell: the UE in the frame of the cell's antenna
+    below_m: Array  # × cell
+    bearing: Array  # × site: the direction of the UE from it, in radians
+    clusters: Records  # × site × cluster; none unless the fading is `Clusters`
 
     @classmethod
     def of(cls, network: Network, ues: Points, height_m: Array, indoor: Mask, rng: Generator) -> "Coverage":
-        ground = Ground.of(network.layout)
+        ground, model = Ground.of(network.layout), network.path_loss
         offset = ground.offsets(ues)
         offset[abs(offset) < NEAREST_M] = NEAREST_M
         site_m = ground.site_height_m
         paths = Paths(abs(offset), site_m, height_m[:, None], indoor[:, None], network.carrier.frequency_hz)
-        loss_db = numbers("The path loss in dB", network.path_loss(paths, rng), -100, np.inf)
-        if loss_db.shape != offset.shape:
-            raise InputError(f"path_loss returned shape {loss_db.shape}; return UE × site, {offset.shape}.")
-
         turn = np.exp(-1j * ground.boresights)
         seen = (offset[:, :, None] * turn).reshape(len(ues), network.layout.cells)
         below_m = (np.repeat(site_m, len(turn), axis=1) if np.ndim(site_m) else site_m) - height_m[:, None]
-        antenna_db = network.antenna.gain_db(np.angle(seen), np.arctan2(below_m, abs(seen)))
-        return cls(antenna_db - np.repeat(loss_db, len(turn), axis=1), seen, np.broadcast_to(below_m, seen.shape))
+        angles = np.angle(seen), np.arctan2(below_m, abs(seen))
+        if isinstance(network.fading, Clusters):
+            assert isinstance(model, Model)
+            loss_db, los = model.draw(paths, rng)
+            clusters = draw_clusters(model, paths, los, network.fading.strongest, rng)
+            by_sector = (angle.reshape(*offset.shape, len(turn)) for angle in angles)
+            antenna_db = to_db(
+                cluster_gains(network.antenna, clusters[:, :, None], *by_sector).sum(axis=3, dtype=float)
+            )
+        else:
+            loss_db = numbers("The path loss in dB", model(paths, rng), -100, np.inf)
+            clusters, antenna_db = np.zeros((*offset.shape, 0), CLUSTER), pattern_db(network.antenna, *angles)
+        if loss_db.shape != offset.shape:
+            raise InputError(f"path_loss returned shape {loss_db.shape}; return UE × site, {offset.shape}.")
+        gain_db = antenna_db.reshape(seen.shape) - np.repeat(loss_db, len(turn), axis=1)
+        return cls(gain_db, seen, np.broadcast_to(below_m, seen.shape), np.angle(offset), clusters)
 
     def position_m(self, ue: Ints, cell: Ints) -> Array:
         offset = self.offset_m[ue, cell]
@@ -50,6 +65,8 @@ class Coverage:
 
 def sinr_map(network: Network) -> dict[str, Array]:
     """On a grid outdoors: the SINR without fading when all cells that are on send, as a median over shadowing."""
+    # Along the direct path, as clusters for every point would take minutes.
+    network = network.replace(fading=Rayleigh(), antenna=network.antenna.replace(polarisations=1))
     layout, rng = network.layout, np.random.default_rng(0)
     ground = Ground.of(layout)
     sites, reach_m = ground.sites, ground.reach_m

@@ -40,9 +40,7 @@ class _Candidates(NamedTuple):
     points: Points
     height_m: Array
     indoor: Mask
-    gain_db: Array  # this and the next two are a Coverage's
-    offset_m: Points
-    below_m: Array
+    coverage: Coverage
 
 
 def place(network: Network, ues: int, seed: int) -> Drop:
@@ -60,19 +58,18 @@ def place(network: Network, ues: int, seed: int) -> Drop:
         if attachment == "equal"
         else scatter(home)
     )
-    cell = home if isinstance(attachment, tuple) else np.where(on, found.gain_db, -np.inf).argmax(axis=1)
-    snr = from_db(found.gain_db + network.power_dbm - noise_dbm(network)) / usable.mean(axis=1)
+    cell = home if isinstance(attachment, tuple) else np.where(on, found.coverage.gain_db, -np.inf).argmax(axis=1)
+    snr = from_db(found.coverage.gain_db + network.power_dbm - noise_dbm(network)) / usable.mean(axis=1)
     serves = cell[:, None] == cells
     facts = {
         "x_m": found.points.real,
         "y_m": found.points.imag,
-        "gain_db": found.gain_db[serves],
+        "gain_db": found.coverage.gain_db[serves],
         "mean_sinr_db": to_db(snr[serves] / (1 + np.where(serves, 0, snr * (overlap(usable) * on)[cell]).sum(axis=1))),
         "height_m": found.height_m,
         "indoor": found.indoor,
     }
-    coverage = Coverage(found.gain_db, found.offset_m, found.below_m)
-    return Drop(frozen(cell), usable, on, always_on, snr, coverage, facts)
+    return Drop(frozen(cell), usable, on, always_on, snr, found.coverage, facts)
 
 
 def _among(listed: tuple[int, ...], cells: Ints) -> Mask:
@@ -87,23 +84,27 @@ def _scatter(network: Network, placement: Generator, shadowing: Generator, home:
     height_m = ground.ue_heights_m
     if height_m is None:
         height_m = network.layout.ue_height_m + floor_m * has_floors(network)
-    coverage = Coverage.of(network, points, height_m, indoor, shadowing)
-    return _Candidates(points, height_m, indoor, coverage.gain_db, coverage.offset_m, coverage.below_m)
+    return _Candidates(points, height_m, indoor, Coverage.of(network, points, height_m, indoor, shadowing))
 
 
 def _equally(scatter: Callable[[Ints], _Candidates], home: Ints, cells: int, order: Generator) -> _Candidates:
     """Drop UEs over the whole area, and keep each while the cell that it hears best has room."""
-    kept, placed = _Candidates(*map(np.array, scatter(home))), np.zeros(len(home), bool)
+    kept, placed = [np.array(array) for array in _arrays(scatter(home))], np.zeros(len(home), bool)
     for _ in range(MOST_ROUNDS):
         if placed.all():
-            return kept
+            points, height_m, indoor, *coverage = kept
+            return _Candidates(points, height_m, indoor, Coverage(*coverage))
         # In a shuffled order, or a cell would fill with those from the areas of the cells before it.
         batch = scatter(order.permutation(np.arange(cells * math.ceil(max(len(home), 200) / cells)) % cells))
-        best = batch.gain_db.argmax(axis=1)
+        best = batch.coverage.gain_db.argmax(axis=1)
         for cell in np.unique(home[~placed]):
             room, comers = np.flatnonzero(~placed & (home == cell)), np.flatnonzero(best == cell)
             room, comers = room[: len(comers)], comers[: len(room)]
             placed[room] = True
-            for mine, theirs in zip(kept, batch, strict=True):
+            for mine, theirs in zip(kept, _arrays(batch), strict=True):
                 mine[room] = theirs[comers]
     raise InputError(f'Hardly any UE hears cell {home[~placed][0]} best. Use attachment="strongest", or a list.')
+
+
+def _arrays(found: _Candidates) -> list[Array]:
+    return [found.points, found.height_m, found.indoor, *found.coverage]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -11,7 +11,7 @@ from pydantic import Field
 from netsim.core.arguments import Spellchecked
 from netsim.core.arrays import Array, from_db
 from netsim.core.values import NonNegative, Value
-from netsim.radio.antenna import Antenna
+from netsim.radio.antenna import Antenna, in_own_frame, pattern_db
 from netsim.radio.carrier import Carrier
 from netsim.radio.multipath import Multipath, check_size
 
@@ -61,6 +61,15 @@ class Rayleigh(Value):
             yield rng.standard_gamma(links.antennas, links.shape, np.float32)
 
 
+class Ring(NamedTuple):
+    """Arrays are link × scatterer. The last two are parts of the direction in which the UE sees it."""
+
+    amplitude: Array  # link × antenna × scatterer
+    delay_s: Array
+    closing: Array  # along its motion
+    across: Array
+
+
 @dataclass(frozen=True, kw_only=True)
 class OneRing(Value):
     """Scatterers on an ellipsoid round each UE, which moves in a random direction: (2.2) to (2.8)."""
@@ -73,6 +82,12 @@ class OneRing(Value):
     def __call__(self, links: Links, rng: Generator) -> Iterator[Array]:
         count, rbs = links.shape
         check_size(count * self.scatterers * (rbs + 4 * links.antennas))
+        ring = self.scatter(links, rng)
+        shift_hz = doppler_hz(self.speed_mps, links.carrier) * ring.closing
+        return Multipath(ring.amplitude[None], shift_hz[None, :, None], ring.delay_s, links.carrier)
+
+    def scatter(self, links: Links, rng: Generator) -> Ring:
+        count, antenna = len(links.position_m), links.antenna
         ue = links.position_m[:, None, :]
         towards = rng.standard_normal((count, self.scatterers, 3))
         towards /= np.linalg.norm(towards, axis=2, keepdims=True)
@@ -84,17 +99,18 @@ class OneRing(Value):
         heading = rng.uniform(0, 2 * np.pi, (count, 1))
         closing = (last_leg[..., 0] * np.cos(heading) + last_leg[..., 1] * np.sin(heading)) / last_m
         phase = rng.uniform(0, 2 * np.pi, first_m.shape)
-        pattern_db = _element_db(links.antenna, first_leg) - _element_db(links.antenna, ue)
-        ray = np.sqrt(from_db(pattern_db) / self.scatterers) * np.exp(1j * phase)
+        across = (last_leg[..., 1] * np.cos(heading) - last_leg[..., 0] * np.sin(heading)) / last_m
+        level_db = _element_db(links.antenna, first_leg) - _element_db(links.antenna, ue)
+        ray = np.sqrt(from_db(level_db) / self.scatterers) * np.exp(1j * phase)
 
         row, column = np.divmod(np.arange(links.antennas)[:, None], links.antenna.columns)
-        departure = (first_leg / first_m[..., None])[:, None]
-        steering = np.exp(1j * np.pi * (column * departure[..., 1] + row * departure[..., 2]))
-        shift_hz = doppler_hz(self.speed_mps, links.carrier) * closing
-        delay_s = (first_m + last_m) / LIGHT_MPS
-        return Multipath((ray[:, None] * steering)[None], shift_hz[None, :, None], delay_s, links.carrier)
+        ahead, aside, up = np.moveaxis(first_leg / first_m[..., None], 2, 0)[:, :, None]
+        if antenna.pitch_deg:
+            up = -np.sin(in_own_frame(antenna, np.arctan2(aside, ahead), -np.arcsin(up))[1])
+        steering = np.exp(2j * np.pi * (column * antenna.column_spacing * aside + row * antenna.row_spacing * up))
+        return Ring(ray[:, None] * steering, (first_m + last_m) / LIGHT_MPS, closing, across)
 
 
 def _element_db(antenna: Antenna, direction: Array) -> Array:
     x, y, z = np.moveaxis(direction, -1, 0)
-    return antenna.gain_db(np.arctan2(y, x), np.arctan2(-z, np.hypot(x, y)))
+    return pattern_db(antenna, np.arctan2(y, x), np.arctan2(-z, np.hypot(x, y)))

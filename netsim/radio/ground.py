@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from netsim.core.arrays import Array, Ints, Mask
 from netsim.core.errors import InputError
-from netsim.radio.layout import Hexagonal, Layout, Positions, SingleCell, has_heights
+from netsim.radio.layout import Hall, Hexagonal, Layout, Positions, SingleCell, has_heights
 
 # Positions on the ground are complex numbers, x + iy, in metres.
 Points = NDArray[np.complex128]
@@ -45,6 +45,9 @@ class Ground:
                 sites = np.concatenate([sites, *rings])[: layout.sites]
                 if layout.wrap_around and layout.sites > 1:
                     copies = _ring(layout, 2, 1) if layout.sites == 7 else _ring(layout, 3, 2)
+            case Hall():
+                sectors, wedges, reach_m = 1, False, abs(_tile(layout))
+                sites = _on_grid(layout, np.arange(layout.cells), layout.spacing_m * (1 + 1j))
             case Positions():
                 sectors, wedges, reach_m = layout.sectors, layout.sectors == 3, layout.radius_m
                 sites = _points(layout.sites_m)
@@ -56,7 +59,7 @@ class Ground:
                 if has_heights(layout.ues_m):
                     ue_heights_m = layout.ues_m[:, 2]
             case _:
-                raise InputError(f"layout={layout!r} has no sites. Use SingleCell, Hexagonal or Positions.")
+                raise InputError(f"layout={layout!r} has no sites. Use SingleCell, Hexagonal, Hall or Positions.")
         return cls(layout, sites, site_height_m, sectors, wedges, reach_m, copies, ues, ue_heights_m)
 
     @property
@@ -74,6 +77,8 @@ class Ground:
 
     def scatter(self, cells: Ints, rng: Generator) -> Points:
         """A uniform point in the area of each of `cells`."""
+        if isinstance(self.layout, Hall):
+            return self._scatter_in(self.layout, cells, rng)
         site, sector = np.divmod(cells, self.sectors)
         points = np.zeros(len(cells), complex)
         while (unplaced := np.flatnonzero(abs(points) < self.layout.min_distance_m)).size:
@@ -86,6 +91,13 @@ class Ground:
             points *= SIXTH ** (-2 * thirds)
         return self.sites[site] + points
 
+    def _scatter_in(self, hall: Hall, cells: Ints, rng: Generator) -> Points:
+        points, tile = self.sites[cells], _tile(hall)
+        while (unplaced := np.flatnonzero(abs(self.offsets(points)).min(axis=1) < hall.min_distance_m)).size:
+            x, y = rng.uniform(-0.5, 0.5, (2, unplaced.size))
+            points[unplaced] = _on_grid(hall, cells[unplaced], tile) + x * tile.real + 1j * y * tile.imag
+        return points
+
     def buildings(self, ues: int, rng: Generator) -> tuple[Mask, Array]:
         """Whether each UE is indoors, and how far its floor is above the ground."""
         indoor = rng.random(ues) < self.layout.indoor
@@ -96,6 +108,17 @@ class Ground:
 def _ring(layout: Hexagonal, along: int, across: int) -> Points:
     """The six points of the grid that lie so many steps from the centre."""
     return layout.spacing_m * np.exp(1j * np.pi / 6) * (along + across * SIXTH) * SIXTH ** np.arange(6)
+
+
+def _tile(hall: Hall) -> complex:
+    """The sides of a cell's part of the floor."""
+    return complex(hall.length_m / hall.columns, hall.width_m / hall.rows)
+
+
+def _on_grid(hall: Hall, cells: Ints, step: complex) -> Points:
+    row, column = np.divmod(cells, hall.columns)
+    x, y = (column - (hall.columns - 1) / 2) * step.real, (row - (hall.rows - 1) / 2) * step.imag
+    return _points(np.column_stack([x, y]))
 
 
 def _points(rows: Array) -> Points:

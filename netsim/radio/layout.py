@@ -10,7 +10,7 @@ from pydantic import Field
 from netsim.core.arrays import Array, numbers
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
-from netsim.core.values import NonNegative, Positive, Share, Value
+from netsim.core.values import NonNegative, Positive, PositiveCount, Share, Value
 from netsim.radio.sitefiles import read_positions
 
 
@@ -61,6 +61,29 @@ class Hexagonal(Layout):
     @property
     def cells(self) -> int:
         return self.sites * self.sectors
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hall(Layout):
+    """Cells on the ceiling of a rectangle, in `rows` and `columns` that are `spacing_m` apart. UEs fall all over it."""
+
+    length_m: Positive = 120.0
+    width_m: Positive = 50.0
+    rows: PositiveCount = 2
+    columns: PositiveCount = 6
+    spacing_m: Positive = 20.0
+    bs_height_m: NonNegative = 3.0
+    min_distance_m: Positive = 1e-3
+
+    def _check(self) -> None:
+        check_limit("cells", self.cells, "Simulate a part of the hall.")
+        if (self.columns - 1) * self.spacing_m > self.length_m or (self.rows - 1) * self.spacing_m > self.width_m:
+            raise InputError(f"Hall: cells {self.spacing_m:g} m apart do not fit. Lower spacing_m, or use fewer.")
+        self._check_room(min(self.length_m / self.columns, self.width_m / self.rows) / 2)
+
+    @property
+    def cells(self) -> int:
+        return self.rows * self.columns
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

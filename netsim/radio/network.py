@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import StrictBool
+from pydantic import Field, StrictBool
 
 from netsim.core.arrays import to_db
 from netsim.core.errors import InputError
@@ -19,12 +19,16 @@ from netsim.radio.antenna import Antenna
 from netsim.radio.bands import usable_rbs
 from netsim.radio.carrier import Carrier, warn_of_lost_frequency
 from netsim.radio.drivetest import Missing, read_log, snr_steps
-from netsim.radio.fading import Fading, Rayleigh
+from netsim.radio.fading import Fading, OneRing, Rayleigh
 from netsim.radio.ground import Ground
 from netsim.radio.layout import Layout, SingleCell
 from netsim.radio.link import IdealLink, PracticalLink
+from netsim.radio.nr.settings import NRLink, data_symbols
 from netsim.radio.pathloss import LogDistance, PathLoss
 from netsim.radio.replay import Replay
+from netsim.radio.spatial.clusters import Clusters
+from netsim.radio.spatial.parameters import Model
+from netsim.radio.tapped import TDL
 
 # -123.24 dBm in 15 kHz with a 9 dB noise figure.
 THERMAL_DBM_PER_HZ = -174.0
@@ -59,14 +63,15 @@ class Network(Value):
         bands: For frequency reuse: n splits the carrier into n equal parts, of which cell c has part c mod n; or
             the RBs of each cell. A cell spreads all its power over its own.
         replayed: A recorded channel, as `Network.replay` builds it.
+        ue_antennas: Of each UE, polarised as the cells' are. More than one needs `NRLink`.
     """
 
     layout: Layout = field(default_factory=SingleCell)
     carrier: Carrier = field(default_factory=Carrier)
     antenna: Antenna = field(default_factory=Antenna)
     path_loss: PathLoss = field(default_factory=LogDistance)
-    fading: Fading | None = field(default_factory=Rayleigh)
-    link: IdealLink | PracticalLink = field(default_factory=IdealLink)
+    fading: Clusters | Fading | None = field(default_factory=Rayleigh)
+    link: IdealLink | PracticalLink | NRLink = field(default_factory=IdealLink)
     power_dbm: Decibels = 49.0
     noise_figure_db: Decibels = 9.0
     interference_margin_db: Decibels = 0.0
@@ -76,6 +81,7 @@ class Network(Value):
     switched_off: tuple[Count, ...] = ()
     bands: PositiveCount | tuple[tuple[Count, ...], ...] = 1
     replayed: Replay | None = None
+    ue_antennas: Annotated[int, Field(ge=1, le=8)] = 1
 
     def _check(self) -> None:
         for name in ("path_loss", "fading"):
@@ -192,6 +198,33 @@ class Network(Value):
         carrier, ues = Carrier(rbs=rbs), checked("ues", ues, PositiveCount)
         snr_db = np.tile(mahimahi.link_snr_db(path, carrier, ues)[:, None, None], (1, ues, 1))
         return cls(carrier=carrier, fading=None, replayed=Replay(snr_db, mahimahi.STEP_S, offset_s))
+
+
+def check_arrays(network: Network) -> None:
+    """Left until a scenario is built, so that a network can be changed one part at a time."""
+    spatial, nr = isinstance(network.fading, Clusters), isinstance(network.link, NRLink)
+    if not nr and (spatial or network.ue_antennas > 1):
+        what = "fading=Clusters()" if spatial else f"ue_antennas={network.ue_antennas}"
+        raise InputError(f"Network: {what} needs link=NRLink(). Other links have one stream, and a plain gain.")
+    if spatial and not isinstance(network.path_loss, Model):
+        raise InputError("Network: Clusters takes its statistics from the path_loss. Use UMa, UMi, RMa or InH.")
+    if network.antenna.polarisations > 1 and not spatial:
+        raise InputError("Network: only fading=Clusters() has polarisations. Use it, or polarisations=1.")
+    if isinstance(network.link, NRLink):
+        data_symbols(network.link, network.carrier)
+    if has_arrays(network) and (
+        network.replayed or not isinstance(network.fading, Clusters | OneRing | TDL | Rayleigh)
+    ):
+        raise InputError(
+            "Network: NRLink with several antennas needs the channel's phases, which a recording, a fading of your "
+            "own or none does not give. Use Clusters, TDL, OneRing or Rayleigh, or one antenna at each end."
+        )
+
+
+def has_arrays(network: Network) -> bool:
+    """Whether its channel is one of matrices."""
+    several = network.antenna.ports > 1 or network.ue_antennas > 1 or isinstance(network.fading, Clusters)
+    return several and isinstance(network.link, NRLink)
 
 
 def noise_dbm(network: Network) -> float:

@@ -76,7 +76,7 @@ class TDL(Value):
         if self.delay_spread_s is not None and not self.profile.startswith("TDL"):
             raise InputError(f"{self.profile} has fixed delays. Leave out delay_spread_s, or choose TDL-A, -B or -C.")
 
-    def _taps(self) -> tuple[Array, Array]:
+    def taps(self) -> tuple[Array, Array]:
         """Delays in seconds, and powers that add up to one."""
         delay, power_db = (np.array(text.split(), float) for text in PROFILES[self.profile])
         spread_s = NOMINAL_SPREAD_S if self.delay_spread_s is None else self.delay_spread_s
@@ -85,7 +85,7 @@ class TDL(Value):
         ).sum()
 
     def __call__(self, links: Links, rng: Generator) -> Iterator[Array]:
-        delay_s, power = self._taps()
+        delay_s, power = self.taps()
         sinusoids = FEW_TAPS if len(power) < 20 else MANY_TAPS
         shape = sinusoids, links.shape[0], links.antennas, len(power)
         check_size(8 * int(np.prod(shape)))

@@ -10,7 +10,7 @@ import numpy as np
 from numpy import log10 as lg
 from numpy.random import Generator
 
-from netsim.core.arrays import Array, from_db
+from netsim.core.arrays import Array, Mask, from_db
 from netsim.core.errors import InputError
 from netsim.core.values import Positive, Share, Value
 from netsim.radio.pathloss import Paths, correlated
@@ -35,6 +35,10 @@ class _Model(Value):
     _lowest_m: ClassVar[float]  # the formulas break down for an antenna at this height or under it
 
     def __call__(self, paths: Paths, rng: Generator) -> Array:
+        return self.draw(paths, rng)[0]
+
+    def draw(self, paths: Paths, rng: Generator) -> tuple[Array, Mask]:
+        """The loss in dB, and which paths have line of sight; both UE × site."""
         if min(np.min(paths.bs_height_m), paths.ue_height_m.min(initial=2)) <= self._lowest_m:
             raise InputError(
                 f"{type(self).__name__} needs antennas above {self._lowest_m:g} m. Raise bs_height_m and ue_height_m."
@@ -46,7 +50,7 @@ class _Model(Value):
         clear_db = self._clear_db(paths, rng)
         loss_db = np.where(los, clear_db, np.maximum(clear_db, self._blocked_db(paths)))
         spread_db = np.where(los, self._clear_spread_db(paths), self._shadowing_db[1])
-        return loss_db + wall_db + self.shadowing * spread_db * correlated(normal, self.site_correlation, rng)
+        return loss_db + wall_db + self.shadowing * spread_db * correlated(normal, self.site_correlation, rng), los
 
     def los_probability(self, ground_m: Array, ue_height_m: Array | float = 1.5) -> Array:
         raise NotImplementedError
@@ -67,9 +71,13 @@ class _Model(Value):
 
 @dataclass(frozen=True, kw_only=True)
 class _Outdoor(_Model):
-    """`high_loss` is the share of indoor UEs in buildings with infrared-reflecting glass."""
+    """`high_loss` is the share of indoor UEs in buildings with infrared-reflecting glass.
+
+    With `in_cars`, the outdoor UEs lose 9 dB to their cars, with a spread of 5 dB.
+    """
 
     high_loss: Share = 0.5
+    in_cars: bool = False
 
     _depth_m: ClassVar[float] = 25.0
 
@@ -80,7 +88,8 @@ class _Outdoor(_Model):
         through_db = 5 - 10 * lg(np.where(high, 0.7 * coated + 0.3 * concrete, 0.3 * glass + 0.7 * concrete))
         inside_m = rng.uniform(0, self._depth_m, (2, *shape)).min(axis=0)
         spread_db = self.shadowing * np.where(high, 6.5, 4.4) * rng.standard_normal(shape)
-        return paths.indoor * inside_m, paths.indoor * (through_db + 0.5 * inside_m + spread_db)
+        car_db = 9 + self.shadowing * 5 * rng.standard_normal(shape) if self.in_cars else 0.0
+        return paths.indoor * inside_m, np.where(paths.indoor, through_db + 0.5 * inside_m + spread_db, car_db)
 
 
 def _two_slopes(paths: Paths, intercept_db: float, slope_db: float, clutter_m: Array | float) -> Array:

@@ -1,0 +1,1 @@
+"""NR's transport blocks, layers and precoders."""

@@ -1,0 +1,107 @@
+"""From an allocation to layers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netsim.core.arrays import Array, Ints, Mask, Records
+from netsim.core.jit import kernel
+
+NONE = -1  # for a flow, a UE, or the HARQ process of a new block
+# A layer on one RB group. It is number `index` of the `mine` to its UE, and number `place` of the `total` there.
+LAYER = np.dtype(
+    [(name, "i8") for name in ("cell", "group", "flow", "ue", "process", "index", "mine", "place", "total", "mcs")]
+    + [("power", "f8"), ("believed", "f8"), ("sinr", "f8")]
+)
+RESENT = np.dtype([(name, "i8") for name in ("ue", "flow", "process")])
+
+
+class Beams(NamedTuple):
+    """What a base station knows of its UEs' directions. A UE's row is its `ue_id`.
+
+    Attributes:
+        vectors: UE × sub-band × layer × port: the reported precoders, of norm 1.
+        snr: UE × sub-band: the linear SINR that a layer is believed to have with all of the RB's power.
+        alone_snr: The same for each of the UE's layers when it has the RB to itself.
+        rank: The layers that each UE asks for; 0 while it can take no new block.
+        leakage: The share of the other UEs' power that each is believed to hear, as its report is old and coarse.
+        band: The sub-band of each of the slot's RBs.
+        resent: RB × layer: the `ue` of each retransmitted layer that is there already, then -1.
+        closed: The RBs that cannot be joined.
+    """
+
+    vectors: Array
+    snr: Array
+    alone_snr: Array
+    rank: Ints
+    leakage: Array
+    band: Ints
+    resent: Records
+    closed: Mask
+
+
+class Wishes(NamedTuple):
+    """The allocations of all cells."""
+
+    flow: Ints  # cell × stream × group
+    joins: Mask  # for each cell: whether its allocation has streams, and so may join retransmissions
+    power: Array  # cell × group; 1 is equal power
+    ue_of: Ints  # each flow's
+
+
+@kernel
+def gather(wishes: Wishes, resent: Records, closed: Mask, beams: Beams, least_snr: float) -> Records:
+    """The layers, by cell and group, with each UE's together. `resent` and `closed` have a first axis of cells.
+
+    A UE that is alone gets its rank. Left out are entries beyond a UE's rank or the most layers, and those under
+    `least_snr`, which could carry nothing.
+    """
+    cells, groups, most = resent.shape
+    layers, count = np.empty(cells * groups * most, LAYER), 0
+    ue, flow, process = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most, np.int64)
+    for cell in range(cells):
+        for group in range(groups):
+            old = 0
+            while old < most and resent[cell, group, old].ue != NONE:
+                again = resent[cell, group, old]
+                ue[old], flow[old], process[old], old = again.ue, again.flow, again.process, old + 1
+            total = old
+            if not closed[cell, group] and (wishes.joins[cell] or not old):
+                total = _admit(wishes, (cell, group), beams, least_snr, (ue, flow), old)
+            process[old:total] = NONE
+            for place in range(total):
+                layer = layers[count + place]
+                layer.cell, layer.group, layer.place, layer.total = cell, group, place, total
+                layer.ue, layer.flow, layer.process = ue[place], flow[place], process[place]
+                layer.power, layer.index, layer.mine = 1.0 if old else wishes.power[cell, group], 0, 0
+                for other in range(total):
+                    layer.mine += ue[other] == ue[place]
+                    layer.index += ue[other] == ue[place] and other < place
+            count += total
+    return layers[:count]
+
+
+@kernel
+def _admit(
+    wishes: Wishes, at: tuple[int, int], beams: Beams, least_snr: float, chosen: tuple[Ints, Ints], old: int
+) -> int:
+    """Add new layers after the `old` ones. Returns how many there are in all."""
+    (cell, group), (ue, flow), rank, total = at, chosen, beams.rank, old
+    for stream in range(wishes.flow.shape[1] if wishes.joins[cell] else 1):
+        f = wishes.flow[cell, stream, group]
+        if f == NONE or total == len(ue):
+            continue
+        u, mine, place = wishes.ue_of[f], 0, total
+        for other in range(total):
+            if ue[other] == u:
+                mine, place = mine + (1 if other >= old else len(ue)), other + 1
+        power = 1.0 if old else wishes.power[cell, group]
+        if mine < rank[u] and beams.alone_snr[u, beams.band[group]] * power >= least_snr * (1 - 1e-6):
+            for other in range(total, place, -1):
+                ue[other], flow[other] = ue[other - 1], flow[other - 1]
+            ue[place], flow[place], total = u, f, total + 1
+    if not old and total and ue[0] == ue[total - 1]:
+        for place in range(total, rank[ue[0]]):
+            ue[place], flow[place] = ue[0], flow[place % total]
+        total = rank[ue[0]]
+    return total

@@ -1,0 +1,91 @@
+"""From the UEs' reports to the precoder of each layer, and the SINR that it is believed to give."""
+
+import numpy as np
+
+from netsim.core.arrays import Array, Ints, Records
+from netsim.core.jit import fused_kernel, inner_kernel
+from netsim.core.lanes import LANES, blank, load, plus, plus_product, store, zeros
+from netsim.radio.nr.layers import NONE, Beams, Wishes, gather
+
+
+def blank_precoders(cells: int, groups: int, ports: int) -> Array:
+    return blank(cells, groups, ports, LANES)
+
+
+def believed_layers(flow: Ints, power: Array, ue_of: Ints, beams: Beams, least_snr: float) -> Records:
+    """The new layers of one cell's allocation, whose `flow` is by group, or stream × group."""
+    wishes = Wishes(np.array(flow, ndmin=2)[None], np.array([flow.ndim == 2]), np.array(power, ndmin=2), ue_of)
+    layers = gather(wishes, beams.resent[None].copy(), beams.closed[None].copy(), beams, least_snr)
+    precode(layers, beams, blank_precoders(1, len(power), beams.vectors.shape[3]))
+    return layers[layers["process"] == NONE]
+
+
+@fused_kernel
+def precode(layers: Records, beams: Beams, precoders: Array) -> None:
+    """Regularised zero forcing, with equal power for each layer. Sets each one's `believed`.
+
+    W = V (VᴴV + diag(layers / snr))⁻¹, with its columns scaled. A UE that is alone gets its own V.
+    `precoders` is cell × group × port × lanes of layer.
+    """
+    ports = beams.vectors.shape[3]
+    v, scale = np.zeros((ports, 2, LANES), np.float32), np.zeros((2, LANES), np.float32)
+    gram, mix, heard = np.zeros((3, LANES, 2, LANES), np.float32)
+    for start, head in enumerate(layers):
+        if head.place:
+            continue
+        band, total, shared = beams.band[head.group], head.total, head.mine < head.total
+        v[:] = mix[:] = 0
+        for k in range(total):
+            for port in range(ports):
+                value = beams.vectors[layers[start + k].ue, band, layers[start + k].index, port]
+                v[port, 0, k], v[port, 1, k] = value.real, value.imag
+        for k in range(total):
+            row = zeros()
+            for port in range(ports):
+                row = plus(row, complex(v[port, 0, k], -v[port, 1, k]), load(v, (port, 0)))
+            store(gram, (k, 0), row)
+            store(mix, (k, 0), row if shared else zeros())
+            mix[k, 0, k] += total / max(beams.snr[layers[start + k].ue, band] * head.power, 1e-3) if shared else 1.0
+        _invert(mix, total)
+
+        # Column k of `heard` is what each layer's direction gets of precoder k.
+        norm = zeros()
+        for i in range(total):
+            store(heard, (i, 0), _times(gram, i, mix, total))
+            norm = plus_product(norm, load(mix, (i, 0)), load(heard, (i, 0)))
+        store(scale, (0,), norm)
+        for k in range(LANES):
+            scale[0, k], scale[1, k] = np.sqrt(head.power / (total * max(scale[0, k], 1e-30))) if k < total else 0, 0
+        for port in range(ports):
+            scaled = plus_product(zeros(), load(scale, (0,)), _times(v, port, mix, total))
+            store(precoders, (head.cell, head.group, port, 0), scaled)
+        for k in range(total):
+            layer, wanted, others = layers[start + k], 0.0, 0.0
+            for j in range(total):
+                power = (heard[k, 0, j] ** 2 + heard[k, 1, j] ** 2) * scale[0, j] ** 2
+                wanted += power * (j == k)
+                others += (power + beams.leakage[layer.ue] * head.power / total) * (layers[start + j].ue != layer.ue)
+            snr, alone = beams.snr[layer.ue, band], beams.alone_snr[layer.ue, band] * head.power
+            layer.believed = snr * wanted / (1 + snr * others) if shared else alone
+
+
+@inner_kernel
+def _times(left: Array, i: int, right: Array, size: int) -> Array:
+    """Row i of left × right."""
+    row = zeros()
+    for j in range(size):
+        row = plus(row, complex(left[i, 0, j], left[i, 1, j]), load(right, (j, 0)))
+    return row
+
+
+@inner_kernel
+def _invert(matrix: Array, size: int) -> None:
+    """In place, by Gauss and Jordan. It is positive definite, so needs no pivots."""
+    for k in range(size):
+        pivot = 1 / max(matrix[k, 0, k], 1e-7)
+        matrix[k, 0, k], matrix[k, 1, k] = 1, 0
+        row = plus(zeros(), pivot, load(matrix, (k, 0)))
+        for i in range(size):
+            factor = complex(matrix[i, 0, k], matrix[i, 1, k])
+            matrix[i, 0, k] = matrix[i, 1, k] = 0
+            store(matrix, (i, 0), row if i == k else plus(load(matrix, (i, 0)), -factor, row))

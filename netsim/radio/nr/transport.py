@@ -1,0 +1,134 @@
+"""Transport blocks: their size, their MCS and their error rate."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from netsim.core.arrays import Array, Ints
+from netsim.core.jit import kernel
+from netsim.radio.nr.coding import LOWEST_DB, POINTS, STEP_DB, Coding
+
+# TS 38.214 table 5.1.3.2-1.
+SMALL_SIZES = np.r_[
+    24:193:8, 208:385:16, 408:577:24, 608:769:32, 808, 848, 888, 928, 984, 1032, 1064, 1128:1353:32, 1416:1929:64,
+    2024:2281:64, 2408:2857:64, 2976, 3104, 3240, 3368, 3496, 3624, 3752, 3824,
+]  # fmt: skip
+LARGEST_SMALL = 3824
+CRC_BITS = 24
+
+
+class Blocks(NamedTuple):
+    """Block b is made of the parts from `first[b]` up to `first[b + 1]`."""
+
+    first: Ints
+    sinr: Array  # part × the points at which it is known, linear
+    symbols: Array  # that each part has for data
+
+
+@kernel
+def block_bits(symbols: float, order: float, rate: float) -> int:
+    """TS 38.214 section 5.1.3.2, for so many data symbols over all RBs and layers."""
+    wanted = symbols * rate * order
+    if wanted <= LARGEST_SMALL:
+        step = 2 ** max(3, int(math.log2(max(wanted, 1))) - 6)
+        return int(SMALL_SIZES[np.searchsorted(SMALL_SIZES, step * (wanted // step))])
+    step = 2 ** (int(math.log2(wanted - CRC_BITS)) - 5)
+    bits = max(3840, step * math.floor((wanted - CRC_BITS) / step + 0.5)) + CRC_BITS
+    pieces = math.ceil(bits / 3816) if rate <= 0.25 else math.ceil(bits / 8424) if bits > 8448 else 1
+    return int(8 * pieces * math.ceil(bits / (8 * pieces)) - CRC_BITS)
+
+
+@kernel
+def code_block_errors(coding: Coding, mcs: int, bits: float, sinr: float) -> float:
+    """The share of code blocks of this size that fail, by the normal approximation of Polyanskiy et al. (2010)."""
+    place = min(max((10 * math.log10(max(sinr, 1e-30)) - LOWEST_DB) / STEP_DB, 0.0), POINTS - 1.001)
+    i, part = int(place), place % 1
+    margin = coding.mean[mcs, i] * (1 - part) + coding.mean[mcs, i + 1] * part
+    if coding.sized:
+        variance = coding.variance[mcs, i] * (1 - part) + coding.variance[mcs, i + 1] * part
+        symbols = bits / (coding.mcs[mcs].order * coding.mcs[mcs].rate)
+        margin = (symbols * margin - bits + math.log2(symbols) / 2) / math.sqrt(symbols * variance + 1e-9)
+    return math.erfc(margin / math.sqrt(2)) / 2
+
+
+@kernel
+def block_errors(coding: Coding, mcs: int, bits: float, sinr: float) -> float:
+    """A transport block fails with any of its code blocks: TS 38.212 section 7.2."""
+    rate, coded = coding.mcs[mcs].rate, bits + (CRC_BITS if bits > LARGEST_SMALL else 16)
+    largest = 3840 if bits <= 292 or rate <= 0.25 or (bits <= LARGEST_SMALL and rate <= 0.67) else 8448
+    if coded <= largest or not coding.sized:
+        return code_block_errors(coding, mcs, coded, sinr)
+    pieces = math.ceil(coded / (largest - CRC_BITS))
+    return 1 - (1 - code_block_errors(coding, mcs, coded / pieces + CRC_BITS, sinr)) ** pieces
+
+
+@kernel
+def _effective(blocks: Blocks, b: int, beta: float) -> float:
+    """EESM, taken from the least SINR so that nothing underflows."""
+    least, total, symbols = np.inf, 0.0, 0.0
+    for i in range(blocks.first[b], blocks.first[b + 1]):
+        for point in range(blocks.sinr.shape[1]):
+            least = min(least, blocks.sinr[i, point])
+    for i in range(blocks.first[b], blocks.first[b + 1]):
+        for point in range(blocks.sinr.shape[1]):
+            above = (blocks.sinr[i, point] - least) / beta
+            total += blocks.symbols[i] * (1.0 if above == 0 else math.exp(-above) if above < 20 else 0.0)
+            symbols += blocks.symbols[i]
+    return least - beta * math.log(total / symbols)
+
+
+@kernel
+def choose(blocks: Blocks, coding: Coding, target: float) -> tuple[Ints, Ints]:
+    """For each block the highest MCS that fails no more often than `target`, or else the lowest; and its bits."""
+    count = len(blocks.first) - 1
+    mcs, bits = np.zeros(count, np.int64), np.zeros(count, np.int64)
+    for b in range(count):
+        symbols = 0.0
+        for i in range(blocks.first[b], blocks.first[b + 1]):
+            symbols += blocks.symbols[i]
+        low, high = 0, len(coding.mcs) - 1
+        while low < high:
+            m = (low + high + 1) // 2
+            size = block_bits(symbols, coding.mcs[m].order, coding.mcs[m].rate)
+            works = block_errors(coding, m, size, _effective(blocks, b, coding.mcs[m].beta)) <= target
+            low, high = (m, high) if works else (low, m - 1)
+        mcs[b], bits[b] = low, block_bits(symbols, coding.mcs[low].order, coding.mcs[low].rate)
+    return mcs, bits
+
+
+@kernel
+def effective_sinrs(blocks: Blocks, beta: Array) -> Array:
+    """The flat SINR at which each block would fare the same."""
+    sinr = np.empty(len(beta))
+    for b in range(len(beta)):
+        sinr[b] = _effective(blocks, b, beta[b])
+    return sinr
+
+
+@kernel
+def error_rates(coding: Coding, mcs: Ints, bits: Ints, sinr: Array) -> Array:
+    rates = np.empty(len(mcs))
+    for b in range(len(mcs)):
+        rates[b] = block_errors(coding, mcs[b], float(bits[b]), sinr[b])
+    return rates
+
+
+@kernel
+def levels_reached(sinr: Array, threshold: Array, beta: Array) -> Ints:
+    """The highest CQI for each row of SINRs, as if they made one block. CQI 0 needs nothing."""
+    rows, parts = sinr.shape
+    level = np.zeros(rows, np.int64)
+    for row in range(rows):
+        least, mean = np.inf, 0.0
+        for i in range(parts):
+            least, mean = min(least, sinr[row, i]), mean + sinr[row, i] / parts
+        # The effective SINR lies between those two.
+        for m in range(len(threshold) - 1, 0, -1):
+            total = 0.0
+            for i in range(parts if least < threshold[m] <= mean else 0):
+                total += math.exp(min((threshold[m] - sinr[row, i]) / beta[m], 20.0))
+            if threshold[m] <= mean and total <= parts:
+                level[row] = m
+                break
+    return level

@@ -1,0 +1,1 @@
+"""The channel as matrices between antenna arrays."""
