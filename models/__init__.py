@@ -6,6 +6,7 @@ and each UE's requirement is divided by itself.
 
 from netsim.models.assignment import relaxation, snapshot, timespan
 from netsim.models.fairness import max_min
+from netsim.models.groups import multiuser
 from netsim.models.power import power_program, power_relaxation
 
-__all__ = ["max_min", "power_program", "power_relaxation", "relaxation", "snapshot", "timespan"]
+__all__ = ["max_min", "multiuser", "power_program", "power_relaxation", "relaxation", "snapshot", "timespan"]

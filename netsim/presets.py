@@ -1,15 +1,30 @@
 """Ready networks. Change any part with `network.replace(...)`."""
 
+import math
 from typing import Literal
 
 from netsim.core.arguments import spellchecked
-from netsim.core.values import PositiveCount, checked
-from netsim.radio import TDL, Antenna, Carrier, Hexagonal, OneRing, PracticalLink, SectorAntenna, SingleCell, UMa
+from netsim.core.values import Positive, PositiveCount, checked
+from netsim.radio import (
+    TDL,
+    Antenna,
+    Carrier,
+    Clusters,
+    Hall,
+    Hexagonal,
+    InH,
+    NRLink,
+    OneRing,
+    PracticalLink,
+    SectorAntenna,
+    SingleCell,
+    UMa,
+)
 from netsim.radio.carrier import MID_BAND_HZ
 from netsim.radio.fading import WALKING_MPS
 from netsim.radio.network import Network
 
-__all__ = ["omni_800m", "sector_500m", "urban_macro"]
+__all__ = ["dense_urban", "indoor_hotspot", "omni_800m", "sector_500m", "urban_macro"]
 
 # The thesis's results need this much above its stated noise and noise figure.
 _THESIS_MARGIN_DB = 9.0
@@ -54,6 +69,55 @@ def urban_macro(
         path_loss=UMa(),
         fading=TDL("TDL-C", speed_mps=speed_mps, delay_spread_s=300e-9),
         link=PracticalLink(),
+    )
+
+
+@spellchecked
+def dense_urban(sites: Literal[1, 7, 19] = 19, bandwidth_hz: float = 10e6) -> Network:
+    """Dense urban A of ITU-R M.2412, as in 3GPP's TR 37.910: 32 ports to 4 antennas, sites 200 m apart, at 4 GHz.
+
+    Args:
+        sites: Each has three cells, and the layout wraps round.
+        bandwidth_hz: Up to 20 MHz the carrier is FDD at 15 kHz. Above, it is TDD with DDDSU at 30 kHz, as in
+            TR 38.838. The power is 41 dBm for each 10 MHz.
+    """
+    antenna = SectorAntenna(rows=2, columns=8, polarisations=2, stack=4, row_spacing=0.8, tilt_deg=12)
+    return _imt_2020(bandwidth_hz, dbm_in_10_mhz=41).replace(
+        layout=Hexagonal(sites=sites, spacing_m=200, min_distance_m=10, indoor=0.8),
+        antenna=antenna,
+        path_loss=UMa(high_loss=0.2, in_cars=True),
+        fading=Clusters(outdoor_speed_mps=30 / 3.6),
+    )
+
+
+@spellchecked
+def indoor_hotspot(bandwidth_hz: float = 10e6) -> Network:
+    """Indoor hotspot A of ITU-R M.2412: 12 cells of 32 ports on the ceiling of a hall of 120 by 50 m, at 4 GHz.
+
+    Args:
+        bandwidth_hz: As in `dense_urban`. The power is 21 dBm for each 10 MHz.
+    """
+    element = SectorAntenna(gain_dbi=5, horizontal_deg=90, vertical_deg=90, front_to_back_db=25, side_lobe_db=25)
+    return _imt_2020(bandwidth_hz, dbm_in_10_mhz=21).replace(
+        layout=Hall(),
+        antenna=element.replace(rows=4, columns=4, polarisations=2, pitch_deg=90),
+        path_loss=InH(office="open"),
+        fading=Clusters(),
+    )
+
+
+def _imt_2020(bandwidth_hz: float, dbm_in_10_mhz: float) -> Network:
+    wide = checked("bandwidth_hz", bandwidth_hz, Positive) > 20e6
+    carrier = Carrier.nr(bandwidth_hz, int(wide), frequency_hz=4e9, table="256qam", tdd="DDDSU" if wide else "D")
+    # TS 38.214 table 5.1.2.2.1-1.
+    group = 2 ** (1 + sum(carrier.rbs > most for most in (36, 72, 144)))
+    return Network(
+        carrier=carrier.replace(rb_group=group),
+        link=NRLink(control_symbols=2, pilot_res=24, other_res=9, training_rbs=2),
+        power_dbm=dbm_in_10_mhz + 10 * math.log10(bandwidth_hz / 10e6),
+        noise_figure_db=7,
+        attachment="equal",
+        ue_antennas=4,
     )
 
 

@@ -9,8 +9,9 @@ from typing import Any
 from netsim.core.errors import InputError, unknown
 from netsim.core.limits import check_limit
 from netsim.core.values import NonNegative, Positive, Value
-from netsim.radio.network import Network, given_ues
+from netsim.radio.network import Network, check_arrays, given_ues, has_arrays
 from netsim.radio.ranges import warn_of_ranges
+from netsim.radio.spatial.channel import check_size
 from netsim.service import Service, spans_s
 
 
@@ -45,8 +46,11 @@ class Scenario(Value):
         check_limit("TTIs", (self.warmup_s + self.duration_s) / tti_s, "Shorten duration_s, which is in seconds.")
         if self.duration_s < tti_s * (1 - 1e-9):
             raise InputError(f"Scenario: duration_s={self.duration_s:g} is less than one TTI, {tti_s:g} s.")
+        check_arrays(self.network)
         size = outline(self)
         check_limit("UEs", sum(size.flows), "Use fewer UEs per cell, or fewer cells. A further flow counts as a UE.")
+        if has_arrays(self.network):
+            check_size(self.network, size.ues)
         for service in self.services:
             self._check_times(service, size.warmup_ttis * tti_s, (size.ttis - 1) * tti_s)
         warn_of_ranges(self.network)

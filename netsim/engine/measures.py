@@ -8,6 +8,8 @@ from netsim.engine.diagnosis import warn_of_errors
 from netsim.engine.result import Columns, Result
 from netsim.engine.world import World
 from netsim.qoe import RateMOS
+from netsim.radio.carrier import downlink_hz
+from netsim.radio.nr.settings import NRLink
 from netsim.service import Service, has_packets, has_target, qoe_of
 from netsim.traffic import delays
 
@@ -83,6 +85,9 @@ def _ue_columns(world: World, reports: dict[int, dict[str, float]]) -> Columns:
         "windows_met": world.windows.share_met(),
         "longest_gap_s": world.windows.longest_gap_s(),
     }
+    if isinstance(world.scenario.network.link, NRLink):
+        columns["spectral_efficiency"] = columns["rate_bps"] / downlink_hz(world.scenario.network.carrier)
+        columns["rank"] = _ratio(tally["layer_rbs"], tally["rbs"])
     if any(has_packets(service) for service in world.scenario.services):
         columns |= {name: np.where(queues["finite"], c, np.nan) for name, c in _queue_columns(world).items()}
     columns |= {name: column[flows.ue] for name, column in world.channel.drop.facts.items()}
@@ -146,11 +151,18 @@ def _totals(world: World, ues: Columns, outage: Mask, measured_s: float) -> dict
         "outage": outage.any(axis=1).mean(),
         "jain": rate_bps.sum() ** 2 / (len(rate_bps) * (rate_bps**2).sum()) if rate_bps.any() else 1.0,
         "rate_p5_bps": np.percentile(rate_bps, 5) if len(rate_bps) else 0.0,
-        "rb_use": tally.rbs.sum() / max(world.channel.drop.usable.sum() * world.downlink_ttis, 1),
+        "rb_use": (tally.ues["first_rbs"].sum() or tally.rbs.sum())
+        / max(world.channel.drop.usable.sum() * world.downlink_ttis, 1),
         "bler": tally.ues["errors"].sum() / max(tally.ues["blocks"].sum(), 1),
         "windows_met": ues["windows_met"][judged].mean() if judged.any() else 1.0,
         "longest_gap_s": ues["longest_gap_s"][judged if targeted.any() else slice(None)].max(initial=0),
     }
+    if "rank" in ues:
+        layers, rbs, used = (tally.ues[name].sum() for name in ("layer_rbs", "rbs", "first_rbs"))
+        hz, by_ue = downlink_hz(world.scenario.network.carrier), np.bincount(ues["ue"], ues["spectral_efficiency"])
+        totals["spectral_efficiency"] = totals["throughput_bps"] / hz / world.channel.cells
+        totals["spectral_efficiency_p5"] = np.percentile(by_ue, 5) if len(by_ue) else 0.0
+        totals["rank"], totals["ues_per_rb"] = (layers / rbs, rbs / used) if used else (np.nan, np.nan)
     if "offered_bits" in ues:
         offered = np.nansum(ues["offered_bits"]) - world.queues.flows["carried"].sum()
         totals["offered_bps"] = offered / measured_s

@@ -18,7 +18,7 @@ from netsim.engine.records import Records
 from netsim.engine.result import Result
 from netsim.engine.trace import Tracer
 from netsim.engine.world import World
-from netsim.scenario import Scenario
+from netsim.scenario import Scenario, check_scenario
 from netsim.schedulers.allocation import Allocation
 from netsim.schedulers.base import Scheduler, as_scheduler, label
 from netsim.schedulers.slot import Slot
@@ -67,6 +67,9 @@ class Simulation(Spellchecked):
         trace: str | PathLike[str] | None = None,
     ) -> None:
         scheduler = None if scheduler is None else as_scheduler(scheduler)
+        check_scenario(scenario)
+        if scheduler is not None:
+            scheduler.check_network(scenario.network)
         self._world = world = World(scenario, seed)
         self._schedulers = None if scheduler is None else [copy.deepcopy(scheduler) for _ in world.cells]
         self._tracer = None if trace is None else Tracer(Path(trace))

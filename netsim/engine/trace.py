@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim.core.arrays import Array, Mask, to_db
+from netsim.core.arrays import Array, Mask, Records, to_db
 from netsim.core.atomic import replacing
 from netsim.engine.ledger import BACKLOG, HOL_DELAY
 from netsim.engine.result import Columns
@@ -32,19 +32,9 @@ class Tracer(ExitStack):
     def __call__(self, world: World) -> None:
         grid, roster, delivered = world.grid, world.roster, world.queues.flows["delivered"]
         sinr_db = to_db(np.maximum(world.channel.sinr(world.tti), FAINTEST))
-        cell, rb = np.nonzero(grid.flow != IDLE)
-        flow, ue, power = grid.flow[cell, rb], grid.ue[cell, rb], grid.power[cell, rb]
+        grants = _grants(world, sinr_db) if grid.layers is None else _layers(world, grid.layers)
         before = 0.0 if world.tti == world.warmup_ttis else self._delivered
         self._delivered = delivered.copy()
-        grants = {
-            "cell": cell,
-            "rb": rb,
-            "ue": ue,
-            "flow": flow,
-            "power": power / world.channel.drop.usable.sum(axis=1)[cell],
-            "cqi": grid.cqi[cell, rb],
-            "sinr_db": sinr_db[ue, rb] + to_db(power),
-        }
         usable = world.channel.drop.usable[roster.cell]
         ues = {
             "ue": roster.ue,
@@ -52,7 +42,9 @@ class Tracer(ExitStack):
             "cell": roster.cell,
             "sinr_db": sinr_db[roster.ue].mean(axis=1, where=usable),
             "cqi": _mean_cqi(world, usable[:, :: world.scenario.network.carrier.rb_group]),
-            "rbs": np.bincount(flow, minlength=len(delivered))[roster.flow],
+            "rbs": np.bincount(grants["flow"], grants.get("layer", 0 * grants["flow"]) == 0, len(delivered)).astype(
+                int
+            )[roster.flow],
             "delivered_bits": (self._delivered - before)[roster.flow],
             "avg_rate_bps": world.ledger.accounts["average_bps"][roster.flow],
             "backlog_bits": world.status[BACKLOG],
@@ -80,6 +72,39 @@ class Tracer(ExitStack):
             self._writers[name].write_table(table)
             parts.clear()
         self._rows = 0
+
+
+def _grants(world: World, sinr_db: Array) -> Columns:
+    grid = world.grid
+    cell, rb = np.nonzero(grid.flow != IDLE)
+    ue, power = grid.ue[cell, rb], grid.power[cell, rb]
+    return {
+        "cell": cell,
+        "rb": rb,
+        "ue": ue,
+        "flow": grid.flow[cell, rb],
+        "power": power / world.channel.drop.usable.sum(axis=1)[cell],
+        "cqi": grid.cqi[cell, rb],
+        "sinr_db": sinr_db[ue, rb] + to_db(power),
+    }
+
+
+def _layers(world: World, layers: Records) -> Columns:
+    """A row for each layer and RB."""
+    layers = layers[np.lexsort([layers["place"], layers["group"], layers["cell"]])][: len(layers) * bool(world.table)]
+    index, rb = np.nonzero(layers["group"][:, None] == world.grid.group_of.astype(int))
+    sent = layers[index]
+    return {
+        "cell": sent["cell"],
+        "rb": rb,
+        "ue": sent["ue"],
+        "flow": sent["flow"],
+        "power": sent["power"] / sent["total"] / world.channel.drop.usable.sum(axis=1)[sent["cell"]],
+        "cqi": world.table.cqi(sent["believed"]).astype(int) if world.table else rb,
+        "sinr_db": to_db(np.maximum(sent["sinr"], FAINTEST)),
+        "layer": sent["index"],
+        "mcs": sent["mcs"],
+    }
 
 
 def _mean_cqi(world: World, usable: Mask) -> Array:

@@ -14,12 +14,16 @@ from netsim.engine.grants import Grants
 from netsim.engine.ledger import BACKLOG, Ledger
 from netsim.engine.links.base import Belief, Link
 from netsim.engine.links.ideal import Ideal
+from netsim.engine.links.nr.link import NR
 from netsim.engine.links.practical import Practical
 from netsim.engine.roster import Roster
 from netsim.engine.windows import Windows
 from netsim.radio.channel import Channel
 from netsim.radio.link import PracticalLink
 from netsim.radio.mcs import McsTable
+from netsim.radio.network import has_arrays
+from netsim.radio.nr.settings import NRLink
+from netsim.radio.spatial.channel import ArrayChannel
 from netsim.scenario import Scenario, check_scenario, outline
 from netsim.schedulers.allocation import Allocation
 from netsim.schedulers.memory import Memory
@@ -44,7 +48,7 @@ class World:
         self._charged = 0  # the first TTI whose requirement has not fallen due
 
         self.flows = flows = Flows.of(scenario)
-        self.channel = channel = Channel(network, size.ues, self.seed)
+        self.channel = channel = (ArrayChannel if has_arrays(network) else Channel)(network, size.ues, self.seed)
         self.roster = Roster.of(flows.ue, channel.cell, channel.cells)
         self.link = self._new_link()
         self.queues = self._new_queues()
@@ -55,7 +59,7 @@ class World:
         self.attendance = Attendance(flows, channel.cell[flows.ue], channel.cells, satisfy)
         self.memory = Memory(len(flows))
         self.cells = [self._new_cell(index) for index in range(channel.cells)]
-        self._grants = Grants(channel.cells, network.carrier)
+        self._grants = Grants(channel.cells, network.carrier, self.link.most_layers)
         self.grid = self._grants.grid
         self._find_serving()
 
@@ -108,8 +112,11 @@ class World:
         return np.isinf(self.flows.window_s) | reaches(self.windows.share_met(), self.flows.windows_met)
 
     def _new_link(self) -> Link:
-        settings, parts = self.scenario.network.link, (self.channel, len(self.flows))
-        rng = stream(self.seed, Stream.BLOCK_ERRORS)
+        settings, rng = self.scenario.network.link, stream(self.seed, Stream.BLOCK_ERRORS)
+        if isinstance(settings, NRLink):
+            return NR(settings, self.channel, self.flows.ue, rng)
+        assert isinstance(self.channel, Channel)
+        parts = self.channel, len(self.flows)
         return Practical(settings, *parts, rng) if isinstance(settings, PracticalLink) else Ideal(settings, *parts, rng)
 
     def _new_queues(self) -> Queues:

@@ -25,6 +25,10 @@ UNITS = {
     "satisfaction": Unit("Satisfied", "%", 100, 1),
     "outage": Unit("Outage", "%", 100, 1),
     "throughput_bps": Unit("Throughput", "Mbit/s", 1e-6, 2),
+    "spectral_efficiency": Unit("Cell", "bit/s/Hz"),
+    "spectral_efficiency_p5": Unit("P5 UE", "bit/s/Hz", decimals=3),
+    "rank": Unit("Rank"),
+    "ues_per_rb": Unit("UEs an RB"),
     "quota_met": Unit("Of required", "%", 100, 1),
     "windows_met": Unit("Windows met", "%", 100, 1),
     "longest_gap_s": Unit("Longest gap", "ms", 1e3, 0),
@@ -45,7 +49,7 @@ UNITS = {
     "mos": Unit("MOS"),
     "mean_mos": Unit("Mean MOS"),
 }
-_WITH_INTERVAL = ("satisfaction", "throughput_bps", "gap")
+_WITH_INTERVAL = ("satisfaction", "throughput_bps", "gap", "spectral_efficiency")
 # Columns that are left out while they stay under these values.
 _NEGLIGIBLE = {"bler": 1e-3, "idle_ues": 0.0}
 MOST_NAMED = 4

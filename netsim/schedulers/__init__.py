@@ -6,6 +6,7 @@ from netsim.schedulers.delay import MLWDF, ExpPF, ExpRule, LogRule, QosPF
 from netsim.schedulers.edf import EDF
 from netsim.schedulers.guaranteed import CQA, PSS
 from netsim.schedulers.jrapa import IJRAPA, JRAPA
+from netsim.schedulers.multiuser import MultiUser
 from netsim.schedulers.optimal import Optimal, OptimalPower
 from netsim.schedulers.pace.scheduler import Pace, PacePower
 from netsim.schedulers.prarmec import PRARMEC
@@ -35,6 +36,7 @@ __all__ = [
     "MaxMin",
     "MaxRate",
     "MinRate",
+    "MultiUser",
     "Optimal",
     "OptimalPower",
     "Pace",

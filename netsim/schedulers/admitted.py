@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from netsim.radio.network import Network
 from netsim.schedulers.allocation import IDLE, Allocation, check_allocation
 from netsim.schedulers.base import Scheduler, as_scheduler, label
 from netsim.schedulers.counted import widened
 from netsim.schedulers.edf import in_turn
+from netsim.schedulers.multiuser import MultiUser, open_to_all, rbs_held
 from netsim.schedulers.pace.accounts import accounts_of
 from netsim.schedulers.pace.admission import Admission
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.slot import Slot, most_layers
 
 
 @dataclass
@@ -33,20 +35,28 @@ class Admitted(Scheduler):
     def name(self) -> str:
         return f"Admitted({label(self.scheduler)})"
 
+    def check_network(self, network: Network) -> None:
+        self.scheduler.check_network(network)
+
     def allocate(self, slot: Slot) -> Allocation:
         if self._admission is None or slot.tti == 0:
             self._admission = Admission(slot)
         accounts = accounts_of(slot, self)
-        self._admission.update(accounts, slot, lambda slot: slot.rate_bps)
+        whole = open_to_all(slot) if isinstance(self.scheduler, MultiUser) else slot
+        self._admission.update(accounts, whole, lambda slot: slot.rate_bps)
         seen = accounts["admitted"] | ((accounts["pace"] == 0) & np.isinf(accounts["budget"]))
         rows, allocation = seen.nonzero()[0], Allocation(np.full(slot.rate_bps.shape[1], IDLE))
         if len(rows):
             part = self.scheduler.allocate(slot if len(rows) == len(seen) else slot.subset(seen))
-            check_allocation(part, len(rows), slot.rate_bps.shape[1])
+            check_allocation(part, len(rows), slot.rate_bps.shape[1], most_layers(slot))
             allocation = widened(part, rows)
-        owner = allocation.ue
-        if allocation.power is None and len(rows) < len(seen) and (idle := (owner == IDLE).nonzero()[0]).size:
+        owner = np.atleast_2d(allocation.ue)
+        if (
+            allocation.power is None
+            and len(rows) < len(seen)
+            and (idle := (owner == IDLE).all(axis=0).nonzero()[0]).size
+        ):
             nobody, room_bps = np.zeros(0, np.int64), np.where(seen, 0, slot.room_bps)
-            owner[idle] = in_turn(slot.rate_bps.take(idle, axis=1), nobody, room_bps, room_bps, np.ones(len(seen)))
-        accounts["spent"] += np.bincount(owner[owner != IDLE], minlength=len(seen))
+            owner[0, idle] = in_turn(slot.rate_bps.take(idle, axis=1), nobody, room_bps, room_bps, np.ones(len(seen)))
+        accounts["spent"] += rbs_held(owner, len(seen))
         return allocation

@@ -16,7 +16,8 @@ class Allocation:
     """Who gets each RB of a slot.
 
     Args:
-        ue: For each RB, the row of the slot that holds it, or -1 to leave it idle.
+        ue: For each RB, the row of the slot that holds it, or -1 to leave it idle. For several UEs on an RB it is
+            stream × RB, and each entry is one layer, up to the UE's rank. A UE that is alone gets all its rank.
         power: For each RB, its share of the power, adding up to 1 at most. None is equal power.
     """
 
@@ -36,16 +37,19 @@ class Allocation:
         return f"Allocation(ue={self.ue!r}{power})"
 
 
-def check_allocation(allocation: Any, rows: int, rbs: int) -> None:
+def check_allocation(allocation: Any, rows: int, rbs: int, most_layers: int = 1) -> None:
     """Refuse what does not fit a slot of this size."""
     if not isinstance(allocation, Allocation):
         raise InputError(f"expected an Allocation, got {type(allocation).__name__}; return Allocation(ue).")
     owner, power = allocation.ue, allocation.power
     for name, array in (("ue", owner), ("power", power)):
-        if array is not None and array.shape != (rbs,):
+        if array is not None and array.shape[name == "ue" and array.ndim == 2 :] != (rbs,):
             raise InputError(f"the Allocation's {name} has shape {array.shape}; it needs ({rbs},), one per RB.")
     if (wrong := (owner < IDLE) | (owner >= rows)).any():
-        rb = wrong.argmax()
-        raise InputError(f"RB {rb} goes to UE {owner[rb]}; give a row from 0 to {rows - 1}, or -1.")
+        rb, row = wrong.argmax() % rbs, owner[wrong][0]
+        raise InputError(f"RB {rb} goes to UE {row}; give a row from 0 to {rows - 1}, or -1.")
+    if owner.ndim == 2 and len(owner) > most_layers and (layers := (owner != IDLE).sum(axis=0)).max() > most_layers:
+        remedy = "Name fewer" if most_layers > 1 else "Several need link=NRLink() and an antenna array"
+        raise InputError(f"RB {layers.argmax()} has {layers.max()} layers, and can take {most_layers}. {remedy}.")
     if power is not None and numbers("power", power, 0, np.inf).sum() > 1 + 1000 * TOLERANCE:
         raise InputError(f"the power shares add up to {power.sum():.7g}; the budget is 1.")

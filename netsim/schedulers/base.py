@@ -5,6 +5,7 @@ from typing import Any
 
 from netsim.core.arguments import Spellchecked
 from netsim.core.errors import InputError
+from netsim.radio.network import Network
 from netsim.schedulers.allocation import Allocation
 from netsim.schedulers.slot import Slot
 
@@ -14,6 +15,9 @@ class Scheduler(Spellchecked):
 
     def allocate(self, slot: Slot) -> Allocation:
         raise NotImplementedError(f"{type(self).__name__} needs an allocate(self, slot) method.")
+
+    def check_network(self, network: Network) -> None:
+        """Called before a run. Raise an error here if the scheduler cannot work on this network."""
 
 
 def label(scheduler: Scheduler) -> str:

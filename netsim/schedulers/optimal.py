@@ -18,7 +18,7 @@ from netsim.schedulers.allocation import IDLE, Allocation
 from netsim.schedulers.base import Scheduler, label
 from netsim.schedulers.classic import MaxRate
 from netsim.schedulers.counted import on_counted
-from netsim.schedulers.powered import allocation_of, menu_of
+from netsim.schedulers.powered import allocation_of, menu_of, one_stream_only
 from netsim.schedulers.slot import Slot
 from netsim.schedulers.transfers import release_spare
 
@@ -122,6 +122,8 @@ class Optimal(Scheduler, Value):
 @dataclass(kw_only=True)
 class OptimalPower(Optimal):
     """The optimum of (5.7), RBs and power together; otherwise as `Optimal`."""
+
+    check_network = one_stream_only
 
     def _build(self, slot: Slot, room_bps: Array | None) -> Any:
         from netsim import models

@@ -3,14 +3,28 @@
 import numpy as np
 
 from netsim.core.arrays import Array, Ints, Mask, frozen, to_db
+from netsim.core.errors import InputError
 from netsim.optimize.loading import Menu
+from netsim.radio.network import Network
+from netsim.radio.nr.settings import NRLink
 from netsim.schedulers.allocation import IDLE, Allocation
+from netsim.schedulers.base import Scheduler, label
 from netsim.schedulers.selection import in_order
 from netsim.schedulers.slot import Slot
 from netsim.schedulers.transfers import fit_to_queues
 
 # Stands for no signal where a logarithm is taken.
 FAINTEST = 1e-30
+
+
+def one_stream_only(scheduler: Scheduler, network: Network) -> None:
+    """A `check_network` for those that trade power for the MCS of a single layer."""
+    link = network.link
+    if isinstance(link, NRLink) and min(network.antenna.ports, network.ue_antennas, link.max_rank) > 1:
+        raise InputError(
+            f"{label(scheduler)} allocates power for one layer to each UE. "
+            "Give the network NRLink(max_rank=1), or choose a scheduler that sends at equal power."
+        )
 
 
 def menu_of(slot: Slot) -> Menu:

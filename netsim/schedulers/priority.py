@@ -38,6 +38,17 @@ class _Metric(Scheduler):
         self.name = getattr(function, "__name__", type(function).__name__)
 
     def allocate(self, slot: Slot) -> Allocation:
+        # Always the same kind of array, so that the kernel compiles once.
+        priority = frozen(np.ascontiguousarray(self._priority(slot)).view())
+        return _by_priority(slot, priority, np.ones(len(priority)))
+
+    def weights(self, slot: Slot) -> Array:
+        """Flow × RB: the priority for each bit/s, by which `MultiUser` pairs."""
+        return np.divide(
+            self._priority(slot), slot.rate_bps, out=np.zeros(slot.rate_bps.shape), where=slot.rate_bps > 0
+        )
+
+    def _priority(self, slot: Slot) -> Array:
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             priority, shape = np.asarray(self.function(slot), dtype=float), slot.rate_bps.shape
         if priority.shape in (shape[:1], (shape[0], 1)):
@@ -47,8 +58,7 @@ class _Metric(Scheduler):
                 f"{self.name} returned a priority of shape {priority.shape}; "
                 f"return UE × RB, {shape}, or one value for each UE."
             )
-        # Always the same kind of array, so that the kernel compiles once.
-        return _by_priority(slot, frozen(np.ascontiguousarray(priority).view()), np.ones(shape[0]))
+        return priority
 
     def __call__(self) -> Scheduler:
         """Itself, so that it can be written like the other schedulers."""

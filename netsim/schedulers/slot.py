@@ -12,6 +12,8 @@ from netsim.core.arguments import spellchecked
 from netsim.core.arrays import Array, Ints, Mask, frozen, numbers, reaches, to_db, whole_numbers
 from netsim.core.errors import InputError
 from netsim.radio.mcs import McsTable
+from netsim.radio.nr.layers import Beams
+from netsim.radio.nr.precoding import believed_layers
 from netsim.schedulers.allocation import IDLE, Allocation, check_allocation
 from netsim.schedulers.memory import Memory, Rows
 from netsim.schedulers.snapshot import snapshot_fields
@@ -31,7 +33,19 @@ STATUS = (
     "packets_late",
 )
 _BY_ROW = frozenset((*_MASKS, *_INDICES, *_TERMS, *STATUS))
-_BY_CELL = ("min_satisfied", "cell", "tti", "ttis", "tti_s", "downlink_share", "power_budget", "mcs", "rng", "_keeping")
+_BY_CELL = (
+    "min_satisfied",
+    "cell",
+    "tti",
+    "ttis",
+    "tti_s",
+    "downlink_share",
+    "power_budget",
+    "mcs",
+    "beams",
+    "rng",
+    "_keeping",
+)
 
 
 class Keeping(NamedTuple):
@@ -79,6 +93,7 @@ class Slot:
         downlink_share: The share of TTIs that have a downlink.
         power_budget: The share of the power that retransmissions leave. More than that is scaled down.
         mcs: What each CQI needs and carries in this TTI.
+        beams: The UEs' ranks and precoders, where several can share an RB: on an `NRLink` with an array. Else None.
         rng: The cell's own random generator.
     """
 
@@ -112,6 +127,7 @@ class Slot:
     downlink_share: float
     power_budget: float
     mcs: McsTable
+    beams: Beams | None
     rng: np.random.Generator
     _snr: Callable[[], Array] | None  # few schedulers need the SNRs, so they are worked out on request
     _keeping: Keeping
@@ -177,16 +193,36 @@ class Slot:
         return np.minimum(self.required_bps / self.downlink_share, self.room_bps)
 
     def served_bps(self, allocation: Allocation) -> Array:
-        """Each flow's rate under `allocation`, before block errors."""
-        check_allocation(allocation, *self.rate_bps.shape)
-        rbs = np.flatnonzero(allocation.ue != IDLE)
-        owner, mcs = allocation.ue[rbs], self.mcs
+        """Each flow's rate under `allocation`, as the base station believes it, before block errors."""
+        check_allocation(allocation, len(self.rate_bps), len(self.mcs.width), most_layers(self))
+        if self.beams is not None:
+            return self._layered_bps(allocation, self.beams).sum(axis=1)
+        owner, mcs = allocation.ue if allocation.ue.ndim == 1 else allocation.ue.max(axis=0, initial=IDLE), self.mcs
+        rbs = np.flatnonzero(owner != IDLE)
+        owner = owner[rbs]
         if allocation.power is None:
             rates = self.rate_bps[owner, rbs]
         else:
             cqi = mcs.cqi(self.snr[owner, rbs] * allocation.power[rbs] / mcs.equal_power[rbs])
             rates = mcs.rate_bps[cqi.astype(int)] * mcs.width[rbs]
         return np.bincount(owner, rates, len(self.rate_bps)).astype(float)
+
+    def group_bps(self, rows: ArrayLike) -> Array:
+        """Flow × RB: what each would get if these rows shared every RB. Name a row once for each of its layers."""
+        streams = np.repeat(np.reshape(rows, (-1, 1)), self.rate_bps.shape[1], axis=1)
+        check_allocation(group := Allocation(streams), len(self.rate_bps), len(self.mcs.width), most_layers(self))
+        if self.beams is not None:
+            return self._layered_bps(group, self.beams)
+        return self.rate_bps * np.isin(np.arange(len(self.rate_bps)), streams)[:, None]
+
+    def _layered_bps(self, allocation: Allocation, beams: Beams) -> Array:
+        mcs, rate_bps = self.mcs, np.zeros(self.rate_bps.shape)
+        power = np.ones(len(mcs.width)) if allocation.power is None else allocation.power / mcs.equal_power
+        there = np.where(np.append(self.present, False)[allocation.ue], allocation.ue, IDLE)
+        layers = believed_layers(there, power, self.ue_id, beams, mcs.snr[1])
+        each_bps = mcs.rate_bps[mcs.cqi(layers["believed"]).astype(int)] * mcs.width[layers["group"]]
+        np.add.at(rate_bps, (layers["flow"], layers["group"]), each_bps)
+        return rate_bps
 
     def satisfied(self, served_bps: Array) -> Mask:
         """Which flows would get their `need_bps` from these rates."""
@@ -227,6 +263,9 @@ class Slot:
             if not len(columns):
                 raise InputError("rbs= leaves no RB. Skip the scheduler instead of handing it an empty slot.")
             fields["mcs"] = replace(self.mcs, width=frozen(self.mcs.width[columns]))
+            if self.beams is not None:
+                by_rb = {name: frozen(getattr(self.beams, name)[columns]) for name in ("band", "resent", "closed")}
+                fields["beams"] = self.beams._replace(**by_rb)
         fields["rate_bps"], fields["_snr"] = cut(self.rate_bps), self._snr and (lambda: cut(self.snr))
         return assembled(fields, _Subset)
 
@@ -264,6 +303,15 @@ def assembled(fields: dict[str, Any], kind: type[Slot] = Slot) -> Slot:
     slot = object.__new__(kind)
     object.__setattr__(slot, "__dict__", fields)
     return slot
+
+
+def most_layers(slot: Slot) -> int:
+    return 1 if slot.beams is None else slot.beams.resent.shape[1]
+
+
+def edited(slot: Slot, **changes: Any) -> Slot:
+    """As `dataclasses.replace`, for values that are known to be sound."""
+    return assembled(vars(slot) | changes, type(slot))
 
 
 def _converted(name: str, values: ArrayLike) -> NDArray[Any]:

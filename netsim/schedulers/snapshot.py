@@ -60,6 +60,7 @@ def snapshot_fields(
         "downlink_share": 1.0,
         "power_budget": 1.0,
         "mcs": mcs,
+        "beams": None,
         "rng": np.random.default_rng(0),
         "_snr": None if snr is None else snr.view,
     }

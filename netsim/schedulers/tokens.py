@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netsim.core.arrays import Array, Ints
+from netsim.core.arrays import Array, Ints, Records
 from netsim.core.jit import kernel
 from netsim.core.values import NonNegative, Positive, Value
 from netsim.schedulers.allocation import IDLE, Allocation
 from netsim.schedulers.base import Scheduler
+from netsim.schedulers.pairing import BID
 from netsim.schedulers.slot import Slot
 
 COUNTER = np.dtype([(name, "f8") for name in ("tokens_s", "due_bits", "delivered_bits")])
@@ -40,6 +41,18 @@ class MinRate(Scheduler, Value):
         base = -self.fairness * np.log(slot.avg_rate_bps + 1) if self.fairness else np.zeros(len(tokens))
         terms = slot.required_bps * self.scale_s / slot.tti_s, slot.room_bps
         return Allocation(_spend(slot.rate_bps, base, tokens, *terms))
+
+    def bids(self, slot: Slot) -> Records:
+        """For `MultiUser`, in place of `allocate`: the weights, and how they fall with the bits granted."""
+        tokens_s, bids = self._tokens_s(slot), np.zeros(len(slot.rate_bps), BID)
+        base = -self.fairness * np.log(slot.avg_rate_bps + 1)
+        level = base + tokens_s / self.scale_s
+        bids["price"], bids["floor"] = np.exp(np.maximum([level, base] - level.max(initial=-np.inf), -600))
+        bids["slope"], bids["wanted"] = (
+            1 / np.maximum(slot.required_bps * self.scale_s, 1),
+            tokens_s * slot.required_bps,
+        )
+        return bids
 
     def _tokens_s(self, slot: Slot) -> Array:
         counters = slot.memory("counters", _BLANK, owner=self)

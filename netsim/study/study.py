@@ -125,6 +125,8 @@ def plan_of(study: Study) -> Plan:
     scenarios, manifest = lay_out(recipe, schedulers, Heading(study.name, study.seed, screen))
     for scenario in scenarios:
         screen.check(scenario)
+        for scheduler in schedulers.values():
+            scheduler.check_network(scenario.network)
     # The largest drop meets the limits first, and shows a faulty part of the network before any work starts.
     largest = max(scenarios, key=lambda scenario: sum(outline(scenario).flows) * scenario.network.carrier.rbs)
     World(largest, study.seed).open_tti(0)

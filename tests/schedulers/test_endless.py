@@ -69,3 +69,9 @@ def test_max_min_by_brute_force(seed):
     slot = Slot.snapshot(rate_bps=rate_bps, required_bps=0)
     best = max(np.bincount(o, rate_bps[o, range(5)], 3).min() for o in np.ndindex(*[3] * 5))
     assert slot.served_bps(Optimal(constraints=models.max_min).allocate(slot)).min() == best
+
+
+def test_an_overload_does_not_take_the_admitted_with_it():
+    network = presets.sector_500m(1).replace(link=PracticalLink())
+    scenario = Scenario(network, [Service("s", 90, target_bps=5e5, window_s=0.5)], 2)
+    assert simulate(scenario, Pace(), 2002).ues.satisfied.sum() >= 80

@@ -10,9 +10,11 @@ from netsim.core.arrays import Array, Ints, Mask, Records
 from netsim.engine.grants import Grid
 from netsim.engine.roster import Roster
 from netsim.radio.mcs import McsTable
+from netsim.radio.nr.layers import Beams
 
-# Both count first transmissions.
-UE_TALLY = np.dtype([("blocks", "i8"), ("errors", "i8")])
+# `blocks` and `errors` count first transmissions. A link with layers also counts the UE's RBs: once for each layer,
+# once, and where it was the first UE on them.
+UE_TALLY = np.dtype([("blocks", "i8"), ("errors", "i8")] + [(name, "f8") for name in ("layer_rbs", "rbs", "first_rbs")])
 
 
 @dataclass(slots=True)
@@ -22,6 +24,7 @@ class Belief:
     rate_bps: Array  # row × RB group
     snr: Callable[[slice], Array]  # the same for some rows, on request: few schedulers need it
     power_budget: list[float]  # each cell's share of the power that retransmissions leave
+    beams: Callable[[int], Beams] | None = None  # of a cell, if it can send to several UEs on an RB
 
 
 # What a TTI's transmissions came to: records of traffic.queues.FATE, and each flow's part of its UE's new block.
@@ -40,6 +43,7 @@ class Tally:
 class Link(Protocol):
     tables: list[McsTable | None]  # for each slot of the TDD pattern; None in the uplink
     harq_processes: int
+    most_layers: int  # on an RB
     tally: Tally
 
     def believe(self, tti: int, table: McsTable, roster: Roster, present: Mask) -> Belief:

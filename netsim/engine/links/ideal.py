@@ -21,7 +21,7 @@ CERTAIN = 9
 
 
 class Ideal:
-    harq_processes = 0
+    harq_processes, most_layers = 0, 1
 
     def __init__(self, settings: IdealLink, channel: Channel, flows: int, rng: np.random.Generator) -> None:
         carrier, ues = channel.network.carrier, len(channel.cell)

@@ -19,6 +19,8 @@ from netsim.radio.mcs import McsTable
 
 
 class Practical:
+    most_layers = 1
+
     def __init__(self, settings: PracticalLink, channel: Channel, flows: int, rng: np.random.Generator) -> None:
         carrier, ues = channel.network.carrier, len(channel.cell)
         self.tables, self.tally = mcs_tables(carrier, settings.target_bler), Tally(flows, ues)

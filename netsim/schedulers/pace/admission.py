@@ -13,7 +13,7 @@ from netsim.core.arrays import Array, Ints, Mask, Records
 from netsim.core.jit import fused_kernel, kernel
 from netsim.schedulers.pace.accounts import copy_terms
 from netsim.schedulers.pace.prices import follow_leads
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.slot import Slot, most_layers
 
 REVIEW_TTIS = 64
 MEMORY_TTIS = 200.0
@@ -29,8 +29,6 @@ SAFE_LEAD = 0.03
 REPAY_WINDOWS = 3.0
 # An admitted flow ranks as if it cost so much of what it does, which keeps the choice steady.
 STEADY = 0.85
-# One that is ahead in its window stays up to this load: costs are estimates, and a trough may pass.
-BENEFIT = 1.1
 # Times the share of RBs that retransmissions take: the time kept free before an end, for the last blocks' repeats.
 RESERVE_TTIS = 250.0
 # From this load up to a full one, flows with a known end bid up to PRESSURE more, in logs: nothing can be spared.
@@ -85,7 +83,7 @@ class Admission:
             step = min(elapsed / min(tti - self._opened + 1, MEMORY_TTIS), 1.0)
             self.rbs += (self._offered_rbs / elapsed - self.rbs) * step
             self._repeated += (1 - self._offered_rbs / max(self._all_rbs, 1) - self._repeated) * step
-        self._top_bits = max(self._top_bits, float(slot.mcs.bits[-1] * slot.mcs.width[0]))
+        self._top_bits = max(self._top_bits, float(slot.mcs.bits[-1] * slot.mcs.width[0]) * most_layers(slot))
         self.has_deadlines = bool(np.isfinite(slot.delay_budget_s).any())
         self._has_windows = bool(np.isfinite(slot.window_s).any())
         copy_terms(accounts, slot)
@@ -195,9 +193,7 @@ def _admit(accounts: Records, order: Ints, quotas: Ints, backlog: Array, rbs: fl
                 room = max(SPARE_LOAD * rbs - spent, TRIFLE * rbs)
                 fits = backlog[flow] < np.inf and account.cost <= room
             else:
-                thrives = account.admitted and account.window < np.inf and account.lead > 0
-                fits = taken[account.service] < quotas[account.service]
-                fits &= spent + account.cost <= rbs * (BENEFIT if thrives else 1.0)
+                fits = taken[account.service] < quotas[account.service] and spent + account.cost <= rbs
                 fits &= account.rank < np.inf
                 # Where cost counts power too, flows that need little of it look cheaper than their RBs.
                 fits &= bits + account.bits <= rbs * top_bits * (1 + 1e-9)

@@ -15,7 +15,8 @@ from netsim.schedulers.pace.admission import MEMORY_TTIS, Admission
 from netsim.schedulers.pace.auction import sell
 from netsim.schedulers.pace.power import sell_with_power
 from netsim.schedulers.pace.prices import price_deadlines, price_rates, share_fairly
-from netsim.schedulers.powered import allocation_of, menu_of
+from netsim.schedulers.pairing import BID
+from netsim.schedulers.powered import allocation_of, menu_of, one_stream_only
 from netsim.schedulers.slot import Slot
 
 FIRST_POWER_SHARE = 0.3
@@ -35,6 +36,14 @@ class Pace(Scheduler, Value):
 
     def allocate(self, slot: Slot) -> Allocation:
         return Allocation(sell(self._priced(slot), slot.rate_bps, slot.backlog_bits, slot.tti_s))
+
+    def bids(self, slot: Slot) -> Records:
+        """For `MultiUser`, in place of `allocate`: this TTI's prices."""
+        return self._priced(slot)[list(BID.names or ())].astype(BID)
+
+    def charge(self, slot: Slot, rbs: Array) -> None:
+        """For `MultiUser`: the RBs that each flow then got."""
+        accounts_of(slot, self)["spent"] += rbs
 
     def _priced(self, slot: Slot) -> Records:
         """The flows' accounts, with this TTI's prices."""
@@ -61,6 +70,8 @@ class PacePower(Pace):
     _power_price = 0.0
     # Power's part in the worth of all resources, by which a UE's use of it counts as RBs.
     _power_share = FIRST_POWER_SHARE
+    check_network = one_stream_only
+    bids = None  # type: ignore[assignment]  # shared RBs have equal power
 
     def allocate(self, slot: Slot) -> Allocation:
         menu = menu_of(slot)

@@ -1,0 +1,105 @@
+"""Several UEs on an RB, for any scheduler that ranks by weight × rate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netsim.core.arrays import Array, frozen
+from netsim.core.errors import InputError
+from netsim.core.jit import kernel
+from netsim.radio.network import Network, has_arrays
+from netsim.radio.nr.layers import Beams
+from netsim.schedulers.allocation import IDLE, Allocation
+from netsim.schedulers.base import Scheduler, as_scheduler, label
+from netsim.schedulers.pairing import BID, Market, pair
+from netsim.schedulers.slot import Slot, edited
+
+NEEDS_ARRAY = "needs link=NRLink() and an antenna array, as in presets.dense_urban()."
+
+
+@dataclass
+class MultiUser(Scheduler):
+    """Multi-user MIMO: layers are added to each RB for as long as they raise the sum of weight × rate.
+
+    Example:
+        >>> simulate(Scenario(presets.dense_urban(sites=1), services), MultiUser(ProportionalFair()))
+
+    Args:
+        scheduler: Gives the weights: PF or another `Weighted` rule, a `@metric` function, `MinRate` or `Pace`.
+    """
+
+    scheduler: Scheduler
+
+    def __post_init__(self) -> None:
+        self.scheduler = as_scheduler(self.scheduler)
+        if not any(callable(getattr(self.scheduler, name, None)) for name in ("weights", "bids")):
+            raise InputError(
+                f"MultiUser pairs UEs by weights, which {label(self.scheduler)} does not go by. Give it "
+                "ProportionalFair(), a delay rule, MinRate(), Pace() or a @metric function. Other wrappers go outside."
+            )
+
+    @property
+    def name(self) -> str:
+        return f"MultiUser({label(self.scheduler)})"
+
+    def check_network(self, network: Network) -> None:
+        if not has_arrays(network) or network.antenna.ports == 1:
+            raise InputError(f"{self.name} {NEEDS_ARRAY}")
+        self.scheduler.check_network(network)
+
+    def allocate(self, slot: Slot) -> Allocation:
+        if (beams := slot.beams) is None:
+            raise InputError(f"{self.name} {NEEDS_ARRAY}")
+        whole, taste = open_to_all(slot), np.ones(slot.rate_bps.shape)
+        if callable(ask := getattr(self.scheduler, "bids", None)):
+            bids = ask(whole)
+        else:
+            bids = np.zeros(len(taste), BID)
+            bids["price"] = bids["floor"] = 1
+            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+                taste *= self._tamed(np.asarray(getattr(self.scheduler, "weights")(whole), float), whole)  # noqa: B009
+        table = slot.mcs
+        market = Market(bids, taste, slot.ue_id, slot.backlog_bits.copy(), table.snr, table.bits, table.width)
+        owner = pair(market, beams)
+        if callable(charge := getattr(self.scheduler, "charge", None)):
+            charge(slot, rbs_held(owner, len(taste)))
+        return Allocation(owner)
+
+    def _tamed(self, weights: Array, slot: Slot) -> Array:
+        """Weights that can be added up. An infinite one beats all others; NaN and 0 come last."""
+        if weights.shape not in (slot.rate_bps.shape, slot.rate_bps.shape[:1]):
+            raise InputError(f"weights has shape {weights.shape}; return one for each of {len(slot.rate_bps)} flows.")
+        weights = weights.reshape(len(slot.rate_bps), weights.size // max(len(weights), 1))
+        if weights.size and 0 < weights.min() <= weights.max() < np.inf:
+            return weights
+        if ((weights < 0) & np.isfinite(weights) & (slot.backlog_bits > 0)[:, None]).any():
+            raise InputError(f"{self.name} adds priorities up, so they cannot be negative. Try their exponential.")
+        usable = weights[(weights > 0) & (weights < np.inf)]
+        low, high = (usable.min(), usable.max()) if usable.size else (1.0, 1.0)
+        return np.clip(np.nan_to_num(weights), low * 1e-6, min(high, 1e290) * 1e6)
+
+
+def open_to_all(slot: Slot) -> Slot:
+    """The slot with rates also on the RBs where retransmissions can be joined."""
+    beams: Beams | None = slot.beams
+    if beams is None:
+        return slot
+    snr = beams.alone_snr[slot.ue_id].take(beams.band, axis=1)
+    rate_bps = (
+        slot.mcs.rb_rates(snr) * (beams.rank[slot.ue_id] * slot.present)[:, None] * (slot.mcs.width * ~beams.closed)
+    )
+    return edited(slot, rate_bps=frozen(rate_bps), power_budget=1 - np.count_nonzero(beams.closed) / len(beams.closed))
+
+
+@kernel
+def rbs_held(owner: Array, rows: int) -> Array:
+    """For an allocation of stream × RB: each row's RBs, where a shared one counts by its part of the layers."""
+    held = np.zeros(rows)
+    for rb in range(owner.shape[1]):
+        layers = 0
+        for row in owner[:, rb]:
+            layers += row != IDLE
+        for row in owner[:, rb]:
+            if row != IDLE:
+                held[row] += 1 / layers
+    return held
