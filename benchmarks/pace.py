@@ -1,6 +1,6 @@
 """Pace against the clairvoyant bound, and PacePower against Pace, on seeds not used in development.
 
-Its rivals are in `netsim compare`. Every drop is counted, or listed as infeasible.
+Its rivals are in `netsim compare`. A drop is feasible unless the bound proves that it is not.
 """
 
 import sys
@@ -14,7 +14,7 @@ from netsim.radio import PracticalLink
 from netsim.results.statistics import intervals
 from netsim.schedulers import Pace, PacePower
 
-FIRST_SEED = 2000
+FIRST_SEED = 3000
 
 
 def to_bound(ues: int, window_s: float | None, seed: int) -> dict[str, float]:
@@ -26,7 +26,8 @@ def to_bound(ues: int, window_s: float | None, seed: int) -> dict[str, float]:
     return {
         "feasible": feasible,
         "satisfied": result.totals["satisfaction"] if feasible else float("nan"),
-        "of_bound": result.throughput_bps / bound.bound if feasible else float("nan"),
+        # A run that leaves a UE out can pass the bound, and would flatter the mean.
+        "of_bound": result.throughput_bps / bound.bound if result.totals["satisfaction"] == 1 else float("nan"),
         "longest_gap_s": satisfied.longest_gap_s.max(),
     }
 
@@ -52,4 +53,6 @@ if __name__ == "__main__":
         metrics = list(rows)
         rows[["ues", "window_s", "seed"]] = runs
         print(intervals(rows, ["window_s", "ues"], metrics).round(4).to_string(index=False))
-        print(rows.groupby(["window_s", "ues"], dropna=False)[metrics].agg(["min", "max"]).round(4).to_string())
+        print(
+            rows.groupby(["window_s", "ues"], dropna=False)[metrics].agg(["count", "min", "max"]).round(4).to_string()
+        )
