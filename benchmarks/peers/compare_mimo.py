@@ -60,6 +60,5 @@ if __name__ == "__main__":
         sinr, _ = ours(Path(name, "in.npz")), tti_s()
         theirs, our_s = peer(sys.argv[1], HERE / "sionna_mimo.py", Path(name, "in.npz"), UES), tti_s()
     print("SINRs, dB:", 10 * np.log10(sinr), "Sionna's:", 10 * np.log10(theirs["sinr"]), sep="\n")
-    print(
-        f"Sionna's channel, {theirs['channel_s']:.2f} s / our TTI, {our_s * 1e3:.1f} ms: {theirs['channel_s'] / our_s:.0f}"
-    )
+    their_s = theirs["channel_s"]
+    print(f"Sionna's channel, {their_s:.2f} s / our whole TTI, {our_s * 1e3:.1f} ms: {their_s / our_s:.0f}")
