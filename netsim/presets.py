@@ -6,6 +6,7 @@ from typing import Literal
 from netsim.core.arguments import spellchecked
 from netsim.core.values import Positive, PositiveCount, checked
 from netsim.radio import (
+    EARTH,
     TDL,
     Antenna,
     Carrier,
@@ -102,6 +103,7 @@ def indoor_hotspot(bandwidth_hz: float = 10e6) -> Network:
         layout=Hall(),
         antenna=element.replace(rows=4, columns=4, polarisations=2, pitch_deg=90),
         path_loss=InH(office="open"),
+        energy=EARTH(idle_w=6.8, slope=4, sleep_w=4.3),
         fading=Clusters(),
     )
 

@@ -28,7 +28,7 @@ class Cell:
         self.groups: Mask | slice = slice(None) if usable.all() else usable
         self._memory, self._fields = (
             memory,
-            settings | dict.fromkeys((*STATUS, "rate_bps", "_snr", "tti", "mcs", "power_budget", "beams")),
+            settings | dict.fromkeys((*STATUS, "rate_bps", "_snr", "tti", "mcs", "power_budget", "beams", "resent")),
         )
         self._fields["cell"] = index
 
@@ -66,6 +66,6 @@ class Cell:
             fields[name] = status[index, rows]
         fields["rate_bps"], fields["_snr"] = belief.rate_bps[rows], partial(belief.snr, rows)
         fields["tti"], fields["mcs"], fields["power_budget"] = tti, table, belief.power_budget[self.index]
-        fields["beams"] = belief.beams and belief.beams(self.index)
+        fields["beams"], fields["resent"] = belief.beams and belief.beams(self.index), belief.resent[self.index]
         slot = assembled(fields)
         return slot if isinstance(self.groups, slice) else slot.subset(rbs=np.flatnonzero(self.groups))

@@ -40,6 +40,7 @@ def measure(world: World, reports: dict[int, dict[str, float]], records: Columns
         "throughput_bps": np.bincount(service_of, ues["delivered_bits"], len(services)) / measured_s,
         "mean_mos": _ratio(np.bincount(service_of[rated], ues["mos"][rated], len(services)), busy),
         "idle_ues": sizes - busy,
+        "rb_share": np.bincount(service_of, ues["rbs"], len(services)) / _downlink_rbs(world),
         "windows_met": _ratio(np.bincount(service_of[rated], ues["windows_met"][rated], len(services)), busy),
         "longest_gap_s": np.array([ues["longest_gap_s"][service_of == i].max(initial=0) for i in range(len(services))]),
     }
@@ -59,6 +60,10 @@ def _by_cell(world: World, flows: Mask) -> Ints:
 
 def _ratio(top: Array | Ints, bottom: Array | Ints, empty: float = np.nan) -> Array:
     return np.divide(top, bottom, out=np.full(np.shape(top), empty), where=np.asarray(bottom) > 0)
+
+
+def _downlink_rbs(world: World) -> int:
+    return max(int(world.channel.drop.usable.sum()) * world.downlink_ttis, 1)
 
 
 def _has_data(world: World) -> Mask:
@@ -151,12 +156,13 @@ def _totals(world: World, ues: Columns, outage: Mask, measured_s: float) -> dict
         "outage": outage.any(axis=1).mean(),
         "jain": rate_bps.sum() ** 2 / (len(rate_bps) * (rate_bps**2).sum()) if rate_bps.any() else 1.0,
         "rate_p5_bps": np.percentile(rate_bps, 5) if len(rate_bps) else 0.0,
-        "rb_use": (tally.ues["first_rbs"].sum() or tally.rbs.sum())
-        / max(world.channel.drop.usable.sum() * world.downlink_ttis, 1),
+        "rb_use": (tally.ues["first_rbs"].sum() or tally.rbs.sum()) / _downlink_rbs(world),
         "bler": tally.ues["errors"].sum() / max(tally.ues["blocks"].sum(), 1),
         "windows_met": ues["windows_met"][judged].mean() if judged.any() else 1.0,
         "longest_gap_s": ues["longest_gap_s"][judged if targeted.any() else slice(None)].max(initial=0),
     }
+    totals["power_w"] = world.meter.measured_j() / measured_s
+    totals["bits_per_joule"] = totals["throughput_bps"] / totals["power_w"] if totals["power_w"] else np.nan
     if "rank" in ues:
         layers, rbs, used = (tally.ues[name].sum() for name in ("layer_rbs", "rbs", "first_rbs"))
         hz, by_ue = downlink_hz(world.scenario.network.carrier), np.bincount(ues["ue"], ues["spectral_efficiency"])

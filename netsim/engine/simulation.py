@@ -8,6 +8,7 @@ from pathlib import Path
 from simpy import Environment, Event
 
 from netsim.core.arguments import Spellchecked, spellchecked
+from netsim.core.arrays import Array
 from netsim.core.errors import InputError
 from netsim.core.streams import Stream, stream
 from netsim.engine import processes
@@ -20,7 +21,7 @@ from netsim.engine.trace import Tracer
 from netsim.engine.world import World
 from netsim.scenario import Scenario, check_scenario
 from netsim.schedulers.allocation import Allocation
-from netsim.schedulers.base import Scheduler, as_scheduler, label
+from netsim.schedulers.base import Central, Scheduler, as_scheduler, label
 from netsim.schedulers.slot import Slot
 from netsim.service import has_packets
 from netsim.traffic.source import Flow, Packets
@@ -69,9 +70,9 @@ class Simulation(Spellchecked):
         scheduler = None if scheduler is None else as_scheduler(scheduler)
         check_scenario(scenario)
         if scheduler is not None:
-            scheduler.check_network(scenario.network)
+            scheduler.check_scenario(scenario)
         self._world = world = World(scenario, seed)
-        self._schedulers = None if scheduler is None else [copy.deepcopy(scheduler) for _ in world.cells]
+        self._schedulers = None if scheduler is None else _copies(scheduler, len(world.cells))
         self._tracer = None if trace is None else Tracer(Path(trace))
         self._sources, self._records = dict(_sources(world)), Records()
         self._slots: list[Slot] = []
@@ -100,6 +101,21 @@ class Simulation(Spellchecked):
     def done(self) -> bool:
         """Whether the run has ended."""
         return self._result is not None
+
+    @property
+    def now_s(self) -> float:
+        """The start of the TTI to decide, or the end of the run. The warm-up is included."""
+        return (self._world.ttis if self.done else self._world.tti) * self._world.tti_s
+
+    @property
+    def delivered_bits(self) -> Array:
+        """What each flow has received so far, warm-up included."""
+        return self._world.queues.flows["delivered"] + self._world.before_warmup["delivered"]
+
+    @property
+    def energy_j(self) -> Array:
+        """What each cell has drawn so far, warm-up included."""
+        return self._world.meter.energy_j()
 
     def step(self, allocations: Sequence[Allocation] | None = None) -> None:
         """Carry out this TTI, and go on to the next that needs a decision.
@@ -181,6 +197,11 @@ class Simulation(Spellchecked):
             raise InputError(f"Wrong allocation from {self._where(schedulers, error.cell)}: {error}") from None
 
     def _allocations(self, schedulers: list[Scheduler]) -> Iterator[Allocation]:
+        if isinstance(central := schedulers[0], Central) and all(one is central for one in schedulers):
+            allocations = central.allocate_all(self._slots)
+            self._world.memory.settle()
+            yield from allocations
+            return
         for slot in self._slots:
             try:
                 allocation = schedulers[slot.cell].allocate(slot)
@@ -209,6 +230,12 @@ class Simulation(Spellchecked):
         if self._tracer is not None:
             self._tracer.close()
         self._result = result
+
+
+def _copies(scheduler: Scheduler, cells: int) -> list[Scheduler]:
+    if isinstance(scheduler, Central):
+        return [copy.deepcopy(scheduler)] * cells
+    return [copy.deepcopy(scheduler) for _ in range(cells)]
 
 
 def _sources(world: World) -> Iterator[tuple[int, tuple[Flow, Packets]]]:

@@ -16,6 +16,7 @@ from netsim.engine.links.base import Belief, Link
 from netsim.engine.links.ideal import Ideal
 from netsim.engine.links.nr.link import NR
 from netsim.engine.links.practical import Practical
+from netsim.engine.meter import Meter
 from netsim.engine.roster import Roster
 from netsim.engine.windows import Windows
 from netsim.radio.channel import Channel
@@ -57,6 +58,7 @@ class World:
         self.windows = Windows(flows, self.tti_s)
         satisfy = np.array([service.satisfy for service in scenario.services])
         self.attendance = Attendance(flows, channel.cell[flows.ue], channel.cells, satisfy)
+        self.meter = Meter(network, channel.drop)
         self.memory = Memory(len(flows))
         self.cells = [self._new_cell(index) for index in range(channel.cells)]
         self._grants = Grants(channel.cells, network.carrier, self.link.most_layers)
@@ -92,6 +94,7 @@ class World:
             self.downlink_ttis += 1
             if carried := self.link.carry(self.tti, self.table, self.grid):
                 self.queues.carry(*carried, (self.tti + 1) * self.tti_s)
+        self.meter.count(None if self.table is None else self.grid.power, self.channel.usable)
         self.ledger.close_tti(self.tti)
         self.windows.close_tti(self.tti, self.ledger.accounts, self.queues.flows)
 
@@ -130,6 +133,7 @@ class World:
     def _new_cell(self, index: int) -> Cell:
         carrier = self.scenario.network.carrier
         settings = {
+            "service_names": tuple(service.name for service in self.scenario.services),
             "ttis": self.ttis,
             "tti_s": self.tti_s,
             "downlink_share": 1 - carrier.tdd.count("U") / len(carrier.tdd),
@@ -155,6 +159,8 @@ class World:
         self.ledger.restart_counters()
         self.windows.restart(self.tti)
         self.link.tally.restart()
+        self.memory.restart_means()
+        self.meter.restart()
         self.downlink_ttis = 0
 
     def _leave(self, leaving: Ints) -> None:

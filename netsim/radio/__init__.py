@@ -2,6 +2,7 @@
 
 from netsim.radio.antenna import Antenna, SectorAntenna
 from netsim.radio.carrier import Carrier
+from netsim.radio.energy import EARTH
 from netsim.radio.fading import Links, OneRing, Rayleigh
 from netsim.radio.layout import Hall, Hexagonal, Positions, SingleCell
 from netsim.radio.link import IdealLink, PracticalLink
@@ -13,6 +14,7 @@ from netsim.radio.tapped import TDL
 from netsim.radio.tr38901 import InH, RMa, UMa, UMi
 
 __all__ = [
+    "EARTH",
     "TDL",
     "Antenna",
     "BlerTable",

@@ -19,6 +19,7 @@ from netsim.radio.antenna import Antenna
 from netsim.radio.bands import usable_rbs
 from netsim.radio.carrier import Carrier, warn_of_lost_frequency
 from netsim.radio.drivetest import Missing, read_log, snr_steps
+from netsim.radio.energy import EARTH
 from netsim.radio.fading import Fading, OneRing, Rayleigh
 from netsim.radio.ground import Ground
 from netsim.radio.layout import Layout, SingleCell
@@ -64,6 +65,7 @@ class Network(Value):
             the RBs of each cell. A cell spreads all its power over its own.
         replayed: A recorded channel, as `Network.replay` builds it.
         ue_antennas: Of each UE, polarised as the cells' are. More than one needs `NRLink`.
+        energy: What each cell draws.
     """
 
     layout: Layout = field(default_factory=SingleCell)
@@ -82,6 +84,7 @@ class Network(Value):
     bands: PositiveCount | tuple[tuple[Count, ...], ...] = 1
     replayed: Replay | None = None
     ue_antennas: Annotated[int, Field(ge=1, le=8)] = 1
+    energy: EARTH = field(default_factory=EARTH)
 
     def _check(self) -> None:
         for name in ("path_loss", "fading"):

@@ -16,7 +16,7 @@ from netsim.results.manifest import Manifest
 from netsim.results.runs import COUNTS, LABELS, Runs
 
 # Columns of `services` that older folders lack.
-_LATER = ("bit_loss", "packet_loss", "idle_ues", "windows_met", "longest_gap_s")
+_LATER = ("bit_loss", "packet_loss", "idle_ues", "windows_met", "longest_gap_s", "rb_share")
 
 
 @spellchecked

@@ -43,6 +43,9 @@ UNITS = {
     "rate_p5_bps": Unit("P5 rate", "Mbit/s", 1e-6, 2),
     "jain": Unit("Jain"),
     "rb_use": Unit("RB use", "%", 100, 0),
+    "rb_share": Unit("RBs", "%", 100, 1),
+    "power_w": Unit("Power", "W", decimals=0),
+    "bits_per_joule": Unit("Energy efficiency", "kbit/J", 1e-3, 1),
     "bler": Unit("BLER", "%", 100, 1),
     "rate_bps": Unit("UE rate", "Mbit/s", 1e-6),
     "delay_s": Unit("Packet delay", "ms", 1e3),
@@ -56,6 +59,8 @@ MOST_NAMED = 4
 
 
 def unit(metric: str) -> Unit:
+    if metric.startswith("slice_"):
+        return Unit(f"RBs of {metric.removeprefix('slice_')}", "%", 100, 1)
     return UNITS.get(metric, Unit(metric))
 
 
@@ -64,7 +69,8 @@ def readable(
 ) -> pd.DataFrame:
     """A summary as text in handy units, narrow enough for a terminal unless `all_intervals`."""
     table = summary[[*by, *filter(summary.__contains__, ("drops", "drawn", "undecided"))]].astype(str)
-    for metric, (title, symbol, factor, decimals) in UNITS.items():
+    for metric in [*UNITS, *(name for name in summary if name.startswith("slice_"))]:
+        title, symbol, factor, decimals = unit(metric)
         if not _is_shown(summary, metric, all_intervals):
             continue
         cells = []
@@ -84,7 +90,7 @@ def readable(
 def _is_shown(summary: pd.DataFrame, metric: str, wide: bool) -> bool:
     if f"{metric}_low" not in summary:
         return False
-    if metric == "quota_met":
+    if metric in ("quota_met", "power_w", "bits_per_joule"):
         return wide
     if metric in _NEGLIGIBLE:
         return bool((summary[metric].abs() > _NEGLIGIBLE[metric]).any())

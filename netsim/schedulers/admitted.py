@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netsim.radio.network import Network
+from netsim.scenario import Scenario
 from netsim.schedulers.allocation import IDLE, Allocation, check_allocation
 from netsim.schedulers.base import Scheduler, as_scheduler, label
 from netsim.schedulers.counted import widened
@@ -35,8 +35,8 @@ class Admitted(Scheduler):
     def name(self) -> str:
         return f"Admitted({label(self.scheduler)})"
 
-    def check_network(self, network: Network) -> None:
-        self.scheduler.check_network(network)
+    def check_scenario(self, scenario: Scenario) -> None:
+        self.scheduler.check_scenario(scenario)
 
     def allocate(self, slot: Slot) -> Allocation:
         if self._admission is None or slot.tti == 0:

@@ -5,7 +5,7 @@ from typing import Any
 
 from netsim.core.arguments import Spellchecked
 from netsim.core.errors import InputError
-from netsim.radio.network import Network
+from netsim.scenario import Scenario
 from netsim.schedulers.allocation import Allocation
 from netsim.schedulers.slot import Slot
 
@@ -16,8 +16,18 @@ class Scheduler(Spellchecked):
     def allocate(self, slot: Slot) -> Allocation:
         raise NotImplementedError(f"{type(self).__name__} needs an allocate(self, slot) method.")
 
-    def check_network(self, network: Network) -> None:
-        """Called before a run. Raise an error here if the scheduler cannot work on this network."""
+    def check_scenario(self, scenario: Scenario) -> None:
+        """Called before a run. Raise an error here if the scheduler cannot work on this scenario."""
+
+
+class Central(Scheduler):
+    """A scheduler of which a drop has one copy, which sees all cells' slots at once."""
+
+    def allocate_all(self, slots: list[Slot]) -> list[Allocation]:
+        raise NotImplementedError
+
+    def allocate(self, slot: Slot) -> Allocation:
+        return self.allocate_all([slot])[0]
 
 
 def label(scheduler: Scheduler) -> str:

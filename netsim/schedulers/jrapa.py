@@ -28,7 +28,7 @@ class JRAPA(Scheduler, Value):
     """
 
     extra_rbs: Literal["weakest", "neediest"] = "weakest"
-    check_network = powered.one_stream_only
+    check_scenario = powered.one_stream_only
 
     @among_counted
     def allocate(self, slot: Slot) -> Allocation:

@@ -21,10 +21,25 @@ class Memory:
 
     def __init__(self, flows: int) -> None:
         self.flows = flows
-        self.notes: dict[str, float] = {}
+        self._largest: dict[str, float] = {}
+        self._sums: dict[str, tuple[float, int]] = {}
         self._arrays: dict[Hashable, NDArray[Any]] = {}
         self._loans: dict[Hashable, list[_Loan]] = {}
         self._owners: dict[tuple[int, str], list[object]] = {}
+
+    @property
+    def notes(self) -> dict[str, float]:
+        return self._largest | {name: total / count for name, (total, count) in self._sums.items()}
+
+    def note(self, name: str, value: float, mean: bool) -> None:
+        if mean:
+            total, count = self._sums.get(name, (0.0, 0))
+            self._sums[name] = total + value, count + 1
+        else:
+            self._largest[name] = max(self._largest.get(name, -np.inf), value)
+
+    def restart_means(self) -> None:
+        self._sums.clear()
 
     def key(self, name: str, cell: int, owner: object) -> Hashable:
         """Each cell has its own copy of a scheduler, so owners are matched across cells by their order of asking."""

@@ -7,8 +7,9 @@ import numpy as np
 from netsim.core.arrays import Array, frozen
 from netsim.core.errors import InputError
 from netsim.core.jit import kernel
-from netsim.radio.network import Network, has_arrays
+from netsim.radio.network import has_arrays
 from netsim.radio.nr.layers import Beams
+from netsim.scenario import Scenario
 from netsim.schedulers.allocation import IDLE, Allocation
 from netsim.schedulers.base import Scheduler, as_scheduler, label
 from netsim.schedulers.pairing import BID, Market, pair
@@ -42,10 +43,10 @@ class MultiUser(Scheduler):
     def name(self) -> str:
         return f"MultiUser({label(self.scheduler)})"
 
-    def check_network(self, network: Network) -> None:
-        if not has_arrays(network) or network.antenna.ports == 1:
+    def check_scenario(self, scenario: Scenario) -> None:
+        if not has_arrays(scenario.network) or scenario.network.antenna.ports == 1:
             raise InputError(f"{self.name} {NEEDS_ARRAY}")
-        self.scheduler.check_network(network)
+        self.scheduler.check_scenario(scenario)
 
     def allocate(self, slot: Slot) -> Allocation:
         if (beams := slot.beams) is None:

@@ -123,7 +123,7 @@ class Optimal(Scheduler, Value):
 class OptimalPower(Optimal):
     """The optimum of (5.7), RBs and power together; otherwise as `Optimal`."""
 
-    check_network = one_stream_only
+    check_scenario = one_stream_only
 
     def _build(self, slot: Slot, room_bps: Array | None) -> Any:
         from netsim import models

@@ -5,8 +5,8 @@ import numpy as np
 from netsim.core.arrays import Array, Ints, Mask, frozen, to_db
 from netsim.core.errors import InputError
 from netsim.optimize.loading import Menu
-from netsim.radio.network import Network
 from netsim.radio.nr.settings import NRLink
+from netsim.scenario import Scenario
 from netsim.schedulers.allocation import IDLE, Allocation
 from netsim.schedulers.base import Scheduler, label
 from netsim.schedulers.selection import in_order
@@ -17,9 +17,9 @@ from netsim.schedulers.transfers import fit_to_queues
 FAINTEST = 1e-30
 
 
-def one_stream_only(scheduler: Scheduler, network: Network) -> None:
-    """A `check_network` for those that trade power for the MCS of a single layer."""
-    link = network.link
+def one_stream_only(scheduler: Scheduler, scenario: Scenario) -> None:
+    """A `check_scenario` for those that trade power for the MCS of a single layer."""
+    network, link = scenario.network, scenario.network.link
     if isinstance(link, NRLink) and min(network.antenna.ports, network.ue_antennas, link.max_rank) > 1:
         raise InputError(
             f"{label(scheduler)} allocates power for one layer to each UE. "

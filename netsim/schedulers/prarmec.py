@@ -22,7 +22,7 @@ class PRARMEC(Scheduler, Value):
     """Power and resource allocation for RMEC: rounds the relaxation (5.16), loads power, and trades RBs."""
 
     solver: LpSolver = "native"
-    check_network = powered.one_stream_only
+    check_scenario = powered.one_stream_only
 
     def _check(self) -> None:
         require(self.solver)

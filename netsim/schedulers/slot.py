@@ -35,6 +35,8 @@ STATUS = (
 _BY_ROW = frozenset((*_MASKS, *_INDICES, *_TERMS, *STATUS))
 _BY_CELL = (
     "min_satisfied",
+    "service_names",
+    "resent",
     "cell",
     "tti",
     "ttis",
@@ -86,6 +88,8 @@ class Slot:
         delivered_bits: What has been delivered. This, `due_bits` and the counts of packets restart after a warm-up.
         packets_on_time: Those received within the budget.
         packets_late: Those received after it, or lost.
+        service_names: In the order of `service`.
+        resent: For each RB, the `flow_id` whose block is sent again on it, or -1.
         cell: The cell's index.
         tti: This TTI's index.
         ttis: The run's length, warm-up included.
@@ -120,6 +124,8 @@ class Slot:
     delivered_bits: Array
     packets_on_time: Array
     packets_late: Array
+    service_names: tuple[str, ...]
+    resent: Ints
     cell: int
     tti: int
     ttis: int
@@ -263,6 +269,7 @@ class Slot:
             if not len(columns):
                 raise InputError("rbs= leaves no RB. Skip the scheduler instead of handing it an empty slot.")
             fields["mcs"] = replace(self.mcs, width=frozen(self.mcs.width[columns]))
+            fields["resent"] = frozen(self.resent[columns])
             if self.beams is not None:
                 by_rb = {name: frozen(getattr(self.beams, name)[columns]) for name in ("band", "resent", "closed")}
                 fields["beams"] = self.beams._replace(**by_rb)
@@ -280,10 +287,12 @@ class Slot:
         memory, rows = self._keeping
         return memory.get(memory.key(name, self.cell, owner), rows, initial)
 
-    def note(self, name: str, value: float) -> None:
-        """Give the run's totals a column `name`, which holds the largest `value` noted in any TTI and cell."""
-        notes = self._keeping.memory.notes
-        notes[name] = max(notes.get(name, -np.inf), float(value))
+    def note(self, name: str, value: float, *, mean: bool = False) -> None:
+        """Give the run's totals a column `name`: the largest `value` noted in any TTI and cell.
+
+        With `mean`, it is the mean of those noted after the warm-up.
+        """
+        self._keeping.memory.note(name, float(value), mean)
 
     def __repr__(self) -> str:
         return f"Slot(ues={len(self.rate_bps)}, rbs={self.rate_bps.shape[1]}, tti={self.tti} of {self.ttis})"

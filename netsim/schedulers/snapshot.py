@@ -53,6 +53,8 @@ def snapshot_fields(
         "priority": all_of(DEFAULT_PRIORITY),
         "adaptive": all_of(False),
         **dict.fromkeys(("stop_tti", "windows_met"), all_of(1.0)),
+        "service_names": tuple(map(str, range(len(quotas)))),
+        "resent": frozen(np.full(carrier.rbs, -1)),
         "cell": 0,
         "tti": 0,
         "ttis": 1,

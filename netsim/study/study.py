@@ -126,7 +126,7 @@ def plan_of(study: Study) -> Plan:
     for scenario in scenarios:
         screen.check(scenario)
         for scheduler in schedulers.values():
-            scheduler.check_network(scenario.network)
+            scheduler.check_scenario(scenario)
     # The largest drop meets the limits first, and shows a faulty part of the network before any work starts.
     largest = max(scenarios, key=lambda scenario: sum(outline(scenario).flows) * scenario.network.carrier.rbs)
     World(largest, study.seed).open_tti(0)

@@ -24,6 +24,7 @@ class Belief:
     rate_bps: Array  # row × RB group
     snr: Callable[[slice], Array]  # the same for some rows, on request: few schedulers need it
     power_budget: list[float]  # each cell's share of the power that retransmissions leave
+    resent: Ints  # cell × RB group: the flow whose block is sent again there, or -1
     beams: Callable[[int], Beams] | None = None  # of a cell, if it can send to several UEs on an RB
 
 

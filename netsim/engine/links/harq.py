@@ -19,7 +19,7 @@ FREE, BARRED = -1, -2
 @kernel
 def reserve(
     harq: Records, due: Ints, snr: Array, band_of: Ints, cell_of: Ints, usable: Mask, width: Array, bits: Array
-) -> tuple[Ints, Array]:
+) -> tuple[Ints, Ints, Array]:
     """Give the blocks that are `due`, in turn, their UEs' best groups. One that does not fit waits.
 
     Args:
@@ -31,14 +31,14 @@ def reserve(
         bits: Of an RB at each CQI.
 
     Returns:
-        The reservation, cell × group, and each cell's share of the power that is left.
+        The reservation and its flows, both cell × group, and each cell's share of the power that is left.
     """
     reserved, rbs = np.empty(usable.shape, np.int64), np.zeros(len(usable))
     for cell in range(len(usable)):
         for g in range(len(width)):
             reserved[cell, g] = FREE if usable[cell, g] else BARRED
             rbs[cell] += width[g] * usable[cell, g]
-    free, budget = rbs.copy(), np.ones(len(usable))
+    free, budget, flow = rbs.copy(), np.ones(len(usable)), np.full(usable.shape, FREE)
     for code in due:
         u, process = divmod(code, harq.shape[1])
         cell, block = cell_of[u], harq[u, process]
@@ -56,8 +56,9 @@ def reserve(
                     break
                 if reserved[cell, g] == FREE:
                     reserved[cell, g], needed, free[cell] = code, needed - int(width[g]), free[cell] - width[g]
+                    flow[cell, g] = block.flow
                     budget[cell] = max(budget[cell] - width[g] * block.power / rbs[cell], 0.0)
-    return reserved, budget
+    return reserved, flow, budget
 
 
 @kernel

@@ -9,7 +9,7 @@ from netsim.core.jit import kernel
 from netsim.engine.grants import Grid
 from netsim.engine.links.base import Belief, Carried, Tally
 from netsim.engine.roster import Roster
-from netsim.radio.carrier import mcs_tables
+from netsim.radio.carrier import group_widths, mcs_tables
 from netsim.radio.channel import Channel
 from netsim.radio.link import IdealLink
 from netsim.radio.mcs import McsTable
@@ -28,6 +28,7 @@ class Ideal:
         self.tables, self.tally = mcs_tables(carrier, settings.target_bler), Tally(flows, ues)
         self._channel, self._rng, self._rb_group = channel, rng, carrier.rb_group
         self._whole_power = [1.0] * channel.cells
+        self._none_resent = frozen(np.full((channel.cells, len(group_widths(carrier))), IDLE))
         self._present: Mask | None = None
         # To the queues, the RBs that a UE received are one block.
         self._blocks = np.zeros(ues, FATE)
@@ -42,7 +43,7 @@ class Ideal:
             # Mostly the rows are just the UEs.
             self._present, self._as_ues = present, present.all() and np.array_equal(roster.ue, range(len(self._snr)))
         snr = frozen(self._snr if self._as_ues else _by_row(self._snr, roster.ue, present))
-        return Belief(frozen(table.rates(snr)), snr.__getitem__, self._whole_power)
+        return Belief(frozen(table.rates(snr)), snr.__getitem__, self._whole_power, self._none_resent)
 
     def carry(self, tti: int, table: McsTable, grid: Grid) -> Carried | None:
         sent = grid.flow, grid.ue, grid.power, grid.cqi

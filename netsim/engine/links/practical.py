@@ -47,7 +47,7 @@ class Practical:
         band_of, usable = self.feedback.band_of, self._channel.usable[:, :: self._rb_group]
         self._snr = snr = self.feedback.believed_snr(self._busy)
         due = harq.due_blocks(self._harq, self._busy, tti)
-        self._reserved, budget = harq.reserve(
+        self._reserved, resent, budget = harq.reserve(
             self._harq, due, snr, band_of, self._channel.cell, usable, table.width, table.bits
         )
         reserved = self._reserved
@@ -57,7 +57,7 @@ class Practical:
             return _by_group(snr, who, band_of, frozen(np.ones(len(band_of))), reserved)
 
         rate_bps = _by_group(table.rb_rates(snr), (roster.ue, roster.cell, present), band_of, table.width, reserved)
-        return Belief(frozen(rate_bps), snr_of, budget.tolist())
+        return Belief(frozen(rate_bps), snr_of, budget.tolist(), frozen(resent))
 
     def carry(self, tti: int, table: McsTable, grid: Grid) -> Carried | None:
         draws = self._rng.random(grid.ue.shape)

@@ -70,7 +70,7 @@ class PacePower(Pace):
     _power_price = 0.0
     # Power's part in the worth of all resources, by which a UE's use of it counts as RBs.
     _power_share = FIRST_POWER_SHARE
-    check_network = one_stream_only
+    check_scenario = one_stream_only
     bids = None  # type: ignore[assignment]  # shared RBs have equal power
 
     def allocate(self, slot: Slot) -> Allocation:

@@ -66,6 +66,7 @@ class NR:
             frozen(rate_bps),
             lambda rows: by_group[roster.ue[rows]] * free[rows],
             (1 - taken @ self._width / np.maximum(usable @ self._width, 1)).tolist(),
+            frozen(np.where(taken, resent["flow"][..., 0], NONE)),
             None if self._air.ports == 1 else lambda cell: Beams._make([*parts, resent[cell], closed[cell]]),
         )
 
