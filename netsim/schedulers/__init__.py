@@ -13,6 +13,8 @@ from netsim.schedulers.prarmec import PRARMEC
 from netsim.schedulers.raises import RAISES
 from netsim.schedulers.rmec import RMEC, TRMEC
 from netsim.schedulers.rmecplus import RMECPlus
+from netsim.schedulers.sliced import Sliced
+from netsim.schedulers.slices import Slice
 from netsim.schedulers.tokens import MinRate
 from netsim.schedulers.utility import ASC, ATES
 
@@ -45,4 +47,6 @@ __all__ = [
     "QosPF",
     "RMECPlus",
     "RoundRobin",
+    "Slice",
+    "Sliced",
 ]

@@ -1,0 +1,166 @@
+"""Sharing a cell's RBs between slices."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from netsim.core.arrays import Array, Ints, Mask
+from netsim.core.errors import InputError
+from netsim.core.jit import kernel
+from netsim.scenario import Scenario
+from netsim.schedulers.allocation import IDLE, Allocation, check_allocation
+from netsim.schedulers.base import Scheduler
+from netsim.schedulers.counted import widened
+from netsim.schedulers.slices import Slice, shares_of, slice_of
+from netsim.schedulers.slot import Slot, edited, most_layers
+
+# The rows of the shares, and of the credits: the RBs that each slice has yet to be kept, is owed, and may have.
+KEPT, OWED, ALLOWED = range(3)
+# Rounding by the multiples of this favours no slice in the long run.
+GOLDEN = (5**0.5 - 1) / 2
+MOST_OWED_TTIS = 20
+
+
+@dataclass
+class Sliced(Scheduler):
+    """Network slices: each has its own scheduler, and a dedicated, a minimum and a maximum share of the RBs.
+
+    RBs beyond the minimum shares are split evenly among the slices that can use them. Retransmissions count toward
+    their slice, and what a TTI leaves uneven is made up in the next. The totals get a column `slice_NAME` for the
+    share that each used.
+
+    Example:
+        >>> Sliced({"calls": Slice(["voice"], EDF(), min_share=0.2), "rest": Slice(["web"], ProportionalFair())})
+
+    Args:
+        slices: By name. Every service must be in one.
+    """
+
+    slices: Mapping[str, Slice]
+    _terms = None
+
+    def __post_init__(self) -> None:
+        slices = self.slices
+        if not isinstance(slices, Mapping) or not slices or not all(isinstance(one, Slice) for one in slices.values()):
+            raise InputError(f"Sliced got {slices!r}; give a dict such as {{'all': Slice(['web'], Pace())}}.")
+        shares_of(slices)
+        # Slices that were given one scheduler must not share its state.
+        self.slices = {name: copy.deepcopy(one) for name, one in slices.items()}
+
+    def check_scenario(self, scenario: Scenario) -> None:
+        slice_of(self.slices, [service.name for service in scenario.services])
+        for one in self.slices.values():
+            one.scheduler.check_scenario(scenario)
+
+    def allocate(self, slot: Slot) -> Allocation:
+        self._read_terms(slot)
+        width, slices = slot.mcs.width, list(self.slices.values())
+        member = self._slice_of[slot.service]
+        holder, used, demand, liking = _survey(
+            slot.rate_bps, slot.room_bps, member, slot.flow_id, slot.resent, width, len(slices)
+        )
+        credit, rbs = self._credit, width.sum()
+        credit += self._shares * rbs
+        credit[OWED] *= demand > 0
+        claim, room = np.maximum(np.maximum(credit[KEPT], credit[OWED]) - used, 0), credit[ALLOWED] - used
+        free, offered, parts = slot.resent == IDLE, used.copy(), []
+        # Those that want least go first, so that the others can have what they leave.
+        order = np.argsort(np.minimum(demand, room) - claim, kind="stable").tolist()
+        for place, index in enumerate(order):
+            left, later = free @ width, order[place:]
+            spare = left - claim[later].sum()
+            amount = claim[index] * left / (left - spare) if spare < 0 else claim[index]
+            amount += max(spare, 0) / max(int(np.count_nonzero(demand[later])), 1)
+            mine = _take(liking[index], free, width, amount * (demand[index] > 0), room[index], slot.tti * GOLDEN % 1)
+            offered[index] += mine @ width
+            # New layers may join a slice's retransmissions, unless it would hold those RBs beyond its turn.
+            joins = slot.beams is not None and room[index] >= 0 and spare >= 0
+            joined = mine | (holder == index) if joins else mine
+            if demand[index] and joined.any():
+                rows, columns = np.flatnonzero(member == index), np.flatnonzero(joined)
+                parts.append((columns, _allocate(slices[index].scheduler, slot, rows, columns)))
+                mine[columns] &= (np.atleast_2d(parts[-1][1].ue) != IDLE).any(axis=0)
+                used[index] += mine @ width
+                free &= ~mine
+            if credit[KEPT, index] > used[index]:
+                kept = _take(liking[index], free, width, credit[KEPT, index] - used[index], np.inf, 0.5)
+                credit[KEPT, index] -= kept @ width
+                free &= ~kept
+        _settle(credit, used, offered, width.max(), rbs)
+        for name, share in zip(self.slices, (used / rbs).tolist(), strict=True):
+            slot.note(f"slice_{name}", share, mean=True)
+        return _merged(parts, slot)
+
+    def _read_terms(self, slot: Slot) -> None:
+        """Users may change them at any time, and checking them is slow."""
+        terms = [(one.services, one.dedicated_share, one.min_share, one.max_share) for one in self.slices.values()]
+        if slot.tti == 0 or self._terms is None or len(terms) != len(self._terms):
+            self._terms, self._credit = None, np.zeros((3, len(terms)))
+        if terms != self._terms:
+            self._shares, self._slice_of = shares_of(self.slices), slice_of(self.slices, slot.service_names)
+            self._terms = copy.deepcopy(terms)
+
+
+def _allocate(scheduler: Scheduler, slot: Slot, rows: Ints, columns: Ints) -> Allocation:
+    """Its `ue` are rows of the slot, on these columns."""
+    part = scheduler.allocate(edited(slot.subset(rows, columns), power_budget=1.0))
+    check_allocation(part, len(rows), len(columns), most_layers(slot))
+    return widened(part, rows)
+
+
+def _merged(parts: list[tuple[Ints, Allocation]], slot: Slot) -> Allocation:
+    streams, equal = max((len(part.ue) for _, part in parts if part.ue.ndim == 2), default=0), slot.mcs.equal_power
+    owner, power = np.full((max(streams, 1), len(equal)), IDLE), np.zeros(len(equal))
+    for columns, part in parts:
+        ue = np.atleast_2d(part.ue)
+        sent = (ue != IDLE).any(axis=0)
+        owner[: len(ue), columns[sent]] = ue[:, sent]
+        power[columns[sent]] = (equal[columns] if part.power is None else part.power * equal[columns].sum())[sent]
+    uneven = any(part.power is not None for _, part in parts)
+    # RBs that a slice left idle, and lent, may have had their power spent already.
+    return Allocation(owner if streams else owner[0], power / max(power.sum(), 1) if uneven else None)
+
+
+@kernel
+def _survey(
+    rate: Array, room_bps: Array, member: Ints, flow_id: Ints, resent: Ints, width: Array, slices: int
+) -> tuple[Ints, Array, Array, Array]:
+    """Each group's retransmitting slice; each slice's RBs so taken, demand in RBs, and liking for each group."""
+    holder, used, demand = np.full(len(width), IDLE), np.zeros(slices), np.zeros(slices)
+    liking = np.zeros((slices, len(width)))
+    for row, index in enumerate(member):
+        total = open_rbs = 0.0
+        for group in range(len(width)):
+            total, open_rbs = total + rate[row, group], open_rbs + width[group] * (resent[group] == IDLE)
+            if resent[group] == flow_id[row]:
+                holder[group], used[index] = index, used[index] + width[group]
+        if room_bps[row] > 0:
+            demand[index] += min(room_bps[row] * open_rbs / total, width.sum()) if total else 1e-9
+            for group in range(len(width) if total else 0):
+                liking[index, group] += rate[row, group] / width[group] / total
+    return holder, used, demand, liking
+
+
+@kernel
+def _take(liking: Array, free: Mask, width: Array, amount: float, most: float, rounding: float) -> Mask:
+    """The best free groups, of about `amount` RBs and no more than `most`."""
+    taken, total = np.zeros(len(free), np.bool_), 0.0
+    for group in np.argsort(-liking, kind="mergesort"):
+        if free[group] and total + width[group] * rounding < amount and total + width[group] <= most + 1e-9:
+            taken[group], total = True, total + width[group]
+    return taken
+
+
+@kernel
+def _settle(credit: Array, used: Array, offered: Array, group: float, rbs: float) -> None:
+    """Only fractions and debts are carried on: a slice neither saves up, nor pays back what it was lent."""
+    for index in range(len(used)):
+        credit[KEPT, index] = min(max(credit[KEPT, index] - used[index], -group), MOST_OWED_TTIS * rbs)
+        credit[OWED, index] = min(credit[OWED, index] - offered[index], MOST_OWED_TTIS * rbs)
+        credit[ALLOWED, index] = min(credit[ALLOWED, index] - used[index], max(group, credit[OWED, index]))
+    # While one is owed RBs, what another had too many of is no loan.
+    if credit[OWED].max() < group:
+        for index in range(len(used)):
+            credit[OWED, index] *= credit[OWED, index] > -group
