@@ -36,7 +36,7 @@ lowest: build/lowest/.installed
 build/lowest/.installed: setup.cfg
 	$(PYTHON) -m venv --clear build/lowest
 	build/lowest/bin/python -m pip install -q uv
-	build/lowest/bin/uv pip install -q --python build/lowest/bin/python --resolution lowest-direct -e '.[cluster]'
+	build/lowest/bin/uv pip install -q --python build/lowest/bin/python --resolution lowest-direct -e '.[cluster,rl]'
 	build/lowest/bin/uv pip install -q --python build/lowest/bin/python hypothesis pytest pytest-xdist
 	touch $@
 

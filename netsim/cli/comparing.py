@@ -70,9 +70,9 @@ def verdict(results: Results, study: Study, own: list[str]) -> str:
     return "\n".join([*parts, "\n± is a 95% interval of the paired difference.", f"Results: {results.folder}"])
 
 
-def _told(table: pd.DataFrame, name: str) -> pd.Series:
-    half = (table[f"{name}_high"] - table[name]).map(" ±{:.1f}".format, na_action="ignore").fillna("")
-    return table[name].map("{:+.1f}".format) + half.astype(str)
+def _told(table: pd.DataFrame, name: str) -> list[str]:
+    pairs = zip(table[name], table[f"{name}_high"] - table[name], strict=True)
+    return [f"{mean:+.1f}" + ("" if pd.isna(half) else f" ±{half:.1f}") for mean, half in pairs]
 
 
 def _cost_s(scheduler: Scheduler) -> float:

@@ -1,0 +1,110 @@
+"""The PettingZoo environment."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from pettingzoo import ParallelEnv
+
+from netsim.core.arguments import spellchecked
+from netsim.core.errors import InputError
+from netsim.core.values import NonNegative, PositiveCount, checked
+from netsim.engine.simulation import Simulation
+from netsim.envs import ready
+from netsim.envs.episode import RENDER_MODES, Episode, check_render_mode, playing, view_space
+from netsim.envs.levers import Observe, Priorities
+from netsim.envs.rewards import Reward
+from netsim.envs.single import LARGEST_SEED, weighted
+from netsim.scenario import Scenario, check_scenario, outline
+from netsim.schedulers.priority import Weighted
+
+
+class CellsEnv(ParallelEnv):
+    """`PrioritiesEnv` with an agent for each cell, "cell_0" and so on, in PettingZoo's parallel form.
+
+    An agent's rows are its cell's flows, then zeros. Its reward is its own cell's.
+
+    Args:
+        scenario: By default the three cells of one site, with 10 UEs each.
+        flows: The rows of each agent. By default all the drop's flows, up to 64 or four times a cell's mean.
+        period_s: As in `PrioritiesEnv`.
+        on_top_of: Likewise.
+        reward: Likewise.
+        observe: A function of a list with the cell's slot.
+        observation_space: Of `observe`, if you want bounds on it.
+        render_mode: "rgb_array" or None.
+    """
+
+    metadata = {"name": "netsim_cells_v0", "render_modes": RENDER_MODES}  # noqa: RUF012
+
+    @spellchecked
+    def __init__(
+        self,
+        scenario: Scenario | None = None,
+        *,
+        flows: int | None = None,
+        period_s: float = 0.0,
+        on_top_of: Weighted | None = None,
+        reward: Reward | None = None,
+        observe: Observe | None = None,
+        observation_space: spaces.Space[Any] | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        check_scenario(scenario := ready.three_cells() if scenario is None else scenario)
+        check_render_mode(render_mode)
+        total, cells = max(sum(outline(scenario).flows), 1), scenario.network.layout.cells
+        flows = checked("flows", flows, PositiveCount | None) or min(total, max(64, 4 * total // cells))
+        self.levers = Priorities(flows, checked("period_s", period_s, NonNegative), observe, weighted(on_top_of), True)
+        self.scenario, self.render_mode, self._reward = scenario, render_mode, reward
+        self.possible_agents, self.agents = [f"cell_{cell}" for cell in range(cells)], list[str]()
+        view = view_space(copy.deepcopy(self.levers), scenario, observation_space)
+        self.observation_spaces = {agent: copy.deepcopy(view) for agent in self.possible_agents}
+        self.action_spaces = {agent: spaces.Box(0, 1, (flows,), np.float32) for agent in self.possible_agents}
+        self._rng, self._episode = np.random.default_rng(), None
+
+    _episode: Episode | None
+
+    @property
+    def simulation(self) -> Simulation:
+        """This episode's drop: its `slots`, and at the end its `result()`."""
+        return (self._episode or playing(None)).simulation
+
+    def observation_space(self, agent: str) -> spaces.Space[Any]:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> spaces.Space[Any]:
+        return self.action_spaces[agent]
+
+    def reset(self, seed: int | None = None, options: Any = None) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Start the drop that `simulate` has for this `seed`, or without one a new drop. No `options` are read."""
+        self._rng = self._rng if seed is None else np.random.default_rng(seed)
+        seed = int(self._rng.integers(LARGEST_SEED)) if seed is None else seed
+        self._episode = Episode(self.scenario, seed, self._reward, self.render_mode is not None)
+        self.agents = list(self.possible_agents)
+        self._levers = [copy.deepcopy(self.levers) for _ in self.agents]
+        return self._views(self._episode), {agent: {} for agent in self.agents}
+
+    def step(self, actions: dict[str, Any]) -> tuple[dict[str, Any], ...]:
+        """Carry out an action for each agent."""
+        episode, agents = playing(self._episode), self.agents
+        if not isinstance(actions, dict) or actions.keys() != set(agents):
+            raise InputError(f"step needs a dict with an action for each of {', '.join(agents)}.")
+        for agent, levers in zip(agents, self._levers, strict=True):
+            levers.act(actions[agent], episode.slots[0])
+        episode.play(lambda slot: self._levers[slot.cell].allocate(slot), self._levers[0].is_due)
+        done = episode.simulation.done
+        self.agents = [] if done else agents
+        rewards, infos = {a: episode.reward(cell) for cell, a in enumerate(agents)}, {a: episode.info() for a in agents}
+        return self._views(episode), rewards, dict.fromkeys(agents, False), dict.fromkeys(agents, done), infos
+
+    def render(self) -> Any:
+        """As in `PrioritiesEnv`."""
+        from netsim.envs.picture import draw
+
+        return draw(self._episode or playing(None)) if self.render_mode else None
+
+    def _views(self, episode: Episode) -> dict[str, Any]:
+        """A cell that is off or empty sees zeros."""
+        views = {agent: np.zeros(space.shape or (), np.float32) for agent, space in self.observation_spaces.items()}
+        return views | {f"cell_{slot.cell}": self._levers[slot.cell].observe([slot]) for slot in episode.slots}

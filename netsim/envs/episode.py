@@ -1,0 +1,98 @@
+"""One drop as a row of steps: what the environments share."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from netsim.core.arrays import Array
+from netsim.core.errors import InputError
+from netsim.engine.simulation import Simulation
+from netsim.envs.levers import Levers
+from netsim.envs.rewards import Judge, Reward, Step, peak_bps, usual_reward
+from netsim.scenario import Scenario, outline
+from netsim.schedulers.allocation import Allocation
+from netsim.schedulers.slot import Slot
+
+RENDER_MODES = ["rgb_array"]
+SHOWN_TTIS = 100
+
+
+class Episode:
+    """
+    Attributes:
+        slots: Those to decide next, or at the end the last that were.
+        history: For the picture: the first cell's last slots with their allocations.
+    """
+
+    def __init__(self, scenario: Scenario, seed: int, reward: Reward | None, drawn: bool) -> None:
+        self.simulation, self._reward = Simulation(scenario, seed), reward
+        self.slots = self.simulation.slots
+        if not self.slots:
+            raise InputError("The scenario leaves nothing to decide. Give it UEs, and a cell that is on.")
+        self.history: deque[tuple[Slot, Allocation]] = deque(maxlen=SHOWN_TTIS if drawn else 0)
+        self._judge, self._peak_bps = Judge(sum(outline(scenario).flows)), peak_bps(self.slots[0])
+        self._bits, self._now_s = self.simulation.delivered_bits, self.simulation.now_s
+        self._energy_j = self.simulation.energy_j
+
+    def play(self, allocate: Callable[[Slot], Allocation], is_due: Callable[[Slot], bool]) -> None:
+        """Go on to the agent's next turn."""
+        simulation, slots = self.simulation, self.slots
+        while slots:
+            allocations = [allocate(slot) for slot in slots]
+            self.history.append((slots[0], allocations[0]))
+            simulation.step(allocations)
+            slots = simulation.slots
+            self.slots = slots or self.slots
+            if slots and is_due(slots[0]):
+                break
+        bits, now_s = simulation.delivered_bits, simulation.now_s
+        self._new_bits, self._duration_s, self._bits, self._now_s = bits - self._bits, now_s - self._now_s, bits, now_s
+        if self._reward is not None:
+            energy_j = simulation.energy_j
+            self._new_j, self._energy_j = energy_j - self._energy_j, energy_j
+
+    def reward(self, cell: int | None = None) -> float:
+        """For the last `play`: of all cells, or of one. Ask once for each."""
+        slots = self.slots if cell is None else [slot for slot in self.slots if slot.cell == cell]
+        bits, lacking, required = self._new_bits, 0, 0
+        if cell is not None:
+            bits = bits[slots[0].flow_id] if slots else bits[:0]
+        for slot in slots:
+            more, of = self._judge.lacking(slot)
+            lacking, required = lacking + more, required + of
+        throughput = float(bits.sum()) / (self._peak_bps * self._duration_s * max(len(slots), 1))
+        step = Step(self._duration_s, bits, throughput, lacking / max(required, 1), slots)
+        if self._reward is None:
+            return usual_reward(step)
+        step.energy_j = float(self._new_j.sum() if cell is None else self._new_j[cell])
+        return float(self._reward(step))
+
+    def info(self) -> dict[str, float]:
+        """The drop's totals, after its last step. Those without a value are left out, as NaN equals nothing."""
+        if not self.simulation.done:
+            return {}
+        return {name: value for name, value in self.simulation.result().totals.items() if value == value}
+
+
+def playing(episode: Episode | None) -> Episode:
+    if episode is None or episode.simulation.done:
+        raise InputError(f"The episode has {'not begun' if episode is None else 'ended'}. Call reset() first.")
+    return episode
+
+
+def view_space(levers: Levers, scenario: Scenario, given: spaces.Space[Any] | None) -> spaces.Space[Any]:
+    """A user's observation is tried once, for its shape."""
+    if given is not None:
+        return given
+    if levers.own_view is None:
+        return spaces.Box(-1, 1, levers.shape, np.float32)
+    sample: Array = levers.observe(Simulation(scenario).slots[: 1 if getattr(levers, "by_row", False) else None])
+    return spaces.Box(-1e30, 1e30, sample.shape, np.float32)
+
+
+def check_render_mode(mode: str | None) -> None:
+    if mode not in (None, *RENDER_MODES):
+        raise InputError(f'render_mode={mode!r} is not offered. Use "rgb_array", which gives a picture as an array.')

@@ -1,0 +1,140 @@
+"""What an agent sees and sets. An environment and a `Policy` work the same levers, so they give the same run."""
+
+import copy
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from netsim.core.arrays import Array
+from netsim.core.errors import InputError
+from netsim.envs import observations
+from netsim.schedulers import Slice, Sliced
+from netsim.schedulers.allocation import Allocation
+from netsim.schedulers.priority import Weighted
+from netsim.schedulers.slices import shares_of, slice_of
+from netsim.schedulers.slot import Slot
+
+Observe = Callable[[list[Slot]], Any]
+
+
+class Levers:
+    """For one drop. The agent is asked in the first downlink TTI of every `period_s`."""
+
+    size: int  # of an action
+    shape: tuple[int, ...]  # of the usual observation
+
+    def __init__(self, period_s: float, observe: Observe | None) -> None:
+        self.period_s, self.own_view = period_s, observe
+        self._next_tti = 0
+
+    def is_due(self, slot: Slot) -> bool:
+        return slot.tti >= self._next_tti
+
+    def observe(self, slots: list[Slot]) -> Any:
+        return self.usual_view(slots) if self.own_view is None else np.asarray(self.own_view(slots), np.float32)
+
+    def act(self, action: Any, slot: Slot) -> None:
+        """`slot` is one of those observed."""
+        try:
+            values = np.array(action, float)
+        except (TypeError, ValueError):
+            raise InputError(f"The action is {action!r}; give an array of {self.size} numbers.") from None
+        if values.shape != (self.size,):
+            raise InputError(f"The action has shape {values.shape}; give ({self.size},), as the action_space says.")
+        if not values.min() >= 0:
+            place = np.argmin(values >= 0)
+            raise InputError(f"action[{place}] is {values[place]}; give numbers of 0 or more.")
+        self.set(values)
+        period = max(round(self.period_s / slot.tti_s), 1)
+        self._next_tti = (slot.tti // period + 1) * period
+
+    def usual_view(self, slots: list[Slot]) -> Array:
+        raise NotImplementedError
+
+    def set(self, values: Array) -> None:
+        raise NotImplementedError
+
+    def allocate(self, slot: Slot) -> Allocation:
+        raise NotImplementedError
+
+
+class Priorities(Levers, Weighted):
+    """A weight for each of `size` flows: all of the drop's, or with `by_row` those of one cell."""
+
+    def __init__(
+        self, size: int, period_s: float, observe: Observe | None, on_top_of: Weighted | None, by_row: bool = False
+    ) -> None:
+        super().__init__(period_s, observe)
+        self.resize(size)
+        self.on_top_of, self.by_row = on_top_of, by_row
+        self._rules: dict[int, Weighted] = {}
+        self._observed = np.zeros(0, np.int64)
+
+    def resize(self, size: int) -> None:
+        self.size, self.shape = size, (size, len(observations.FLOW_FEATURES))
+
+    def needed(self, slots: list[Slot]) -> int:
+        """The rows that these slots take."""
+        return max(len(slot.flow_id) if self.by_row else int(slot.flow_id.max()) + 1 for slot in slots)
+
+    def observe(self, slots: list[Slot]) -> Any:
+        if self.by_row and slots:
+            self._observed = slots[0].flow_id
+            if len(self._observed) > self.size:
+                raise InputError(f"Cell {slots[0].cell} has {len(self._observed)} flows. Raise flows={self.size}.")
+        return super().observe(slots)
+
+    def usual_view(self, slots: list[Slot]) -> Array:
+        out = np.zeros(self.shape, np.float32)
+        for slot in slots:
+            observations.describe_flows(slot, np.arange(len(slot.flow_id)) if self.by_row else slot.flow_id, out)
+        return out
+
+    def set(self, values: Array) -> None:
+        self._weights = values
+        if self.by_row:
+            # A flow that is handed in before the next action gets the mean.
+            mine = values[: len(self._observed)]
+            self._weights = np.full(self._observed.max(initial=0) + 2, mine.mean() if len(mine) else 1.0)
+            self._weights[self._observed] = mine
+
+    def weights(self, slot: Slot) -> Array:
+        weights = self._weights.take(slot.flow_id, mode="clip")
+        if self.on_top_of is None:
+            return weights
+        if slot.cell not in self._rules:
+            self._rules[slot.cell] = copy.deepcopy(self.on_top_of)
+        return weights * self._rules[slot.cell].weights(slot)
+
+    allocate = Weighted.allocate
+
+
+class Shares(Levers):
+    """The slices' minimum shares, in all cells alike."""
+
+    def __init__(self, slices: Mapping[str, Slice], period_s: float, observe: Observe | None) -> None:
+        super().__init__(period_s, observe)
+        self.sliced, self.size = Sliced(slices), len(slices)
+        self.shape = self.size, len(observations.SLICE_FEATURES)
+        self._dedicated, self._shares, self._most = shares_of(slices)
+        self._cells: dict[int, Sliced] = {}
+
+    def usual_view(self, slots: list[Slot]) -> Array:
+        member = slice_of(self.sliced.slices, slots[0].service_names)
+        views = [observations.describe_slices(slot, member[slot.service], self._shares) for slot in slots]
+        return np.mean(views, axis=0).astype(np.float32)
+
+    def set(self, values: Array) -> None:
+        if np.isinf(values).any():
+            raise InputError(f"The action is {values.tolist()}; give finite numbers.")
+        parts = values / values.sum() if values.any() else np.full(self.size, 1 / self.size)
+        self._shares = np.minimum(self._dedicated + max(1 - self._dedicated.sum(), 0) * parts, self._most)
+        for sliced in (self.sliced, *self._cells.values()):
+            for one, share in zip(sliced.slices.values(), self._shares.tolist(), strict=True):
+                one.min_share = share
+
+    def allocate(self, slot: Slot) -> Allocation:
+        if slot.cell not in self._cells:
+            self._cells[slot.cell] = copy.deepcopy(self.sliced)
+        return self._cells[slot.cell].allocate(slot)
