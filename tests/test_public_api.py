@@ -5,7 +5,7 @@ import inspect
 import re
 from pathlib import Path
 
-MODULES = ["", ".presets", ".schedulers", ".traffic", ".radio", ".qoe", ".models", ".optimize", ".report"]
+MODULES = ["", ".presets", ".schedulers", ".traffic", ".radio", ".qoe", ".models", ".optimize", ".report", ".envs"]
 
 
 def parameters(name, function):
