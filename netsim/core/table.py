@@ -110,8 +110,7 @@ class Table:
             found = self._frame[column]
             # As a number, the RNTI 4e01 has lost its spelling.
             if found.dtype.kind != "O":
-                found = self._parse(usecols=[column], dtype="category")[column].cat
-                return np.array([cell.strip() for cell in found.categories], object)[found.codes][self._kept]
+                found = self._parse(usecols=[column], dtype=str)[column]
             cells = list(map(str.strip, found.tolist()))
         return np.array(cells, object)[self._kept]
 
