@@ -34,6 +34,8 @@ class Policy(Central):
         if not callable(getattr(agent, "predict", agent)):
             raise InputError(f"agent={agent!r} cannot be called. Give a function from an observation to an action.")
         _refuse_changed_spaces(env)
+        # A model also holds its environment and its logs, which workers have no use for.
+        agent = agent.policy if hasattr(getattr(agent, "policy", None), "predict") else agent
         self.agent, self.levers, self.name = agent, copy.deepcopy(levers), name
         self._working: dict[int | None, Levers] = {}
 
@@ -69,6 +71,14 @@ class Policy(Central):
 
     def _ask(self, view: Any) -> Any:
         return self.agent.predict(view, deterministic=True)[0] if hasattr(self.agent, "predict") else self.agent(view)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Policy":
+        """A model only answers, so all drops share it. Copying one that has been trained can fail."""
+        twin = copy.copy(self)
+        vars(twin).update(
+            copy.deepcopy(vars(self), memo | {id(self.agent): self.agent} if hasattr(self.agent, "predict") else memo)
+        )
+        return twin
 
     def __repr__(self) -> str:
         return f"Policy({self.name})"
