@@ -9,7 +9,10 @@ from typing import Any
 from netsim.core.errors import InputError, unknown
 from netsim.core.limits import check_limit
 from netsim.core.values import NonNegative, Positive, Value
-from netsim.radio.network import Network, check_arrays, given_ues, has_arrays
+from netsim.radio.mobility.area import Area
+from netsim.radio.mobility.routes import Routes, check_area
+from netsim.radio.mobility.travel import Plan
+from netsim.radio.network import Network, check_arrays, given_ues, has_arrays, has_geometry
 from netsim.radio.ranges import warn_of_ranges
 from netsim.radio.spatial.channel import check_size
 from netsim.service import Service, spans_s
@@ -53,7 +56,26 @@ class Scenario(Value):
             check_size(self.network, size.ues)
         for service in self.services:
             self._check_times(service, size.warmup_ttis * tti_s, (size.ttis - 1) * tti_s)
+            self._check_mobility(service, size.ttis * tti_s)
+        gains = self.network.gains
+        if gains and gains.step_s and 1 < len(gains.gain_db) < size.ttis * tti_s / gains.step_s - 1:
+            warnings.warn(
+                f"The gains end at {len(gains.gain_db) * gains.step_s:g} s; the last then hold.", stacklevel=1
+            )
         warn_of_ranges(self.network)
+
+    def _check_mobility(self, service: Service, until_s: float) -> None:
+        if service.mobility is not None and not has_geometry(self.network):
+            raise InputError(
+                f"Service {service.name!r} has mobility, but a channel given as data has no positions. Leave it out, "
+                "and let the data change over time."
+            )
+        if isinstance(routes := service.mobility, Routes):
+            if service.ues > len(routes):
+                raise InputError(
+                    f"Service {service.name!r} has {service.ues} UEs for {len(routes)} routes. Give it fewer."
+                )
+            check_area(routes, Area(self.network.layout), service.ues, until_s)
 
     def _check_times(self, service: Service, first_s: float, last_s: float) -> None:
         """A UE that is never measured would count as satisfied."""
@@ -90,7 +112,7 @@ class Outline:
     tti_s: float
     warmup_ttis: int
     ttis: int  # with the warm-up
-    copies: int  # of each service's `ues` in the network: one for each cell, or one in all
+    copies: list[int]  # of each service's `ues` in the network: one for each cell, or one in all
     flows: list[int]
     first_ue: list[int]
     ues: int
@@ -101,22 +123,32 @@ def outline(scenario: Scenario) -> Outline:
     network, services, tti_s = scenario.network, scenario.services, scenario.network.carrier.tti_s
     owners = [service for service in services if service.same_ues_as is None]
     each, given = sum(service.ues for service in owners), given_ues(network)
-    if given not in (None, each * network.layout.cells, each):
-        raise InputError(f"The network has {given} UEs, but the services have {each}. Make them agree.")
-    copies = 1 if given == each else network.layout.cells
+    cells = 1 if given == each else network.layout.cells
+    copies = [1 if isinstance(_owner(service, services).mobility, Routes) else cells for service in services]
     first, ues = {}, 0
-    for service in owners:
-        first[service.name], ues = ues, ues + copies * service.ues
+    for service, times in zip(services, copies, strict=True):
+        first[service.name], ues = ues, ues + times * service.ues * (service.same_ues_as is None)
+    if given not in (None, ues):
+        raise InputError(f"The network has {given} UEs, but the services have {each}. Make them agree.")
     warmup_ttis = round(scenario.warmup_s / tti_s)
     return Outline(
         tti_s=tti_s,
         warmup_ttis=warmup_ttis,
         ttis=warmup_ttis + round(scenario.duration_s / tti_s),
         copies=copies,
-        flows=[copies * service.ues for service in services],
+        flows=[times * service.ues for service, times in zip(services, copies, strict=True)],
         first_ue=[first[_owner(service, services).name] for service in services],
         ues=ues,
     )
+
+
+def plans_of(scenario: Scenario) -> list[Plan]:
+    """How each UE moves."""
+    return [
+        None if service.mobility is None else (service.mobility, service.name, index)
+        for service, count in zip(scenario.services, outline(scenario).flows, strict=True)
+        for index in range(count if service.same_ues_as is None else 0)
+    ]
 
 
 def _owner(service: Service, services: Sequence[Service]) -> Service:

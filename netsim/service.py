@@ -45,6 +45,7 @@ class Service(Value):
         window_s: With it, a UE is satisfied only if, besides, it is served steadily: it gets 90% of what falls due in
             a window of this length. Windows slide by a tenth of it.
         windows_met: The share of a UE's windows that must be met, if there is a `window_s`.
+        mobility: How its UEs move: a model from `netsim.radio`, or a generator function of your own. None stands still.
     """
 
     name: Annotated[str, Field(min_length=1)]
@@ -65,14 +66,17 @@ class Service(Value):
     priority: Annotated[int, Field(ge=1, le=127)] = DEFAULT_PRIORITY
     window_s: Positive | None = None
     windows_met: Share = 0.95
+    mobility: Callable[..., Any] | None = None
 
     def _check(self) -> None:
         name, qoe = f"Service {self.name!r}", qoe_of(self)
         if self.target_bps is not None and self.target_mos is not None:
             raise InputError(f"{name} has both target_bps and target_mos; keep one.")
-        for part in ("traffic", "qoe"):
+        for part in ("traffic", "qoe", "mobility"):
             if isinstance(model := getattr(self, part), type):
                 raise InputError(f"{name}: {part}={model.__name__} is a class; write {model.__name__}(...).")
+        if self.mobility is not None and self.same_ues_as is not None:
+            raise InputError(f"{name} is on the UEs of {self.same_ues_as!r}. Give mobility to that service.")
         for option in ("delay_budget_s", "buffer_bytes", "discard_after_s"):
             if not has_packets(self) and getattr(self, option) is not None:
                 raise InputError(f"{name}: {option} needs packets. Give it traffic, such as CBR(1e6).")

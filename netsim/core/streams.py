@@ -14,6 +14,7 @@ class Stream(IntEnum):
     SCHEDULER = 5
     PROCESS = 6
     LINK = 7
+    MOBILITY = 8
 
 
 def stream(seed: int, purpose: Stream, index: int = 0) -> np.random.Generator:

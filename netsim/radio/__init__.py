@@ -6,6 +6,9 @@ from netsim.radio.energy import EARTH
 from netsim.radio.fading import Links, OneRing, Rayleigh
 from netsim.radio.layout import Hall, Hexagonal, Positions, SingleCell
 from netsim.radio.link import IdealLink, PracticalLink
+from netsim.radio.mobility.models import RandomDirection, RandomWaypoint, Walker
+from netsim.radio.mobility.routes import Routes
+from netsim.radio.mobility.rules import A3, Handover, Measurements
 from netsim.radio.nr.coding import BlerTable
 from netsim.radio.nr.settings import NRLink
 from netsim.radio.pathloss import LogDistance, Paths
@@ -14,6 +17,7 @@ from netsim.radio.tapped import TDL
 from netsim.radio.tr38901 import InH, RMa, UMa, UMi
 
 __all__ = [
+    "A3",
     "EARTH",
     "TDL",
     "Antenna",
@@ -21,20 +25,26 @@ __all__ = [
     "Carrier",
     "Clusters",
     "Hall",
+    "Handover",
     "Hexagonal",
     "IdealLink",
     "InH",
     "Links",
     "LogDistance",
+    "Measurements",
     "NRLink",
     "OneRing",
     "Paths",
     "Positions",
     "PracticalLink",
     "RMa",
+    "RandomDirection",
+    "RandomWaypoint",
     "Rayleigh",
+    "Routes",
     "SectorAntenna",
     "SingleCell",
     "UMa",
     "UMi",
+    "Walker",
 ]

@@ -2,16 +2,22 @@
 
 import numpy as np
 
-from netsim.core.arrays import Array, Ints, Mask
+from netsim.core.arrays import Array, Ints, Mask, from_db
 from netsim.core.jit import fused_kernel, kernel
 from netsim.core.streams import Stream, stream
 from netsim.radio.antenna import Antenna
-from netsim.radio.drop import place
+from netsim.radio.drop import Drop, place
 from netsim.radio.fading import Links, no_fading
-from netsim.radio.gains import Gains, Streamed, gains_of
+from netsim.radio.gains import Gains, Shaped, Streamed, gains_of
 from netsim.radio.interference import NOBODY, Interference
+from netsim.radio.multipath import Multipath
 from netsim.radio.network import Network
 from netsim.radio.replay import signals
+
+# The Doppler follows a UE's speed at most this often, since that is slow.
+PACING_S = 0.25
+# A speed that shows in no run, and that a later one can still be a multiple of.
+CRAWL_MPS = 1e-30
 
 
 class Cells:
@@ -23,10 +29,14 @@ class Cells:
         usable: Cell × RB: where a cell may send now.
     """
 
-    def __init__(self, network: Network, ues: int, seed: int) -> None:
-        self.network, self.drop = network, place(network, ues, seed)
+    def __init__(self, network: Network, drop: Drop) -> None:
+        self.network, self.drop = network, drop
         self.cell, self.cells = self.drop.cell, network.layout.cells
         self.usable = self.drop.usable & self.drop.on[:, None]
+
+    def follow(self, drop: Drop, tti: int) -> None:
+        """From this TTI on, the UEs have these gains, speeds and cells."""
+        self.drop, self.cell = drop, drop.cell
 
     def switch(self, cell: int, on: bool) -> None:
         self.usable = self.usable.copy()
@@ -39,12 +49,15 @@ class Channel(Cells):
     TTIs may be skipped or repeated, but do not go back.
     """
 
-    def __init__(self, network: Network, ues: int, seed: int) -> None:
-        super().__init__(network, ues, seed)
+    def __init__(self, network: Network, ues: int, seed: int, drop: Drop | None = None) -> None:
+        """`drop` is by default the seed's own."""
+        super().__init__(network, drop or place(network, ues, seed))
         self._seed, drop = seed, self.drop
+        self._faded: list[tuple[Gains, int]] = []  # each with its links for a UE
         # Links are in the order of their cells, so that a cell's are near each other in memory.
         self._ue_of = np.argsort(drop.cell, kind="stable")
         self._link_of = np.argsort(self._ue_of)
+        self._speed_mps, self._paced = self._speeds_mps(), 0
         self._nearest = None if drop.usable.all() else _nearest_usable(drop.usable)[drop.cell]
         self._fills = bool(drop.always_on.any())
         self._interference: Interference | None = None
@@ -55,11 +68,35 @@ class Channel(Cells):
             return
         snr, serving = drop.snr[self._ue_of], (np.arange(ues), drop.cell[self._ue_of])
         self._mean, snr[serving] = snr[serving], 0
-        self._signal = self._fade(serving[1][:, None], network.antenna, 0)
+        self._signal = self._shaped(self._fade(serving[1][:, None], network.antenna, 0), serving[1][:, None])
         if self.cells > 1:
             # A neighbour's precoder is blind to this UE, so its array counts as one element.
             element, faded = network.antenna.replace(rows=1, columns=1), min(network.faded_interferers, self.cells - 1)
             self._interference = Interference(snr, faded, lambda cells: self._fade(cells, element, 1), self.usable)
+
+            self._interference.fading = self._shaped(self._interference.fading, self._interference.cells)
+
+    def follow(self, drop: Drop, tti: int) -> None:
+        """A link's fading goes on through a change of its cell."""
+        before = self.drop
+        super().follow(drop, tti)
+        if drop.snr is not before.snr or drop.cell is not before.cell:
+            snr, serving = drop.snr[self._ue_of], (np.arange(len(drop.cell)), drop.cell[self._ue_of])
+            self._mean, snr[serving] = snr[serving], 0
+            self._signal = self._shaped(self._signal, serving[1][:, None])
+            if self._interference is not None:
+                self._interference.follow(snr)
+                self._interference.fading = self._shaped(self._interference.fading, self._interference.cells)
+            if self._nearest is not None and drop.cell is not before.cell:
+                self._nearest = _nearest_usable(drop.usable)[drop.cell]
+        speed_mps = self._speeds_mps()
+        if (tti - self._paced) * self.network.carrier.tti_s >= PACING_S and not np.allclose(
+            speed_mps, self._speed_mps, 0.05
+        ):
+            for gains, each in self._faded:
+                if isinstance(gains, Multipath):
+                    gains.hasten(np.repeat(speed_mps / self._speed_mps, each), tti)
+            self._speed_mps, self._paced = speed_mps, tti
 
     def sinr(self, tti: int) -> Array:
         """UE × RB: this TTI's signal over the interference last measured.
@@ -97,11 +134,27 @@ class Channel(Cells):
 
     def _fade(self, cells: Ints, antenna: Antenna, index: int) -> Gains:
         """For the links from `cells`, which has a row for each UE."""
-        assert self.drop.coverage is not None
-        position_m = self.drop.coverage.position_m(np.repeat(self._ue_of, cells.shape[1]), cells.ravel())
-        links = Links(position_m, antenna, self.network.carrier)
+        ue, coverage = np.repeat(self._ue_of, cells.shape[1]), self.drop.coverage
+        position_m = np.full((len(ue), 3), np.nan) if coverage is None else coverage.position_m(ue, cells.ravel())
+        speed_mps = np.repeat(self._speed_mps, cells.shape[1]) if self.drop.draws or self.drop.velocity.any() else None
+        links = Links(position_m, antenna, self.network.carrier, speed_mps)
         model = self.network.fading if callable(self.network.fading) and len(position_m) else no_fading
-        return gains_of(model(links, stream(self._seed, Stream.FADING, index)), links)
+        self._faded.append((gains_of(model(links, stream(self._seed, Stream.FADING, index)), links), cells.shape[1]))
+        return self._faded[-1][0]
+
+    def _shaped(self, fading: Gains, cells: Ints) -> Gains:
+        """With the user's gains by RB, if there are any, for the links from `cells`."""
+        gains = self.network.gains
+        if gains is None or gains.gain_db.shape[3] == 1:
+            return fading
+        links = self._ue_of[:, None], cells
+        shape_db = gains.gain_db[self.drop.step][links] - gains.mean_db(self.drop.step)[links][..., None]
+        return Shaped(fading, from_db(shape_db).reshape(-1, shape_db.shape[2]))
+
+    def _speeds_mps(self) -> Array:
+        """In the order of the links. What stands round a UE moves too, so the fading's own speed is the least."""
+        least_mps = getattr(self.network.fading, "speed_mps", 0.0)
+        return np.maximum(abs(self.drop.velocity), max(least_mps, CRAWL_MPS))[self._ue_of]
 
 
 def _nearest_usable(usable: Mask) -> Ints:

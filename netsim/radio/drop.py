@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.random import Generator
@@ -15,6 +15,7 @@ from netsim.core.streams import Stream, stream
 from netsim.radio.bands import overlap, usable_rbs
 from netsim.radio.coverage import Coverage
 from netsim.radio.ground import Ground, Points
+from netsim.radio.mobility.dice import Recorder
 from netsim.radio.network import Network, noise_dbm
 from netsim.radio.ranges import has_floors
 
@@ -30,8 +31,12 @@ class Drop:
     on: Mask  # for each cell: whether it sends at the start
     always_on: Mask  # for each cell: whether it sends on those RBs even when it has nothing for them
     snr: Array  # UE × cell: linear, of one antenna element at equal power, without fading
-    coverage: Coverage | None  # None for a replayed channel, which has no geometry and no `snr`
-    facts: dict[str, Array]  # columns for the `ues` table
+    coverage: Coverage | None  # None for a channel given as data, which has no geometry
+    facts: dict[str, Array]  # columns for the `ues` table, as of the start
+    points: Points  # NaN without a geometry
+    velocity: Points
+    draws: list[Array]  # of the path loss, each with a row for each UE; kept only if UEs move
+    step: int = 0  # of a user's gains
 
 
 class _Candidates(NamedTuple):
@@ -41,42 +46,53 @@ class _Candidates(NamedTuple):
     height_m: Array
     indoor: Mask
     coverage: Coverage
+    draws: list[Array]
 
 
-def place(network: Network, ues: int, seed: int) -> Drop:
+def place(network: Network, ues: int, seed: int, moving: bool = False) -> Drop:
     cells, attachment = np.arange(network.layout.cells), network.attachment
     usable, on = usable_rbs(network.bands, len(cells), network.carrier), ~_among(network.switched_off, cells)
     listed = network.always_on
     always_on = _among(listed, cells) if isinstance(listed, tuple) else np.full(len(cells), listed)
+    nowhere, still = np.full(ues, complex(np.nan, np.nan)), np.zeros(ues, complex)
+    drop = Drop(
+        frozen(np.zeros(ues, np.int64)), usable, on, always_on, np.zeros((ues, 1)), None, {}, nowhere, still, []
+    )
     if network.replayed is not None:
-        return Drop(frozen(np.zeros(ues, np.int64)), usable, on, always_on, np.zeros((ues, 1)), None, {})
+        return drop
 
     home = np.array(attachment, np.int64) if isinstance(attachment, tuple) else np.arange(ues) % len(cells)
-    scatter = partial(_scatter, network, stream(seed, Stream.PLACEMENT), stream(seed, Stream.SHADOWING))
-    found = (
-        _equally(scatter, home, len(cells), stream(seed, Stream.PLACEMENT, 1))
-        if attachment == "equal"
-        else scatter(home)
-    )
-    cell = home if isinstance(attachment, tuple) else np.where(on, found.coverage.gain_db, -np.inf).argmax(axis=1)
-    snr = from_db(found.coverage.gain_db + network.power_dbm - noise_dbm(network)) / usable.mean(axis=1)
-    serves = cell[:, None] == cells
-    facts = {
-        "x_m": found.points.real,
-        "y_m": found.points.imag,
-        "gain_db": found.coverage.gain_db[serves],
-        "mean_sinr_db": to_db(snr[serves] / (1 + np.where(serves, 0, snr * (overlap(usable) * on)[cell]).sum(axis=1))),
-        "height_m": found.height_m,
-        "indoor": found.indoor,
-    }
-    return Drop(frozen(cell), usable, on, always_on, snr, found.coverage, facts)
+    if network.gains is not None:
+        gain_db = network.gains.mean_db(0)
+    else:
+        scatter = partial(_scatter, network, moving, stream(seed, Stream.PLACEMENT), stream(seed, Stream.SHADOWING))
+        order = stream(seed, Stream.PLACEMENT, 1)
+        found = _equally(scatter, home, len(cells), order) if attachment == "equal" else scatter(home)
+        gain_db, facts = found.coverage.gain_db, {"height_m": found.height_m, "indoor": found.indoor}
+        drop = replace(drop, coverage=found.coverage, facts=facts, points=found.points, draws=found.draws)
+    cell = home if isinstance(attachment, tuple) else np.where(on, gain_db, -np.inf).argmax(axis=1)
+    return attached(replace(drop, snr=snr_of(network, gain_db, usable)), cell, gain_db)
+
+
+def snr_of(network: Network, gain_db: Array, usable: Mask) -> Array:
+    return from_db(gain_db + network.power_dbm - noise_dbm(network)) / usable.mean(axis=1)
+
+
+def attached(drop: Drop, cell: Ints, gain_db: Array) -> Drop:
+    """With these cells, and the facts that follow from them."""
+    serves, snr = cell[:, None] == np.arange(len(drop.on)), drop.snr
+    heard = np.where(serves, 0, snr * (overlap(drop.usable) * drop.on)[cell]).sum(axis=1)
+    facts = {} if drop.coverage is None else {"x_m": drop.points.real, "y_m": drop.points.imag}
+    facts |= {"gain_db": gain_db[serves], "mean_sinr_db": to_db(snr[serves] / (1 + heard))}
+    facts |= {name: column for name, column in drop.facts.items() if name not in facts}
+    return replace(drop, cell=frozen(cell), facts=facts)
 
 
 def _among(listed: tuple[int, ...], cells: Ints) -> Mask:
     return np.array([cell in listed for cell in cells.tolist()])
 
 
-def _scatter(network: Network, placement: Generator, shadowing: Generator, home: Ints) -> _Candidates:
+def _scatter(network: Network, moving: bool, placement: Generator, shadowing: Generator, home: Ints) -> _Candidates:
     """One UE in the area of each of the cells `home`, unless the user placed them."""
     ground = Ground.of(network.layout)
     points = ground.scatter(home, placement) if ground.ues is None else ground.ues
@@ -84,7 +100,9 @@ def _scatter(network: Network, placement: Generator, shadowing: Generator, home:
     height_m = ground.ue_heights_m
     if height_m is None:
         height_m = network.layout.ue_height_m + floor_m * has_floors(network)
-    return _Candidates(points, height_m, indoor, Coverage.of(network, points, height_m, indoor, shadowing))
+    recorder = Recorder(shadowing, len(points))
+    coverage = Coverage.of(network, points, height_m, indoor, cast(Generator, recorder) if moving else shadowing)
+    return _Candidates(points, height_m, indoor, coverage, recorder.kept)
 
 
 def _equally(scatter: Callable[[Ints], _Candidates], home: Ints, cells: int, order: Generator) -> _Candidates:
@@ -92,8 +110,9 @@ def _equally(scatter: Callable[[Ints], _Candidates], home: Ints, cells: int, ord
     kept, placed = [np.array(array) for array in _arrays(scatter(home))], np.zeros(len(home), bool)
     for _ in range(MOST_ROUNDS):
         if placed.all():
-            points, height_m, indoor, *coverage = kept
-            return _Candidates(points, height_m, indoor, Coverage(*coverage))
+            points, height_m, indoor, *rest = kept
+            parts = len(Coverage._fields)
+            return _Candidates(points, height_m, indoor, Coverage(*rest[:parts]), rest[parts:])
         # In a shuffled order, or a cell would fill with those from the areas of the cells before it.
         batch = scatter(order.permutation(np.arange(cells * math.ceil(max(len(home), 200) / cells)) % cells))
         best = batch.coverage.gain_db.argmax(axis=1)
@@ -107,4 +126,4 @@ def _equally(scatter: Callable[[Ints], _Candidates], home: Ints, cells: int, ord
 
 
 def _arrays(found: _Candidates) -> list[Array]:
-    return [found.points, found.height_m, found.indoor, *found.coverage]
+    return [found.points, found.height_m, found.indoor, *found.coverage, *found.draws]

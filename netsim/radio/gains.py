@@ -49,3 +49,14 @@ def _checked(fading: Iterator[Array], links: Links) -> Iterator[Array]:
             raise InputError(f"The fading yielded shape {gain.shape}; yield links.shape, {shape}.")
         yield gain
     raise InputError("The fading stopped before the run did; yield its gains in an endless loop.")
+
+
+class Shaped:
+    """Fading times a gain for each link and RB."""
+
+    def __init__(self, fading: Gains, shape: Array) -> None:
+        self.fading: Gains = fading.fading if isinstance(fading, Shaped) else fading
+        self._shape = shape.astype(np.float32)
+
+    def at(self, tti: int, wanted: Ints | None = None, each: int = 1) -> Array:
+        return self.fading.at(tti, wanted, each) * self._shape

@@ -25,13 +25,22 @@ class Interference:
             fade: Gives the fading of the links from these cells, UE × `faded`.
             load: What UEs assume that the cells send, before any measurement.
         """
-        self._cells = np.ascontiguousarray(np.argsort(-snr, axis=1, kind="stable")[:, :faded])
-        self._strong = np.take_along_axis(snr, self._cells, axis=1).astype(np.float32)
-        self._weak = snr.astype(np.float32)
-        np.put_along_axis(self._weak, self._cells, 0, axis=1)
-        self._fading = fade(self._cells)
+        self.cells = np.ascontiguousarray(np.argsort(-snr, axis=1, kind="stable")[:, :faded])
+        self._split(snr)
+        self.fading = fade(self.cells)
         self._whole: Array | None
         self.send(None, load)
+
+    def follow(self, snr: Array) -> None:
+        """Take new mean gains. A cell that stays among a UE's strongest keeps its fading."""
+        _keep_strongest(self.cells, snr)
+        self._split(snr)
+        self._whole = None
+
+    def _split(self, snr: Array) -> None:
+        self._strong = np.take_along_axis(snr, self.cells, axis=1).astype(np.float32)
+        self._weak = snr.astype(np.float32)
+        np.put_along_axis(self._weak, self.cells, 0, axis=1)
 
     def send(self, tti: int | None, load: Array) -> None:
         """The cells send `load`, cell × RB with 1 for equal power. It is what UEs measure until they send again."""
@@ -40,17 +49,30 @@ class Interference:
     def everywhere(self) -> Array:
         """UE × RB."""
         if self._whole is None:
-            self._whole = _everywhere(self._weak, self._strong, self._cells, self._gain(None), self._load)
+            self._whole = _everywhere(self._weak, self._strong, self.cells, self._gain(None), self._load)
         return self._whole
 
     def at(self, ue: Ints) -> Array:
         """For the UE that each entry of a cell × RB grid names."""
-        return _at(ue, self._weak, self._strong, self._cells, self._gain(ue), self._load)
+        return _at(ue, self._weak, self._strong, self.cells, self._gain(ue), self._load)
 
     def _gain(self, wanted: Ints | None) -> Array:
-        if self._tti is None or not self._cells.size:
-            return np.ones((self._cells.size, self._load.shape[1]), np.float32)
-        return self._fading.at(self._tti, wanted, self._cells.shape[1])
+        if self._tti is None or not self.cells.size:
+            return np.ones((self.cells.size, self._load.shape[1]), np.float32)
+        return self.fading.at(self._tti, wanted, self.cells.shape[1])
+
+
+@fused_kernel
+def _keep_strongest(cells: Ints, snr: Array) -> None:
+    """Each cell that is stronger than one of a UE's `cells` takes the place of the weakest."""
+    for u in range(len(cells)):
+        for cell in range(snr.shape[1] if cells.shape[1] else 0):
+            weakest, listed = 0, False
+            for j in range(cells.shape[1]):
+                weakest = j if snr[u, cells[u, j]] < snr[u, cells[u, weakest]] else weakest
+                listed |= cells[u, j] == cell
+            if not listed and snr[u, cell] > snr[u, cells[u, weakest]]:
+                cells[u, weakest] = cell
 
 
 @fused_kernel

@@ -37,13 +37,22 @@ class Multipath(Iterator[Array]):
     def __init__(self, amplitude: NDArray[Any], shift_hz: Array, delay_s: Array, carrier: Carrier) -> None:
         _, links, self._antennas, _ = amplitude.shape
         self._shape = links, carrier.rbs
-        self._taps = _each_taps(amplitude.astype(complex, order="C"), 2 * np.pi * shift_hz * carrier.tti_s)
+        # `_each_taps` moves the amplitudes on in place, every SINGLE_TTIS from `_origin`.
+        self._exact, self._turn = amplitude.astype(complex, order="C"), 2 * np.pi * shift_hz * carrier.tti_s
+        self._taps, self._origin = _each_taps(self._exact, self._turn), 0
         self._response = _response(delay_s, carrier)
         self._tti, self._whole = -1, False
 
     def suits(self, shape: tuple[int, int]) -> bool:
         """Whether it is unused, and has so many links and RBs."""
         return self._tti < 0 and self._shape == shape
+
+    def hasten(self, factor: Array, tti: int) -> None:
+        """Multiply each link's Doppler shifts from this TTI on, which has not been asked for yet."""
+        reached = self._origin + max(self._tti - self._origin, 0) // SINGLE_TTIS * SINGLE_TTIS
+        self._exact *= _phasors(self._turn, tti - reached)
+        self._turn = self._turn * factor[:, None, None]
+        self._taps, self._origin, self._tti = _each_taps(self._exact, self._turn), tti, tti - 1
 
     def __next__(self) -> Array:
         return self.at(self._tti + 1)

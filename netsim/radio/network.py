@@ -1,5 +1,6 @@
 """Everything about the radio, as one value."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -9,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, StrictBool
 
+from netsim.core import arrayfiles
 from netsim.core.arrays import to_db
 from netsim.core.errors import InputError
 from netsim.core.table import Columns, Where
-from netsim.core.textfiles import FilePath
+from netsim.core.textfiles import FilePath, Sheet
 from netsim.core.values import Count, Decibels, Positive, PositiveCount, Value, checked
 from netsim.radio import mahimahi, snrfiles
 from netsim.radio.antenna import Antenna
@@ -21,9 +23,12 @@ from netsim.radio.carrier import Carrier, warn_of_lost_frequency
 from netsim.radio.drivetest import Missing, read_log, snr_steps
 from netsim.radio.energy import EARTH
 from netsim.radio.fading import Fading, OneRing, Rayleigh
+from netsim.radio.gainfiles import read_gains
+from netsim.radio.gainmap import GainMap, Unplaced, arranged
 from netsim.radio.ground import Ground
 from netsim.radio.layout import Layout, SingleCell
 from netsim.radio.link import IdealLink, PracticalLink
+from netsim.radio.mobility.rules import A3, Handover
 from netsim.radio.nr.settings import NRLink, data_symbols
 from netsim.radio.pathloss import LogDistance, PathLoss
 from netsim.radio.replay import Replay
@@ -66,6 +71,8 @@ class Network(Value):
         replayed: A recorded channel, as `Network.replay` builds it.
         ue_antennas: Of each UE, polarised as the cells' are. More than one needs `NRLink`.
         energy: What each cell draws.
+        handover: For UEs that move: `A3`, or a function of your own as for `Handover`. None keeps each in its cell.
+        gains: Your own, as `Network.from_gains` builds them.
     """
 
     layout: Layout = field(default_factory=SingleCell)
@@ -85,13 +92,17 @@ class Network(Value):
     replayed: Replay | None = None
     ue_antennas: Annotated[int, Field(ge=1, le=8)] = 1
     energy: EARTH = field(default_factory=EARTH)
+    handover: Handover | Callable[..., Any] | None = field(default_factory=A3)
+    gains: GainMap | None = None
 
     def _check(self) -> None:
-        for name in ("path_loss", "fading"):
+        for name in ("path_loss", "fading", "handover"):
             if isinstance(model := getattr(self, name), type):
                 raise InputError(f"Network: {name}={model.__name__} is a class; write {model.__name__}().")
         self._check_cells()
         usable = usable_rbs(self.bands, self.layout.cells, self.carrier)
+        if self.gains is not None:
+            self._check_gains(self.gains)
         if self.replayed is None:
             return
         if not usable.all():
@@ -102,11 +113,24 @@ class Network(Value):
         if self.layout.cells > 1:
             raise InputError(f"A replayed channel is one cell, but the layout has {self.layout.cells}.")
 
+    def _check_gains(self, gains: GainMap) -> None:
+        _, _, cells, rbs = gains.gain_db.shape
+        if rbs not in (1, self.carrier.rbs):
+            raise InputError(f"The gains have {rbs} RBs, so the carrier needs rbs={rbs}.")
+        if self.layout.cells != cells or self.replayed is not None:
+            raise InputError(f"The gains are of {cells} cells, and take the place of a layout. Leave that as it was.")
+        if isinstance(self.fading, OneRing | Clusters):
+            raise InputError(f"{type(self.fading).__name__} needs positions, which gains lack. Use TDL, or None.")
+        if rbs > 1 and has_arrays(self):
+            raise InputError("Gains by RB have no phases for NRLink's arrays. Average them, and add fading=TDL().")
+
     def _check_cells(self) -> None:
         cells = self.layout.cells
         for name in ("attachment", "always_on", "switched_off"):
             if isinstance(listed := getattr(self, name), tuple) and max(listed, default=0) >= cells:
                 raise InputError(f"Network: {name} names cell {max(listed)}; the cells are 0 to {cells - 1}.")
+        if len(offsets := getattr(self.handover, "cell_offsets_db", ())) not in (0, cells):
+            raise InputError(f"A3: cell_offsets_db has {len(offsets)} values; give one for each of {cells} cells.")
         if len(set(self.switched_off)) == cells and not isinstance(self.attachment, tuple):
             raise InputError("Network: all cells are switched off, so no UE can choose one. Leave one on.")
         placed = _placed_ues(self)
@@ -153,6 +177,45 @@ class Network(Value):
         else:
             raise InputError(f"{snr_db} is a Mahimahi trace, with times of its own. Leave out step_s and variable.")
         return cls(carrier=Carrier(rbs=rbs), fading=None, replayed=Replay(steps, step_s))
+
+    @classmethod
+    def from_gains(
+        cls,
+        gain_db: Any,
+        *,
+        axes: str | None = None,
+        step_s: float | None = None,
+        variable: str | None = None,
+        decimal: str | None = None,
+        **fields: Any,
+    ) -> "Network":
+        """Several cells on your own gains, as a ray tracer or a planning tool exports them. The cells interfere.
+
+        Args:
+            gain_db: From each cell's power to each UE, antennas included: an array of UE × cell, with an axis of time
+                before them and one of RBs after them if need be; a .npy or .mat file of one; or a CSV file or a
+                DataFrame with the columns ue, cell, gain_db or loss_db, and if need be time_s and rb.
+            axes: The array's, where they are not in that order or could be mistaken, as in "cell,ue,rb".
+            step_s: How long each step of time lasts. The last one holds. UEs whose gains change are handed over.
+            variable: The array to take from a .mat file.
+            decimal: A CSV's decimal mark, where it is ambiguous.
+            fields: Any others of `Network`, such as `power_dbm` and `carrier`. There is no fading unless you add it.
+        """
+        is_file = isinstance(gain_db, str | PathLike)
+        if hasattr(gain_db, "to_csv") or (is_file and Path(gain_db).suffix.lower() not in arrayfiles.SUFFIXES):
+            sheet = Sheet(gain_db, decimal) if is_file else Sheet("The table", ".", gain_db.to_csv(index=False))
+            array, own_step_s = read_gains(sheet)
+            if axes is not None or (step_s and own_step_s):
+                raise InputError("A table names its own columns and times. Leave out axes and step_s.")
+            gains = GainMap(array, own_step_s)
+        else:
+            array = arrayfiles.read_array(gain_db, variable) if is_file else gain_db
+            gains = GainMap(arranged(array, axes, step_s is not None), step_s)
+        _, _, cells, rbs = gains.gain_db.shape
+        usual: dict[str, Any] = {"fading": None}
+        if rbs > 1:
+            usual |= {"carrier": Carrier(rbs=rbs), "faded_interferers": cells}
+        return cls(**usual | fields, layout=Unplaced(count=cells), gains=gains)
 
     @classmethod
     def drive_test(
@@ -224,6 +287,10 @@ def check_arrays(network: Network) -> None:
         )
 
 
+def has_geometry(network: Network) -> bool:
+    return network.replayed is None and network.gains is None
+
+
 def has_arrays(network: Network) -> bool:
     """Whether its channel is one of matrices."""
     several = network.antenna.ports > 1 or network.ue_antennas > 1 or isinstance(network.fading, Clusters)
@@ -244,5 +311,7 @@ def given_ues(network: Network) -> int | None:
 def _placed_ues(network: Network) -> int | None:
     if network.replayed is not None:
         return network.replayed.snr_db.shape[1]
+    if network.gains is not None:
+        return network.gains.gain_db.shape[1]
     ues = Ground.of(network.layout).ues
     return None if ues is None else len(ues)

@@ -8,7 +8,7 @@ import numpy as np
 from netsim.core.arrays import Array
 from netsim.radio.carrier import band_mismatch
 from netsim.radio.ground import FLOOR_M, MOST_FLOORS, Ground
-from netsim.radio.network import Network
+from netsim.radio.network import Network, has_geometry
 from netsim.radio.pathloss import LogDistance
 from netsim.radio.tr38901 import InH, RMa, UMa, UMi
 
@@ -51,7 +51,7 @@ _RANGES = {
 
 def warn_of_ranges(network: Network) -> None:
     """Judges the set-up, not a drop of it, so that every seed gets the same words."""
-    if network.replayed is not None:
+    if not has_geometry(network):
         return
     problems = band_mismatch(network.carrier)
     if isinstance(network.path_loss, LogDistance):

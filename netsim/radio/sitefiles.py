@@ -28,7 +28,7 @@ _DEGREES = {"lat", "latitude", "lon", "long", "lng", "longitude", "deg", "degree
 _IDENTITIES = {"id", "name", "site", "cell", "ue", "bs", "no", "index", "number", "label"}
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
 _FILLERS = {"site", "cell", "bs", "ue", "antenna", "ant", "mast", "tower", "utm", "in", "pos", "position", "coord"}
-_PROJECT = "Project them to metres, as UTM does, and name the columns x_m and y_m."
+PROJECT = "Project them to metres, as UTM does, and name the columns x_m and y_m."
 
 
 class Column(NamedTuple):
@@ -47,8 +47,8 @@ def read_positions(path: FilePath, *, distinct: bool) -> Array:
         if any(cell.lower().rstrip(":") in _SUMMARIES for cell in row.cells):
             raise sheet.error(row.line, "this row sums up the others, and is no position. Delete it.")
     values = np.array(sheet.numbers(rows, [column.place for column in columns]), float)
-    if columns[0].metres is None and _like_degrees(values[:, :2]):
-        raise sheet.error(rows[0].line, f"the positions are so close that they look like degrees. {_PROJECT}")
+    if columns[0].metres is None and like_degrees(values[:, :2]):
+        raise sheet.error(rows[0].line, f"the positions are so close that they look like degrees. {PROJECT}")
     if distinct:
         _check_distinct(sheet, rows, values)
     read = (f"{axis} from column {c.place + 1} in {c.metres or 1:g} m" for axis, c in zip(AXES, columns, strict=False))
@@ -79,16 +79,25 @@ def _header_and_rows(sheet: Sheet) -> tuple[Row | None, list[Row]]:
     return header, rows[min(at + 1, first) :]
 
 
-def _named_columns(sheet: Sheet, header: Row) -> list[Column]:
-    titles = [set(words(title.replace("°", " deg "))) for title in header.cells]
-    found = {axis: _column(sheet, header, titles, axis) for axis in AXES}
-    x, y, height = found.values()
+def ground_columns(sheet: Sheet, header: Row) -> tuple[Column, Column]:
+    """Those of x and y."""
+    x, y = (_column(sheet, header, _titles(header), axis) for axis in ("x", "y"))
     if x is None or y is None:
-        if any(title & _DEGREES for title in titles):
-            raise sheet.error(header.line, f"the positions are in degrees, which are not distances. {_PROJECT}")
-        raise sheet.error(header.line, f"{header.cells} has no x and y. Name the columns x_m, y_m and height_m.")
+        if any(title & _DEGREES for title in _titles(header)):
+            raise sheet.error(header.line, f"the positions are in degrees, which are not distances. {PROJECT}")
+        raise sheet.error(header.line, f"{header.cells} has no x and y. Name those columns x_m and y_m.")
     if (x.metres or 1) != (y.metres or 1) and None in (x.metres, y.metres):
         raise sheet.error(header.line, "only one of x and y has a unit. Give both theirs, as in x_km and y_km.")
+    return x, y
+
+
+def _titles(header: Row) -> list[set[str]]:
+    return [set(words(title.replace("°", " deg "))) for title in header.cells]
+
+
+def _named_columns(sheet: Sheet, header: Row) -> list[Column]:
+    titles, (x, y) = _titles(header), ground_columns(sheet, header)
+    height = _column(sheet, header, titles, "height")
     columns = [x, y] if height is None else [x, y, height]
     used = {column.place for column in columns}
     left = [header.cells[i] for i, title in enumerate(titles) if i not in used and title - _IDENTITIES]
@@ -122,7 +131,7 @@ def _unnamed_columns(sheet: Sheet, rows: list[Row]) -> list[Column]:
     return [Column(place, None) for place in range(width)]
 
 
-def _like_degrees(points: Array) -> bool:
+def like_degrees(points: Array) -> bool:
     """A town spans a fraction of a degree, and no network fits in two metres."""
     return bool(abs(points).max() <= 180 and 0 < np.ptp(points, axis=0).max() < 2)
 

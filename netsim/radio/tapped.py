@@ -10,7 +10,7 @@ from numpy.random import Generator
 from netsim.core.arrays import Array, from_db
 from netsim.core.errors import InputError
 from netsim.core.values import NonNegative, Value
-from netsim.radio.fading import WALKING_MPS, Links, doppler_hz
+from netsim.radio.fading import WALKING_MPS, Links, doppler_hz, speeds_mps
 from netsim.radio.multipath import Multipath, check_size
 
 # Delays, then powers in dB. TS 36.101 annex B.2.1 gives ns; TR 38.901 section 7.7.2 gives delay spreads.
@@ -76,21 +76,21 @@ class TDL(Value):
         if self.delay_spread_s is not None and not self.profile.startswith("TDL"):
             raise InputError(f"{self.profile} has fixed delays. Leave out delay_spread_s, or choose TDL-A, -B or -C.")
 
-    def taps(self) -> tuple[Array, Array]:
-        """Delays in seconds, and powers that add up to one."""
-        delay, power_db = (np.array(text.split(), float) for text in PROFILES[self.profile])
-        spread_s = NOMINAL_SPREAD_S if self.delay_spread_s is None else self.delay_spread_s
-        return delay * (spread_s if self.profile.startswith("TDL") else 1e-9), from_db(power_db) / from_db(
-            power_db
-        ).sum()
-
     def __call__(self, links: Links, rng: Generator) -> Iterator[Array]:
-        delay_s, power = self.taps()
+        delay_s, power = taps_of(self)
         sinusoids = FEW_TAPS if len(power) < 20 else MANY_TAPS
         shape = sinusoids, links.shape[0], links.antennas, len(power)
         check_size(8 * int(np.prod(shape)))
         # One angle of arrival from each slice of the half circle follows the spectrum better than free draws.
         angle = np.pi * (np.arange(sinusoids).reshape(-1, 1, 1, 1) + rng.random(shape)) / sinusoids
         amplitude = np.sqrt(power / sinusoids) * np.exp(2j * np.pi * rng.random(shape))
-        shift_hz = doppler_hz(self.speed_mps, links.carrier) * np.cos(angle)
+        shift_hz = doppler_hz(speeds_mps(links, self.speed_mps), links.carrier)[..., None] * np.cos(angle)
         return Multipath(amplitude, shift_hz, delay_s[None], links.carrier)
+
+
+def taps_of(model: TDL) -> tuple[Array, Array]:
+    """Delays in seconds, and powers that add up to one."""
+    delay, power_db = (np.array(text.split(), float) for text in PROFILES[model.profile])
+    spread_s = NOMINAL_SPREAD_S if model.delay_spread_s is None else model.delay_spread_s
+    unit_s = spread_s if model.profile.startswith("TDL") else 1e-9
+    return delay * unit_s, from_db(power_db) / from_db(power_db).sum()

@@ -13,6 +13,7 @@ from numpy.random import Generator
 from netsim.core.arrays import Array, Mask, from_db
 from netsim.core.errors import InputError
 from netsim.core.values import Positive, Share, Value
+from netsim.radio.mobility.dice import share_clear, varying
 from netsim.radio.pathloss import Paths, correlated
 
 # The report's own round figure.
@@ -32,6 +33,9 @@ class _Model(Value):
 
     floors: ClassVar[bool] = False  # whether indoor UEs stand above the ground floor
     _shadowing_db: ClassVar[tuple[float, float]]  # with line of sight, and without
+    _decorrelation_m: ClassVar[tuple[float, float]]  # of those
+    _indoor_m: ClassVar[float | None] = None  # the same, in buildings
+    _los_m: ClassVar[float] = 50.0  # that of line of sight
     _lowest_m: ClassVar[float]  # the formulas break down for an antenna at this height or under it
 
     def __call__(self, paths: Paths, rng: Generator) -> Array:
@@ -45,12 +49,21 @@ class _Model(Value):
             )
         inside_m, wall_db = self._walls(paths, rng)
         chance = self.los_probability(np.maximum(paths.ground_m - inside_m, 1), paths.ue_height_m)
-        draw, normal = rng.random(chance.shape), rng.standard_normal(chance.shape)
-        los = draw < chance if self.los is None else np.full(chance.shape, self.los)
-        clear_db = self._clear_db(paths, rng)
-        loss_db = np.where(los, clear_db, np.maximum(clear_db, self._blocked_db(paths)))
-        spread_db = np.where(los, self._clear_spread_db(paths), self._shadowing_db[1])
-        return loss_db + wall_db + self.shadowing * spread_db * correlated(normal, self.site_correlation, rng), los
+        draw = varying(rng, self._los_m).random(chance.shape)
+        apart_m = [np.where(paths.indoor, self._indoor_m or metres, metres) for metres in self._decorrelation_m]
+        normal = correlated(
+            varying(rng, *apart_m).standard_normal(chance.shape), self.site_correlation, rng, apart_m[1]
+        )
+        clear = share_clear(draw, chance, rng) if self.los is None else np.full(chance.shape, float(self.los))
+        clear_db, (clear_normal, blocked_normal) = (
+            self._clear_db(paths, rng),
+            np.broadcast_to(normal, (2, *clear.shape)),
+        )
+        loss_db = clear * clear_db + (1 - clear) * np.maximum(clear_db, self._blocked_db(paths))
+        shadow_db = (
+            clear * self._clear_spread_db(paths) * clear_normal + (1 - clear) * self._shadowing_db[1] * blocked_normal
+        )
+        return loss_db + wall_db + self.shadowing * shadow_db, clear > 0.5
 
     def los_probability(self, ground_m: Array, ue_height_m: Array | float = 1.5) -> Array:
         raise NotImplementedError
@@ -110,7 +123,7 @@ class UMa(_Outdoor):
     """Urban macro: base stations at 25 m, UEs from 10 m to 5 km."""
 
     floors = True
-    _shadowing_db = 4.0, 6.0
+    _shadowing_db, _decorrelation_m, _indoor_m = (4.0, 6.0), (37.0, 50.0), 7.0
     _lowest_m = 1.0
 
     def los_probability(self, ground_m: Array, ue_height_m: Array | float = 1.5) -> Array:
@@ -138,7 +151,7 @@ class UMi(_Outdoor):
     """Urban micro, street canyon: base stations at 10 m, UEs from 10 m to 5 km."""
 
     floors = True
-    _shadowing_db = 4.0, 7.82
+    _shadowing_db, _decorrelation_m, _indoor_m = (4.0, 7.82), (10.0, 13.0), 7.0
     _lowest_m = 1.0
 
     def los_probability(self, ground_m: Array, ue_height_m: Array | float = 1.5) -> Array:
@@ -161,7 +174,7 @@ class RMa(_Outdoor):
     building_height_m: Positive = 5.0
     street_width_m: Positive = 20.0
 
-    _shadowing_db = 4.0, 8.0
+    _shadowing_db, _decorrelation_m, _indoor_m, _los_m = (4.0, 8.0), (37.0, 120.0), 120.0, 60.0
     _depth_m = 10.0
     _lowest_m = 0.0
 
@@ -195,7 +208,7 @@ class InH(_Model):
 
     office: Literal["mixed", "open"] = "mixed"
 
-    _shadowing_db = 3.0, 8.03
+    _shadowing_db, _decorrelation_m, _los_m = (3.0, 8.03), (10.0, 6.0), 10.0
     _lowest_m = -np.inf
 
     def los_probability(self, ground_m: Array, ue_height_m: Array | float = 1.5) -> Array:

@@ -18,6 +18,7 @@ from netsim.core.errors import InputError, unknown
 from netsim.core.limits import check_limit
 from netsim.core.version import VERSION
 from netsim.radio.ground import Ground
+from netsim.radio.network import has_geometry
 from netsim.results.manifest import Manifest, Point, Scalar, SchedulerEntry
 from netsim.scenario import Scenario
 from netsim.schedulers.base import Scheduler, as_scheduler, label
@@ -165,7 +166,7 @@ def lay_out(recipe: Recipe, schedulers: Mapping[str, Scheduler], heading: Headin
 
 
 def describe(scenario: Scenario, values: dict[str, Scalar], literal: bool) -> Point:
-    sites = [] if scenario.network.replayed else Ground.of(scenario.network.layout).sites.round(3).tolist()
+    sites = Ground.of(scenario.network.layout).sites.round(3).tolist() if has_geometry(scenario.network) else []
     sites_m = [(site.real, site.imag) for site in sites]
     return Point(values=values, literal=literal, parts=fingerprint(scenario), setup=_setup(scenario), sites_m=sites_m)
 

@@ -16,6 +16,7 @@ from netsim.core.errors import InputError, RunError
 from netsim.core.values import PositiveCount, checked
 from netsim.engine.simulation import simulate
 from netsim.radio.coverage import sinr_map
+from netsim.radio.network import has_geometry
 from netsim.results import files
 from netsim.results.results import Results
 from netsim.results.runs import Runs
@@ -113,7 +114,7 @@ def _store_maps(store: Store, scenarios: dict[int, Scenario]) -> None:
     made: dict[str, pd.DataFrame] = {}
     for point, scenario in scenarios.items():
         path, network = files.map_path(store.folder, point), scenario.network
-        if network.layout.cells > 1 and not (path.exists() and len(store.stored)):
+        if network.layout.cells > 1 and has_geometry(network) and not (path.exists() and len(store.stored)):
             if (key := str(fingerprint(network))) not in made:
                 made[key] = pd.DataFrame(sinr_map(network))
             with replacing(path) as partial:

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from netsim.core.arrays import Array, Ints, Records
+from netsim.core.arrays import Array, Ints, Mask, Records
 from netsim.core.lanes import LANES, blank
 from netsim.core.limits import check_limit
 from netsim.core.streams import Stream, stream
 from netsim.radio.carrier import Carrier, group_widths
 from netsim.radio.channel import Cells, filled
+from netsim.radio.drop import Drop, place
 from netsim.radio.fading import doppler_hz
 from netsim.radio.network import Network
 from netsim.radio.nr.precoding import blank_precoders
@@ -22,6 +23,8 @@ from netsim.radio.spatial.sources import paths_of, source_for
 SPACING_HZ = 400e3
 GROUP_POINTS, BAND_POINTS = 2, 8
 BATCH_UES = 32
+# A link is built again after so many metres, or when a cell without one is so many times stronger.
+REBUILD_M, OUTRANKED = 5.0, 2.0
 
 
 class ArrayChannel(Cells):
@@ -32,8 +35,8 @@ class ArrayChannel(Cells):
         layers: The most that a UE can get.
     """
 
-    def __init__(self, network: Network, ues: int, seed: int) -> None:
-        super().__init__(network, ues, seed)
+    def __init__(self, network: Network, ues: int, seed: int, drop: Drop | None = None) -> None:
+        super().__init__(network, drop := drop or place(network, ues, seed))
         assert isinstance(network.link, NRLink)
         carrier, antennas, band = network.carrier, network.ue_antennas, bands_of(network.link, network.carrier)
         self.ports = network.antenna.ports
@@ -47,16 +50,17 @@ class ArrayChannel(Cells):
 
         links, paths = 1 + min(network.faded_interferers, self.cells - 1), paths_of(self.network)
         self._matrices = blank(ues, links, paths, antennas * self.ports)
-        self._shift_hz = np.zeros((ues, links, paths))
+        # A path has turned by `_cycles` + `_closing` × its UE's `_largest_hz` × the time since `_since_s`.
+        self._cycles, self._closing = np.zeros((2, ues, links, paths))
+        self._largest_hz, self._since_s, self._built_at = np.zeros(ues), 0.0, drop.points.copy()
         self._tones = np.zeros((ues, links, len(band), paths), np.complex64)
         self.group_tones = np.zeros((ues, *self._group_hz.shape, paths), np.complex64)
         self._band_tones = np.zeros((ues, *self._band_hz.shape, paths), np.complex64)
         self._linked = np.zeros((ues, links), np.int64)
-        self._weak = np.zeros((ues, self.cells))
         # A UE first assumes that all cells send, and in all directions.
         self._heard = np.zeros((ues, band[-1] + 1, antennas, antennas), np.complex128)
         self._hearings = np.zeros(ues)
-        self.connect(np.arange(ues), anew=True)
+        self._refresh(np.ones(ues, bool), np.ones(ues, bool))
 
         self.precoders = blank_precoders(self.cells, len(band), self.ports)
         self._power: Array | None = None
@@ -64,14 +68,28 @@ class ArrayChannel(Cells):
             2 * np.pi * stream(seed, Stream.FADING, 9).random(self.precoders.shape[:3])
         ) / math.sqrt(self.ports)
 
-    def connect(self, ues: Ints, anew: bool) -> None:
-        """Build these UEs' links for the drop as it stands. With `anew` they forget the interference heard."""
+    def follow(self, drop: Drop, tti: int) -> None:
+        """Gains and speeds follow at once. Directions do every few metres, or when the strongest cells change."""
+        now_s, handed = tti * self.network.carrier.tti_s, drop.cell != self.cell
+        self._cycles, self._since_s = self._turned(now_s), now_s
+        super().follow(drop, tti)
+        others, linked = drop.snr.copy(), np.take_along_axis(drop.snr, self._linked[:, 1:], axis=1)
+        np.put_along_axis(others, self._linked, 0, axis=1)
+        outranked = others.max(axis=1) > OUTRANKED * linked.min(axis=1, initial=np.inf)
+        self._refresh(handed | (abs(drop.points - self._built_at) > REBUILD_M) | outranked, handed)
+
+    def _refresh(self, stale: Mask, handed: Mask) -> None:
+        """Build the links of the `stale` UEs again. Those `handed` to a new cell forget the interference heard."""
+        drop, ues = self.drop, np.flatnonzero(stale)
         for start in range(0, len(ues), BATCH_UES):
             self._connect(ues[start : start + BATCH_UES])
-        if anew:
-            others = np.arange(self.cells) != self.cell[ues, None]
-            white = 1 + (self.drop.snr[ues] * others) @ self._usable_groups()[:, self._middles]
-            self._heard[ues], self._hearings[ues] = white[..., None, None] * np.eye(self._heard.shape[2]), 1
+        self._amplitude = np.sqrt(np.take_along_axis(drop.snr, self._linked, axis=1), dtype=np.float32)[..., None]
+        self._weak = drop.snr.copy()
+        np.put_along_axis(self._weak, self._linked, 0, axis=1)
+        self._largest_hz = doppler_hz(np.maximum(self._source.speed_mps, abs(drop.velocity)), self.network.carrier)
+        others = np.arange(self.cells) != self.cell[handed, None]
+        white = 1 + (drop.snr[handed] * others) @ self._usable_groups()[:, self._middles]
+        self._heard[handed], self._hearings[handed] = white[..., None, None] * np.eye(self._heard.shape[2]), 1
 
     def pilots(self, tti: int, step: float) -> Array:
         """What UEs measure, whitened by the interference that they have heard: UE × sub-band × point × antenna × port.
@@ -110,27 +128,27 @@ class ArrayChannel(Cells):
 
     def air(self, tti: int) -> receiver.Air:
         """All links at this TTI, with what the cells last sent."""
-        cycles = self._shift_hz * (tti * self.network.carrier.tti_s)
-        turn = phasors(2 * np.pi * (cycles - np.floor(cycles)))
+        turn = phasors(2 * np.pi * self._turned(tti * self.network.carrier.tti_s)) * self._amplitude
         power = np.zeros(self.precoders.shape[:2]) if self._power is None else self._power
         white, antennas = 1 + self._weak @ power, self.network.ue_antennas
         return receiver.Air(self._matrices, turn, self._tones, self._linked, self.precoders, power, white, antennas)
+
+    def _turned(self, now_s: float) -> Array:
+        """Each path's phase, in cycles."""
+        cycles = self._cycles + self._closing * (self._largest_hz * (now_s - self._since_s))[:, None, None]
+        return cycles - np.floor(cycles)
 
     def _connect(self, ues: Ints) -> None:
         snr, links = self.drop.snr[ues], self._linked.shape[1]
         ranked = np.where(np.arange(self.cells) == self.cell[ues, None], np.inf, snr)
         self._linked[ues] = cells = np.argsort(-ranked, axis=1, kind="stable")[:, :links]
-        np.put_along_axis(snr, cells, 0, axis=1)
-        self._weak[ues] = snr
+        self._built_at[ues] = self.drop.points[ues]
 
         ue, cell = np.repeat(ues, links), cells.ravel()
-        found, shape = self._source.between(ue, cell), (len(ues), links, paths_of(self.network))
-        matrices = (found.matrices * np.sqrt(self.drop.snr[ue, cell], dtype=np.float32)[:, None, None, None]).reshape(
-            *shape, -1
-        )
+        found, shape = self._source.between(self.drop, ue, cell), (len(ues), links, paths_of(self.network))
+        matrices = found.matrices.reshape(*shape, -1)
         self._matrices[ues, ..., : matrices.shape[-1]] = np.stack([matrices.real, matrices.imag], axis=3)
-        largest_hz = doppler_hz(1, self.network.carrier) * self._source.speed_mps[ues]
-        self._shift_hz[ues] = found.closing.reshape(shape) * largest_hz[:, None, None]
+        self._closing[ues] = found.closing.reshape(shape)
         turning = -2 * np.pi * found.delay_s.reshape(shape).astype(float)
         self._tones[ues] = phasors(turning[:, :, None] * self._middle_hz[:, None])
         self.group_tones[ues] = phasors(turning[:, :1, None] * self._group_hz[..., None])

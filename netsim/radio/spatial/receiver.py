@@ -18,8 +18,8 @@ class Air(NamedTuple):
     H = Σ over paths of `matrices` × `turn` × the path's tone at that frequency.
     """
 
-    matrices: Array  # UE × link × path × lanes of (antenna, port); relative to the noise
-    turn: Array  # UE × link × path
+    matrices: Array  # UE × link × path × lanes of (antenna, port)
+    turn: Array  # UE × link × path: its phase, times the root of the link's mean SNR
     tones: Array  # UE × link × group × path, at the middle of each RB group
     cells: Ints  # UE × link
     precoders: Array  # cell × group × port × lanes of layer

@@ -7,19 +7,19 @@ import numpy as np
 from netsim.core.arrays import Array, Ints
 from netsim.core.streams import Stream, stream
 from netsim.radio.drop import Drop
-from netsim.radio.fading import Links, OneRing, doppler_hz
+from netsim.radio.fading import Links, OneRing, doppler_hz, scatter
 from netsim.radio.network import Network
 from netsim.radio.spatial.clusters import Clusters
 from netsim.radio.spatial.paths import Ends, PathSet, Rays, from_clusters, independent
-from netsim.radio.tapped import TDL
+from netsim.radio.tapped import TDL, taps_of
 
 INDEPENDENT_PATHS = 32
 
 
 class Source(Protocol):
-    speed_mps: Array  # of each UE
+    speed_mps: Array  # of each UE, unless its mobility is faster
 
-    def between(self, ue: Ints, cell: Ints) -> PathSet:
+    def between(self, drop: Drop, ue: Ints, cell: Ints) -> PathSet:
         """Of mean power 1, from each `cell` to its `ue`."""
 
 
@@ -37,20 +37,21 @@ def source_for(network: Network, drop: Drop, seed: int) -> Source:
 
 class _Clustered:
     def __init__(self, network: Network, model: Clusters, drop: Drop, seed: int) -> None:
-        self._network, self._drop = network, drop
+        self._network = network
         rng, ues = stream(seed, Stream.FADING), len(drop.cell)
         self._rays = Rays(rng)
         self._facing, self._heading = rng.uniform(0, 2 * np.pi, (ues, 2)).T
         outdoor_mps = model.speed_mps if model.outdoor_speed_mps is None else model.outdoor_speed_mps
         self.speed_mps = np.where(drop.facts["indoor"], model.speed_mps, outdoor_mps)
 
-    def between(self, ue: Ints, cell: Ints) -> PathSet:
-        coverage = self._drop.coverage
+    def between(self, drop: Drop, ue: Ints, cell: Ints) -> PathSet:
+        coverage = drop.coverage
         assert coverage is not None
         site = cell // (self._network.layout.cells // coverage.clusters.shape[1])
         offset_m, bearing = coverage.offset_m[ue, cell], coverage.bearing[ue, site]
         depression = np.arctan2(coverage.below_m[ue, cell], abs(offset_m))
-        ends = Ends(np.angle(offset_m), depression, self._facing[ue] - bearing, self._heading[ue] - bearing)
+        heading = np.where(drop.velocity[ue] != 0, np.angle(drop.velocity[ue]), self._heading[ue])
+        ends = Ends(np.angle(offset_m), depression, self._facing[ue] - bearing, heading - bearing)
         network = self._network
         return from_clusters(coverage.clusters[ue, site], ends, network.antenna, network.ue_antennas, self._rays)
 
@@ -59,31 +60,29 @@ class _Plain:
     """For `OneRing`, `TDL` and `Rayleigh`."""
 
     def __init__(self, network: Network, drop: Drop, seed: int) -> None:
-        self._network, self._drop, self._seed, model = network, drop, seed, network.fading
+        self._network, self._seed, model = network, seed, network.fading
         # Rayleigh fading is that of a speed and of delays so great that no two TTIs or RBs are alike.
         wild_mps = 1000 / network.carrier.tti_s / doppler_hz(1, network.carrier)
         self.speed_mps = np.full(len(drop.cell), getattr(model, "speed_mps", wild_mps))
 
-    def between(self, ue: Ints, cell: Ints) -> PathSet:
-        each = [self._one(*pair) for pair in zip(ue.tolist(), cell.tolist(), strict=True)]
+    def between(self, drop: Drop, ue: Ints, cell: Ints) -> PathSet:
+        each = [self._one(drop, *pair) for pair in zip(ue.tolist(), cell.tolist(), strict=True)]
         return PathSet(*map(np.concatenate, zip(*each, strict=True)))
 
-    def _one(self, ue: int, cell: int) -> PathSet:
+    def _one(self, drop: Drop, ue: int, cell: int) -> PathSet:
         network, model = self._network, self._network.fading
         rng = stream(self._seed, Stream.LINK, ue * network.layout.cells + cell)
         shape = 1, network.ue_antennas, network.antenna.ports
         if isinstance(model, TDL):
-            return independent(*model.taps(), shape, INDEPENDENT_PATHS, rng)
+            return independent(*taps_of(model), shape, INDEPENDENT_PATHS, rng)
         if not isinstance(model, OneRing):
             delay_s = rng.uniform(0, 100 / network.carrier.rb_hz, INDEPENDENT_PATHS)
             return independent(
                 delay_s, np.full(INDEPENDENT_PATHS, 1 / INDEPENDENT_PATHS), shape, INDEPENDENT_PATHS, rng
             )
-        assert self._drop.coverage is not None
-        links = Links(
-            self._drop.coverage.position_m(np.array([ue]), np.array([cell])), network.antenna, network.carrier
-        )
-        ring = model.scatter(links, rng)
+        assert drop.coverage is not None
+        links = Links(drop.coverage.position_m(np.array([ue]), np.array([cell])), network.antenna, network.carrier)
+        ring = scatter(model, links, rng)
         # The UE's antennas are half a wavelength apart, across its motion.
         received = np.exp(1j * np.pi * ring.across[..., None] * np.arange(network.ue_antennas))
         matrices = received[..., None] * ring.amplitude.swapaxes(1, 2)[:, :, None]

@@ -1,0 +1,76 @@
+"""A user's own gains between every UE and cell."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from netsim.core.arrays import Array, from_db, numbers, to_db
+from netsim.core.errors import InputError
+from netsim.core.limits import check_limit
+from netsim.core.values import Positive, PositiveCount, Value
+from netsim.radio.layout import Layout
+
+AXES = ("time", "ue", "cell", "rb")
+# Stands for no path at all.
+FAINTEST_DB = -300.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Unplaced(Layout):
+    """Cells whose positions are not known."""
+
+    count: PositiveCount
+
+    def _check(self) -> None:
+        check_limit("cells", self.count, "Rows are UEs, and columns are cells.")
+
+    @property
+    def cells(self) -> int:
+        return self.count
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GainMap(Value):
+    """Gains as step × UE × cell × RB, where one RB stands for all. Each step lasts `step_s`, and the last one holds."""
+
+    gain_db: Any
+    step_s: Positive | None = None
+
+    def _check(self) -> None:
+        gain_db = numbers("gain_db", self.gain_db, -np.inf, np.inf)
+        if gain_db.ndim != len(AXES) or not gain_db.size:
+            raise InputError(f"gain_db has shape {gain_db.shape}; give at least one UE and one cell.")
+        if gain_db.max() >= 0:
+            raise InputError(
+                f"gain_db holds {gain_db.max():g}, but a path's gain in dB is negative. "
+                "Change the sign of losses, and take 10 log10 of linear gains."
+            )
+        if len(gain_db) > 1 and self.step_s is None:
+            raise InputError(f"The gains have {len(gain_db)} steps of time. Give step_s, the seconds that each lasts.")
+        self._set("gain_db", np.maximum(gain_db, FAINTEST_DB))
+
+    def step_at(self, now_s: float) -> int:
+        return min(int(now_s / (self.step_s or np.inf) + 1e-6), len(self.gain_db) - 1)
+
+    def mean_db(self, step: int) -> Array:
+        """UE × cell, over the RBs."""
+        gain_db = self.gain_db[step]
+        return gain_db[..., 0] if gain_db.shape[2] == 1 else to_db(from_db(gain_db).mean(axis=2))
+
+    def __repr__(self) -> str:
+        return f"GainMap(shape={self.gain_db.shape}, step_s={self.step_s})"
+
+
+def arranged(gain_db: Any, axes: str | None, timed: bool) -> Array:
+    """With all of `AXES`, in their order. Three axes could be read in two ways, so they must be named."""
+    array = numbers("gain_db", gain_db, -np.inf, np.inf)
+    usual = {2: "ue,cell", 3: "time,ue,cell" if timed else None, 4: ",".join(AXES)}.get(array.ndim)
+    names = [name.strip().lower() for name in (axes or usual or "").split(",")]
+    if len(set(names)) != array.ndim or len(names) != array.ndim or not {"ue", "cell"} <= set(names) <= set(AXES):
+        raise InputError(
+            f"gain_db has shape {array.shape}{f', which does not fit axes={axes!r}' if axes else ''}. "
+            'Name each axis, as in axes="ue,cell,rb" or "time,ue,cell".'
+        )
+    absent = [name for name in AXES if name not in names]
+    return array.reshape(*array.shape, *[1] * len(absent)).transpose([[*names, *absent].index(name) for name in AXES])

@@ -1,0 +1,1 @@
+"""UEs that move, the channel that follows them, and handover."""

@@ -1,0 +1,70 @@
+"""The part of the plane in which UEs move."""
+
+import numpy as np
+from numpy.random import Generator
+
+from netsim.core.arrays import Array, Mask
+from netsim.radio.ground import SIXTH, Ground, Points
+from netsim.radio.layout import Hall, Layout, Positions, SingleCell
+
+
+class Area:
+    """The cells' hexagons, or a rectangle round a hall or the user's own sites. With wrap-around it is a torus."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.ground = ground = Ground.of(layout)
+        self.wraps = bool(len(ground.copies))
+        known = ground.sites if ground.ues is None else np.r_[ground.sites, ground.ues]
+        margin = ground.reach_m * (1 + 1j)
+        self.low = complex(known.real.min(), known.imag.min()) - margin
+        self.high = complex(known.real.max(), known.imag.max()) + margin
+        if isinstance(layout, Hall):
+            self.high = complex(layout.length_m, layout.width_m) / 2
+            self.low = -self.high
+        # The two sides of the torus, as columns.
+        self.sides: Array = np.array([ground.copies[:2].real, ground.copies[:2].imag])
+
+    def contains(self, points: Points) -> Mask:
+        layout = self.ground.layout
+        if isinstance(layout, Hall | Positions):
+            return self.beyond_m(points) == 0
+        offsets = points[:, None] - self.ground.sites
+        reach_m = abs((offsets[..., None] * np.exp(-1j * np.pi / 6) * SIXTH ** np.arange(3)).real).max(axis=2)
+        inside = (reach_m <= self.ground.reach_m * 3**0.5 / 2 + 1e-6).any(axis=1)
+        return (
+            inside & (abs(np.angle(points)) <= np.pi / 3)
+            if isinstance(layout, SingleCell) and layout.sector
+            else inside
+        )
+
+    def beyond_m(self, points: Points) -> Array:
+        """How far each lies outside the rectangle round it all."""
+        x, y = np.clip(points.real, self.low.real, self.high.real), np.clip(points.imag, self.low.imag, self.high.imag)
+        return abs(points - (x + 1j * y))
+
+    def draw(self, rng: Generator) -> complex:
+        """A uniform point."""
+        while True:
+            size = self.high - self.low
+            point = self.low + complex(rng.random() * size.real, rng.random() * size.imag)
+            if self.contains(np.array([point]))[0]:
+                return point
+
+    def wrapped(self, points: Points) -> Points:
+        """On a torus: the copy of each that lies among the cells."""
+        if not self.wraps:
+            return points
+        near = self.shortest(points)
+        offsets = self.ground.offsets(near)
+        site = abs(offsets).argmin(axis=1)
+        inside = self.ground.sites[site] + offsets[np.arange(len(site)), site]
+        # A point that was inside already keeps its last digit.
+        return np.where(abs(inside - points) < 1e-6, points, inside)
+
+    def shortest(self, steps: Points) -> Points:
+        """On a torus: the shortest way that ends where each of these does."""
+        if not self.wraps:
+            return steps
+        turns = np.linalg.solve(self.sides, [steps.real, steps.imag]).round()
+        ways = (steps - self.ground.copies[:2] @ turns)[:, None] - np.r_[0, self.ground.copies]
+        return ways[np.arange(len(ways)), abs(ways).argmin(axis=1)]

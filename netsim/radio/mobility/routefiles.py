@@ -1,0 +1,226 @@
+"""Reading routes: SUMO's FCD output, ns-2 traces and tables."""
+
+import io
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+from xml.sax import ContentHandler, SAXException
+
+import numpy as np
+from defusedxml import DefusedXmlException, sax
+
+from netsim.core import clocks
+from netsim.core.arrays import Array, Ints
+from netsim.core.errors import InputError
+from netsim.core.table import Columns, Table
+from netsim.core.textfiles import FilePath, Sheet, is_number, read_text, tell, words
+from netsim.core.titles import Meaning, meaning
+from netsim.radio.ground import Points
+from netsim.radio.mobility.travel import FASTEST_MPS
+from netsim.radio.sitefiles import PROJECT, ground_columns, like_degrees
+
+_NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
+_ORDER = rf"(?:set ([XYZ])_ {_NUMBER}|setdest {_NUMBER} {_NUMBER} {_NUMBER})"
+_NS2 = re.compile(rf'(?:\$ns_ at {_NUMBER} )?"? ?\$node_\((\d+)\) {_ORDER} ?"?')
+_MOVERS = {"vehicle", "person", "node", "car", "veh", "timestep", "track", "object", "agent", "pedestrian"}
+_IDENTITIES = {"id", "name", "identity", "identifier"}
+# Samples this far apart, in whole units that nothing names, are more likely milliseconds than seconds.
+SUSPECT_STEP = 20
+DEEPEST = 3
+
+
+class Route(NamedTuple):
+    time_s: Array  # from the file's first
+    points: Points
+    lines: Ints
+
+
+class _Sample(NamedTuple):
+    name: str
+    time_s: float
+    point: complex
+    line: int
+
+
+def read_routes(path: FilePath, columns: Columns | None, decimal: str | None) -> dict[str, Route]:
+    """By identity, in the order of their first appearance."""
+    text = read_text(path)
+    if text.lstrip().startswith("<"):
+        kind, samples = "SUMO's FCD", _Fcd(path).read(text)
+    elif "$node_(" in text:
+        kind, samples = "ns-2", list(_ns2(path, text))
+    else:
+        kind, samples = _table(Sheet(path, decimal, text), columns)
+    if not samples:
+        raise InputError(f"{path} holds no position. Give a file with at least one.")
+    by_name: dict[str, list[_Sample]] = defaultdict(list)
+    for sample in samples:
+        if not math.isfinite(sample.time_s + abs(sample.point)):
+            raise _error(path, sample.line, "the time and the position must be finite numbers. Mend or delete it.")
+        by_name[sample.name].append(sample)
+    points, first_s = np.array([sample.point for sample in samples]), min(sample.time_s for sample in samples)
+    if like_degrees(np.column_stack([points.real, points.imag])):
+        hint = "Run SUMO without --fcd-output.geo." if "FCD" in kind else PROJECT
+        raise _error(path, samples[0].line, f"the positions are so close that they look like degrees. {hint}")
+    routes = {name: _route(path, own, first_s, jumps=kind == "ns-2") for name, own in by_name.items()}
+    tell(path, f"{kind}: {len(routes)} routes over {max(route.time_s[-1] for route in routes.values()):g} s")
+    return routes
+
+
+def _route(path: FilePath, samples: list[_Sample], first_s: float, jumps: bool) -> Route:
+    _, time_s, points, lines = map(np.array, zip(*samples, strict=True))
+    steps_s, steps_m = np.diff(time_s), abs(np.diff(points))
+    for i in np.flatnonzero(steps_s < 0)[:1]:
+        problem = f"the time of {samples[0].name} goes back, from {time_s[i]:g} to {time_s[i + 1]:g} s"
+        raise _error(path, lines[i + 1], f"{problem}. Sort the rows by time, or give each trip its own identity.")
+    for i in np.flatnonzero((steps_m > FASTEST_MPS * steps_s) & ((steps_s > 0) | (not jumps)))[:1]:
+        problem = f"{samples[0].name} moves {steps_m[i]:g} m in {steps_s[i]:g} s"
+        raise _error(path, lines[i + 1], f"{problem}. Check the units, and that each UE has its own identity.")
+    return Route(time_s - first_s, points, lines)
+
+
+def _error(path: FilePath, line: int, problem: str) -> InputError:
+    return InputError(f"{path}, line {line}: {problem}")
+
+
+class _Fcd(ContentHandler):
+    """fcd-export > timestep > vehicle or person."""
+
+    def __init__(self, path: FilePath) -> None:
+        super().__init__()
+        self._path, self._depth, self._time_s, self._samples = path, 0, math.nan, list[_Sample]()
+
+    def read(self, text: str) -> list[_Sample]:
+        parser = sax.make_parser()
+        parser.forbid_dtd = True
+        parser.setContentHandler(self)
+        try:
+            parser.parse(io.StringIO(text))
+        except (SAXException, DefusedXmlException) as error:
+            cause = error.getMessage() if isinstance(error, SAXException) else "it has a DTD or entities"
+            raise self._error(f"this is not whole, plain XML ({cause}). Give the file as SUMO wrote it.") from None
+        return self._samples
+
+    def setDocumentLocator(self, locator: Any) -> None:
+        self._where = locator
+
+    def startElement(self, name: str, attrs: Any) -> None:
+        self._depth += 1
+        if self._depth > DEEPEST or (self._depth == 1 and name != "fcd-export"):
+            problem = "is nested too deeply" if self._depth > 1 else "is not <fcd-export>"
+            raise self._error(f"<{name}> {problem}. Give what SUMO's --fcd-output writes.")
+        try:
+            if self._depth == 2:
+                self._time_s = _clock_s(attrs["time"]) if name == "timestep" else math.nan
+            elif self._depth == 3 and name in ("vehicle", "person"):
+                # SUMO lets a person have the identity of a vehicle.
+                identity = attrs["id"] if name == "vehicle" else f"person {attrs['id']}"
+                point = complex(float(attrs["x"]), float(attrs["y"]))
+                self._samples.append(_Sample(identity, self._time_s, point, self._where.getLineNumber()))
+        except (KeyError, ValueError) as error:
+            lacking = f"has no {error}" if isinstance(error, KeyError) else f"has a wrong value ({error})"
+            raise self._error(f"<{name}> {lacking}. A timestep needs a time, and each mover an id, x and y.") from None
+
+    def endElement(self, name: str) -> None:
+        self._depth -= 1
+
+    def _error(self, problem: str) -> InputError:
+        return _error(self._path, self._where.getLineNumber(), problem)
+
+
+def _clock_s(text: str) -> float:
+    """Seconds, or SUMO's [days:]hours:minutes:seconds."""
+    return sum(float(part) * unit for part, unit in zip(text.split(":")[::-1], (1, 60, 3600, 86400), strict=False))
+
+
+def _ns2(path: FilePath, text: str) -> Iterator[_Sample]:
+    starts: dict[int, dict[str, tuple[float, int]]] = defaultdict(dict)
+    orders: dict[int, list[tuple[int, tuple[str, ...]]]] = defaultdict(list)
+    for line, row in enumerate(text.split("\n"), 1):
+        row = " ".join(row.partition("#")[0].split()).rstrip("; ")
+        if not row or "$god_" in row:
+            continue
+        if not (found := _NS2.fullmatch(row)) or (found[1] is None and found[3] is None):
+            raise _error(path, line, f"{row[:60]!r} is no `set X_` or `setdest` of a node. Mend or delete it.")
+        if found[1] is None:
+            starts[int(found[2])][found[3]] = float(found[4]), line
+        else:
+            orders[int(found[2])].append((line, found.groups()))
+    for node in sorted(starts.keys() | orders.keys()):
+        if not starts[node].keys() >= {"X", "Y"}:
+            line = min([line for line, _ in orders[node]] + [line for _, line in starts[node].values()])
+            raise _error(path, line, f"node {node} has no start. Add `$node_({node}) set X_ ...`, and Y_.")
+        (x_m, line), (y_m, _) = starts[node]["X"], starts[node]["Y"]
+        yield from _follow(path, _Sample(f"node {node}", 0.0, complex(x_m, y_m), line), orders[node])
+
+
+def _follow(path: FilePath, last: _Sample, orders: list[tuple[int, tuple[str, ...]]]) -> Iterator[_Sample]:
+    """A move is cut short by the next order. A timed `set` is a jump."""
+    goal = last
+    yield last
+    for line, (at, _, axis, value, x_m, y_m, speed_mps) in orders:
+        if (now_s := float(at)) < last.time_s or float(speed_mps or 0) < 0:
+            raise _error(path, line, f"the time of {last.name} goes back, or its speed is negative. Sort or mend it.")
+        if axis == "Z":
+            continue
+        if goal.time_s <= now_s and goal is not last:
+            yield goal
+        done = (now_s - last.time_s) / (goal.time_s - last.time_s) if goal.time_s > now_s else 1.0
+        here = last.point + done * (goal.point - last.point)
+        goal = last = _Sample(last.name, now_s, here, line)
+        yield last
+        if axis:
+            point = complex(float(value), here.imag) if axis == "X" else complex(here.real, float(value))
+            goal = last = last._replace(point=point)
+            yield last
+        elif float(speed_mps):
+            point = complex(float(x_m), float(y_m))
+            goal = _Sample(last.name, now_s + abs(point - here) / float(speed_mps), point, line)
+    if goal is not last:
+        yield goal
+
+
+def _table(sheet: Sheet, columns: Columns | None) -> tuple[str, list[_Sample]]:
+    first = next((row for row in sheet.head if sum(map(is_number, row.cells)) >= 2), None)
+    above = [row for row in sheet.head if first and row.line < first.line and sum(map(bool, row.cells)) >= 3]
+    if first is None or not (headers := above or sheet.commented_rows(first.line)):
+        raise sheet.error(
+            (first or sheet.head[0]).line, "there is no header above rows of numbers. Add time_s,id,x_m,y_m."
+        )
+    header = headers[-1]
+    bare = [
+        " ".join(word for word in words(title.replace("°", " deg")) if word not in _MOVERS) for title in header.cells
+    ]
+    x, y = ground_columns(sheet, header._replace(cells=bare))
+    table = Table(sheet, header, header.line + 1 if above else first.line)
+    table.meanings = [
+        Meaning("ue") if title and set(rest.split()) <= _IDENTITIES and "step" not in title.lower() else meaning(rest)
+        for title, rest in zip(header.cells, bare, strict=True)
+    ]
+    table.name_columns(columns or {})
+    table.check_width(len(header.cells))
+    for kind, name in (("time", "time_s"), ("ue", "ue")):
+        if len(table.find(kind)) != 1:
+            title = header.cells[(table.find(kind) or [0])[0]]
+            problem = f"no one column is plainly the {'time' if kind == 'time' else 'identity'}"
+            raise sheet.error(header.line, f"{problem}. Name it {name}, or say which, as in columns={ {title: name} }.")
+    (clock,), (identity,) = table.find("time"), table.find("ue")
+    # SUMO's own tables have a row for each step in which nobody moves.
+    table.keep(table.filled(identity) | table.filled(x.place) | table.filled(y.place))
+    for row in np.flatnonzero(~table.filled(identity))[:1]:
+        raise table.error(row, f"{table.title(identity)} is blank. Give every row its identity.")
+    points = table.numbers(x.place) * (x.metres or 1) + 1j * table.numbers(y.place) * (y.metres or 1)
+    rows = zip(table.text(identity), _seconds(table, clock).tolist(), points.tolist(), strict=True)
+    return f"a table, with {table.describe(clock)}", [_Sample(*row, table.row(i).line) for i, row in enumerate(rows)]
+
+
+def _seconds(table: Table, column: int) -> Array:
+    if (time_s := clocks.seconds(table, column)) is not None:
+        return time_s
+    values, title = np.unique(table.numbers(column)), table.title(column)
+    if table.meanings[column].unit or (not (values % 1).any() and min(np.diff(values), default=0) >= SUSPECT_STEP):
+        raise table.error(0, f"{title} has no known unit. Give it, as in columns={ {title: 'time_ms'} } or time_s.")
+    table.meanings[column] = Meaning("time", "s")
+    return table.numbers(column)

@@ -1,0 +1,92 @@
+"""Routes from a file."""
+
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from netsim.core.errors import InputError
+from netsim.core.table import Columns
+from netsim.core.values import Finite, Value
+from netsim.radio.mobility.area import Area
+from netsim.radio.mobility.models import Walker, Waypoints
+from netsim.radio.mobility.routefiles import Route, read_routes
+
+
+@dataclass(frozen=True)
+class Routes(Value):
+    """UEs that follow a file: SUMO's FCD output, an ns-2 trace, or a CSV of time, identity, x and y.
+
+    The service's `ues` then counts in all, not for each cell, and they take the file's first routes. A UE waits at the
+    ends of its route; to have it come and go, give the service `start_s` and `stop_s` from here.
+
+    Example:
+        >>> routes = Routes("fcd.xml", origin_m=(400, 400))
+        >>> Service("cars", len(routes), mobility=routes, start_s=routes.start_s)
+
+    Args:
+        path: The file.
+        origin_m: The point of the file, (x, y), that is (0, 0) in the layout.
+        from_s: The time at which the run starts, from the file's first.
+        columns: For a CSV, what its header leaves open, as in {"t": "time_ms", "plate": "ue"}.
+        decimal: A CSV's decimal mark, where it is ambiguous.
+    """
+
+    path: Any
+    _: KW_ONLY
+    origin_m: tuple[Finite, Finite] = (0.0, 0.0)
+    from_s: Finite = 0.0
+    columns: Columns | None = None
+    decimal: str | None = None
+    tracks: dict[str, Route] = field(init=False, repr=False, compare=False)
+
+    def _check(self) -> None:
+        # Read now, so that faults show at once, and so that workers need no copy of the file.
+        self._set("tracks", read_routes(self.path, self.columns, self.decimal))
+
+    def __len__(self) -> int:
+        return len(self.tracks)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The file's identities, in the order of the UEs."""
+        return tuple(self.tracks)
+
+    @property
+    def start_s(self) -> tuple[float, ...]:
+        """When each route begins, in the run's time."""
+        return tuple(max(float(route.time_s[0]) - self.from_s, 0.0) for route in self.tracks.values())
+
+    @property
+    def stop_s(self) -> tuple[float, ...]:
+        """When each ends."""
+        return tuple(float(route.time_s[-1]) - self.from_s for route in self.tracks.values())
+
+    def __call__(self, ue: Walker) -> Waypoints:
+        route = self._listed[ue.index]
+        time_s, points = route.time_s - self.from_s, route.points - complex(*self.origin_m)
+        first = complex(np.interp(0, time_s, points))
+        yield 0.0, first.real, first.imag
+        yield from zip(*(values[time_s > 0].tolist() for values in (time_s, points.real, points.imag)), strict=True)
+
+    @cached_property
+    def _listed(self) -> list[Route]:
+        return list(self.tracks.values())
+
+
+def check_area(routes: Routes, area: Area, ues: int, until_s: float) -> None:
+    """Refuse routes that leave the layout by more than two cells' radii, as far as the run takes them."""
+    for name, route in list(routes.tracks.items())[:ues]:
+        first, last = np.searchsorted(route.time_s, [routes.from_s, routes.from_s + until_s], side="right")
+        used = slice(max(first - 1, 0), last + 1)
+        beyond_m = area.beyond_m(route.points[used] - complex(*routes.origin_m))
+        for place in np.flatnonzero(beyond_m > 2 * area.ground.reach_m)[:1]:
+            point, every = route.points[used][place], np.concatenate([one.points for one in routes.tracks.values()])
+            middle = complex(every.real.min() + every.real.max(), every.imag.min() + every.imag.max()) / 2
+            shift = middle - (area.low + area.high) / 2
+            raise InputError(
+                f"{routes.path}, line {route.lines[used][place]}: {name} is at ({point.real:g}, {point.imag:g}), "
+                f"{beyond_m[place]:,.0f} m outside the layout. To centre the routes on it, give "
+                f"origin_m=({shift.real:.0f}, {shift.imag:.0f}). If they are wider than it, use a larger layout."
+            )
