@@ -5,14 +5,26 @@ import pandas as pd
 import pytest
 
 from netsim import Scenario, Service, presets, simulate
-from netsim.radio import TDL, Antenna, Carrier, IdealLink, NRLink, OneRing, PracticalLink, Rayleigh
+from netsim.radio import (
+    A3,
+    TDL,
+    Antenna,
+    Carrier,
+    IdealLink,
+    NRLink,
+    OneRing,
+    PracticalLink,
+    RandomDirection,
+    RandomWaypoint,
+    Rayleigh,
+)
 from netsim.schedulers import EDF, MLWDF, TRMEC, Admitted, MinRate, MultiUser, Pace, PacePower, RoundRobin
 from netsim.traffic import CBR, XR
 
 pytestmark = pytest.mark.filterwarnings("ignore:BLER is")
 
 
-def mixed(seed):
+def mixed(seed, speed_mps=None):
     rng = np.random.default_rng(seed)
 
     def any_of(*options):
@@ -42,22 +54,27 @@ def mixed(seed):
         schedulers = any_of(schedulers, paired, paired)
     if network.ue_antennas == 1 or nr.max_rank == 1:
         schedulers += [PacePower()]
+    mobility = None if speed_mps is None else any_of(RandomDirection, RandomWaypoint)(speed_mps)
+    timing = {"preparation_s": 0.002, "interruption_s": any_of(0, 0.005), "t310_s": 0.005, "reestablish_s": 0.004}
+    network = network.replace(handover=A3(offset_db=-2, trigger_s=0, filter_k=0, period_s=0.004, out_db=-3, **timing))
     services = [
         Service("video", 3, traffic=XR(3e6, frames_per_s=200), delay_budget_s=0.02, discard_after_s=any_of(None, 0.01)),
         Service("voice", 2, traffic=CBR(2e5, 100), target_bps=2e5, same_ues_as="video", priority=20, buffer_bytes=900),
         Service("data", 2, target_bps=5e5, window_s=0.02, start_s=(0, 0.02), stop_s=(0.04, 1)),
     ]
+    services = [service if service.same_ues_as else service.replace(mobility=mobility) for service in services]
     return Scenario(network, services, 0.06, warmup_s=any_of(0, 0.01)), any_of(*schedulers)
 
 
 @pytest.mark.parametrize("seed", range(60))
 def test_bits_and_power_are_conserved(seed):
-    scenario, scheduler = mixed(seed)
+    scenario, scheduler = mixed(seed, [None, 30, 900][seed % 3])
     ues = simulate(scenario, scheduler, seed, trace="t").ues
     queues, grants = ues[ues.service != "data"], pd.read_parquet("t/grants.parquet")
     assert (queues.offered_bits == queues.delivered_bits + queues.dropped_bits + queues.queued_bits).all()
     assert ues.delivered_bits.sum() > 0 and queues.queued_bits.min() >= 0
     assert grants.groupby(["tti", "cell"]).power.sum().max() <= 1 + 1e-6
+    assert seed % 3 < 2 or (ues.handovers + ues.failures).sum() > 0
     assert grants.groupby(["tti", "ue"]).cell.nunique().max() == 1
     carrier, link = scenario.network.carrier, scenario.network.link
     assert "U" not in {carrier.tdd[tti % len(carrier.tdd)] for tti in grants.tti}
@@ -65,6 +82,14 @@ def test_bits_and_power_are_conserved(seed):
     assert grants.groupby(["tti", "ue", "rb"]).size().max() <= min(scenario.network.ue_antennas, nr_rank(link))
     # Tracing asks more of the channel, and that must change nothing.
     assert simulate(scenario, scheduler, seed).ues.equals(ues)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_speed_zero_is_a_static_drop(seed):
+    scenario, scheduler = mixed(seed, 0)
+    static = scenario.replace(services=[service.replace(mobility=None) for service in scenario.services])
+    ues = simulate(static, scheduler, seed).ues
+    assert simulate(scenario, scheduler, seed).ues[ues.columns].equals(ues)
 
 
 def nr_rank(link):

@@ -19,6 +19,11 @@ def parameters(name, function):
             yield f"{name}({'*' if parameter.kind is parameter.KEYWORD_ONLY else place}, {parameter.name}{default})"
 
 
+def is_foreign(kind, member):
+    """Whether it comes from another library's base class, such as Gymnasium's."""
+    return not next((base for base in kind.__mro__ if member in vars(base)), kind).__module__.startswith("netsim")
+
+
 def listing():
     from typer.main import get_command
 
@@ -34,7 +39,7 @@ def listing():
                 sorted({*dir(value), *getattr(value, "__dataclass_fields__", [])}) if inspect.isclass(value) else []
             ):
                 own = getattr(value, member, None)
-                if member.startswith("_") or hasattr(tuple, member):
+                if member.startswith("_") or hasattr(tuple, member) or is_foreign(value, member):
                     continue
                 if (
                     inspect.isroutine(own)

@@ -17,7 +17,7 @@ class Attendance:
         """`cell` has an entry for each flow, and `satisfy` one for each service."""
         self._start, self._stop = flows.start_tti, flows.stop_tti
         self._group, self._shape = cell * len(satisfy) + flows.service, (cells, len(satisfy))
-        self._satisfy = satisfy
+        self._satisfy, self._service = satisfy, flows.service
         self._changes = {0, *self._start.tolist(), *self._stop.tolist()}
         self._offered = np.zeros(len(cell), bool)
         self._left_satisfied = np.zeros(len(cell), bool)
@@ -35,14 +35,22 @@ class Attendance:
         """Returns whether anything changed."""
         if tti not in self._changes and (offered == self._offered).all():
             return False
-        self._offered, came = offered, offered & (self._start <= tti) & (self._start < self._stop)
+        self._offered, self._came = offered, offered & (self._start <= tti) & (self._start < self._stop)
         self.waiting = set(np.flatnonzero(~offered).tolist())
         self.present = frozen((self._start <= tti) & (tti < self._stop))
         self.counted = frozen(self.present & offered)
-        # Those who left unsatisfied must be made up for, but the future is not known.
-        lacking = self.quotas(came) - self.count(came & self._left_satisfied)
-        self.min_satisfied = frozen(np.clip(lacking, 0, self.count(self.counted)))
+        self._set_quotas()
         return True
+
+    def regroup(self, cell: Ints) -> None:
+        """Each flow now counts in this cell."""
+        self._group = cell * len(self._satisfy) + self._service
+        self._set_quotas()
+
+    def _set_quotas(self) -> None:
+        # Those who left unsatisfied must be made up for, but the future is not known.
+        lacking = self.quotas(self._came) - self.count(self._came & self._left_satisfied)
+        self.min_satisfied = frozen(np.clip(lacking, 0, self.count(self.counted)))
 
     def count(self, flows: Mask) -> Ints:
         """By cell × service."""

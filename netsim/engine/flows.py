@@ -37,7 +37,9 @@ class Flows:
         service = np.repeat(np.arange(len(services)), size.flows)
         ue = np.concatenate([first + np.arange(count) for first, count in zip(size.first_ue, size.flows, strict=True)])
         further = np.array([s.same_ues_as is not None for s in services])[service]
-        spans = [span for s in services for span in spans_s(s) for _ in range(size.copies)]
+        spans = [
+            span for s, times in zip(services, size.copies, strict=True) for span in spans_s(s) for _ in range(times)
+        ]
         start_s, stop_s = np.array(spans, float).reshape(-1, 2).T
         start_tti, stop_tti = np.minimum(np.ceil(np.array([start_s, stop_s]) / size.tti_s - 1e-9), size.ttis)
         lasts_s = np.minimum(stop_s, size.ttis * size.tti_s) - start_s

@@ -1,21 +1,23 @@
 """A drop's geometry, without simulating it."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from netsim.core.arguments import spellchecked
 from netsim.core.errors import InputError
 from netsim.core.values import Count, checked
+from netsim.radio.coverage import Coverage
 from netsim.radio.drop import place
-from netsim.scenario import Scenario, check_scenario, outline
+from netsim.radio.mobility.motion import motion_of
+from netsim.scenario import Scenario, check_scenario, plans_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @spellchecked
-def geometry(scenario: Scenario, seed: int = 0) -> "pd.DataFrame":
+def geometry(scenario: Scenario, seed: int = 0, *, all_cells: bool = False) -> "pd.DataFrame":
     """A row for each UE: `ue`, `cell`, `x_m`, `y_m`, `gain_db`, `mean_sinr_db`, `height_m` and `indoor`.
 
     `gain_db` is the coupling gain to its cell, and `mean_sinr_db` its SINR without fading when all cells send.
@@ -23,11 +25,18 @@ def geometry(scenario: Scenario, seed: int = 0) -> "pd.DataFrame":
     Args:
         scenario: Its network and its numbers of UEs count.
         seed: The drop, as in `simulate`.
+        all_cells: Give instead a row for each UE and cell, with `ue`, `cell` and `gain_db`,
+            as `Network.from_gains` takes.
     """
     import pandas as pd
 
     check_scenario(scenario)
     if scenario.network.replayed is not None:
         raise InputError("A replayed channel has no geometry. Its SNRs are in network.replayed.snr_db.")
-    drop = place(scenario.network, outline(scenario).ues, checked("seed", seed, Count))
+    network, plans, seed = scenario.network, plans_of(scenario), checked("seed", seed, Count)
+    _, drop = motion_of(network, plans, place(network, len(plans), seed, any(plans)), seed)
+    if all_cells:
+        gain_db = network.gains.mean_db(0) if network.gains else cast(Coverage, drop.coverage).gain_db
+        ue, cell = np.indices(gain_db.shape).reshape(2, -1)
+        return pd.DataFrame({"ue": ue, "cell": cell, "gain_db": gain_db.ravel()})
     return pd.DataFrame({"ue": np.arange(len(drop.cell)), "cell": drop.cell} | drop.facts)

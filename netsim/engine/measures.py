@@ -6,6 +6,7 @@ from netsim.core.arrays import Array, Ints, Mask, reaches
 from netsim.core.errors import InputError
 from netsim.engine.diagnosis import warn_of_errors
 from netsim.engine.result import Columns, Result
+from netsim.engine.roaming import NO_ROUTES
 from netsim.engine.world import World
 from netsim.qoe import RateMOS
 from netsim.radio.carrier import downlink_hz
@@ -50,7 +51,9 @@ def measure(world: World, reports: dict[int, dict[str, float]], records: Columns
     totals["quota_met"] = (
         float(np.minimum(met, quotas).sum() / quotas.sum()) if quotas.any() else totals["satisfaction"]
     )
-    return Result(totals, {"ues": ues, "services": by_service, "delays": _delays(world), "records": records})
+    routes = NO_ROUTES if world.roaming is None else world.roaming.routes()
+    tables = {"ues": ues, "services": by_service, "delays": _delays(world), "records": records, "routes": routes}
+    return Result(totals, tables)
 
 
 def _by_cell(world: World, flows: Mask) -> Ints:
@@ -89,13 +92,15 @@ def _ue_columns(world: World, reports: dict[int, dict[str, float]]) -> Columns:
         "delivered_bits": queues["delivered"],
         "windows_met": world.windows.share_met(),
         "longest_gap_s": world.windows.longest_gap_s(),
+        "handovers": np.zeros(count, int),
     }
     if isinstance(world.scenario.network.link, NRLink):
         columns["spectral_efficiency"] = columns["rate_bps"] / downlink_hz(world.scenario.network.carrier)
         columns["rank"] = _ratio(tally["layer_rbs"], tally["rbs"])
     if any(has_packets(service) for service in world.scenario.services):
         columns |= {name: np.where(queues["finite"], c, np.nan) for name, c in _queue_columns(world).items()}
-    columns |= {name: column[flows.ue] for name, column in world.channel.drop.facts.items()}
+    by_ue = world.channel.drop.facts | ({} if world.roaming is None else world.roaming.columns())
+    columns |= {name: column[flows.ue] for name, column in by_ue.items()}
     for name in dict.fromkeys(name for report in reports.values() for name in report):
         if name in columns:
             raise InputError(f"A source reports {name!r}, which is a column already. Choose another name.")
@@ -163,6 +168,10 @@ def _totals(world: World, ues: Columns, outage: Mask, measured_s: float) -> dict
     }
     totals["power_w"] = world.meter.measured_j() / measured_s
     totals["bits_per_joule"] = totals["throughput_bps"] / totals["power_w"] if totals["power_w"] else np.nan
+    if world.roaming is not None:
+        once = np.unique(ues["ue"], return_index=True)[1]
+        totals |= {name: ues[name][once].sum() for name in ("handovers", "ping_pongs", "failures")}
+        totals["interruption_s"] = ues["interruption_s"][once].sum() / max(len(once), 1)
     if "rank" in ues:
         layers, rbs, used = (tally.ues[name].sum() for name in ("layer_rbs", "rbs", "first_rbs"))
         hz, by_ue = downlink_hz(world.scenario.network.carrier), np.bincount(ues["ue"], ues["spectral_efficiency"])

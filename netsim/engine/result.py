@@ -52,6 +52,11 @@ class Result:
         """What the scenario's processes recorded."""
         return self._frame("records")
 
+    @cached_property
+    def routes(self) -> "pd.DataFrame":
+        """Some points of each moving UE's way, and its first handovers and failures."""
+        return self._frame("routes")
+
     def _frame(self, name: str) -> "pd.DataFrame":
         import pandas as pd
 

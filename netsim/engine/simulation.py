@@ -8,10 +8,11 @@ from pathlib import Path
 from simpy import Environment, Event
 
 from netsim.core.arguments import Spellchecked, spellchecked
-from netsim.core.arrays import Array
+from netsim.core.arrays import Array, Ints
 from netsim.core.errors import InputError
 from netsim.core.streams import Stream, stream
 from netsim.engine import processes
+from netsim.engine.alignment import check_rows
 from netsim.engine.controls import Controls, users_process
 from netsim.engine.grants import WrongAllocation
 from netsim.engine.measures import measure
@@ -73,6 +74,7 @@ class Simulation(Spellchecked):
             scheduler.check_scenario(scenario)
         self._world = world = World(scenario, seed)
         self._schedulers = None if scheduler is None else _copies(scheduler, len(world.cells))
+        world.before_new_rows = self._check_rows
         self._tracer = None if trace is None else Tracer(Path(trace))
         self._sources, self._records = dict(_sources(world)), Records()
         self._slots: list[Slot] = []
@@ -156,6 +158,10 @@ class Simulation(Spellchecked):
             left = self._world.ttis - self._world.tti
             raise InputError(f"This Simulation has {left} TTIs to go. Step it until it is done.")
         return self._result
+
+    def _check_rows(self, cell: int, flows: Ints) -> None:
+        if self._schedulers is not None:
+            check_rows(self._schedulers[cell], cell, flows, self.now_s)
 
     def _pose(self, slots: list[Slot]) -> None:
         self._slots = slots

@@ -1,6 +1,6 @@
 """The state of one drop, and the two steps that move it through a TTI."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -17,15 +17,18 @@ from netsim.engine.links.ideal import Ideal
 from netsim.engine.links.nr.link import NR
 from netsim.engine.links.practical import Practical
 from netsim.engine.meter import Meter
+from netsim.engine.roaming import Roaming
 from netsim.engine.roster import Roster
 from netsim.engine.windows import Windows
 from netsim.radio.channel import Channel
+from netsim.radio.drop import place
 from netsim.radio.link import PracticalLink
 from netsim.radio.mcs import McsTable
+from netsim.radio.mobility.motion import motion_of
 from netsim.radio.network import has_arrays
 from netsim.radio.nr.settings import NRLink
 from netsim.radio.spatial.channel import ArrayChannel
-from netsim.scenario import Scenario, check_scenario, outline
+from netsim.scenario import Scenario, check_scenario, outline, plans_of
 from netsim.schedulers.allocation import Allocation
 from netsim.schedulers.memory import Memory
 from netsim.schedulers.slot import Slot
@@ -49,7 +52,13 @@ class World:
         self._charged = 0  # the first TTI whose requirement has not fallen due
 
         self.flows = flows = Flows.of(scenario)
-        self.channel = channel = (ArrayChannel if has_arrays(network) else Channel)(network, size.ues, self.seed)
+        plans = plans_of(scenario)
+        motion, drop = motion_of(network, plans, place(network, size.ues, self.seed, any(plans)), self.seed)
+        self.channel = channel = (ArrayChannel if has_arrays(network) else Channel)(network, size.ues, self.seed, drop)
+        self.roaming = None if motion is None else Roaming(motion, channel, flows, size)
+        # Told of a cell and its flows before they change.
+        self.before_new_rows: Callable[[int, Ints], None] = lambda cell, flows: None
+        self._reachable: Mask | None = None  # by row; None if all are
         self.roster = Roster.of(flows.ue, channel.cell, channel.cells)
         self.link = self._new_link()
         self.queues = self._new_queues()
@@ -71,6 +80,8 @@ class World:
         restarts = tti == self.warmup_ttis and tti > 0
         if restarts:
             self._restart_counters()
+        if self.roaming is not None and tti >= self.roaming.due:
+            self._roam(self.roaming)
         leaving = self.attendance.leaving(tti)
         if leaving is not None and len(leaving):
             self._leave(leaving)
@@ -86,7 +97,10 @@ class World:
 
     def grant(self, slots: list[Slot], allocations: Iterable[Allocation]) -> None:
         """For the slots of `open_tti`. If an allocation is refused, nothing has changed."""
-        self._grants.lay(zip(slots, allocations, self._groups, strict=False), self.roster, self.status[BACKLOG])
+        backlog = self.status[BACKLOG]
+        if self._reachable is not None:
+            backlog = frozen(np.where(self._reachable, backlog, 0))
+        self._grants.lay(zip(slots, allocations, self._groups, strict=False), self.roster, backlog)
 
     def close_tti(self) -> None:
         """Send what was granted, and bring the queues and accounts up to the TTI's end."""
@@ -148,8 +162,35 @@ class World:
         self._serving = [cell for cell in self.cells if on[cell.index] and cell.rows.stop > cell.rows.start]
         self._groups = [cell.groups for cell in self._serving]
 
+    def _roam(self, roaming: Roaming) -> None:
+        before, reachable = self.channel.cell, roaming.reachable
+        broken = np.flatnonzero(roaming.step(self.tti))
+        if len(broken):
+            rbs, back = self.channel.drop.usable.sum(axis=1), roaming.handovers.state["back"][broken]
+            # A block might never fit a narrower band.
+            narrower = rbs[self.channel.cell[broken]] < rbs[before[broken]]
+            lost = self.link.postpone(broken, back, narrower)
+            self.queues.carry(lost, np.zeros(len(self.flows)), self.tti * self.tti_s)
+        if (before != self.channel.cell).any():
+            self._reseat()
+        if len(broken) or (reachable != roaming.reachable).any():
+            self._reachable = None if roaming.reachable.all() else roaming.reachable[self.roster.ue]
+            self._call_roll()
+
+    def _reseat(self) -> None:
+        """Flows follow their UEs into other cells, with what schedulers keep for them."""
+        old, self.roster = self.roster, Roster.of(self.flows.ue, self.channel.cell, self.channel.cells)
+        self.memory.reorder(np.argsort(old.flow)[self.roster.flow])
+        for cell in self.cells:
+            if not np.array_equal(flows := old.flow[cell.rows], self.roster.flow[self.roster.rows(cell.index)]):
+                self.before_new_rows(cell.index, flows)
+            cell.enrol(self.roster, self.flows)
+        self.attendance.regroup(self.channel.cell[self.flows.ue])
+        self._find_serving()
+
     def _call_roll(self) -> None:
-        self._present = frozen(self.attendance.present[self.roster.flow])
+        present = self.attendance.present[self.roster.flow]
+        self._present = frozen(present if self._reachable is None else present & self._reachable)
         for cell in self.cells:
             cell.call_roll(self.attendance)
 
@@ -161,6 +202,8 @@ class World:
         self.link.tally.restart()
         self.memory.restart_means()
         self.meter.restart()
+        if self.roaming is not None:
+            self.roaming.restart(self.tti)
         self.downlink_ttis = 0
 
     def _leave(self, leaving: Ints) -> None:

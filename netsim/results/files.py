@@ -14,7 +14,7 @@ FIGURES = "figures"
 OVERVIEW = "figures/overview.png"
 TRACES = "traces"
 # In the order of writing: a run counts as stored once it is in `drops`.
-TABLES = ("ues", "services", "delays", "records", "drops")
+TABLES = ("ues", "services", "delays", "records", "routes", "drops")
 TRACE_TABLES = ("ues", "grants")
 
 

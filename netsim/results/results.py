@@ -57,6 +57,11 @@ class Results(Spellchecked):
         return self.stored.read("records").drop(columns="point")
 
     @cached_property
+    def routes(self) -> pd.DataFrame:
+        """Some points of each moving UE's way, and its first handovers and failures, in every run."""
+        return self.stored.read("routes").drop(columns="point")
+
+    @cached_property
     def summary(self) -> pd.DataFrame:
         """A row for each sweep point and scheduler: means over the drops, with 95% intervals."""
         by = self.stored.by("drops")

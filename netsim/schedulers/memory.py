@@ -74,6 +74,12 @@ class Memory:
             self._loans[key] = kept
         return next((loan.values for loan in kept if loan.rows is rows), array[rows])
 
+    def reorder(self, old_rows: Ints) -> None:
+        """Row i becomes what row `old_rows[i]` was."""
+        self.settle()
+        for array in self._arrays.values():
+            array[:] = array[old_rows]
+
     def settle(self) -> None:
         """Take back every loan."""
         while self._loans:

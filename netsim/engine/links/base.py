@@ -11,6 +11,7 @@ from netsim.engine.grants import Grid
 from netsim.engine.roster import Roster
 from netsim.radio.mcs import McsTable
 from netsim.radio.nr.layers import Beams
+from netsim.traffic.queues import FATE
 
 # `blocks` and `errors` count first transmissions. A link with layers also counts the UE's RBs: once for each layer,
 # once, and where it was the first UE on them.
@@ -41,6 +42,17 @@ class Tally:
         self.rbs[:] = self.ues[:] = 0
 
 
+def postponed(processes: Records, held: Ints, ues: Ints, until: Ints, lose: Mask) -> Records:
+    """`Link.postpone` for HARQ processes, UE × process, of which each UE has `held` in use."""
+    place, process = np.nonzero(processes["sent"][ues] * lose[:, None])
+    fates = np.zeros(len(place), FATE)
+    fates["ue"], fates["process"], fates["ends"] = ues[place], process, 1
+    processes["sent"][ues[lose]] = held[ues[lose]] = 0
+    # What the UE had received of a block is of no use in another cell.
+    processes["due"][ues], processes["sinr"][ues] = np.maximum(processes["due"][ues], until[:, None]), 0
+    return fates
+
+
 class Link(Protocol):
     tables: list[McsTable | None]  # for each slot of the TDD pattern; None in the uplink
     harq_processes: int
@@ -55,6 +67,9 @@ class Link(Protocol):
 
         Returns None if that was nothing.
         """
+
+    def postpone(self, ues: Ints, until: Ints, lose: Mask) -> Records:
+        """These UEs change cell. Their blocks are sent again from those TTIs on, or lost. Returns the lost's fates."""
 
     def release(self, ues: Ints) -> None:
         """Forget these UEs' blocks: none of their flows is left."""

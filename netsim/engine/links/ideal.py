@@ -56,6 +56,9 @@ class Ideal:
         bits = _decode(sent, sinr, draws, table.levels, self.tally.rbs, self.tally.ues)
         return self._blocks, bits
 
+    def postpone(self, ues: Ints, until: Ints, lose: Mask) -> Records:
+        return self._blocks[:0]
+
     def release(self, ues: Ints) -> None:
         """There is nothing to send again."""
 

@@ -4,11 +4,11 @@ from operator import is_not
 
 import numpy as np
 
-from netsim.core.arrays import Array, Ints, Mask, frozen
+from netsim.core.arrays import Array, Ints, Mask, Records, frozen
 from netsim.core.jit import kernel
 from netsim.engine.grants import Grid
 from netsim.engine.links import blocks, harq
-from netsim.engine.links.base import Belief, Carried, Tally
+from netsim.engine.links.base import Belief, Carried, Tally, postponed
 from netsim.engine.links.feedback import Feedback
 from netsim.engine.links.harq import FREE
 from netsim.engine.roster import Roster
@@ -73,6 +73,10 @@ class Practical:
         fates, bits = blocks.decode(packed, sent, air, table.levels, processes, self.tally.rbs)
         self.feedback.acknowledge(fates, self.tally.ues)
         return fates, bits
+
+    def postpone(self, ues: Ints, until: Ints, lose: Mask) -> Records:
+        self._quiet_since = ()
+        return postponed(self._harq, self._busy, ues, until, lose)
 
     def release(self, ues: Ints) -> None:
         self._quiet_since = ()

@@ -7,7 +7,7 @@ import numpy as np
 from netsim.core.arrays import Array, Ints, Mask, Records, from_db, frozen
 from netsim.core.jit import kernel
 from netsim.engine.grants import Grid
-from netsim.engine.links.base import Belief, Carried, Tally
+from netsim.engine.links.base import Belief, Carried, Tally, postponed
 from netsim.engine.links.nr import harq
 from netsim.engine.links.nr.reports import ACK, Reports
 from netsim.engine.links.nr.timing import next_uplink
@@ -51,7 +51,10 @@ class NR:
         cell_of, usable = self._channel.cell, np.ascontiguousarray(self._channel.usable[:, :: self._carrier.rb_group])
         self._reports.listen(tti, table, self._cell_bands[cell_of])
         rank, vectors, alone_snr = self._reports.believed(table.snr[1])
-        snr, rank = alone_snr * rank[:, None], rank * (self._harq.held + self._awaited < self.harq_processes)
+        ready = (self._harq.held + self._awaited < self.harq_processes) & (
+            np.bincount(roster.ue, present, len(rank)) > 0
+        )
+        snr, rank = alone_snr * rank[:, None], rank * ready
         by_group = alone_snr.take(self._band, axis=1)
         self._resent, self._closed = harq.reserve(self._harq, tti, cell_of, by_group, usable, self.most_layers)
         resent, closed = frozen(self._resent.view()), frozen(self._closed.view())
@@ -111,6 +114,10 @@ class NR:
         np.add.at(self._awaited, ended, 1)
         self._on_the_way.append((acknowledged, acks, ended))
         return fates, harq.bits_by_flow(blocks, layers, self._width, len(self._ue_of))
+
+    def postpone(self, ues: Ints, until: Ints, lose: Mask) -> Records:
+        self._harq.processes["shared"][ues] = 0
+        return postponed(self._harq.processes, self._harq.held, ues, until, lose)
 
     def release(self, ues: Ints) -> None:
         self._harq.processes["sent"][ues] = self._harq.held[ues] = 0
