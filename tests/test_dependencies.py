@@ -60,7 +60,8 @@ def test_every_package_is_installed():
 
 def test_every_imported_library_has_a_lower_bound():
     bounded = re.findall(r"^([\w-]+)(?:\[(\w+)\])?>=", SETUP["options"]["install_requires"], re.M)
-    bounded += re.findall(r"^([\w-]+)(?:\[(\w+)\])?>=", SETUP["options.extras_require"]["cluster"], re.M)
+    for extra in ("cluster", "rl"):
+        bounded += re.findall(r"^([\w-]+)(?:\[(\w+)\])?>=", SETUP["options.extras_require"][extra], re.M)
     imported = set()
     for node in (node for path in SOURCES for node in ast.walk(ast.parse(path.read_text("utf-8")))):
         if isinstance(node, ast.Import):

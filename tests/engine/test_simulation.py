@@ -62,7 +62,7 @@ def test_every_scheduler_meets_the_same_drop():
 def test_the_scheduler_given_is_left_untouched():
     scheduler = RoundRobin()
     simulate(flat([10] * 7), scheduler)
-    assert vars(scheduler) == {}
+    assert vars(scheduler) == {"whole_band": False}
 
 
 def test_slots_count_ttis_and_average_what_was_delivered():

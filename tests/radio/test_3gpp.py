@@ -7,6 +7,7 @@ from netsim import Scenario, Service, presets, simulate
 from netsim.core.errors import InputError
 from netsim.radio import TDL, Carrier, InH, Paths, RMa, SectorAntenna, UMa, UMi
 from netsim.radio.channel import Channel
+from netsim.radio.tapped import taps_of
 from netsim.schedulers import RMEC, TRMEC, MaxRate, Pace, RoundRobin
 
 FAR = [10, 100, 1000, 5000]
@@ -82,7 +83,7 @@ def test_antenna_patterns():
 )
 def test_tapped_delay_lines(profile, spread_ns):
     model = TDL(profile, speed_mps=10)
-    delay_s, power = model._taps()
+    delay_s, power = taps_of(model)
     assert 1e9 * np.sqrt(np.cov(delay_s, aweights=power, ddof=0)) == pytest.approx(spread_ns, abs=0.1)
     gain = gains(model, 60, 2500)
     assert gain.mean() == pytest.approx(1, abs=0.03) and (gain < 0.1).mean() == pytest.approx(0.095, abs=0.01)

@@ -179,7 +179,9 @@ def test_gains_over_time_and_rbs():
     gain_db[:2, :, 0] += 6
     gain_db[2:, 0, 1] += 6
     gain_db[2:, 1, 0] += 6
-    network = Network.from_gains(gain_db, step_s=0.25, always_on=True, power_dbm=100, handover=A3(filter_k=0))
+    network = Network.from_gains(
+        gain_db, step_s=0.25, always_on=True, power_dbm=100, handover=A3(filter_k=0, out_db=-30)
+    )
     result = simulate(Scenario(network, [Service("s", 2)], 1), MaxRate(), trace="t")
     assert result.ues[["cell", "handovers"]].values.tolist() == [[1, 1], [0, 0]]
     grants, gain = pd.read_parquet("t/grants.parquet").query("tti > 0"), 10 ** (gain_db / 10)
