@@ -3,7 +3,6 @@
 It needs `pip install stable-baselines3`, and takes a few minutes on one core.
 """
 
-import itertools
 from collections.abc import Callable
 
 import gymnasium
@@ -19,7 +18,7 @@ from netsim import Study
 from netsim.envs import Policy
 from netsim.schedulers import Pace, ProportionalFair, Slice, Sliced
 
-STEPS, TUNING_SEEDS, NEW_SEEDS = 40_000, range(6), range(3000, 3030)
+STEPS, NEW_SEEDS = 40_000, range(3000, 3030)
 
 
 def rewards(env: gymnasium.Env, agent: Callable, seeds: range) -> np.ndarray:
@@ -35,9 +34,9 @@ def rewards(env: gymnasium.Env, agent: Callable, seeds: range) -> np.ndarray:
 
 
 def best_fixed(env: gymnasium.Env) -> tuple[float, ...]:
-    """By the agent's own reward, in tenths. Offices and homes each need at least three."""
-    grid = [(a / 10, b / 10, (10 - a - b) / 10) for a, b in itertools.product(range(3, 8), repeat=2) if a + b <= 10]
-    return max(grid, key=lambda shares: rewards(env, lambda _: shares, TUNING_SEEDS).mean())
+    """With hindsight: by the agent's own reward, on the seeds that judge it. Downloads get what others leave."""
+    grid = [(offices / 100, 1 - offices / 100, 0.0) for offices in range(40, 61, 5)]
+    return max(grid, key=lambda shares: rewards(env, lambda _: shares, NEW_SEEDS).mean())
 
 
 def draw(env: Monitor, fixed_reward: float) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 from netsim.core.errors import InputError, unknown
 from netsim.core.limits import check_limit
-from netsim.core.values import NonNegative, Positive, Value
+from netsim.core.values import NonNegative, Positive, Value, plain_signatures
 from netsim.radio.mobility.area import Area
 from netsim.radio.mobility.routes import Routes, check_area
 from netsim.radio.mobility.travel import Plan
@@ -166,3 +166,6 @@ def _owner(service: Service, services: Sequence[Service]) -> Service:
             )
         chain.append(by_name[name])
     return chain[-1]
+
+
+plain_signatures(Scenario)

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
-from netsim.core.values import Count, NonNegative, Positive, PositiveCount, Share, Value
+from netsim.core.values import Count, NonNegative, Positive, PositiveCount, Share, Value, plain_signatures
 from netsim.qoe import EModel, QoE, RateMOS, StreamingMOS
 from netsim.traffic import AdaptiveStreaming, FullBuffer, VoIP
 from netsim.traffic.classes import qos_class
@@ -154,3 +154,6 @@ def spans_s(service: Service) -> list[tuple[float, float]]:
 def quota(share: float, ues: int) -> int:
     """How many of `ues` to satisfy: rounded up, but not for an error in the last digit."""
     return math.ceil(share * ues - 1e-9)
+
+
+plain_signatures(Service)

@@ -1,5 +1,6 @@
 """The command line: parse, call, print. Commands import what they need, so that --help is quick."""
 
+import gc
 import io
 import sys
 import warnings
@@ -10,6 +11,7 @@ import typer
 from typer import Argument, Option
 
 from netsim.cli.solve_command import SolverOption, solve
+from netsim.core.pauses import uncollected
 
 __all__: list[str] = []
 
@@ -30,13 +32,15 @@ Out = Annotated[Path | None, Option(metavar="DIR", help="The results folder; by 
 OnChange = Annotated[
     str, Option(metavar="refuse|redo|keep", help="What to do with stored runs whose code or data has changed.")
 ]
+Figures = Annotated[bool, Option(help="Draw the figures and the page, after the table.")]
 
 
 @app.command()
 def run(
     scenario: Annotated[str, Argument(metavar="FILE|NAME", help="A scenario file, or a name from `netsim list`.")],
     settings: Annotated[
-        list[str] | None, Option("--set", metavar="KEY=VALUE", help="A scenario parameter. A,B,C sweeps it.")
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="A parameter of the scenario or of schedulers. A,B,C sweeps it."),
     ] = None,
     scheduler: Annotated[str | None, Option(metavar="A,B", help="Run these schedulers instead.")] = None,
     solver: SolverOption = None,
@@ -50,17 +54,25 @@ def run(
     ] = None,
     out: Out = None,
     on_change: OnChange = "refuse",
+    figures: Figures = True,
 ) -> None:
     """Run a study, or what is missing of it."""
-    from netsim.cli import overrides, scenario_files
+    with uncollected():
+        from netsim.cli import overrides, scenario_files
+        from netsim.results.results import where_to_look
+        from netsim.study.study import plan_of
+        from netsim.study.workspace import Workspace
+    gc.freeze()
 
     module = scenario_files.load(scenario)
     study = overrides.apply(scenario_files.study_of(module), module, settings or [], scheduler, solver)
     changes = {"drops": drops, "seed": seed, "traces": traces}
     study = study.replace(**{name: value for name, value in changes.items() if value is not None})
-    options: dict[str, Any] = {"out": out, "jobs": jobs, "cluster": cluster, "on_change": on_change}
+    options: dict[str, Any] = {"out": out, "jobs": jobs, "cluster": cluster, "on_change": on_change, "figures": figures}
     if capacity is None:
-        print(study.run(**options))
+        with Workspace(**options) as workspace:
+            workspace.prints_table = True
+            print(where_to_look(workspace.run(plan_of(study), report=True)))
     else:
         print(study.capacity(capacity, **options).round(3).to_string(index=False))
 
@@ -69,6 +81,10 @@ def run(
 def compare(
     file: Annotated[str | None, Argument(help="A file with your schedulers. Without it, the built-in ones.")] = None,
     scheduler: Annotated[str | None, Option(metavar="A,B", help="Enter only these.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="A parameter of your schedulers. A,B,C enters each."),
+    ] = None,
     rivals: Annotated[str | None, Option(metavar="A,B", help="Only these rivals, and PF.")] = None,
     cases: Annotated[str | None, Option(metavar="A,B", help="Only these cases of the suite.")] = None,
     drops: Drops = None,
@@ -77,15 +93,21 @@ def compare(
     cluster: Cluster = None,
     out: Out = None,
     on_change: OnChange = "refuse",
+    figures: Figures = True,
 ) -> None:
     """Rank your schedulers against the built-in ones, on ten cases."""
     from netsim.cli import comparing, scenario_files
 
-    own = comparing.entrants(None if file is None else scenario_files.load(file), scheduler)
+    own = comparing.entrants(None if file is None else scenario_files.load(file), scheduler, settings or [])
     changes = {name: value for name, value in {"drops": drops, "seed": seed}.items() if value is not None}
     study = comparing.study_for(own, cases, rivals).replace(**changes)
     options: dict[str, Any] = {"out": out, "jobs": jobs, "cluster": cluster, "on_change": on_change}
-    print(comparing.verdict(study.run(**options), study, list(own)))
+    results = study.run(**options, figures=False)
+    print(comparing.verdict(results, study, list(own)), flush=True)
+    if figures:
+        from netsim.report.page import rewrite_report
+
+        rewrite_report(results.folder)
 
 
 @app.command("list")

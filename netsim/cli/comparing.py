@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from types import ModuleType
+from typing import Any
 
 import pandas as pd
 
@@ -18,6 +19,7 @@ from netsim.scenarios import suite
 from netsim.schedulers.base import Scheduler, as_scheduler
 from netsim.study.plan import labelled_schedulers
 from netsim.study.study import Study
+from netsim.study.tuning import meant_for, parameters_of, tuned
 
 # The cost is taken over these TTIs of this case, or for as many of them as fit in the time.
 TIMED_CASE = "heavy"
@@ -25,11 +27,13 @@ TIMED_TTIS = range(20, 320)
 MOST_TIMING_S = 2.0
 
 
-def entrants(module: ModuleType | None, names: str | None) -> dict[str, Scheduler]:
-    """Those named, or else all that the file defines or gives to its study."""
+def entrants(module: ModuleType | None, names: str | None, settings: list[str]) -> dict[str, Scheduler]:
+    """Those named, or else all that the file defines or gives to its study; each once for every setting."""
     found = {} if module is None else _defined_in(module)
     if names is not None:
         found = dict(overrides.named(name.strip(), found) for name in names.split(","))
+    for key, values in map(overrides.parsed, settings):
+        found = _varied(found, key, values)
     found = {name: one for name, one in found.items() if not any(_same(one, r) for r in suite.RIVALS.values())}
     if module is not None and not found:
         raise InputError(
@@ -37,6 +41,16 @@ def entrants(module: ModuleType | None, names: str | None) -> dict[str, Schedule
             "`mine = MyScheduler(...)`. `netsim new FILE` writes an example."
         )
     return {f"{name} (yours)" if name in suite.RIVALS else name: one for name, one in found.items()}
+
+
+def _varied(schedulers: dict[str, Scheduler], key: str, values: list[Any]) -> dict[str, Scheduler]:
+    found, short = {}, key.rpartition(".")[2]
+    for name, one in schedulers.items():
+        for changes in (meant_for(name.partition(" ")[0], one, {key: value}) for value in values):
+            found[f"{name} {short}={changes[short]}" if changes else name] = tuned(one, changes)
+    if found.keys() == schedulers.keys():
+        raise unknown("scheduler parameter", key, {p: 0 for one in schedulers.values() for p in parameters_of(one)})
+    return found
 
 
 def study_for(own: Mapping[str, Scheduler], cases: str | None, rivals: str | None) -> Study:

@@ -18,11 +18,7 @@ from netsim.study.study import Study
 
 def apply(study: Study, module: ModuleType, settings: list[str], names: str | None, solver: str | None) -> Study:
     sweep, fixed = labelled_sweep(study.sweep), dict(study.settings)
-    for setting in settings:
-        key, equals, text = (part.strip() for part in setting.partition("="))
-        if not (key and equals and text):
-            raise InputError(f"--set {setting} should be KEY=VALUE, as in --set ues=50 or --set ues=50,100.")
-        values = _values(text)
+    for key, values in map(parsed, settings):
         if key in sweep or len(values) > 1:
             # A label stands for the value that the file gave it.
             known = {str(label): (label, value) for label, value in sweep.get(key, {}).items()}
@@ -36,6 +32,13 @@ def apply(study: Study, module: ModuleType, settings: list[str], names: str | No
         chosen = dict(named(name.strip(), own | chosen) for name in names.split(","))
     chosen = {name: with_solver(scheduler, solver) for name, scheduler in chosen.items()}
     return study.replace(sweep=sweep, settings=fixed, schedulers=chosen)
+
+
+def parsed(setting: str) -> tuple[str, list[Any]]:
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not (key and equals and text):
+        raise InputError(f"--set {setting} should be KEY=VALUE, as in --set ues=50 or --set ues=50,100.")
+    return key, _values(text)
 
 
 def named(name: str, own: Mapping[str, Any]) -> tuple[str, Scheduler]:

@@ -26,9 +26,9 @@ def scenario(ues: int = 40, mos: float = 4.0, duration_s: float = 0.5) -> Scenar
 
 
 @metric
-def mine(slot: Slot):
-    """Each RB goes to the UE with the highest value in this UE by RB array."""
-    return slot.rate_bps / slot.avg_rate_bps[:, None] ** 2
+def mine(slot: Slot, exponent: float = 2.0):
+    """Each RB goes to the UE with the highest value in this UE by RB array. Try --set exponent=0.5,1,2."""
+    return slot.rate_bps / slot.avg_rate_bps[:, None] ** exponent
 
 
 study = Study(scenario, sweep={"ues": [40, 80, 120]}, schedulers=[mine, TRMEC(), ProportionalFair()], drops=4)

@@ -72,3 +72,10 @@ class Value(Spellchecked):
     def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> Any:
         # A nested value checked itself when it was built.
         return core_schema.is_instance_schema(cls)
+
+
+def plain_signatures(*exported: Any) -> None:
+    """Take the constraints out of the signatures that `help` shows. The checks read the classes' own annotations."""
+    for kind in exported:
+        if isinstance(kind, type) and issubclass(kind, Value):
+            kind.__init__.__annotations__ = get_type_hints(kind.__init__)

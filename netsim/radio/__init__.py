@@ -1,5 +1,6 @@
 """The parts of a `Network`."""
 
+from netsim.core.values import plain_signatures
 from netsim.radio.antenna import Antenna, SectorAntenna
 from netsim.radio.carrier import Carrier
 from netsim.radio.energy import EARTH
@@ -48,3 +49,4 @@ __all__ = [
     "UMi",
     "Walker",
 ]
+plain_signatures(*map(globals().get, __all__))

@@ -1,6 +1,6 @@
 """Figures of a study's results. Each draws on `ax`, or on a new figure, and returns the matplotlib axes."""
 
-from netsim.report.closeups import drop_map, rb_grid, running_rates, sinr_map
+from netsim.report.closeups import drop_map, rb_grid, route_map, running_rates, sinr_map
 from netsim.report.comparisons import cdf, curves
 
-__all__ = ["cdf", "curves", "drop_map", "rb_grid", "running_rates", "sinr_map"]
+__all__ = ["cdf", "curves", "drop_map", "rb_grid", "route_map", "running_rates", "sinr_map"]

@@ -7,7 +7,8 @@ import pandas as pd
 import pyarrow.parquet as pq
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.collections import LineCollection
+from matplotlib.patches import Patch
 
 from netsim.core.arguments import spellchecked
 from netsim.core.errors import InputError
@@ -24,27 +25,78 @@ MOST_STEPS = 500
 def drop_map(
     results: Results, scheduler: str, *, drop: int = 0, at: dict[str, Any] | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The sites and UEs of one drop, and who was satisfied."""
+    """The sites and UEs of one drop, and who was satisfied.
+
+    Args:
+        results: Of a study.
+        scheduler: Its name.
+        drop: Which of its drops.
+        at: The sweep point, as in {"ues": 20}.
+        ax: To draw on; by default a new figure.
+    """
     ues = results.stored.rows_of("ues", results.stored.key(scheduler, drop, at))
     if "x_m" not in ues or ues["x_m"].isna().any():
-        raise InputError("A replayed channel has no positions to map.")
+        raise InputError("A channel given as data has no positions to map.")
     ax, size = style.axes(ax), 18 if len(ues) < 200 else 8
+    judged = ues["judged"] if "judged" in ues else ues["satisfied"].notna()
     handles = [
         ax.scatter(part["x_m"], part["y_m"], size, colour, marker=marker, label=f"{word} ({len(part)})")
         for part, colour, marker, word in (
-            (ues[ues["satisfied"]], MET, "o", "satisfied"),
-            (ues[~ues["satisfied"]], MISSED, "x", "not"),
+            (ues[~judged], "grey", ".", "no target"),
+            (ues[judged & ues["satisfied"]], MET, "o", "satisfied"),
+            (ues[judged & ~ues["satisfied"]], MISSED, "x", "not satisfied"),
         )
+        if len(part)
     ]
     handles.append(_sites(results, at or {}, ax))
-    style.finish(ax, "x (m)", "y (m)", style.caption(at or {}, scheduler))
-    ax.legend(handles=handles, fontsize=7, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, handletextpad=0)
+    style.finish(ax, "x (m)", "y (m)", style.caption(results, at or {}, scheduler))
+    return _with_key(ax, handles)
+
+
+@spellchecked
+def route_map(
+    results: Results, scheduler: str, *, drop: int = 0, at: dict[str, Any] | None = None, ax: Axes | None = None
+) -> Axes:
+    """The ways that UEs went in one drop, with their handovers and link failures.
+
+    Args:
+        results: Of a study.
+        scheduler: Its name.
+        drop: Which of its drops.
+        at: The sweep point, as in {"ues": 20}.
+        ax: To draw on; by default a new figure.
+    """
+    routes = results.stored.rows_of("routes", results.stored.key(scheduler, drop, at))
+    if routes.empty or routes["x_m"].isna().any():
+        raise InputError("This run has no routes to map. Give a service a mobility.")
+    ax, ways = style.axes(ax), []
+    for _, route in routes.groupby("ue"):
+        points = route[["x_m", "y_m"]].to_numpy()
+        steps_m = np.hypot(*np.diff(points, axis=0).T)
+        # A UE that wraps round jumps across the map.
+        ways += np.split(points, np.flatnonzero(steps_m > np.ptp(routes["x_m"]) / 2 + 3 * np.median([0, *steps_m])) + 1)
+    handles: list[Any] = [ax.add_collection(LineCollection(ways, colors="grey", linewidths=0.7, label="route"))]
+    for event, colour, marker in (("handover", MET, "o"), ("ping-pong", "#009E73", "s"), ("failure", MISSED, "x")):
+        if len(part := routes[routes["event"] == event]):
+            handles.append(ax.scatter(part["x_m"], part["y_m"], 9, colour, marker=marker, label=event, zorder=3))
+    handles.append(_sites(results, at or {}, ax))
+    return _with_key(style.finish(ax, "x (m)", "y (m)", style.caption(results, at or {})), handles)
+
+
+def _with_key(ax: Axes, handles: list[Any]) -> Axes:
+    ax.legend(handles=handles, fontsize=7, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, handletextpad=0.3)
     return ax
 
 
 @spellchecked
 def sinr_map(results: Results, *, at: dict[str, Any] | None = None, ax: Axes | None = None) -> Axes:
-    """The outdoor SINR over a network of several cells when all send, as a median over shadowing."""
+    """The outdoor SINR over a network of several cells when all send, as a median over shadowing.
+
+    Args:
+        results: Of a study.
+        at: The sweep point, as in {"ues": 20}.
+        ax: To draw on; by default a new figure.
+    """
     path = files.map_path(results.folder, results.stored.point(at))
     if not path.exists():
         raise InputError(f"{results.folder} has no SINR map: only networks of several cells get one.")
@@ -60,7 +112,15 @@ def sinr_map(results: Results, *, at: dict[str, Any] | None = None, ax: Axes | N
 def running_rates(
     results: Results, scheduler: str, *, drop: int = 0, at: dict[str, Any] | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Each UE's running average rate over its requirement, from the run's trace."""
+    """Each UE's running average rate over its requirement, from the run's trace.
+
+    Args:
+        results: Of a study.
+        scheduler: Its name.
+        drop: Which of its drops.
+        at: The sweep point, as in {"ues": 20}.
+        ax: To draw on; by default a new figure.
+    """
     key = results.stored.key(scheduler, drop, at)
     path = results.stored.trace_path("ues", key)
     # In format 1 a UE has one flow, and no column for it.
@@ -80,7 +140,7 @@ def running_rates(
         handles.append(ax.axhline(1, color="black", linewidth=1, label="target"))
         ax.set_ylim(0, float(np.clip(1.2 * rates.iloc[-1].quantile(0.9), 2, 50)))
     label = "Average rate / target" if relative else "Average rate (Mbit/s)"
-    return style.finish(ax, "Time (s)", label, style.caption(at or {}, scheduler), handles)
+    return style.finish(ax, "Time (s)", label, style.caption(results, at or {}, scheduler), handles)
 
 
 @spellchecked
@@ -94,19 +154,36 @@ def rb_grid(
     at: dict[str, Any] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Which UE held each RB of one cell over `ttis`, from the run's trace. Idle RBs are white."""
+    """Which UE held each RB of one cell over `ttis`, from the run's trace. Idle RBs are white.
+
+    Args:
+        results: Of a study.
+        scheduler: Its name.
+        drop: Which of its drops.
+        cell: Which cell.
+        ttis: The TTIs to show.
+        at: The sweep point, as in {"ues": 20}.
+        ax: To draw on; by default a new figure.
+    """
     span = [("cell", "=", cell), ("tti", ">=", ttis.start), ("tti", "<", ttis.stop)]
     path = results.stored.trace_path("grants", results.stored.key(scheduler, drop, at))
     grants, ax = pd.read_parquet(path, columns=["tti", "rb", "ue"], filters=span), style.axes(ax)
+    title = style.caption(results, at or {}, scheduler)
     if len(grants):
         grid = np.full((grants["rb"].max() + 1, grants["tti"].max() + 1 - ttis.start), np.nan)
-        grid[grants["rb"], grants["tti"] - ttis.start] = grants["ue"]
+        # Of the UEs that share an RB, the first is shown.
+        grants = grants.drop_duplicates(["tti", "rb"])
+        colour, ues = pd.factorize(grants["ue"], sort=True)
+        palette = colormaps["tab10" if len(ues) <= 10 else "tab20"]
+        grid[grants["rb"], grants["tti"] - ttis.start] = colour % palette.N
         extent = ttis.start - 0.5, grants["tti"].max() + 0.5, -0.5, len(grid) - 0.5
-        image = ax.imshow(
-            grid, colormaps["viridis"], aspect="auto", origin="lower", extent=extent, interpolation="none"
-        )
-        ax.figure.colorbar(image, ax=ax, label="UE", ticks=MaxNLocator(integer=True))
-    style.finish(ax, "TTI", "RB", style.caption(at or {}, scheduler)).grid(False)
+        looks: dict[str, Any] = {"aspect": "auto", "origin": "lower", "interpolation": "none"}
+        ax.imshow(grid, palette, vmin=-0.5, vmax=palette.N - 0.5, extent=extent, **looks)
+        if len(ues) <= palette.N:
+            style.beside(ax, [Patch(color=palette(i)) for i in range(len(ues))], [f"UE {ue}" for ue in ues])
+        else:
+            title += f" ({len(ues)} UEs in {palette.N} colours)"
+    style.finish(ax, "TTI", "RB", title).grid(False)
     return ax
 
 

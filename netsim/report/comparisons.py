@@ -8,23 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from netsim.core.arguments import spellchecked
+from netsim.core.arrays import Array
 from netsim.core.errors import InputError, unknown
 from netsim.report import style
-from netsim.results import statistics, text
+from netsim.results import labels, statistics, text
 from netsim.results.results import Results
 
-SHARES = (
-    "quota_met",
-    "windows_met",
-    "satisfaction",
-    "outage",
-    "rb_use",
-    "loss",
-    "bit_loss",
-    "packet_loss",
-    "jain",
-    "bler",
-)
 # A distribution drawn from more rows looks no different.
 MOST_ROWS = 100_000
 
@@ -45,7 +34,16 @@ def curves(
     at: dict[str, Any] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A metric of `summary` against the swept value `x`, with 95% intervals. `at` fixes other swept values."""
+    """A metric against a swept value, with a line for each scheduler and 95% intervals.
+
+    Args:
+        results: Of a study.
+        metric: A column of `summary` or `service_summary`; or one of `ues`, whose mean in each drop is taken.
+        x: The swept name to run along; by default the first that varies.
+        service: Only this one's UEs.
+        at: Fixes other swept values, as in {"mos": 4}. Those left free get lines of their own.
+        ax: To draw on; by default a new figure.
+    """
     if metric in ("mos", "mean_mos"):
         metric, services = "mean_mos", results.service_summary["service"].unique()
         if service is None and len(services) > 1:
@@ -54,7 +52,7 @@ def curves(
     at, table = at or {}, "drops" if service is None else "services"
     rows = results.summary if service is None else _of_service(results.service_summary, service)
     if f"{metric}_low" not in rows:
-        raise unknown("metric", metric, [name[:-4] for name in rows if name.endswith("_low")])
+        table, rows = "ues", _over_ues(results, metric, service, [name[:-4] for name in rows if name.endswith("_low")])
     columns = dict(zip(results.stored.manifest.sweep, results.stored.swept(table), strict=True))
     if x is not None and x not in columns:
         raise unknown("swept value", x, columns)
@@ -64,35 +62,68 @@ def curves(
     x = x or next(iter(free), None)
     others, ax, unit = [name for name in free if name != x], style.axes(ax), text.unit(metric)
 
-    along = rows[columns[x] if x else "scheduler"]
+    along, x_unit = rows[columns[x] if x else "scheduler"], labels.swept_unit(x or "")
     numeric = along.dtype.kind in "if"
-    places, labels = (along, []) if numeric else pd.factorize(along)
+    places, ticks = (along * x_unit.factor, []) if numeric else pd.factorize(along)
     rows, names, handles = rows.assign(**{" x": places}), list(rows["scheduler"].unique()), []
+    spots, bars = np.unique(places), []
+    spacing = (
+        _scale_x(ax, spots, along.dtype.kind == "i" and x_unit.factor == 1, len(names)) if numeric else 0.6 * bool(x)
+    )
     for name in names:
         own = rows[rows["scheduler"] == name].sort_values(" x")
         lines = own.groupby([columns[other] for other in others]) if others else [((), own)]
         for number, (values, line) in enumerate(lines):
-            mean, low, high = (line[metric + end].to_numpy() for end in ("", "_low", "_high"))
-            if metric in SHARES:
-                high = high.clip(mean, 1)
-            # With few drops an interval can reach under zero, where only a gap can be.
-            low = low if metric == "gap" else low.clip(0, mean)
-            nudge = 0 if numeric or not x else 0.5 * ((names.index(name) + 0.5) / len(names) - 0.5)
-            label = style.caption(dict(zip(others, values, strict=True)), name)
-            bars = np.nan_to_num([mean - low, high - mean]) * unit.factor
+            mean, low, high = (line[metric + end].to_numpy() * unit.factor for end in ("", "_low", "_high"))
+            # With few drops an interval can reach where no value can be.
+            low, high = low.clip(min(unit.least, np.nan_to_num(mean).min()), mean), high.clip(mean, unit.most)
+            # Side by side, so that no interval hides another.
+            nudge = spacing * ((names.index(name) + 0.5) / len(names) - 0.5)
+            spot = line[" x"] * 10**nudge if ax.get_xscale() == "log" else line[" x"] + nudge
+            label = style.caption(results, dict(zip(others, values, strict=True)), name)
             dash = style.DASHES[number % len(style.DASHES)] if numeric else "none"
             look = style.look(results, name, label=style.plain(label), linestyle=dash)
-            handles += ax.plot(line[" x"] + nudge, mean * unit.factor, linewidth=1.3, **look)
-            if np.isfinite(low).any():
-                ax.errorbar(line[" x"] + nudge, mean * unit.factor, bars, fmt="none", ecolor=look["color"], lw=0.8)
+            handles += ax.plot(spot, mean, linewidth=1.3, **look)
+            bars.append((np.repeat(spot, 3), np.c_[low, high, high * np.nan].ravel(), look["color"]))
+    # As lines, which a legend steers clear of.
+    for spots_thrice, ends, colour in bars:
+        ax.plot(spots_thrice, ends, color=colour, linewidth=0.8)
     if not numeric:
-        slant: dict[str, Any] = {"rotation": 25, "ha": "right"} if sum(len(str(label)) for label in labels) > 32 else {}
-        ax.set_xticks(range(len(labels)), [style.plain(label) for label in labels], **slant)
-        ax.set_xlim(-0.5, len(labels) - 0.5)
-    elif along.dtype.kind == "i":
-        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        short = style.short_names(results) if x is None else labels.short(results.stored.manifest.column(x))
+        texts = [style.plain(short[str(tick)]) for tick in ticks]
+        slant = (
+            {"rotation": 90} if len(texts) > 10 else {"rotation": 30, "ha": "right"} if len("".join(texts)) > 32 else {}
+        )
+        ax.set_xticks(range(len(texts)), texts, fontsize=8, **slant)
+        ax.set_xlim(-0.5, len(texts) - 0.5)
     ax.ticklabel_format(axis="y", useOffset=False)
-    return style.finish(ax, x or "", unit.label, style.caption(at, service), handles if x else None)
+    style.within(ax, unit.least, unit.most)
+    x_label = x_unit.label if numeric else x_unit.title
+    return style.finish(ax, x_label, unit.label, style.caption(results, at, service), handles if x else None)
+
+
+def _scale_x(ax: Axes, spots: Array, whole: bool, lines: int) -> float:
+    """Returns how far apart a point's marks may stand: in decades, if the values call for a logarithmic axis."""
+    if len(spots) > 2 and spots[0] > 0 and spots[-1] >= 30 * spots[0] and np.median(spots) < spots[-1] / 5:
+        ax.set_xscale("log")
+        ax.set_xticks(spots[:: -(-len(spots) // 9)], [f"{spot:g}" for spot in spots[:: -(-len(spots) // 9)]])
+        ax.minorticks_off()
+        spots = np.log10(spots)
+    elif whole:
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    return float(min(0.012 * lines * np.ptp(spots), 0.5 * min(np.diff(spots), default=0)))
+
+
+def _over_ues(results: Results, column: str, service: str | None, others: list[str]) -> pd.DataFrame:
+    """As a summary, for a column of `ues`."""
+    stored, by = results.stored, results.stored.by("ues")
+    known = [field.name for field in stored.tables.schema("ues") if str(field.type) != "string"]
+    if column not in known:
+        raise unknown("metric", column, [*others, *known])
+    rows = stored.read("ues", [*by, "service", column])
+    rows = rows if service is None else _of_service(rows, service)
+    means = rows.groupby([*by, "drop"], sort=False, dropna=False)[column].mean().astype(float).reset_index()
+    return statistics.intervals(means, by, [column])
 
 
 @spellchecked
@@ -104,7 +135,15 @@ def cdf(
     at: dict[str, Any] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The distribution of a column of `drops` or `ues`, or of `delay_s`, at the sweep point `at`."""
+    """A distribution, with a line for each scheduler.
+
+    Args:
+        results: Of a study.
+        column: One of `drops` or `ues`, or "delay_s" for the packets' delays.
+        service: Only this one's.
+        at: The sweep point, as in {"ues": 20}.
+        ax: To draw on; by default a new figure.
+    """
     table, point = results.stored.table_of(column), results.stored.point(at)
     if service is not None and table == "drops":
         table = "services"
@@ -117,13 +156,16 @@ def cdf(
     for name, line in steps.groupby("scheduler", sort=False):
         values, shares = line[column].to_numpy() * unit.factor, line["share"].to_numpy()
         marked = np.unique(np.searchsorted(shares, np.linspace(0.1, 0.9, 5))) + 1
-        look = style.look(results, name, label=style.plain(name), markevery=marked.tolist())
+        look = style.look(results, name, label=style.plain(style.short_names(results)[name]), markevery=marked.tolist())
         handles += ax.step(np.r_[values[0], values], np.r_[0, shares], where="post", linewidth=1.3, **look)
     positive = steps[column][steps[column] > 0]
     if len(positive) and (positive.max() > 50 * positive.median() or column == "delay_s"):
         ax.set_xscale("log")
+    elif len(steps) and ax.get_xlim()[1] > unit.most:
+        ax.set_xlim(right=unit.most * 1.002)
+    ax.set_ylim(0, 1.002)
     what = {"ues": "UEs", "delays": "packets"}.get(table, "drops")
-    return style.finish(ax, unit.label, f"Share of {what}", style.caption(at or {}, service), handles)
+    return style.finish(ax, unit.label, f"Share of {what}", style.caption(results, at or {}, service), handles)
 
 
 def _sample(results: Results, table: str, column: str, point: int) -> pd.DataFrame:

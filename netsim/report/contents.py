@@ -1,22 +1,27 @@
-"""Which figures a study's report holds."""
+"""Which figures a study's report holds: those that fit its targets and its traffic."""
 
-import itertools
+import re
 from collections.abc import Callable, Iterator
-from functools import partial
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import NamedTuple
 
+import pandas as pd
 from matplotlib.axes import Axes
 
-from netsim.report import closeups
+from netsim.report import closeups, style
 from netsim.report.comparisons import cdf, curves, varied
 from netsim.results import files
 from netsim.results.files import Key
 from netsim.results.results import Results
 
 # The page stays readable and quick; any other figure is one call from Python.
-MOST_FACETS = 6
-MOST_SERVICES = 4
+MOST_FACETS = 8
+MOST_SERVICES = 6
 MOST_CLOSEUPS = 4
+# With more facets than this, only the main figure has them all.
+MOST_IN_DETAIL = 2
+_OF_DROPS = ("outage", "gap", "spectral_efficiency", "spectral_efficiency_p5", "failures", "ping_pongs", "handovers")
+_OF_UES = ("stall_s", "video_bps", "startup_s", "page_load_s")
 
 
 class Panel(NamedTuple):
@@ -25,70 +30,142 @@ class Panel(NamedTuple):
     draw: Callable[..., Axes]
 
 
-def facets(results: Results) -> list[dict[str, Any]]:
-    """Curves run along the first swept value that varies; each combination of the others has its own."""
-    manifest, others = results.stored.manifest, varied(results)[1:]
-    values = (tuple(manifest.points[point].values[name] for name in others) for point in results.stored.points())
-    return [dict(zip(others, row, strict=True)) for row in itertools.islice(dict.fromkeys(values), MOST_FACETS)]
+class Contents:
+    """
+    Attributes:
+        x: The swept name that curves run along: the one with the most values.
+        facets: Combinations of the other swept values, each with its own curves.
+        left_out: Sentences on what is not drawn.
+    """
 
+    def __init__(self, results: Results) -> None:
+        self._results, manifest, points = results, results.stored.manifest, results.stored.points()
+        names, rows = varied(results), [manifest.points[point].values for point in points]
+        self.x = max(names, key=lambda name: len({row[name] for row in rows}), default=None)
+        others = [name for name in names if name != self.x]
+        every = [
+            dict(zip(others, row, strict=True)) for row in dict.fromkeys(tuple(r[n] for n in others) for r in rows)
+        ]
+        self.facets, self._point, self._at = every[:MOST_FACETS], points[-1], {n: rows[-1][n] for n in names}
+        self._services = list(results.service_summary["service"].unique())
+        self._setups = [manifest.points[point].setup for point in points]
+        self._keys = [key for s in manifest.scheduler_order if (key := Key(self._point, s, 0)) in results.stored]
 
-def panels(results: Results) -> Iterator[Panel]:
-    manifest, point = results.stored.manifest, results.stored.points()[-1]
-    at = {name: manifest.points[point].values[name] for name in varied(results)}
-    yield from _curves(results)
-    yield from _distributions(results, at)
+        self.left_out = []
+        if len(every) > MOST_FACETS:
+            skipped = "; ".join(style.caption(results, at) for at in every[MOST_FACETS : 2 * MOST_FACETS])
+            self.left_out += [f"No curves are drawn for {skipped}{', and more' * (len(every) > 2 * MOST_FACETS)}."]
+        if len(self.facets) > MOST_IN_DETAIL:
+            self.left_out += [
+                f"The figures under the main one are for {style.caption(results, self.facets[-1])} alone."
+            ]
+        if len(self._services) > MOST_SERVICES:
+            self.left_out += [f"Only the first {MOST_SERVICES} of {len(self._services)} services have figures."]
+        if self._at:
+            self.left_out += [f"Distributions and maps are for {style.caption(results, self._at)} alone."]
+        if len(self._keys) > MOST_CLOSEUPS:
+            self.left_out += [f"Maps and traces are of the first {MOST_CLOSEUPS} of {len(self._keys)} schedulers."]
 
-    if files.map_path(results.folder, point).exists():
-        yield Panel("Maps", "sinr-map", partial(closeups.sinr_map, results, at=at))
-    firsts = [Key(point, scheduler, 0) for scheduler in manifest.scheduler_order]
-    for key in [key for key in firsts if key in results.stored][:MOST_CLOSEUPS]:
-        yield from _closeups(results, key, at)
+    @cached_property
+    def has_targets(self) -> bool:
+        return any(self.has(service, "target_bps|target_mos|delay_budget_s") for service in self._services)
 
+    @property
+    def main(self) -> tuple[str, str]:
+        """The two metrics of the main figure."""
+        if "ping_pongs" in self._results.drops and not self.has_targets:
+            return "failures", "ping_pongs"
+        if self.has_targets:
+            return "satisfaction", "throughput_bps"
+        if "spectral_efficiency" in self._results.drops:
+            return "spectral_efficiency", "spectral_efficiency_p5"
+        return "throughput_bps", "rate_p5_bps"
 
-def _closeups(results: Results, key: Key, at: dict[str, Any]) -> Iterator[Panel]:
-    manifest, index = results.stored.manifest, key.scheduler
-    name = manifest.schedulers[index].name
-    if manifest.points[key.point].sites_m:
-        yield Panel("Maps", f"map-{index}", partial(closeups.drop_map, results, name, at=at))
-    if files.is_traced(results.folder, key) and len(results.stored.rows_of("ues", key)):
-        yield Panel("Over time", f"rates-{index}", partial(closeups.running_rates, results, name, at=at))
-        yield Panel("Over time", f"grid-{index}", partial(closeups.rb_grid, results, name, at=at))
+    def has(self, service: str, arguments: str) -> bool:
+        """Whether the service was given one of these arguments, at any point."""
+        return self._says(service, rf"\b({arguments})=(?!None)")
 
+    def has_mos(self, service: str) -> bool:
+        """The usual MOS of a rate says nothing of light traffic, unless it is the target."""
+        return self.has(service, "target_mos|qoe") or self._says(service, r"traffic=(VoIP|AdaptiveStreaming)\(")
 
-def _curves(results: Results) -> Iterator[Panel]:
-    metrics = [
-        name
-        for name in (
-            "satisfaction",
-            "throughput_bps",
-            "outage",
-            "windows_met",
-            "longest_gap_s",
-            "gap",
-            "loss",
-            "delay_p95_s",
+    def has_packets(self, service: str) -> bool:
+        return not self._says(service, r"traffic=FullBuffer\(")
+
+    def panels(self) -> Iterator[Panel]:
+        results, detailed = self._results, list(enumerate(self.facets))
+        for number, at in detailed if len(detailed) <= MOST_IN_DETAIL else detailed[-1:]:
+            suffix, draw = f"-{number}" if at else "", partial(curves, results, x=self.x, at=at)
+            for metric in self._metrics():
+                yield Panel("Means with 95% intervals", metric + suffix, partial(draw, metric))
+            for index, service in enumerate(self._services[:MOST_SERVICES]):
+                for metric in self._metrics_of(service):
+                    name = f"{'mos' if metric == 'mean_mos' else metric}-service{index}{suffix}"
+                    yield Panel(f"Service {service}", name, partial(draw, metric, service=service))
+        yield from self._distributions()
+        if files.map_path(results.folder, self._point).exists():
+            yield Panel("Maps", "sinr-map", partial(closeups.sinr_map, results, at=self._at))
+        for key in self._keys[:MOST_CLOSEUPS]:
+            yield from self._closeups(key)
+
+    def _says(self, service: str, pattern: str) -> bool:
+        return any(re.search(pattern, setup.get(f"service {service}", "")) for setup in self._setups)
+
+    def _metrics(self) -> list[str]:
+        """The main ones first. One that is zero throughout has no figure."""
+        drops, names = self._results.drops, [*self.main, *_OF_DROPS]
+        names += ["windows_met", "longest_gap_s"] * any(self.has(service, "window_s") for service in self._services)
+        names += ["jain"] * (len(self._services) > 1 and "loss" not in drops)
+        names += [name for name in drops if name.startswith("slice_")]
+        return [name for name in dict.fromkeys(names) if name in self.main or (name in drops and drops[name].any())]
+
+    def _metrics_of(self, service: str) -> Iterator[str]:
+        if len(self._services) > 1:
+            yield "satisfaction" if self.has(service, "target_bps|target_mos|delay_budget_s") else "throughput_bps"
+        if not self.has_packets(service):
+            return
+        yield from ["mean_mos"] * self.has_mos(service)
+        ues = self._ues[self._ues["service"] == service]
+        if own := [name for name in _OF_UES if name in ues and ues[name].notna().any()]:
+            yield from own
+        else:
+            yield from (name for name in ("delay_p95_s", "packet_loss") if name in ues and ues[name].any())
+
+    @cached_property
+    def _ues(self) -> pd.DataFrame:
+        names = self._results.stored.tables.schema("ues").names
+        return self._results.stored.read(
+            "ues", [n for n in ("service", "delay_p95_s", "packet_loss", *_OF_UES) if n in names]
         )
-        if name in results.drops
-    ]
-    services = list(results.service_summary["service"].unique())
-    for number, at in enumerate(facets(results)):
-        suffix = f"-{number}" if at else ""
-        for metric in metrics:
-            yield Panel("Means with 95% intervals", metric + suffix, partial(curves, results, metric, at=at))
-        for index, service in enumerate(services[:MOST_SERVICES] if len(services) > 1 else []):
-            draw = partial(curves, results, "satisfaction", service=service, at=at)
-            yield Panel("By service", f"satisfaction-service{index}{suffix}", draw)
-        # With full buffers MOS only restates the rate.
-        for index, service in enumerate(services[:MOST_SERVICES] if "loss" in metrics else []):
-            draw = partial(curves, results, "mean_mos", service=service, at=at)
-            yield Panel("MOS", f"mos-service{index}{suffix}", draw)
 
+    def _distributions(self) -> Iterator[Panel]:
+        results, draw = self._results, partial(cdf, self._results, at=self._at)
+        columns = ["rate_bps"] * (not all(map(self.has_packets, self._services)) or len(self._services) == 1)
+        columns += ["throughput_bps", *["satisfaction"] * self.has_targets] * bool(results.summary["drops"].max() >= 10)
+        for column in columns:
+            yield Panel("Distributions", f"cdf-{column}", partial(draw, column))
+        if "loss" in results.drops:
+            delays = results.stored.read("delays", ["service"], lambda rows: rows["point"].to_numpy() == self._point)
+            for index, service in enumerate(delays["service"].unique()[:MOST_SERVICES]):
+                yield Panel("Distributions", f"cdf-delay{index}", partial(draw, "delay_s", service=service))
 
-def _distributions(results: Results, at: dict[str, Any]) -> Iterator[Panel]:
-    columns = ["rate_bps", "mos"] + ["throughput_bps", "satisfaction"] * bool(results.summary["drops"].max() >= 10)
-    for column in columns:
-        yield Panel("Distributions", f"cdf-{column}", partial(cdf, results, column, at=at))
-    point = results.stored.point(at)
-    delays = results.stored.read("delays", ["service"], lambda rows: rows["point"].to_numpy() == point)
-    for index, service in enumerate(delays["service"].unique()[:MOST_SERVICES]):
-        yield Panel("Distributions", f"cdf-delay{index}", partial(cdf, results, "delay_s", service=service, at=at))
+    def _closeups(self, key: Key) -> Iterator[Panel]:
+        results, index, manifest = self._results, key.scheduler, self._results.stored.manifest
+        name, placed = manifest.schedulers[index].name, bool(manifest.points[key.point].sites_m)
+
+        def panel(section: str, kind: str, draw: Callable[..., Axes]) -> Panel:
+            return Panel(section, f"{kind}-{index}", partial(draw, results, name, at=self._at))
+
+        # Routes and handovers do not depend on the scheduler.
+        if (
+            placed
+            and key == self._keys[0]
+            and "ping_pongs" in results.drops
+            and len(results.stored.rows_of("routes", key))
+        ):
+            yield panel("Maps", "routes", closeups.route_map)
+        if placed and (self.has_targets or key == self._keys[0]) and "ping_pongs" not in results.drops:
+            yield panel("Maps", "map", closeups.drop_map)
+        if files.is_traced(results.folder, key) and len(results.stored.rows_of("ues", key)):
+            yield panel("Over time", "rates", closeups.running_rates)
+            yield panel("Over time", "grid", closeups.rb_grid)

@@ -10,25 +10,34 @@ from typing import NamedTuple
 import jinja2
 import matplotlib
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import Normal
+from matplotlib.text import Text
 
 from netsim.core.atomic import replacing
 from netsim.core.errors import InputError, RunError
-from netsim.report import contents, style
+from netsim.report import style
 from netsim.report.comparisons import curves
+from netsim.report.contents import Contents, Panel
+from netsim.report.findings import findings
 from netsim.results import files, text
 from netsim.results.results import Results, load
 from netsim.results.store import locked
 
-# Publishers refuse the default Type 3 fonts.
-_PAPER = {"pdf.fonttype": 42, "savefig.dpi": 300, "font.size": 9, "text.usetex": False}
+_PAPER = {"savefig.dpi": 200, "font.size": 9, "text.usetex": False}
 MOST_TABLE_ROWS = 500
+# What a line of the main figure's legend holds, and its height.
+LEGEND_LETTERS, _LINE_INCHES = 135, 0.19
+_OF_TARGETS = "satisfaction", "outage", "quota_met", "windows_met"
+_UNPAIRED = "jain", "rb_use", "bler", "offered_bps", "solver_gap", "power_w", "rank", "ues_per_rb", "idle_ues"
 
 
 class Picture(NamedTuple):
     name: str
     words: str  # for a reader who cannot see it
     png: str  # in base 64
+    wide: bool
 
 
 def rewrite_report(folder: Path) -> Results:
@@ -49,66 +58,98 @@ def write_report(results: Results) -> None:
     if results.drops.empty:
         return
     text.write_csv(results.summary, results.folder / files.SUMMARY)
+    contents, stored = Contents(results), results.stored
     with matplotlib.rc_context(_PAPER), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
-        _overview(results)
-        sections = _figures(results)
-    manifest = results.stored.manifest
+        main, sections = _overview(results, contents), defaultdict(list)
+        for panel in contents.panels():
+            picture = _picture(results, panel)
+            # The main figure shows these already.
+            if panel.name.partition("-")[0] not in contents.main or "service" in panel.name:
+                sections[panel.section].append(picture)
     source = resources.files("netsim.report").joinpath("page.html").read_text("utf-8")
     template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(source)
-    last = manifest.points[results.stored.points()[-1]]
+    last = stored.manifest.points[stored.points()[-1]]
     page = template.render(
-        manifest=manifest,
+        manifest=stored.manifest,
         runs=len(results.drops),
-        notes=text.notes(results.summary, results.stored.by("drops")),
-        tables=_tables(results),
+        findings=findings(results, contents.main),
+        notes=text.notes(results.summary, stored.by("drops")),
+        left_out=contents.left_out,
+        main=main,
+        tables=_tables(results, contents),
         most_rows=MOST_TABLE_ROWS,
         sections=sections,
         setup=last.setup,
-        setup_at=style.caption(last.values),
-        sweep={name: list(dict.fromkeys(manifest.column(name))) for name in manifest.sweep},
+        setup_at=style.caption(results, last.values),
+        sweep={name: list(dict.fromkeys(stored.manifest.column(name))) for name in stored.manifest.sweep},
     )
     with replacing(results.folder / files.REPORT) as path:
         path.write_text(page, encoding="utf-8")
 
 
-def _overview(results: Results) -> None:
-    facets, (width, height) = contents.facets(results), style.PANEL_INCHES
-    figure = Figure(figsize=(2 * width, height * len(facets)), layout="constrained")
+def _overview(results: Results, contents: Contents) -> Picture:
+    """A row for each facet, and one legend for all."""
+    facets, (width, height) = contents.facets, style.PANEL_INCHES
+    figure = Figure(figsize=(2 * width, height * len(facets)))
     for at, pair in zip(facets, figure.subplots(len(facets), 2, squeeze=False), strict=True):
-        for metric, ax in zip(("satisfaction", "throughput_bps"), pair, strict=True):
-            curves(results, metric, at=at, ax=ax)
-    _save(figure, results.folder / files.OVERVIEW)
+        for metric, ax in zip(contents.main, pair, strict=True):
+            curves(results, metric, x=contents.x, at=at, ax=ax)
+    legends = [legend for ax in figure.axes if (legend := ax.get_legend())]
+    names = [entry.get_text() for entry in legends[0].get_texts()] if legends else []
+    for legend in legends:
+        legend.remove()
+    if names:
+        columns = max(1, min(len(names), LEGEND_LETTERS // (max(map(len, names)) + 7)))
+        figure.set_figheight(height * len(facets) + _LINE_INCHES * -(-len(names) // columns))
+        handles = [handle for handle in legends[0].legend_handles if handle is not None]
+        figure.legend(handles, names, loc="outside upper center", ncols=columns, fontsize=8, frameon=False)
+    words = " and ".join(ax.get_ylabel() for ax in figure.axes[:2])
+    return _saved(figure, results.folder / files.OVERVIEW, words)
 
 
-def _figures(results: Results) -> dict[str, list[Picture]]:
-    """Save each figure, and list them by section."""
-    sections = defaultdict(list)
-    for panel in contents.panels(results):
-        figure = Figure(figsize=style.PANEL_INCHES, layout="constrained")
-        ax = panel.draw(ax=figure.add_subplot())
-        path = results.folder / files.FIGURES / f"{panel.name}.png"
-        _save(figure, path)
-        words = f"{ax.get_ylabel()} against {ax.get_xlabel() or 'scheduler'}. {ax.get_title()}".replace(r"\$", "$")
-        sections[panel.section].append(Picture(panel.name, words, base64.b64encode(path.read_bytes()).decode()))
-    return sections
+def _picture(results: Results, panel: Panel) -> Picture:
+    figure = Figure(figsize=style.PANEL_INCHES)
+    ax = panel.draw(ax=figure.add_subplot())
+    words = f"{ax.get_ylabel()} against {ax.get_xlabel() or 'scheduler'}. {ax.get_title()}"
+    return _saved(figure, results.folder / files.FIGURES / f"{panel.name}.png", words)
 
 
-def _save(figure: Figure, png: Path) -> None:
+def _is_crowded(ax: Axes) -> bool:
+    """Whether anything stands outside the usual margins."""
+    legend, slanted = ax.get_legend(), any(tick.label1.get_rotation() for tick in ax.xaxis.majorTicks[:1])
+    beside = legend is not None and legend.get_bbox_to_anchor().width == 0
+    return beside or slanted or "\n" in ax.get_title() or ax.get_label() == "<colorbar>"
+
+
+def _saved(figure: Figure, png: Path, words: str) -> Picture:
+    # Working out a layout takes as long as drawing, so fixed margins serve where they can.
+    if any(map(_is_crowded, figure.axes)):
+        figure.set_layout_engine("tight" if figure.axes[-1].get_label() == "<colorbar>" else "compressed")
+    else:
+        width, height = figure.get_size_inches()
+        top = 0.3 + height % style.PANEL_INCHES[1] * bool(figure.legends)
+        figure.subplots_adjust(0.75 / width, 0.5 / height, 1 - 0.15 / width, 1 - top / height, 0.25, 0.33)
     with replacing(png) as path:
-        figure.savefig(path, format="png", metadata={"Software": None})
+        figure.savefig(path, format="png", metadata={"Software": None}, pil_kwargs={"compress_level": 3})
     figure.set_layout_engine("none")
+    # Text as outlines: embedding a font takes longer than all the rest, and publishers refuse the quick kind.
+    for words_drawn in figure.findobj(Text):
+        words_drawn.set_path_effects([Normal()])
     with replacing(png.with_suffix(".pdf")) as path:
         figure.savefig(path, format="pdf", metadata={"CreationDate": None})
+    wide = figure.get_figwidth() > 1.5 * style.PANEL_INCHES[0]
+    return Picture(png.stem, words.replace(r"\$", "$"), base64.b64encode(png.read_bytes()).decode(), wide)
 
 
-def _tables(results: Results) -> dict[str, pd.DataFrame]:
+def _tables(results: Results, contents: Contents) -> dict[str, pd.DataFrame]:
     by, names = results.stored.by("drops"), results.drops["scheduler"].unique()
-    tables = {"Summary": text.readable(results.summary, by, all_intervals=True)}
+    moot = [] if contents.has_targets else [f"{name}_low" for name in _OF_TARGETS]
+    tables = {"Summary": text.readable(results.summary.drop(columns=moot, errors="ignore"), by, all_intervals=True)}
     if len(names) > 1:
-        paired = results.paired(names[0]).filter(regex="^(?!(jain|rb_use|bler|offered_bps|solver_gap)_low)")
+        paired = results.paired(names[0]).drop(columns=[*moot, *(f"{name}_low" for name in _UNPAIRED)], errors="ignore")
         tables[f"Difference from {names[0]}, drop by drop"] = text.readable(paired, by, all_intervals=True, paired=True)
-    if results.service_summary["service"].nunique() > 1:
-        by = [*results.stored.by("services"), "service"]
-        tables["Services"] = text.readable(results.service_summary, by, all_intervals=True)
+    if (services := results.service_summary.copy())["service"].nunique() > 1:
+        services.loc[~services["service"].map(contents.has_mos), services.columns.str.startswith("mean_mos")] = None
+        tables["Services"] = text.readable(services, [*results.stored.by("services"), "service"], all_intervals=True)
     return tables

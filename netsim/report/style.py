@@ -1,9 +1,11 @@
 """How every figure looks."""
 
+import textwrap
 from typing import Any
 
 from matplotlib.axes import Axes
 
+from netsim.results import labels
 from netsim.results.results import Results
 
 # Okabe and Ito's colours, without their faint yellow, then two of Paul Tol's.
@@ -11,6 +13,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 MARKERS = "osD^vPX<>*"
 DASHES = ("-", "--", ":", "-.")
 PANEL_INCHES = (4.4, 3.2)
+MOST_INSIDE, LEGEND_ROWS, LONGEST_NAME = 5, 16, 30
 
 
 def look(results: Results, scheduler: str, **more: Any) -> dict[str, Any]:
@@ -24,8 +27,17 @@ def plain(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def caption(values: dict[str, Any], lead: str | None = None) -> str:
-    return ", ".join(filter(None, [lead, *(f"{name} = {value}" for name, value in values.items())]))
+def caption(results: Results, at: dict[str, Any], lead: str | None = None) -> str:
+    """For some swept values."""
+    manifest = results.stored.manifest
+    told = {n: labels.short(manifest.column(n)).get(v, v) if isinstance(v, str) else v for n, v in at.items()}
+    return labels.caption(told, lead and short_names(results).get(lead, lead))
+
+
+def short_names(results: Results) -> dict[str, str]:
+    """Of the schedulers."""
+    names = [entry.name for entry in results.stored.manifest.schedulers]
+    return dict(zip(names, names, strict=True)) if max(map(len, names)) <= LONGEST_NAME else labels.short(names)
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -38,11 +50,33 @@ def axes(ax: Axes | None) -> Axes:
 
 def finish(ax: Axes, xlabel: str, ylabel: str, title: str = "", legend: list[Any] | None = None) -> Axes:
     ax.set(xlabel=plain(xlabel), ylabel=plain(ylabel))
-    ax.set_title(plain(title), fontsize=10)
+    ax.set_title(plain(textwrap.fill(title, 44)), fontsize=10, y=1)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(alpha=0.25, linewidth=0.5)
     ax.set_axisbelow(True)
     if legend:
         # Given outright, or a name that starts with an underscore would be left out.
-        ax.legend(legend, [handle.get_label() for handle in legend], fontsize=8, framealpha=0.7, edgecolor="none")
+        names = [handle.get_label() for handle in legend]
+        if len(legend) <= MOST_INSIDE and max(map(len, names)) <= LONGEST_NAME:
+            ax.legend(legend, names, fontsize=8, framealpha=0.7, edgecolor="none")
+        else:
+            beside(ax, legend, names)
     return ax
+
+
+def beside(ax: Axes, handles: list[Any], names: list[str]) -> None:
+    """A legend to the right of the axes. A figure of our own size grows by its width."""
+    columns = -(-len(handles) // LEGEND_ROWS)
+    ax.legend(handles, names, fontsize=7, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, ncols=columns)
+    figure = ax.get_figure(root=True)
+    if figure is not None and tuple(figure.get_size_inches()) == PANEL_INCHES:
+        figure.set_figwidth(PANEL_INCHES[0] + columns * (0.45 + 0.055 * max(map(len, names))))
+
+
+def within(ax: Axes, low: float, high: float) -> None:
+    """Keep the y axis to the values that there can be. Marks at its ends are drawn whole."""
+    bottom, top = ax.get_ylim()
+    if bottom < low or top > high:
+        ax.set_ylim(max(bottom, low), min(top, high))
+        for line in ax.lines:
+            line.set(clip_on=False, in_layout=False, zorder=3)

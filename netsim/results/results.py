@@ -105,14 +105,7 @@ class Results(Spellchecked):
         return pd.read_parquet(self.stored.trace_path(table, self.stored.key(scheduler, drop, at)))
 
     def __repr__(self) -> str:
-        paths = [
-            ("Results", self.folder),
-            ("Plot", self.folder / files.OVERVIEW),
-            ("Report", self.folder / files.REPORT),
-        ]
-        table = text.readable(self.summary, self.stored.by("drops")).to_string(index=False)
-        notes = [textwrap.fill(f"Note: {note}", 100) for note in text.notes(self.summary, self.stored.by("drops"))]
-        return "\n".join([table, *notes, "", *(f"{name}: {path}" for name, path in paths if path.exists())])
+        return f"{as_table(self)}\n\n{where_to_look(self)}"
 
     def _repr_html_(self) -> str:
         notes = [f"<p>Note: {html.escape(note)}</p>" for note in text.notes(self.summary, self.stored.by("drops"))]
@@ -121,3 +114,18 @@ class Results(Spellchecked):
     @property
     def _metrics(self) -> list[str]:
         return [name for name in self.drops if name not in (*LABELS, *self.stored.swept("drops"))]
+
+
+def as_table(results: Results) -> str:
+    summary, by = results.summary, results.stored.by("drops")
+    notes = [textwrap.fill(f"Note: {note}", 100) for note in text.notes(summary, by)]
+    return "\n".join([text.readable(summary, by).to_string(index=False), *notes])
+
+
+def where_to_look(results: Results) -> str:
+    paths = {
+        "Results": results.folder,
+        "Plot": results.folder / files.OVERVIEW,
+        "Report": results.folder / files.REPORT,
+    }
+    return "\n".join(f"{name}: {path}" for name, path in paths.items() if path.exists())

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
+from netsim.core.arrays import Array
+
 QUANTILE = 0.975
 
 
@@ -14,18 +16,16 @@ def intervals(rows: pd.DataFrame, by: Sequence[str], metrics: Sequence[str], wil
 
     A drop where a metric is NaN counts for neither its mean nor its interval.
     """
-    groups = rows.groupby(list(by), sort=False, dropna=False)
-    columns = {"drops": groups.size()}
-    for metric in metrics:
-        mean, count = groups[metric].mean(), groups[metric].count()
-        count = count.where(count > 1)
-        if metric == "outage" and wilson:
-            low, high = _wilson(mean, count)
-        else:
-            half = stdtrit(count - 1, QUANTILE) * groups[metric].std() / np.sqrt(count)
-            low, high = mean - half, mean + half
+    groups, columns = rows.groupby(list(by), sort=False, dropna=False), dict[str, Array]()
+    sizes, values = groups.size(), groups[list(metrics)]
+    means, counts, spreads = (table.to_numpy(float) for table in (values.mean(), values.count(), values.std()))
+    counts = np.where(counts > 1, counts, np.nan)
+    halves = stdtrit(counts - 1, QUANTILE) * spreads / np.sqrt(counts)
+    for metric, mean, count, half in zip(metrics, means.T, counts.T, halves.T, strict=True):
+        with np.errstate(invalid="ignore"):
+            low, high = _wilson(mean, count) if metric == "outage" and wilson else (mean - half, mean + half)
         columns |= {metric: mean, f"{metric}_low": low, f"{metric}_high": high}
-    return pd.DataFrame(columns).reset_index()
+    return pd.DataFrame({"drops": sizes.to_numpy()} | columns, sizes.index).reset_index()
 
 
 def alike(summary: pd.DataFrame) -> pd.Series:
@@ -38,7 +38,7 @@ def alike(summary: pd.DataFrame) -> pd.Series:
     return same
 
 
-def _wilson(share: pd.Series, count: pd.Series) -> tuple[pd.Series, pd.Series]:
+def _wilson(share: Array, count: Array) -> tuple[Array, Array]:
     spread = ndtri(QUANTILE) ** 2 / count
     half = np.sqrt(spread * share * (1 - share) + spread**2 / 4)
     low, high = ((share + spread / 2 + sign * half) / (1 + spread) for sign in (-1, 1))

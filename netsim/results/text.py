@@ -1,25 +1,14 @@
 """Metrics as people read them."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
 
 from netsim.core.atomic import replacing
-from netsim.results import statistics
-
-
-class Unit(NamedTuple):
-    title: str
-    symbol: str = ""
-    factor: float = 1.0
-    decimals: int = 2
-
-    @property
-    def label(self) -> str:
-        return f"{self.title} ({self.symbol})" if self.symbol else self.title
-
+from netsim.results import labels, statistics
+from netsim.results.labels import Unit
 
 UNITS = {
     "satisfaction": Unit("Satisfied", "%", 100, 1),
@@ -32,7 +21,7 @@ UNITS = {
     "quota_met": Unit("Of required", "%", 100, 1),
     "windows_met": Unit("Windows met", "%", 100, 1),
     "longest_gap_s": Unit("Longest gap", "ms", 1e3, 0),
-    "gap": Unit("Under bound", "%", 100, 1),
+    "gap": Unit("Under bound", "%", 100, 1, -math.inf),
     "solver_gap": Unit("Unproven", "%", 100, 2),
     "offered_bps": Unit("Offered", "Mbit/s", 1e-6, 2),
     "loss": Unit("Bit loss", "%", 100, 1),
@@ -53,8 +42,12 @@ UNITS = {
     "bler": Unit("BLER", "%", 100, 1),
     "rate_bps": Unit("UE rate", "Mbit/s", 1e-6),
     "delay_s": Unit("Packet delay", "ms", 1e3),
-    "mos": Unit("MOS"),
-    "mean_mos": Unit("Mean MOS"),
+    "mos": Unit("MOS", least=1),
+    "mean_mos": Unit("Mean MOS", least=1),
+    "stall_s": Unit("Time stalled", "s"),
+    "startup_s": Unit("Start-up delay", "s"),
+    "video_bps": Unit("Video bit rate", "Mbit/s", 1e-6),
+    "page_load_s": Unit("Page load time", "s"),
 }
 _WITH_INTERVAL = ("satisfaction", "throughput_bps", "gap", "spectral_efficiency")
 # Columns that are left out while they stay under these values.
@@ -65,7 +58,7 @@ MOST_NAMED = 4
 def unit(metric: str) -> Unit:
     if metric.startswith("slice_"):
         return Unit(f"RBs of {metric.removeprefix('slice_')}", "%", 100, 1)
-    return UNITS.get(metric, Unit(metric))
+    return UNITS.get(metric, Unit(metric, least=-math.inf))
 
 
 def readable(
@@ -73,19 +66,24 @@ def readable(
 ) -> pd.DataFrame:
     """A summary as text in handy units, narrow enough for a terminal unless `all_intervals`."""
     table = summary[[*by, *filter(summary.__contains__, ("drops", "drawn", "undecided"))]].astype(str)
+    for name in by:
+        table[name] = table[name].map(labels.short(table[name])) if table[name].str.len().max() > 40 else table[name]
     for metric in [*UNITS, *(name for name in summary if name.startswith("slice_"))]:
-        title, symbol, factor, decimals = unit(metric)
+        title, symbol, factor, decimals, least = unit(metric)
         if not _is_shown(summary, metric, all_intervals):
             continue
         cells = []
         for mean, low, high in summary[[metric, f"{metric}_low", f"{metric}_high"]].to_numpy() * factor:
             cell = "" if pd.isna(mean) else f"{mean:.{decimals}f}"
             if not pd.isna(low) and (all_intervals or metric in _WITH_INTERVAL):
-                uneven = not paired and (
-                    metric == "outage" or (metric == "satisfaction" and not 0 <= low <= high <= 100)
-                )
-                low, high = (max(low, 0), min(high, 100)) if uneven else (low, high)
-                cell += f" [{low:.1f}, {high:.1f}]" if uneven else f" ±{(high - low) / 2:.{decimals}f}"
+                # With few drops an interval can reach where no value can be.
+                most = unit(metric).most
+                limits = (least - most, most - least) if paired else (least, most)
+                uneven = (metric == "outage" and not paired) or not limits[0] <= low <= high <= limits[1]
+                if uneven and most < math.inf:
+                    cell += f" [{max(low, limits[0]):.{decimals}f}, {min(high, limits[1]):.{decimals}f}]"
+                else:
+                    cell += f" ±{(high - low) / 2:.{decimals}f}"
             cells.append(cell)
         table[symbol if metric == "throughput_bps" and not all_intervals else f"{title} {symbol}".strip()] = cells
     return table
@@ -94,7 +92,7 @@ def readable(
 def _is_shown(summary: pd.DataFrame, metric: str, wide: bool) -> bool:
     if f"{metric}_low" not in summary:
         return False
-    if metric in ("quota_met", "power_w", "bits_per_joule"):
+    if metric in ("quota_met", "power_w", "bits_per_joule", "interruption_s"):
         return wide
     if metric in _NEGLIGIBLE:
         return bool((summary[metric].abs() > _NEGLIGIBLE[metric]).any())

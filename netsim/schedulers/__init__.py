@@ -1,5 +1,6 @@
 """The built-in schedulers. Each is built with no arguments; those that solve a model take `solver=`."""
 
+from netsim.core.values import plain_signatures
 from netsim.schedulers.admitted import Admitted
 from netsim.schedulers.classic import MaxMin, MaxRate, ProportionalFair, RoundRobin
 from netsim.schedulers.delay import MLWDF, ExpPF, ExpRule, LogRule, QosPF
@@ -50,3 +51,4 @@ __all__ = [
     "Slice",
     "Sliced",
 ]
+plain_signatures(*map(globals().get, __all__))

@@ -25,6 +25,7 @@ from netsim.schedulers.base import Scheduler, as_scheduler, label
 from netsim.study.fingerprint import fingerprint
 from netsim.study.screening import Screen
 from netsim.study.sources import own_sources
+from netsim.study.tuning import parameters_of
 
 # Any scenario accepts these settings, whether or not its function names them.
 TIMES = ("duration_s", "warmup_s")
@@ -41,9 +42,15 @@ class Recipe:
     sweep: Mapping[str, Mapping[Scalar, Any]]  # as `labelled_sweep` gives it
     settings: Mapping[str, Any]
 
+    def for_schedulers(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Those of these values that are no parameters of the scenario."""
+        known = _parameters(self.builder)
+        return {k: v for k, v in values.items() if "." in k or not (known is None or k in (*known, *TIMES))}
+
     def build(self, values: Mapping[str, Any]) -> Scenario:
         """The scenario for these swept values."""
         builder, arguments, known = self.builder, {**self.settings, **values}, _parameters(self.builder)
+        arguments = {name: value for name, value in arguments.items() if name not in self.for_schedulers(arguments)}
         times = {
             name: arguments[name] for name in TIMES if name in arguments and known is not None and name not in known
         }
@@ -72,6 +79,7 @@ class Plan:
     recipe: Recipe
     scenarios: list[Scenario]  # at each sweep point
     schedulers: list[Scheduler]
+    tunings: list[dict[str, Any]]  # the swept parameters of schedulers, at each point
     manifest: Manifest
     drops: int
     traces: int
@@ -126,25 +134,32 @@ def labelled_schedulers(schedulers: Iterable[Any] | Mapping[str, Any]) -> dict[s
     return dict(pairs)
 
 
-def check_parameters(builder: Builder, names: Iterable[str]) -> None:
+def check_parameters(builder: Builder, names: Iterable[str], schedulers: Mapping[str, Scheduler]) -> None:
     if not isinstance(builder, Scenario) and not callable(builder):
         raise InputError(f"A study needs a Scenario, or a function that returns one, not {builder!r}.")
     known = _parameters(builder)
+    theirs = [
+        f"{owner}{key}" for name, one in schedulers.items() for key in parameters_of(one) for owner in ("", f"{name}.")
+    ]
     for name in names:
-        if known is not None and name not in (*known, *TIMES):
-            raise unknown("scenario parameter", name, dict.fromkeys([*known, *TIMES]))
+        if name not in (*(known or ()), *TIMES, *theirs) and (known is not None or "." in name):
+            options = [option for option in theirs if ("." in option) == ("." in name)]
+            raise unknown("scenario parameter", name, dict.fromkeys([*(known or ()), *TIMES, *options]))
 
 
-def lay_out(recipe: Recipe, schedulers: Mapping[str, Scheduler], heading: Heading) -> tuple[list[Scenario], Manifest]:
-    """The scenario at each sweep point, and the manifest that describes them."""
+def lay_out(
+    recipe: Recipe, schedulers: Mapping[str, Scheduler], heading: Heading
+) -> tuple[list[Scenario], list[dict[str, Any]], Manifest]:
+    """The scenario and the schedulers' tuning at each sweep point, and the manifest that describes them."""
     builder, sweep, settings = recipe.builder, recipe.sweep, recipe.settings
-    scenarios, points = [], []
+    scenarios, tunings, points = [], [], []
     for labels in itertools.product(*sweep.values()):
         labelled = dict(zip(sweep, labels, strict=True))
         values = {name: sweep[name][label] for name, label in labelled.items()}
         scenarios.append(recipe.build(values))
+        tunings.append(recipe.for_schedulers(values))
         literal = all(type(label) is type(values[name]) and label == values[name] for name, label in labelled.items())
-        points.append(describe(scenarios[-1], labelled, literal))
+        points.append(describe(scenarios[-1], labelled, literal, tunings[-1]))
     manifest = Manifest(
         name=heading.name or Path(getattr(module_of(builder), "__file__", None) or "study").stem,
         seed=heading.seed,
@@ -162,13 +177,14 @@ def lay_out(recipe: Recipe, schedulers: Mapping[str, Scheduler], heading: Headin
         point_order=list(range(len(points))),
         scheduler_order=list(range(len(schedulers))),
     )
-    return scenarios, manifest
+    return scenarios, tunings, manifest
 
 
-def describe(scenario: Scenario, values: dict[str, Scalar], literal: bool) -> Point:
+def describe(scenario: Scenario, values: dict[str, Scalar], literal: bool, tuning: Mapping[str, Any]) -> Point:
     sites = Ground.of(scenario.network.layout).sites.round(3).tolist() if has_geometry(scenario.network) else []
     sites_m = [(site.real, site.imag) for site in sites]
-    return Point(values=values, literal=literal, parts=fingerprint(scenario), setup=_setup(scenario), sites_m=sites_m)
+    parts = fingerprint(scenario, sorted(tuning.items())) if tuning else fingerprint(scenario)
+    return Point(values=values, literal=literal, parts=parts, setup=_setup(scenario), sites_m=sites_m)
 
 
 def module_of(builder: Builder) -> Any:

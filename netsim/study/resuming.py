@@ -17,6 +17,7 @@ from netsim.scenario import Scenario
 from netsim.study.fingerprint import fingerprint
 from netsim.study.plan import OnChange, Plan, describe
 from netsim.study.replay import Outcome, agree, replay, shortened, stored_figures
+from netsim.study.tuning import meant_for, tuned
 from netsim.study.work import Job
 from netsim.study.workers import Workers
 
@@ -50,6 +51,7 @@ class Resumption:
         self.new = self.old.joined(plan.manifest)
         self.scenarios = dict(zip(self.new.point_order, plan.scenarios, strict=False))
         self.schedulers = dict(zip(self.new.scheduler_order, plan.schedulers, strict=False))
+        self.tunings = dict(zip(self.new.point_order, plan.tunings, strict=False))
         self.keys = keys_of(np.sort(store.stored))
         self.changes: list[str] = []
         self.stale = Rows()
@@ -89,8 +91,9 @@ class Resumption:
 
     def note_drift(self) -> None:
         """Call it after anything has been run."""
-        for entry, value in zip(self._entries, [*self.scenarios.values(), *self.schedulers.values()], strict=True):
-            before, after = entry.parts, fingerprint(value)
+        points = [describe(s, {}, False, self.tunings[i]).parts for i, s in self.scenarios.items()]
+        for entry, after in zip(self._entries, [*points, *map(fingerprint, self.schedulers.values())], strict=True):
+            before = entry.parts
             for label in before.keys() & after.keys():
                 if before[label] != after[label] and not label.startswith(("module ", "file ")):
                     _DRIFT[self.store.folder.resolve(), label, after[label]] = before[label]
@@ -111,8 +114,8 @@ class Resumption:
     def _compare_point(self, index: int) -> None:
         before, point = self.old.points[index], self.new.points[index]
         if index not in self.scenarios and (scenario := self._rebuilt(point)) is not None:
-            self.scenarios[index] = scenario
-            point = describe(scenario, point.values, point.literal)
+            self.scenarios[index], self.tunings[index] = scenario, self.plan.recipe.for_schedulers(point.values)
+            point = describe(scenario, point.values, point.literal, self.tunings[index])
             self.new.points[index], point.parts = point, self._undrifted(point.parts)
         # The function that builds the scenario must vouch for a point that cannot be built now.
         old, new = (before.parts, point.parts) if index in self.scenarios else (self.old.parts, self.new.parts)
@@ -178,7 +181,11 @@ class Resumption:
     def _replay(self, key: Key, stored: Figures, ttis: int | None) -> Outcome:
         """The whole drop, or its first `ttis` TTIs."""
         scenario = self.scenarios[key.point] if ttis is None else shortened(self.scenarios[key.point], ttis)
-        job = Job(key.point, scenario, {key.scheduler: self.schedulers[key.scheduler]}, self.new.seed, self.plan.screen)
+        scheduler = self.schedulers[key.scheduler]
+        scheduler = tuned(
+            scheduler, meant_for(self.new.schedulers[key.scheduler].name, scheduler, self.tunings[key.point])
+        )
+        job = Job(key.point, scenario, {key.scheduler: scheduler}, self.new.seed, self.plan.screen)
         return replay(self.workers, job, key, stored)
 
     def _witness(self, key: Key, ttis: int | None) -> Witness | None:

@@ -3,12 +3,12 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import structlog
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 
 from netsim.core.atomic import replacing
 from netsim.core.errors import RunError
@@ -18,8 +18,10 @@ from netsim.results.runs import Runs
 from netsim.results.store import Store
 from netsim.results.tables import code
 from netsim.study.dispatch import dispatch
+from netsim.study.display import progress
 from netsim.study.plan import Plan
 from netsim.study.screening import Draws
+from netsim.study.tuning import meant_for, tuned
 from netsim.study.work import Failure, Job, Report, Task
 from netsim.study.workers import Workers
 
@@ -73,17 +75,15 @@ class Run:
             )
 
     def _work(self, workers: Workers, total: int) -> None:
-        console = Console(stderr=True)
-        columns, hidden = (*Progress.get_default_columns(), MofNCompleteColumn()), not console.is_terminal
-        with Progress(*columns, console=console, transient=True, disable=hidden and not console.is_jupyter) as progress:
-            bar = progress.add_task("Simulating", total=total)
-            for report in dispatch(workers, self._jobs(workers)):
+        with progress(total, lambda: self.finished + self.failed) as pulses:
+            for report in dispatch(workers, self._jobs(workers, pulses if workers.shares_files else None)):
                 self._keep(report)
-                progress.update(bar, completed=self.finished + self.failed)
 
-    def _jobs(self, workers: Workers) -> Iterator[tuple[Job, Iterator[Task]]]:
+    def _jobs(self, workers: Workers, pulses: Path | None) -> Iterator[tuple[Job, Iterator[Task]]]:
         plan, store, draws = self.plan, self.store, self._stored_draws()
-        schedulers = dict(zip(self.schedulers, plan.schedulers, strict=True))
+        named = [
+            (i, store.manifest.schedulers[i].name, s) for i, s in zip(self.schedulers, plan.schedulers, strict=True)
+        ]
         folder = store.folder.resolve() if workers.shares_files else None
 
         def tasks(point: int, missing: np.ndarray) -> Iterator[Task]:
@@ -94,9 +94,12 @@ class Run:
                 for group in [lacking] if plan.screen.keep or plan.screen.bound else zip(lacking):
                     yield Task(drop, group, draws.get((point, drop)))
 
-        for point, scenario, missing in zip(self.points, plan.scenarios, self.missing, strict=True):
-            job = Job(point, scenario, schedulers, plan.manifest.seed, plan.screen, traces=plan.traces, folder=folder)
-            yield job, tasks(point, missing)
+        for point, scenario, tuning, missing in zip(
+            self.points, plan.scenarios, plan.tunings, self.missing, strict=True
+        ):
+            schedulers = {index: tuned(one, meant_for(name, one, tuning)) for index, name, one in named}
+            job = Job(point, scenario, schedulers, plan.manifest.seed, plan.screen)
+            yield replace(job, traces=plan.traces, folder=folder, pulses=pulses), tasks(point, missing)
 
     def _stored_draws(self) -> dict[tuple[int, int], Draws]:
         """A time limit could screen a drop differently now, and a new scheduler must meet the stored one."""
@@ -129,7 +132,12 @@ class Run:
 
     def _repeat(self, failure: Failure) -> str:
         names = self._names(failure.key)
-        values = ", ".join(
-            f"{name}={value!r}" for name, value in (self.plan.manifest.settings | names["point"]).items()
+        values = self.plan.manifest.settings | names["point"]
+        theirs = self.plan.recipe.for_schedulers(values)
+        scheduler = self.plan.schedulers[self.schedulers.index(failure.key.scheduler)]
+        own, tuning = (
+            {k: v for k, v in values.items() if k not in theirs},
+            meant_for(names["scheduler"], scheduler, theirs),
         )
-        return f"simulate(scenario({values}), {names['scheduler']}(), seed={failure.seed})"
+        first, second = (", ".join(f"{name}={value!r}" for name, value in given.items()) for given in (own, tuning))
+        return f"simulate(scenario({first}), {names['scheduler']}({second}), seed={failure.seed})"

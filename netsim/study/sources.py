@@ -15,12 +15,13 @@ from pathlib import Path
 from types import CodeType
 from typing import Any
 
-import netsim.models
 from netsim.core.atomic import replacing
 from netsim.core.usercode import LOADED_AT, is_user_file
 
 Function = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
 _PACKAGE = Path(__file__).parents[1]
+# Found without importing it, as Pyomo takes a second to load. A checkout has it beside the package.
+_MODELS = _PACKAGE / "models" if (_PACKAGE / "models").is_dir() else _PACKAGE.parent / "models"
 # These layers plan, store and show rows. Of them, only the two files compute any.
 _NO_ROWS = ("cli", "report", "results", "scenarios", "study")
 _ROWS = ("study/screening.py", "study/work.py")
@@ -44,7 +45,7 @@ def plain(node: Any) -> Any:
 def own_sources() -> dict[str, str]:
     """A digest of each of netsim's files that rows depend on."""
     paths = {}
-    for prefix, folder in (("", _PACKAGE), ("models/", Path(netsim.models.__file__).parent)):
+    for prefix, folder in (("", _PACKAGE), ("models/", _MODELS)):
         for path in sorted(folder.rglob("*.py")):
             name = prefix + path.relative_to(folder).as_posix()
             if path.is_file() and (name in _ROWS or name.split("/")[0] not in _NO_ROWS):

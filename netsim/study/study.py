@@ -1,5 +1,6 @@
 """The study itself."""
 
+import copy
 import itertools
 import math
 from collections.abc import Iterable, Mapping
@@ -9,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
-from netsim.core.values import Count, PositiveCount, Share, Value, checked
+from netsim.core.pauses import uncollected
+from netsim.core.values import Count, PositiveCount, Share, Value, checked, plain_signatures
 from netsim.engine.world import World
 from netsim.scenario import outline
 from netsim.study.plan import (
@@ -23,6 +25,7 @@ from netsim.study.plan import (
     lay_out,
 )
 from netsim.study.screening import Keep, Screen
+from netsim.study.tuning import meant_for, tuned
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,13 +35,24 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Study(Value):
-    """`drops` drops of every scheduler at every combination of the swept values.
+    """Drops of every scheduler at every combination of the swept values.
 
-    `scenario` is a function whose keyword arguments `sweep` varies and `settings` fixes, or one `Scenario`.
-    Schedulers and swept values may be given as dicts, to name them. The first `traces` drops get per-TTI tables.
+    Example:
+        >>> Study(scenario, sweep={"ues": [40, 80], "fairness": [0, 1]}, schedulers=[Pace(), TRMEC()], drops=5).run()
 
-    For snapshots, `keep` draws each drop until it is "feasible", or "infeasible". `bound` adds an upper bound on
-    each drop's throughput. Both judge the problem at equal power, or with `power` that of RBs and power together.
+    Args:
+        scenario: A function that returns a `Scenario`, or one `Scenario`.
+        sweep: From names to their values, as lists, or as dicts that label them. A name is a parameter of the
+            scenario function, or else of the schedulers that have it; "Pace.fairness" is that of one scheduler.
+        schedulers: A list, or a dict that names them.
+        drops: For each point and scheduler.
+        seed: Fixes all drops. Every point and scheduler meets the same ones.
+        settings: Values that are fixed, named as in `sweep`.
+        name: Of the folder under logs/, and of the report. By default that of the scenario's file.
+        traces: So many of the first drops get per-TTI tables.
+        keep: For snapshots: each drop is drawn again until it is "feasible", or "infeasible".
+        bound: Adds an upper bound on each drop's throughput.
+        power: `keep` and `bound` then judge the problem of RBs and power together, not that at equal power.
     """
 
     scenario: Any
@@ -59,7 +73,7 @@ class Study(Value):
             self._set("sweep", {name: _kept(values) for name, values in self.sweep.items()})
         self._set("schedulers", _kept(self.schedulers))
         sweep = labelled_sweep(self.sweep)
-        check_parameters(self.scenario, [*sweep, *self.settings])
+        check_parameters(self.scenario, [*sweep, *self.settings], labelled_schedulers(self.schedulers))
         runs = self.drops * len(labelled_schedulers(self.schedulers)) * math.prod(map(len, sweep.values()))
         check_limit("runs in a study", runs, "Use fewer drops, or split the sweep.")
 
@@ -70,18 +84,22 @@ class Study(Value):
         *,
         cluster: Any = None,
         on_change: OnChange = "refuse",
+        figures: bool = True,
     ) -> "Results":
         """Do the runs that the folder `out` lacks, and write its report.
 
-        Without `out`, it takes the first folder under logs/ that is new or holds this same study. The runs go to
-        `jobs` processes, by default one a core, or to `cluster`: a Dask scheduler's address, or a client.
-
-        If code or data has changed since some rows were stored, `on_change` says what to do: "refuse" the folder,
-        "redo" those rows, which discards them, or "keep" them. The manifest records either choice.
+        Args:
+            out: By default the first folder under logs/ that is new or holds this same study.
+            jobs: How many processes; by default one a core, unless the study is over before they could start.
+            cluster: A Dask scheduler's address, or a client, to run on instead.
+            on_change: If code or data has changed since some rows were stored: "refuse" the folder, "redo" those
+                rows, which discards them, or "keep" them. The manifest records either choice.
+            figures: False skips the figures and the page; `netsim report` can draw them later.
         """
-        from netsim.study.workspace import Workspace
+        with uncollected():
+            from netsim.study.workspace import Workspace
 
-        with Workspace(out, jobs, cluster, on_change) as workspace:
+        with Workspace(out, jobs, cluster, on_change, figures) as workspace:
             return workspace.run(plan_of(self), report=True)
 
     def capacity(
@@ -94,12 +112,22 @@ class Study(Value):
         jobs: int | None = None,
         cluster: Any = None,
         on_change: OnChange = "refuse",
+        figures: bool = True,
     ) -> "pd.DataFrame":
         """For each scheduler, the largest `parameter`, up to `most`, at which every service has `share` satisfied.
 
-        Satisfaction is the mean over the drops; by default each service needs its own `satisfy`. With several
-        drops, `capacity_low` and `capacity_high` are the capacities by the two ends of its 95% interval. The runs are
-        stored as `run` stores them, and `out`, `jobs`, `cluster` and `on_change` mean the same.
+        Satisfaction is the mean over the drops. With several, `capacity_low` and `capacity_high` are the capacities
+        by the two ends of its 95% interval. The runs are stored as `run` stores them.
+
+        Args:
+            share: Of each service's UEs; by default its own `satisfy`.
+            parameter: The scenario's parameter to raise, a whole number.
+            most: Its largest value.
+            out: As in `run`.
+            jobs: Likewise.
+            cluster: Likewise.
+            on_change: Likewise.
+            figures: Likewise.
         """
         from netsim.study.capacity import Goal, search
         from netsim.study.workspace import Workspace
@@ -110,11 +138,15 @@ class Study(Value):
         for name in (name for name, values in sweep.items() if name != parameter and len(values) > 1):
             raise InputError(f"A capacity search varies only {parameter}. Give {name} one value, as with --set.")
 
-        def plan_for(loads: list[int], names: list[str]) -> Plan:
-            chosen = {name: schedulers[name] for name in names}
-            return plan_of(self.replace(sweep=sweep | {parameter: loads}, schedulers=chosen))
+        check_parameters(self.scenario, [parameter], {})
 
-        with Workspace(out, jobs, cluster, on_change) as workspace:
+        def plan_for(loads: list[int], names: list[str]) -> Plan:
+            chosen = copy.copy(self)
+            # Not checked again: a setting may be for a scheduler that this step leaves out.
+            vars(chosen).update(sweep=sweep | {parameter: loads}, schedulers={name: schedulers[name] for name in names})
+            return plan_of(chosen)
+
+        with Workspace(out, jobs, cluster, on_change, figures) as workspace:
             return search(goal, plan_for, list(schedulers), workspace)
 
 
@@ -122,11 +154,13 @@ def plan_of(study: Study) -> Plan:
     """Build and check every scenario, and run nothing."""
     screen, schedulers = Screen(study.keep, study.bound, study.power), labelled_schedulers(study.schedulers)
     recipe = Recipe(study.scenario, labelled_sweep(study.sweep), study.settings)
-    scenarios, manifest = lay_out(recipe, schedulers, Heading(study.name, study.seed, screen))
-    for scenario in scenarios:
+    fixed = recipe.for_schedulers(study.settings)
+    schedulers = {name: tuned(one, meant_for(name, one, fixed)) for name, one in schedulers.items()}
+    scenarios, tunings, manifest = lay_out(recipe, schedulers, Heading(study.name, study.seed, screen))
+    for scenario, tuning in zip(scenarios, tunings, strict=True):
         screen.check(scenario)
-        for scheduler in schedulers.values():
-            scheduler.check_scenario(scenario)
+        for name, scheduler in schedulers.items():
+            tuned(scheduler, meant_for(name, scheduler, tuning)).check_scenario(scenario)
     # The largest drop meets the limits first, and shows a faulty part of the network before any work starts.
     largest = max(scenarios, key=lambda scenario: sum(outline(scenario).flows) * scenario.network.carrier.rbs)
     World(largest, study.seed).open_tti(0)
@@ -134,6 +168,7 @@ def plan_of(study: Study) -> Plan:
         recipe=recipe,
         scenarios=scenarios,
         schedulers=list(schedulers.values()),
+        tunings=tunings,
         manifest=manifest,
         drops=study.drops,
         traces=study.traces,
@@ -145,3 +180,6 @@ def _kept(values: Any) -> Any:
     """A generator can be read only once."""
     once = isinstance(values, Iterable) and iter(values) is values
     return list(itertools.islice(values, 1_000_000)) if once else values
+
+
+plain_signatures(Study)

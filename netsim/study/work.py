@@ -5,6 +5,7 @@ import pickle
 import threading
 import time
 import traceback
+from contextlib import closing
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cache, partial
 from pathlib import Path
@@ -14,11 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.core.usercode import explain
-from netsim.engine.simulation import simulate
+from netsim.engine.result import Result
+from netsim.engine.simulation import Simulation
 from netsim.results import files, journal
 from netsim.results.files import Key
 from netsim.scenario import Scenario
 from netsim.schedulers.base import Scheduler
+from netsim.study.display import Pulse
 from netsim.study.notices import Notice, once_each
 from netsim.study.screening import Draws, Screen, drop_seed
 
@@ -38,6 +41,7 @@ class Job:
     _: KW_ONLY
     traces: int = 0
     folder: Path | None = None  # None where the worker cannot see it
+    pulses: Path | None = None  # a folder in which to tell of progress
 
 
 class Task(NamedTuple):
@@ -107,7 +111,7 @@ def _settle_drop(job: Job, task: Task) -> _Drop:
 
 def _run(job: Job, key: Key, drop: _Drop, report: Report) -> None:
     seed, facts = drop
-    run = partial(simulate, job.scenario, job.schedulers[key.scheduler], seed)
+    run = partial(_simulate, job, job.schedulers[key.scheduler], seed)
     if key.drop >= job.traces:
         result = run()
     elif job.folder is not None:
@@ -121,6 +125,16 @@ def _run(job: Job, key: Key, drop: _Drop, report: Report) -> None:
         row["gap"] = 1 - row["throughput_bps"] / row["bound_bps"] if row["bound_bps"] else math.nan
     tables = result.measures.tables | {"drops": {name: np.array([value]) for name, value in row.items()}}
     report.lines[key] = journal.encode(key, tables)
+
+
+def _simulate(job: Job, scheduler: Scheduler, seed: int, trace: Path | None = None) -> Result:
+    simulation = Simulation(job.scenario, seed, scheduler=scheduler, trace=trace)
+    if job.pulses is not None:
+        with closing(Pulse(job.pulses)) as pulse:
+            while not simulation.done:
+                simulation.step()
+                pulse.beat(lambda: simulation.now_s / (job.scenario.warmup_s + job.scenario.duration_s))
+    return simulation.run()
 
 
 def _failure(key: Key, seed: int, error: BaseException) -> Failure:

@@ -1,5 +1,6 @@
 """Where tasks run: in this process, or in others that are sent the user's code."""
 
+import gc
 import io
 import marshal
 import os
@@ -7,6 +8,7 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Collection, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from pathlib import Path
@@ -20,6 +22,8 @@ from netsim.core.usercode import is_user_file
 from netsim.study.work import Job, Report, Task, run_shipped, run_tasks
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+# About the time that workers take to start.
+ALONE_S = 2.0
 
 
 class Workers:
@@ -72,11 +76,38 @@ class LocalWorkers(ShippingWorkers):
 
     def close(self) -> None:
         self._pool.shutdown(kill_workers=True)
+        # Killed workers' locks are freed only with the pool, and at exit that is too late.
+        del self._pool
+        gc.collect()
 
     def _start(self) -> Any:
         from loky import ProcessPoolExecutor
 
+        # A solver's memory makes loky replace a worker now and then, which loses nothing.
+        warnings.filterwarnings("ignore", "A worker (was restarted|stopped while)", module="loky")
         return ProcessPoolExecutor(self.count, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD)
+
+
+class LateWorkers(Workers):
+    """This process alone at first, and fresh ones if the work turns out to last."""
+
+    def __init__(self, count: int, homes: Iterable[Any]) -> None:
+        self._count, self._homes, self._spent_s = count, list(homes), 0.0
+        self._others: LocalWorkers | None = None
+
+    def submit(self, job: Job, tasks: list[Task]) -> Future[Report]:
+        if self._others is None and self._spent_s > ALONE_S:
+            self._others = LocalWorkers(self._count, self._homes)
+            self.slots = self._others.slots
+        if self._others is not None:
+            return self._others.submit(job, tasks)
+        future = super().submit(job, tasks)
+        self._spent_s += future.result().seconds
+        return future
+
+    def close(self) -> None:
+        if self._others is not None:
+            self._others.close()
 
 
 def _follow_parent(parent: int) -> None:

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -13,29 +14,38 @@ import pandas as pd
 
 from netsim.core.atomic import replacing
 from netsim.core.errors import InputError, RunError
+from netsim.core.pauses import uncollected
 from netsim.core.values import PositiveCount, checked
 from netsim.engine.simulation import simulate
 from netsim.radio.coverage import sinr_map
 from netsim.radio.network import has_geometry
-from netsim.results import files
-from netsim.results.results import Results
+from netsim.results import files, text
+from netsim.results.results import Results, as_table
 from netsim.results.runs import Runs
 from netsim.results.store import Store
-from netsim.scenario import Scenario
+from netsim.scenario import Scenario, outline
 from netsim.schedulers import MaxRate
 from netsim.study.cluster import ClusterWorkers
+from netsim.study.display import passing_text
 from netsim.study.fingerprint import fingerprint
 from netsim.study.notices import once_each
 from netsim.study.plan import OnChange, Plan
 from netsim.study.replay import shortened
 from netsim.study.resuming import Checked, Resumption, say
 from netsim.study.running import Run
-from netsim.study.workers import LocalWorkers, Workers
+from netsim.study.workers import LateWorkers, LocalWorkers, Workers
+
+# A study of no more TTIs, over all its runs and cells, may be over before workers could start.
+SMALL_TTIS = 10_000
 
 
 class Workspace(ExitStack):
-    def __init__(self, out: str | PathLike[str] | None, jobs: int | None, cluster: Any, on_change: OnChange) -> None:
+    def __init__(
+        self, out: str | PathLike[str] | None, jobs: int | None, cluster: Any, on_change: OnChange, figures: bool = True
+    ) -> None:
         super().__init__()
+        # Whether the table goes to the standard output before the figures are drawn, to stay.
+        self.figures, self.prints_table = figures, False
         self.folder = None if out is None else Path(out)
         self.jobs, self.cluster = checked("jobs", jobs, PositiveCount | None), cluster
         self.on_change = checked("on_change", on_change, OnChange)
@@ -53,15 +63,44 @@ class Workspace(ExitStack):
             _store_maps(store, dict(zip(run.points, plan.scenarios, strict=True)))
             run.execute(lambda runs: self._start(plan, runs))
             resumption.note_long_drops(run.longest_s)
+            results = Results(Runs(store.folder, store.manifest, run.wanted))
             if report:
-                _write_report(store)
+                whole = results if run.wanted.size == len(store.tables().stored()) and not run.failed else None
+                with self._showing(None if run.failed else results):
+                    self._write_report(whole or Results(Runs(store.folder, store.manifest)))
             run.raise_failures()
-            return Results(Runs(store.folder, store.manifest, run.wanted))
+            return results
 
     def report(self, plan: Plan) -> None:
         """In the plan's order, running nothing."""
         with self._resumed(plan) as resumption:
-            _write_report(resumption.store)
+            self._write_report(Results(Runs(resumption.store.folder, resumption.store.manifest)))
+
+    @contextmanager
+    def _showing(self, results: Results | None) -> Iterator[None]:
+        """The table comes first, as drawing takes longer than a small study does."""
+        table = "" if results is None or not (self.figures or self.prints_table) else as_table(results)
+        if table and self.prints_table:
+            print(table, end="\n\n", flush=True)
+        with passing_text() as show:
+            preview = "" if self.prints_table or not table else f"{table}\n"
+            if show is not None and self.figures:
+                show(f"{preview}Drawing the figures...")
+            elif self.figures:
+                print(preview, end="", file=sys.stderr, flush=True)
+            yield
+
+    def _write_report(self, results: Results) -> None:
+        if self.figures:
+            with uncollected():
+                from netsim.report import page
+
+            page.write_report(results)
+        elif not results.drops.empty:
+            text.write_csv(results.summary, results.folder / files.SUMMARY)
+            # They would show fewer rows than the folder now has.
+            for name in (files.REPORT, files.OVERVIEW):
+                (results.folder / name).unlink(missing_ok=True)
 
     @contextmanager
     def _resumed(self, plan: Plan) -> Iterator[Resumption]:
@@ -104,8 +143,12 @@ class Workspace(ExitStack):
 
         count = min(runs, self.jobs or cpu_count())
         if self._workers is None and count > 1:
-            _compile_kernels(plan)
-            self._workers = self.enter_context(closing(LocalWorkers(count, plan.homes)))
+            largest = max(outline(scenario).ttis * scenario.network.layout.cells for scenario in plan.scenarios)
+            if self.jobs is None and runs * largest <= SMALL_TTIS:
+                self._workers = self.enter_context(closing(LateWorkers(count, plan.homes)))
+            else:
+                _compile_kernels(plan)
+                self._workers = self.enter_context(closing(LocalWorkers(count, plan.homes)))
         return self._workers or Workers()
 
 
@@ -119,12 +162,6 @@ def _store_maps(store: Store, scenarios: dict[int, Scenario]) -> None:
                 made[key] = pd.DataFrame(sinr_map(network))
             with replacing(path) as partial:
                 made[key].to_parquet(partial)
-
-
-def _write_report(store: Store) -> None:
-    from netsim.report import page
-
-    page.write_report(Results(Runs(store.folder, store.manifest)))
 
 
 def _compile_kernels(plan: Plan) -> None:

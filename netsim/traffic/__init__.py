@@ -1,5 +1,6 @@
 """Traffic sources, for `Service(traffic=...)`."""
 
+from netsim.core.values import plain_signatures
 from netsim.traffic.basic import CBR, FTP, Poisson
 from netsim.traffic.realtime import XR, Gaming, NGMNVideo, VoIP
 from netsim.traffic.source import Flow, FullBuffer, Packet
@@ -22,3 +23,4 @@ __all__ = [
     "VoIP",
     "WebBrowsing",
 ]
+plain_signatures(*map(globals().get, __all__))

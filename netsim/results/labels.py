@@ -1,0 +1,78 @@
+"""Short words for swept names and values."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+LONGEST = 26
+_SUFFIXES = {
+    **{"bps": ("Mbit/s", 1e-6), "hz": ("MHz", 1e-6), "mps": ("m/s", 1), "kmh": ("km/h", 1), "deg": ("°", 1)},
+    **{"db": ("dB", 1), "dbm": ("dBm", 1), "dbi": ("dBi", 1), "s": ("s", 1), "m": ("m", 1), "w": ("W", 1)},
+}
+_WORDS = {"ues": "UEs", "mos": "MOS", "rbs": "RBs", "xr": "XR", "bler": "BLER", "cqi": "CQI", "ue": "UE"}
+
+
+class Unit(NamedTuple):
+    title: str
+    symbol: str = ""
+    factor: float = 1.0
+    decimals: int = 2
+    least: float = 0.0
+
+    @property
+    def most(self) -> float:
+        """In this unit."""
+        return 100 if self.symbol == "%" else {"Jain": 1, "MOS": 5, "Mean MOS": 5}.get(self.title, math.inf)
+
+    @property
+    def label(self) -> str:
+        return f"{self.title} ({self.symbol})" if self.symbol else self.title
+
+
+def swept_unit(name: str) -> Unit:
+    """From a name such as `target_bps`."""
+    stem, _, suffix = name.rpartition("_")
+    symbol, factor = _SUFFIXES.get(suffix, ("", 1)) if stem else ("", 1)
+    title = " ".join(_WORDS.get(word, word) for word in (stem if symbol else name).split("_"))
+    return Unit(title[:1].upper() + title[1:], symbol, factor)
+
+
+def short(labels: Iterable[object]) -> dict[str, str]:
+    """For each label's text, a short one that still tells it from the others."""
+    texts = list(dict.fromkeys(map(str, labels)))
+    for candidate in (texts, differing := _differing(texts), [text.partition("(")[0] for text in texts]):
+        if len(set(candidate)) == len(texts) and max(map(len, candidate), default=0) <= LONGEST:
+            return dict(zip(texts, candidate, strict=True))
+    cut = [
+        text if len(text) <= LONGEST else f"{text[: LONGEST // 2 - 1]}…{text[-LONGEST // 2 :]}" for text in differing
+    ]
+    numbered = cut if len(set(cut)) == len(cut) else [f"{place + 1}: {text}" for place, text in enumerate(cut)]
+    return dict(zip(texts, numbered, strict=True))
+
+
+def _differing(texts: Sequence[str]) -> list[str]:
+    """Of objects' texts, the settings that they do not all share; and their kinds, if those differ."""
+    settings = [re.findall(r"(\w+)=('[^']*'|\([^()]*\)|[^,()]+)(?=[,)])", text) for text in texts]
+    kinds = [text.partition("(")[0] for text in texts]
+    found = []
+    for kind, own in zip(kinds, settings, strict=True):
+        alike = [other for other_kind, other in zip(kinds, settings, strict=True) if other_kind == kind]
+        apart = [(key, _rounded(value.strip("'"))) for key, value in own if any((key, value) not in o for o in alike)]
+        told = ", ".join(value if len(apart) > 1 else f"{key}={value}" for key, value in apart)
+        found.append(told if told and len(set(kinds)) == 1 else f"{kind}({told})" if told else kind)
+    return found
+
+
+def _rounded(value: str) -> str:
+    return f"{float(value):.4g}" if re.fullmatch(r"-?\d+\.\d+(e[-+]?\d+)?", value) else value
+
+
+def caption(values: dict[str, object], lead: str | None = None) -> str:
+    """As in "Pace, Target = 2 Mbit/s"."""
+    parts = []
+    for name, value in values.items():
+        unit, is_number = swept_unit(name), isinstance(value, int | float) and not isinstance(value, bool)
+        told = f"{value * unit.factor:g} {unit.symbol}".strip() if is_number else value  # type: ignore[operator]
+        parts.append(f"{unit.title} = {told}")
+    return ", ".join(filter(None, [lead, *parts]))

@@ -1,0 +1,95 @@
+"""Text that is shown for a while: in a terminal, or in a notebook without any widgets."""
+
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import monotonic
+
+REFRESH_S = 0.25
+BAR = 30
+Show = Callable[[str], None]
+
+
+def _in_notebook() -> bool:
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    return hasattr(shell, "kernel")
+
+
+@contextmanager
+def passing_text() -> Iterator[Show | None]:
+    """Yields a function whose text replaces the last, and goes at the end; or None if nobody is watching."""
+    if _in_notebook():
+        display = sys.modules["IPython.display"].display if "IPython.display" in sys.modules else None
+        handle = display({"text/plain": ""}, raw=True, display_id=True) if display else None
+        try:
+            yield handle and (lambda text: handle.update({"text/plain": text}, raw=True))
+        finally:
+            if handle:
+                handle.update({"text/plain": ""}, raw=True)
+    elif sys.stderr.isatty():
+        from rich.console import Console
+        from rich.live import Live
+        from rich.text import Text
+
+        with Live(console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False) as live:
+            yield lambda text: live.update(Text(text, no_wrap=True), refresh=True)
+    else:
+        yield None
+
+
+@contextmanager
+def progress(total: int, finished: Callable[[], int]) -> Iterator[Path | None]:
+    """A bar over `total` runs. Yields a folder for the `Pulse` of those under way, or None if nobody is watching."""
+    with passing_text() as show:
+        if show is None:
+            yield None
+            return
+        with TemporaryDirectory(prefix="netsim-", ignore_cleanup_errors=True) as name:
+            folder, stop, start = Path(name), threading.Event(), monotonic()
+
+            def watch() -> None:
+                done = 0.0
+                while not stop.wait(REFRESH_S):
+                    done = min(max(done, finished() + _under_way(folder)), total)
+                    show(_bar(done / total, f"{finished()}/{total} runs", monotonic() - start))
+
+            watcher = threading.Thread(target=watch, daemon=True)
+            watcher.start()
+            try:
+                yield folder
+            finally:
+                stop.set()
+                watcher.join()
+
+
+class Pulse:
+    """Tells the bar, from any process of this machine, how far a run is."""
+
+    def __init__(self, folder: Path) -> None:
+        self._path, self._next = folder / str(os.getpid()), monotonic() + REFRESH_S
+
+    def beat(self, share: Callable[[], float]) -> None:
+        if monotonic() >= self._next:
+            self._next = monotonic() + REFRESH_S
+            with suppress(OSError):
+                self._path.write_text(str(share()))
+
+    def close(self) -> None:
+        self._path.unlink(missing_ok=True)
+
+
+def _under_way(folder: Path) -> float:
+    total = 0.0
+    for path in folder.iterdir():
+        with suppress(OSError, ValueError):
+            total += float(path.read_text())
+    return total
+
+
+def _bar(share: float, count: str, elapsed_s: float) -> str:
+    left = f", about {elapsed_s * (1 - share) / share:.0f} s left" if share > 0.02 else ""
+    return f"Simulating {'█' * int(share * BAR):·<{BAR}} {share:4.0%}  {count}{left}"
