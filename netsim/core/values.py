@@ -77,5 +77,5 @@ class Value(Spellchecked):
 def plain_signatures(*exported: Any) -> None:
     """Take the constraints out of the signatures that `help` shows. The checks read the classes' own annotations."""
     for kind in exported:
-        if isinstance(kind, type) and issubclass(kind, Value):
+        if isinstance(kind, type) and issubclass(kind, Value) and dataclasses.is_dataclass(kind):
             kind.__init__.__annotations__ = get_type_hints(kind.__init__)
