@@ -14,7 +14,7 @@ import sys
 from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path, PurePath
 from types import FunctionType, MethodType, ModuleType
 from typing import Any, NamedTuple
@@ -124,6 +124,8 @@ class _Walk:
         if not _is_users(kind):
             if dataclasses.is_dataclass(value):
                 return [getattr(value, field.name, None) for field in dataclasses.fields(value)]
+            if isinstance(value, partial):
+                return [value.func, value.args, value.keywords]
             if "__wrapped__" in getattr(value, "__dict__", ()):  # cached or compiled
                 return [value.__wrapped__]
         return _pickled_state(value)
