@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 from netsim import Scenario, Service, Study, presets
-from netsim.radio import Carrier
+from netsim.radio import Carrier, RandomDirection
 from netsim.results import files
 from netsim.results.manifest import FORMAT
 from netsim.schedulers import TRMEC, MaxRate
@@ -18,7 +18,10 @@ def probe(sim):
 
 
 def scenario(ues=1):
-    services = [Service("video", ues, target_bps=2e5, traffic=CBR(4e5, 100)), Service("web", 2, target_mos=3.6)]
+    services = [
+        Service("video", ues, target_bps=2e5, traffic=CBR(4e5, 100)),
+        Service("web", 2, target_mos=3.6, mobility=RandomDirection(30)),
+    ]
     return Scenario(presets.sector_500m().replace(carrier=Carrier(rbs=6)), services, 0.01, processes=[probe])
 
 
