@@ -12,6 +12,10 @@ def relaxation(rate_bps: ArrayLike, required_bps: ArrayLike) -> Any:
     """(3.15): x[u, k] is UE u's share of RB k, and every UE meets its requirement.
 
     max Σ r x   s.t.   Σ_u x[u, k] ≤ 1   and   Σ_k r[u, k] x[u, k] ≥ ψ[u],   0 ≤ x ≤ 1
+
+    Args:
+        rate_bps: UE × RB.
+        required_bps: One requirement for all UEs, or one for each.
     """
     rate = parts.rates("rate_bps", rate_bps, "UE × RB")
     model = parts.rate_model("relaxation", len(rate), _by_index(rate), integer=False)
@@ -32,7 +36,12 @@ def snapshot(
 
     max Σ r x   s.t.   Σ_u x[u, k] ≤ 1,   Σ_k r[u, k] x[u, k] ≥ ψ[u] ρ[u],   Σ_{u in s} ρ[u] ≥ ξ[s]
 
-    `room_bps` is the rate that would empty each queue.
+    Args:
+        rate_bps: UE × RB.
+        required_bps: One requirement for all UEs, or one for each.
+        service: Each UE's, numbered from 0; by default there is one.
+        min_satisfied: How many UEs of each service to satisfy; by default all.
+        room_bps: The rate that would empty each queue.
     """
     model = _program("snapshot", parts.rates("rate_bps", rate_bps, "UE × RB"), required_bps, service, min_satisfied)
     parts.capped_by_queues(model, room_bps)
@@ -45,7 +54,14 @@ def timespan(
     service: ArrayLike | None = None,
     min_satisfied: ArrayLike | None = None,
 ) -> Any:
-    """(4.2): as `snapshot` over rates of TTI × UE × RB, with x[u, k, t] and each rate averaged over the TTIs."""
+    """(4.2): as `snapshot` over rates of TTI × UE × RB, with x[u, k, t] and each rate averaged over the TTIs.
+
+    Args:
+        rate_bps: TTI × UE × RB.
+        required_bps: One requirement for all UEs, or one for each.
+        service: Each UE's, numbered from 0; by default there is one.
+        min_satisfied: How many UEs of each service to satisfy; by default all.
+    """
     rate = parts.rates("rate_bps", rate_bps, "TTI × UE × RB")
     return _program("timespan", rate.transpose(1, 2, 0) / len(rate), required_bps, service, min_satisfied)
 

@@ -25,7 +25,16 @@ def power_program(
     *,
     room_bps: ArrayLike | None = None,
 ) -> Any:
-    """(5.7): max Σ r x   s.t.   Σ p x ≤ 1,   Σ_{u,m} x ≤ 1,   Σ_{k,m} r x ≥ ψ[u] ρ[u],   Σ_{u in s} ρ[u] ≥ ξ[s]"""
+    """(5.7): max Σ r x   s.t.   Σ p x ≤ 1,   Σ_{u,m} x ≤ 1,   Σ_{k,m} r x ≥ ψ[u] ρ[u],   Σ_{u in s} ρ[u] ≥ ξ[s]
+
+    Args:
+        power: UE × RB × MCS: the share of the budget that each choice takes.
+        mcs_bps: The rate of each MCS, or RB × MCS.
+        required_bps: One requirement for all UEs, or one for each.
+        service: Each UE's, numbered from 0; by default there is one.
+        min_satisfied: How many UEs of each service to satisfy; by default all.
+        room_bps: The rate that would empty each queue.
+    """
     model, worth_bps, best_bps = _with_budget("power_program", power, mcs_bps, integer=True)
     required = parts.whole_steps(parts.per_ue("required_bps", required_bps, len(best_bps)), worth_bps)
     parts.satisfied_quota(model, service, min_satisfied, integer=True)
@@ -36,7 +45,13 @@ def power_program(
 
 
 def power_relaxation(power: ArrayLike, mcs_bps: ArrayLike, required_bps: ArrayLike) -> Any:
-    """(5.16): (5.7) with 0 ≤ x ≤ 1, and every UE meeting its requirement."""
+    """(5.16): (5.7) with 0 ≤ x ≤ 1, and every UE meeting its requirement.
+
+    Args:
+        power: UE × RB × MCS: the share of the budget that each choice takes.
+        mcs_bps: The rate of each MCS, or RB × MCS.
+        required_bps: One requirement for all UEs, or one for each.
+    """
     model, _, best_bps = _with_budget("power_relaxation", power, mcs_bps, integer=False)
     parts.meets_requirement(model, parts.per_ue("required_bps", required_bps, len(best_bps)))
     return model

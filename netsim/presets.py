@@ -60,7 +60,16 @@ def urban_macro(
     speed_mps: float = WALKING_MPS,
     indoor: float = 0.8,
 ) -> Network:
-    """TR 38.901's urban macro: sites 500 m apart with wrap-around, 20 MHz, TDL-C fading and the practical link."""
+    """TR 38.901's urban macro: sites 500 m apart with wrap-around, 20 MHz, TDL-C fading and the practical link.
+
+    Args:
+        sites: How many.
+        sectors: The cells of a site.
+        antennas: Of a cell: a count, or (rows, columns).
+        frequency_hz: Of the carrier.
+        speed_mps: Sets the Doppler. It moves no UE: for that, give a service a `mobility`.
+        indoor: The share of UEs in buildings.
+    """
     rows, columns = _array(antennas)
     pattern = SectorAntenna(stack=10, tilt_deg=12) if sectors == 3 else Antenna()
     return Network(

@@ -22,6 +22,9 @@ from netsim.service import Service, spans_s
 class Scenario(Value):
     """A network and its services. A snapshot is a scenario of one TTI.
 
+    Example:
+        >>> Scenario(presets.sector_500m(), [Service("web", 40, target_mos=4.0)], duration_s=0.5)
+
     Args:
         network: The cells and their channel; see `netsim.presets`.
         services: What the UEs ask for.

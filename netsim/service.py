@@ -26,6 +26,9 @@ _USUAL_QOE: dict[type, type[QoE]] = {VoIP: EModel, AdaptiveStreaming: StreamingM
 class Service(Value):
     """UEs with one kind of traffic and one target. With no target and no delay budget it is best effort.
 
+    Example:
+        >>> Service("video", 10, traffic=XR(5e6), delay_budget_s=0.03, satisfy=0.9)
+
     Args:
         name: Its name in the results.
         ues: How many UEs in each cell.
@@ -109,7 +112,7 @@ class Service(Value):
             five_qi: The class: 1 to 9, 80, 82 to 85, or 87 to 90.
             name: The service's name.
             ues: How many UEs in each cell.
-            options: Any other argument of `Service`. They win over the class's values.
+            **options: Any other argument of `Service`. They win over the class's values.
         """
         standard = qos_class(five_qi)
         fields: dict[str, Any] = {"priority": standard.priority}

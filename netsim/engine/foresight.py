@@ -34,8 +34,14 @@ def clairvoyant(
 ) -> Outcome:
     """The timespan problem (4.2) for one drop, in bit/s: no run at equal power that meets its targets passes `bound`.
 
-    By default only the bound is computed, and the status is "undecided", or "infeasible" if the bound proves it.
-    With `exact`, for small cases, the integer program is solved. GLPK rounds `time_limit_s` up to whole seconds.
+    Args:
+        scenario: One cell with full buffers, on the ideal link.
+        seed: The drop, as in `simulate`.
+        exact: Solve the integer program, for small cases. Otherwise only the bound is computed, and the status is
+            "undecided", or "infeasible" if the bound proves it.
+        solver: For `exact`: "highs" or "glpk".
+        time_limit_s: For a solve; None for no limit. GLPK rounds it up to whole seconds.
+        gap: It may stop within this share of its bound.
     """
     slot = first_slot(scenario, seed)
     ttis, problem = (

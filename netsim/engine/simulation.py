@@ -34,6 +34,9 @@ def simulate(
 ) -> Result:
     """Run one drop.
 
+    Example:
+        >>> simulate(scenario, Pace(), seed=1).ues
+
     Args:
         scenario: What to simulate.
         scheduler: Each cell gets a copy of it.

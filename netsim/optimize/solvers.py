@@ -33,8 +33,11 @@ _NUMBER = r"[-+]?\d\.\d+e[-+]\d+"
 class Outcome:
     """What a solver established. Values are in the objective's units, and NaN where there is none.
 
-    "optimal" is proven. "feasible" is a solution that stopped at the gap or the time limit, with the `bound`
-    that no solution passes. "infeasible" is proven too; "undecided" found neither a solution nor a proof.
+    Attributes:
+        status: "optimal" and "infeasible" are proven. "feasible" is a solution that stopped at the gap or the time
+            limit. "undecided" found neither a solution nor a proof.
+        objective: Of the solution.
+        bound: That no solution passes.
     """
 
     status: Status
@@ -46,8 +49,11 @@ class Outcome:
 def solve(model: Any, solver: Solver = "highs", *, time_limit_s: float | None = None, gap: float = 0.0) -> Outcome:
     """Solve a Pyomo model, and load the solution into its variables if there is one.
 
-    `solver` is "highs" or "glpk". It stops after `time_limit_s` seconds, or within the relative `gap` of its bound.
-    GLPK takes whole seconds, so its limit is rounded up: 0.05 allows it a second.
+    Args:
+        model: Any with one active objective.
+        solver: "highs" or "glpk".
+        time_limit_s: For a solve; None for no limit. GLPK rounds it up to whole seconds.
+        gap: It may stop within this share of its bound.
     """
     if str(solver) == "native":
         raise InputError("The native kernel cannot read a Pyomo model. Use solver='highs' or 'glpk'.")

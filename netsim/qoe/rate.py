@@ -20,7 +20,11 @@ def web_browsing(rate_bps: float) -> float:
 
 @dataclass(frozen=True)
 class RateMOS(QoE):
-    """MOS as a non-decreasing function of one UE's rate in bit/s; by default the thesis's, for web browsing."""
+    """MOS as a function of the rate.
+
+    Args:
+        mapping: From one UE's rate in bit/s to its MOS, never falling. By default the thesis's, for web browsing.
+    """
 
     mapping: Callable[[float], float] = web_browsing
 

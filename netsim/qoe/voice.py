@@ -14,7 +14,11 @@ from netsim.qoe.base import Columns, QoE
 class EModel(QoE):
     """The simplified E-model of ITU-T G.107; by default for AMR 12.2.
 
-    The mouth-to-ear delay is `other_delay_s` plus the wait that 95% of packets stay under. Late packets are lost.
+    Args:
+        impairment: The codec's Ie.
+        robustness: Its Bpl, against lost packets. Late ones count as lost.
+        advantage: The factor A, for users who expect less.
+        other_delay_s: The mouth-to-ear delay is this plus the wait that 95% of packets stay under.
     """
 
     impairment: NonNegative = 5.0  # Ie

@@ -46,8 +46,18 @@ LTE_HZ, MID_BAND_HZ, MILLIMETRE_HZ = _DefaultHz(2e9), _DefaultHz(3.5e9), _Defaul
 class Carrier(Value):
     """A carrier; by default the thesis's: LTE, 20 MHz, every symbol carrying data.
 
-    `rb_group` RBs are granted together. `overhead` is the share of symbols lost to control and pilots.
-    `tdd` is a repeating slot pattern such as "DDDSU"; an S slot has `special_symbols` downlink symbols.
+    Example:
+        >>> Carrier.nr(40e6, numerology=1, tdd="DDDSU")
+
+    Args:
+        frequency_hz: Of its middle.
+        rbs: Its resource blocks.
+        numerology: Subcarriers are 15 kHz × 2^this apart, and a TTI lasts 1 ms / 2^this.
+        table: The MCS table: "64qam" or "256qam".
+        rb_group: So many RBs are granted together.
+        overhead: The share of symbols lost to control and pilots.
+        tdd: A repeating pattern of downlink, special and uplink slots, such as "DDDSU".
+        special_symbols: The downlink symbols of an S slot.
     """
 
     frequency_hz: Annotated[float, Field(ge=1e6, le=1e12)] = MID_BAND_HZ
@@ -78,7 +88,13 @@ class Carrier(Value):
 
     @classmethod
     def lte(cls, bandwidth_hz: float = 20e6, *, frequency_hz: float = LTE_HZ, **fields: Any) -> "Carrier":
-        """An LTE carrier with the standard number of RBs for `bandwidth_hz`. `fields` are any others of `Carrier`."""
+        """An LTE carrier with the standard number of RBs.
+
+        Args:
+            bandwidth_hz: From 1.4 to 20 MHz.
+            frequency_hz: Of its middle.
+            **fields: Any others of `Carrier`.
+        """
         check_names("Carrier.lte argument", fields, _ARGUMENTS)
         fields.setdefault("rbs", _standard_rbs(LTE_RBS, bandwidth_hz, "LTE"))
         return cls(frequency_hz=frequency_hz, **fields)
@@ -87,9 +103,14 @@ class Carrier(Value):
     def nr(
         cls, bandwidth_hz: float = 100e6, numerology: int = 1, *, frequency_hz: float = MID_BAND_HZ, **fields: Any
     ) -> "Carrier":
-        """An NR carrier with the standard number of RBs for `bandwidth_hz`. `fields` are any others of `Carrier`.
+        """An NR carrier with the standard number of RBs.
 
-        Numerology 3, and 200 MHz at numerology 2, exist only above 24 GHz: without `frequency_hz` they are at 28 GHz.
+        Args:
+            bandwidth_hz: One that TS 38.104 lists.
+            numerology: From 0 to 3, for 15 to 120 kHz.
+            frequency_hz: Of its middle. Numerology 3, and 200 MHz at numerology 2, exist only above 24 GHz, and are by
+                default at 28 GHz.
+            **fields: Any others of `Carrier`.
         """
         check_names("Carrier.nr argument", fields, _ARGUMENTS)
         numerology = checked("numerology", numerology, Numerology)

@@ -85,7 +85,14 @@ class Ring(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class OneRing(Value):
-    """Scatterers on an ellipsoid round each UE, which moves in a random direction: (2.2) to (2.8)."""
+    """Scatterers on an ellipsoid round each UE, which moves in a random direction: (2.2) to (2.8).
+
+    Args:
+        azimuth_spread_deg: The width of the ring, as the base station sees it.
+        zenith_spread_deg: Its height.
+        scatterers: On each ring.
+        speed_mps: Sets the Doppler, unless a UE's mobility is faster.
+    """
 
     azimuth_spread_deg: Spread = 65.0
     zenith_spread_deg: Spread = 9.0

@@ -37,7 +37,16 @@ class Layout(Value):
 
 @dataclass(frozen=True, kw_only=True)
 class SingleCell(Layout):
-    """One hexagon, `radius_m` to a corner, or with `sector` the third of it that the antenna faces."""
+    """One cell in a hexagon.
+
+    Args:
+        radius_m: To a corner.
+        sector: UEs fall only in the third that the antenna faces.
+        bs_height_m: Of the cells' antennas.
+        ue_height_m: Of a UE on the ground floor.
+        min_distance_m: No UE is dropped nearer to its site.
+        indoor: The share of UEs in buildings: under UMa and UMi, of four to eight floors.
+    """
 
     radius_m: Positive = 500.0
     sector: bool = False
@@ -48,7 +57,18 @@ class SingleCell(Layout):
 
 @dataclass(frozen=True, kw_only=True)
 class Hexagonal(Layout):
-    """Sites on a hexagonal grid, `spacing_m` apart. With `wrap_around`, no site is at an edge."""
+    """Sites on a hexagonal grid.
+
+    Args:
+        sites: How many.
+        sectors: The cells of a site.
+        spacing_m: Between neighbouring sites.
+        wrap_around: The layout repeats, so that no site is at an edge.
+        bs_height_m: Of the cells' antennas.
+        ue_height_m: Of a UE on the ground floor.
+        min_distance_m: No UE is dropped nearer to its site.
+        indoor: The share of UEs in buildings: under UMa and UMi, of four to eight floors.
+    """
 
     sectors: Literal[1, 3] = 3
     sites: Literal[1, 7, 19] = 7
@@ -65,7 +85,19 @@ class Hexagonal(Layout):
 
 @dataclass(frozen=True, kw_only=True)
 class Hall(Layout):
-    """Cells on the ceiling of a rectangle, in `rows` and `columns` that are `spacing_m` apart. UEs fall all over it."""
+    """Cells on the ceiling of a rectangle. UEs fall all over it.
+
+    Args:
+        length_m: Of the hall.
+        width_m: Likewise.
+        rows: Of cells.
+        columns: Likewise.
+        spacing_m: Between them.
+        bs_height_m: Of the cells' antennas.
+        ue_height_m: Of a UE on the ground floor.
+        min_distance_m: No UE is dropped nearer to its site.
+        indoor: The share of UEs in buildings: under UMa and UMi, of four to eight floors.
+    """
 
     length_m: Positive = 120.0
     width_m: Positive = 50.0
@@ -88,10 +120,18 @@ class Hall(Layout):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Positions(Layout):
-    """The user's own sites. UEs stand at `ues_m`, or fall within `radius_m` of the sites.
+    """The user's own sites.
 
-    `sites_m` and `ues_m` are rows of (x, y) or (x, y, height above the ground) in metres, or a CSV file of them.
-    Heights given there take the place of `bs_height_m`, or of `ue_height_m` and floors.
+    Args:
+        sites_m: Rows of (x, y) or (x, y, height above the ground), or a CSV file of them. Heights take the place of
+            `bs_height_m`.
+        ues_m: The same for the UEs, whose heights take the place of `ue_height_m` and floors. None drops them.
+        radius_m: Dropped UEs fall within this of the sites.
+        sectors: The cells of a site.
+        bs_height_m: Of the cells' antennas.
+        ue_height_m: Of a UE on the ground floor.
+        min_distance_m: No UE is dropped nearer to its site.
+        indoor: The share of UEs in buildings: under UMa and UMi, of four to eight floors.
     """
 
     sectors: Literal[1, 3] = 1

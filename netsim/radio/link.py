@@ -10,7 +10,11 @@ from netsim.core.values import NonNegative, PositiveCount, Probability, Value
 
 @dataclass(frozen=True, kw_only=True)
 class IdealLink(Value):
-    """The thesis's link: the channel is known, and each RB has its own MCS and its own error draw."""
+    """The thesis's link: the channel is known, and each RB has its own MCS and its own error draw.
+
+    Args:
+        target_bler: Each RB takes the highest CQI that fails no more often.
+    """
 
     target_bler: Probability = 1e-4
 
@@ -19,8 +23,15 @@ class IdealLink(Value):
 class PracticalLink(Value):
     """Delayed CQI reports by sub-band, one MCS for each transport block, an outer loop, and HARQ.
 
-    A failed block lowers its UE's SNR offset by `outer_step_db`, and is sent again `retry_ttis` later, with
-    chase combining, until it has been sent `transmissions` times. `target_bler` is for the first of them.
+    Args:
+        target_bler: Of first transmissions.
+        cqi_period_s: The time between a UE's reports.
+        cqi_delay_s: The age of a report when it arrives.
+        subband_rbs: The RBs that share a CQI.
+        outer_step_db: A failed block lowers its UE's SNR offset by so much.
+        transmissions: The most times that a block is sent, with chase combining.
+        retry_ttis: From one to the next.
+        harq_processes: The most blocks of a UE that wait to be sent again.
     """
 
     target_bler: Probability = 0.1

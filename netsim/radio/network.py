@@ -15,7 +15,7 @@ from netsim.core.arrays import to_db
 from netsim.core.errors import InputError
 from netsim.core.table import Columns, Where
 from netsim.core.textfiles import FilePath, Sheet
-from netsim.core.values import Count, Decibels, Positive, PositiveCount, Value, checked
+from netsim.core.values import Count, Decibels, Positive, PositiveCount, Value, checked, plain_signatures
 from netsim.radio import mahimahi, snrfiles
 from netsim.radio.antenna import Antenna
 from netsim.radio.bands import usable_rbs
@@ -50,6 +50,9 @@ _USUAL_RBS = _Default(100)
 @dataclass(frozen=True, kw_only=True)
 class Network(Value):
     """The cells and their channel. Start from `netsim.presets`, and change any part with `replace`.
+
+    Example:
+        >>> presets.urban_macro().replace(carrier=Carrier.nr(40e6), power_dbm=52)
 
     Args:
         layout: Where the sites stand, and where UEs fall.
@@ -161,11 +164,12 @@ class Network(Value):
     ) -> "Network":
         """One cell on the user's own SNRs at equal power. A recording shorter than the run loops.
 
-        snr_db: in dB, as (ues,), (ues, rbs) or (ttis, ues, rbs); or a .npy or .mat file of them. A .down or .up
-            file is read as by `Network.mahimahi`.
-        rbs: the carrier's RBs, over which a single SNR for each UE is spread.
-        step_s: how long each step of the recording lasts, in seconds; by default one TTI.
-        variable: the array to take from a .mat file.
+        Args:
+            snr_db: in dB, as (ues,), (ues, rbs) or (ttis, ues, rbs); or a .npy or .mat file of them. A .down or .up
+                file is read as by `Network.mahimahi`.
+            rbs: the carrier's RBs, over which a single SNR for each UE is spread.
+            step_s: how long each step of the recording lasts, in seconds; by default one TTI.
+            variable: the array to take from a .mat file.
         """
         given = None if rbs is _USUAL_RBS else checked("rbs", rbs, PositiveCount)
         if not isinstance(snr_db, str | PathLike):
@@ -199,7 +203,7 @@ class Network(Value):
             step_s: How long each step of time lasts. The last one holds. UEs whose gains change are handed over.
             variable: The array to take from a .mat file.
             decimal: A CSV's decimal mark, where it is ambiguous.
-            fields: Any others of `Network`, such as `power_dbm` and `carrier`. There is no fading unless you add it.
+            **fields: Any others of `Network`, such as `power_dbm` and `carrier`. There is no fading unless you add it.
         """
         is_file = isinstance(gain_db, str | PathLike)
         if hasattr(gain_db, "to_csv") or (is_file and Path(gain_db).suffix.lower() not in arrayfiles.SUFFIXES):
@@ -233,17 +237,18 @@ class Network(Value):
     ) -> "Network":
         """One cell on a log of wideband CQIs, or of SNRs in dB if it has no CQIs. The log loops.
 
-        path: the log.
-        ues: how many UEs. They take the log's identities (IMSI, UE, RNTI) in turn, and each round of them starts
-            at one point of the log, drawn from the drop's seed.
-        rbs: the carrier's RBs.
-        missing: stretches without a CQI are cut out ("skip"), keep the last one ("hold") or have no signal ("outage").
-        columns: what the file leaves open, in order, as in ("time_ms", "ue", "cqi"), or by title, as in
-            {"Timestamp": "time_ms"}. The other names are snr_db, date_dmy, date_mdy and "" to skip a column.
-        where: the rows to keep, as in {"RNTI": [70, 71]}.
-        decimal: the decimal mark, where it is ambiguous.
-        step_s: the seconds between a UE's rows, for a log without times.
-        offset_s: where in the log every UE starts, in seconds, instead of a random point.
+        Args:
+            path: the log.
+            ues: how many UEs. They take the log's identities (IMSI, UE, RNTI) in turn, and each round of them starts
+                at one point of the log, drawn from the drop's seed.
+            rbs: the carrier's RBs.
+            missing: stretches with no CQI are cut ("skip"), keep the last one ("hold") or have no signal ("outage").
+            columns: what the file leaves open, in order, as in ("time_ms", "ue", "cqi"), or by title, as in
+                {"Timestamp": "time_ms"}. The other names are snr_db, date_dmy, date_mdy and "" to skip a column.
+            where: the rows to keep, as in {"RNTI": [70, 71]}.
+            decimal: the decimal mark, where it is ambiguous.
+            step_s: the seconds between a UE's rows, for a log without times.
+            offset_s: where in the log every UE starts, in seconds, instead of a random point.
         """
         ues, missing = checked("ues", ues, PositiveCount), checked("missing", missing, Missing)
         columns, where = checked("columns", columns, Columns | None), checked("where", where, Where | None)
@@ -256,10 +261,11 @@ class Network(Value):
     def mahimahi(cls, path: FilePath, ues: int = 1, rbs: int = 100, *, offset_s: float | None = None) -> "Network":
         """One cell in which a UE that is given every RB gets what a Mahimahi link delivers. The link loops.
 
-        path: the trace, with a time in ms for each chance to deliver 1,500 bytes.
-        ues: how many UEs share the cell. Each starts at a point of the trace that is drawn from the drop's seed.
-        rbs: the carrier's RBs. The rate holds for this carrier and the ideal link, not for others put in their place.
-        offset_s: where in the trace every UE starts, in seconds, instead of a random point.
+        Args:
+            path: the trace, with a time in ms for each chance to deliver 1,500 bytes.
+            ues: how many UEs share the cell. Each starts at a point of the trace that is drawn from the drop's seed.
+            rbs: the carrier's RBs. The rate holds for this carrier and the ideal link, and for no others.
+            offset_s: where in the trace every UE starts, in seconds, instead of a random point.
         """
         carrier, ues = Carrier(rbs=rbs), checked("ues", ues, PositiveCount)
         snr_db = np.tile(mahimahi.link_snr_db(path, carrier, ues)[:, None, None], (1, ues, 1))
@@ -315,3 +321,6 @@ def _placed_ues(network: Network) -> int | None:
         return network.gains.gain_db.shape[1]
     ues = Ground.of(network.layout).ues
     return None if ues is None else len(ues)
+
+
+plain_signatures(Network)

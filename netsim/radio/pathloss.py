@@ -15,9 +15,14 @@ from netsim.radio.mobility.dice import varying
 
 @dataclass(frozen=True, eq=False)
 class Paths(Spellchecked):
-    """The geometry between every UE and every site. Arrays are UE × site, or one column per UE.
+    """The geometry between every UE and every site.
 
-    `bs_height_m` is a float, or one row if the sites differ in height.
+    Attributes:
+        ground_m: UE × site: the distance on the ground.
+        bs_height_m: A float, or one row if the sites differ in height.
+        ue_height_m: One column.
+        indoor: One column: whether each UE is in a building.
+        frequency_hz: Of the carrier.
     """
 
     ground_m: Array

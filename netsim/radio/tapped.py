@@ -65,7 +65,13 @@ FEW_TAPS, MANY_TAPS = 16, 8
 
 @dataclass(frozen=True)
 class TDL(Value):
-    """Rayleigh taps, independent for each antenna. `delay_spread_s` scales the TDL profiles; by default 100 ns."""
+    """Rayleigh taps, independent for each antenna.
+
+    Args:
+        profile: One of TS 36.101 or TR 38.901.
+        speed_mps: Sets the Doppler, unless a UE's mobility is faster.
+        delay_spread_s: Scales TDL-A, -B and -C; by default 100 ns.
+    """
 
     profile: Literal["EPA", "EVA", "ETU", "TDL-A", "TDL-B", "TDL-C"] = "EPA"
     _: KW_ONLY

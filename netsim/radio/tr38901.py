@@ -22,10 +22,7 @@ LIGHT_MPS = 3e8
 
 @dataclass(frozen=True, kw_only=True)
 class _Model(Value):
-    """`los` fixes line of sight, which is otherwise drawn for each UE and site, as shadowing is.
-
-    `site_correlation` is that of a UE's shadowing towards any two sites; TR 38.901 has none.
-    """
+    """What the four share."""
 
     los: bool | None = None
     shadowing: bool = True
@@ -84,10 +81,7 @@ class _Model(Value):
 
 @dataclass(frozen=True, kw_only=True)
 class _Outdoor(_Model):
-    """`high_loss` is the share of indoor UEs in buildings with infrared-reflecting glass.
-
-    With `in_cars`, the outdoor UEs lose 9 dB to their cars, with a spread of 5 dB.
-    """
+    """With buildings and cars."""
 
     high_loss: Share = 0.5
     in_cars: bool = False
@@ -120,7 +114,15 @@ def _street_los(ground_m: Array, decay_m: float) -> Array:
 
 @dataclass(frozen=True, kw_only=True)
 class UMa(_Outdoor):
-    """Urban macro: base stations at 25 m, UEs from 10 m to 5 km."""
+    """Urban macro: base stations at 25 m, UEs from 10 m to 5 km.
+
+    Args:
+        los: True or False fixes line of sight. None draws it for each UE and site.
+        shadowing: False leaves it out.
+        site_correlation: Of a UE's shadowing towards any two sites; TR 38.901 has none.
+        high_loss: The share of indoor UEs behind infrared-reflecting glass.
+        in_cars: The outdoor UEs lose 9 dB to their cars, with a spread of 5 dB.
+    """
 
     floors = True
     _shadowing_db, _decorrelation_m, _indoor_m = (4.0, 6.0), (37.0, 50.0), 7.0
@@ -148,7 +150,15 @@ class UMa(_Outdoor):
 
 @dataclass(frozen=True, kw_only=True)
 class UMi(_Outdoor):
-    """Urban micro, street canyon: base stations at 10 m, UEs from 10 m to 5 km."""
+    """Urban micro, street canyon: base stations at 10 m, UEs from 10 m to 5 km.
+
+    Args:
+        los: True or False fixes line of sight. None draws it for each UE and site.
+        shadowing: False leaves it out.
+        site_correlation: Of a UE's shadowing towards any two sites; TR 38.901 has none.
+        high_loss: The share of indoor UEs behind infrared-reflecting glass.
+        in_cars: The outdoor UEs lose 9 dB to their cars, with a spread of 5 dB.
+    """
 
     floors = True
     _shadowing_db, _decorrelation_m, _indoor_m = (4.0, 7.82), (10.0, 13.0), 7.0
@@ -168,7 +178,17 @@ class UMi(_Outdoor):
 
 @dataclass(frozen=True, kw_only=True)
 class RMa(_Outdoor):
-    """Rural macro: base stations at 35 m, UEs from 10 m to 5 km, or 10 km in line of sight."""
+    """Rural macro: base stations at 35 m, UEs from 10 m to 5 km, or 10 km in line of sight.
+
+    Args:
+        los: True or False fixes line of sight. None draws it for each UE and site.
+        shadowing: False leaves it out.
+        site_correlation: Of a UE's shadowing towards any two sites; TR 38.901 has none.
+        high_loss: The share of indoor UEs behind infrared-reflecting glass.
+        in_cars: The outdoor UEs lose 9 dB to their cars, with a spread of 5 dB.
+        building_height_m: On average.
+        street_width_m: Likewise.
+    """
 
     high_loss: Share = 0.0
     building_height_m: Positive = 5.0
@@ -204,7 +224,14 @@ class RMa(_Outdoor):
 
 @dataclass(frozen=True, kw_only=True)
 class InH(_Model):
-    """Indoor hotspot: base stations at 3 m in a "mixed" or "open" office, UEs from 1 m to 150 m."""
+    """Indoor hotspot: base stations at 3 m in a "mixed" or "open" office, UEs from 1 m to 150 m.
+
+    Args:
+        los: True or False fixes line of sight. None draws it for each UE and site.
+        shadowing: False leaves it out.
+        site_correlation: Of a UE's shadowing towards any two sites; TR 38.901 has none.
+        office: "mixed", or "open" for more line of sight.
+    """
 
     office: Literal["mixed", "open"] = "mixed"
 

@@ -21,7 +21,14 @@ _LATER = ("bit_loss", "packet_loss", "idle_ues", "windows_met", "longest_gap_s",
 
 @spellchecked
 def load(folder: str | PathLike[str]) -> "Results":
-    """Open a study's folder, finished or not. It runs none of the scenario's code."""
+    """Open a study's folder, finished or not. It runs none of the scenario's code.
+
+    Example:
+        >>> load("logs/quickstart").summary
+
+    Args:
+        folder: One that a study wrote, in this release or an earlier one.
+    """
     return Results(Runs(Path(folder), Manifest.read(Path(folder))))
 
 

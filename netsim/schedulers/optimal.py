@@ -43,9 +43,11 @@ class Solution:
 class Optimal(Scheduler, Value):
     """The optimum of (3.5) in each TTI; if there is none, the fewest UEs short and then the highest rate.
 
-    `solver` is "highs" or "glpk". It stops early at a relative `gap`, or after `time_limit_s` seconds for each of a
-    TTI's up to three solves. GLPK takes whole seconds, so its limit is rounded up: 0.05 allows it a second.
-    `constraints(model, slot)` may edit the model first.
+    Args:
+        solver: "highs" or "glpk".
+        time_limit_s: For each of a TTI's up to three solves; None for no limit. GLPK rounds it up to whole seconds.
+        gap: It may stop within this share of its bound.
+        constraints: A function of the Pyomo model, and if it likes of the slot, that edits the model first.
     """
 
     solver: Solver = "highs"

@@ -19,7 +19,11 @@ from netsim.schedulers.slot import Slot
 
 @dataclass(kw_only=True)
 class PRARMEC(Scheduler, Value):
-    """Power and resource allocation for RMEC: rounds the relaxation (5.16), loads power, and trades RBs."""
+    """Power and resource allocation for RMEC: rounds the relaxation (5.16), loads power, and trades RBs.
+
+    Args:
+        solver: Of the LP: "native", "highs" or "glpk".
+    """
 
     solver: LpSolver = "native"
     check_scenario = powered.one_stream_only

@@ -72,6 +72,12 @@ def metric(function: Callable[[Slot], Array]) -> Scheduler:
     """Make a scheduler from a function that returns a UE × RB priority.
 
     RBs of rate zero and queues that are, or become, empty are skipped. NaN ranks last; ties go to the least served.
+
+    Example:
+        >>> fair = metric(lambda slot, alpha=1.0: slot.rate_bps / slot.avg_rate_bps[:, None] ** alpha)
+
+    Args:
+        function: Of a `Slot`. Its further arguments need defaults, and can be swept.
     """
     if not callable(function):
         raise InputError(f"@metric decorates a function of the slot, not {function!r}.")

@@ -19,7 +19,11 @@ from netsim.schedulers.transfers import fit_to_queues, reallocate
 
 @dataclass(kw_only=True)
 class RMEC(Scheduler, Value):
-    """Rate maximisation under experience constraints: meets the requirements in each TTI on its own."""
+    """Rate maximisation under experience constraints: meets the requirements in each TTI on its own.
+
+    Args:
+        solver: Of the LP: "native", "highs" or "glpk".
+    """
 
     solver: LpSolver = "native"
 
@@ -43,8 +47,11 @@ class RMEC(Scheduler, Value):
 class TRMEC(RMEC):
     """Temporal RMEC: each UE needs what would bring its average to the target in this TTI, (4.3).
 
-    With `window_s` that average is exponential. `lead_s` is for links whose blocks fail: every UE is kept so far
-    ahead of its target, and makes up a loss over that time instead of in one TTI.
+    Args:
+        solver: Of the LP: "native", "highs" or "glpk".
+        window_s: The time constant of that average. None is the mean since the start.
+        lead_s: For links whose blocks fail: every UE is kept so far ahead of its target, and makes up a loss over that
+            time instead of in one TTI.
     """
 
     window_s: Positive | None = None

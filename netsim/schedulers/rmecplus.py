@@ -23,7 +23,9 @@ STEPS_PER_PAIR = 200
 class RMECPlus(RMEC):
     """RMEC improved by reselection and local search; never worse, first in shortfall and then in rate.
 
-    Each search takes at most `steps` steps, so the answer is the same on any machine.
+    Args:
+        solver: Of the LP: "native", "highs" or "glpk".
+        steps: The most that a search takes, so that the answer is the same on any machine.
     """
 
     steps: Count = 200_000

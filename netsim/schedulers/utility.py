@@ -41,7 +41,11 @@ class _Utility(Scheduler, Value):
 
 @dataclass(kw_only=True)
 class ATES(_Utility):
-    """Adaptive throughput-based efficiency-satisfaction trade-off: adapts the utility's scale, (4.8)."""
+    """Adaptive throughput-based efficiency-satisfaction trade-off: adapts the utility's scale, (4.8).
+
+    Args:
+        step: In dB, by which the scale moves in a TTI, towards the satisfaction target.
+    """
 
     step: NonNegative = 0.1
     _adapts_scale = True
@@ -50,7 +54,11 @@ class ATES(_Utility):
 
 @dataclass(kw_only=True)
 class ASC(_Utility):
-    """Adaptive satisfaction control: adapts the utility's shape, (4.9). RBs that nobody values stay idle."""
+    """Adaptive satisfaction control: adapts the utility's shape, (4.9). RBs that nobody values stay idle.
+
+    Args:
+        step: By which the shape moves in a TTI, towards the satisfaction target.
+    """
 
     step: NonNegative = 0.01
     _adapts_scale = False

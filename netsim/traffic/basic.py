@@ -22,7 +22,12 @@ class _EqualPackets(Source):
 
 @dataclass(frozen=True)
 class CBR(_EqualPackets):
-    """Packets at a constant rate, from a random phase."""
+    """Packets at a constant rate, from a random phase.
+
+    Args:
+        rate_bps: The mean rate.
+        packet_bytes: The size of each.
+    """
 
     def __call__(self, flow: Flow) -> Packets:
         packet = self._gap_s, self.packet_bytes
@@ -33,7 +38,12 @@ class CBR(_EqualPackets):
 
 @dataclass(frozen=True)
 class Poisson(_EqualPackets):
-    """Packets with exponential gaps."""
+    """Packets with exponential gaps.
+
+    Args:
+        rate_bps: The mean rate.
+        packet_bytes: The size of each.
+    """
 
     def __call__(self, flow: Flow) -> Packets:
         gap_s = self._gap_s
@@ -43,7 +53,12 @@ class Poisson(_EqualPackets):
 
 @dataclass(frozen=True, kw_only=True)
 class FTP(Source):
-    """FTP model 3 of TR 36.872: files arrive at random, and queue. A file is one packet, so delay is transfer time."""
+    """FTP model 3 of TR 36.872: files arrive at random, and queue. A file is one packet, so delay is transfer time.
+
+    Args:
+        file_bytes: The size of each.
+        files_per_s: The mean rate of arrivals.
+    """
 
     file_bytes: PositiveCount = 500_000
     files_per_s: Positive = 1.0

@@ -29,7 +29,11 @@ def _truncated_normal(rng: Generator, deviation: float, limit: float) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class NGMNVideo(Source):
-    """A frame every 100 ms, in slices of Pareto sizes and gaps: about 8 kbit/s for each slice."""
+    """A frame every 100 ms, in slices of Pareto sizes and gaps: about 8 kbit/s for each slice.
+
+    Args:
+        slices: The packets of a frame.
+    """
 
     slices: PositiveCount = 8
 
@@ -64,7 +68,12 @@ class Gaming(Source):
 
 @dataclass(frozen=True, kw_only=True)
 class VoIP(Source):
-    """AMR 12.2: 40 bytes every 20 ms of speech, and 15 bytes every 160 ms of silence."""
+    """AMR 12.2: 40 bytes every 20 ms of speech, and 15 bytes every 160 ms of silence.
+
+    Args:
+        mean_talk_s: Of a stretch of speech.
+        mean_silence_s: Of a pause.
+    """
 
     mean_talk_s: Annotated[float, Field(ge=0.02, allow_inf_nan=False)] = 2.0
     mean_silence_s: Annotated[float, Field(ge=0.02, allow_inf_nan=False)] = 2.0
@@ -96,7 +105,14 @@ class VoIP(Source):
 
 @dataclass(frozen=True)
 class XR(Source):
-    """The video of TR 38.838: one packet a frame, of normal size within ±50%, jittered within ±2 deviations."""
+    """The video of TR 38.838: one packet a frame, of normal size within ±50%, jittered within ±2 deviations.
+
+    Args:
+        rate_bps: The mean rate.
+        frames_per_s: How often a frame comes.
+        size_spread: The standard deviation of its size, as a share of the mean.
+        jitter_s: That of its arrival.
+    """
 
     rate_bps: Positive = 30e6
     _: KW_ONLY

@@ -22,9 +22,12 @@ class Packet(NamedTuple):
 
 @dataclass(eq=False)
 class Flow:
-    """What one UE's source knows: its own random stream, and the time of its last packet or wake-up.
+    """What one flow's source knows.
 
-    Numbers put in `report` become columns of the `ues` table.
+    Attributes:
+        rng: Its own random generator.
+        now_s: The time of its last packet or wake-up.
+        report: Numbers put here become columns of the `ues` table.
     """
 
     rng: np.random.Generator

@@ -24,7 +24,12 @@ STALL_COST = 4.3
 class AdaptiveStreaming(Source):
     """A player that fetches one segment at a time, choosing its bit rate from the video that it has buffered.
 
-    `movie` is a DASH manifest, or real segment sizes in Sabre's JSON format; it sets the ladder and the segment length.
+    Args:
+        policy: How it chooses: "bola" or "bba".
+        ladder_bps: The bit rates to choose from, rising.
+        segment_s: The video in a segment.
+        buffer_s: The most video that it holds.
+        movie: A DASH manifest, or real segment sizes in Sabre's JSON format. It sets the ladder and the segment length.
     """
 
     policy: Literal["bba", "bola"] = "bola"

@@ -21,13 +21,14 @@ class Trace(Source):
 
     It reads headers that give units, Wireshark's CSV, and the layouts of ns-3, EvalVid and ffprobe.
 
-    path: the file.
-    columns: what the file leaves open, in order, as in ("time_ms", "", "bytes"), or by title, as in
-        {"size": "bytes"}. A time is time_, gap_ (to the next row) or delta_ (since the last), with s, ms, us or ns.
-        A size is bytes, bits, kB, KiB, MB, kbit or Mbit. "" skips a column.
-    where: the rows to keep, as in {"flow": 2} or {"flow": [1, 2]}.
-    decimal: the decimal mark, where it is ambiguous.
-    offset_s: where in the file every UE starts, in seconds.
+    Args:
+        path: the file.
+        columns: what the file leaves open, in order, as in ("time_ms", "", "bytes"), or by title, as in
+            {"size": "bytes"}. A time is time_, gap_ (to the next row) or delta_ (since the last), with s, ms, us or ns.
+            A size is bytes, bits, kB, KiB, MB, kbit or Mbit. "" skips a column.
+        where: the rows to keep, as in {"flow": 2} or {"flow": [1, 2]}.
+        decimal: the decimal mark, where it is ambiguous.
+        offset_s: where in the file every UE starts, in seconds.
     """
 
     path: Path

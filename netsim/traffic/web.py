@@ -19,7 +19,11 @@ PARSING_S = 0.13
 
 @dataclass(frozen=True, kw_only=True)
 class WebBrowsing(Source):
-    """A page, then once it has arrived its embedded objects, then time to read. Reports `page_load_s`."""
+    """A page, then once it has arrived its embedded objects, then time to read. Reports `page_load_s`.
+
+    Args:
+        mean_reading_s: The mean time between pages.
+    """
 
     mean_reading_s: Positive = 30.0
 
