@@ -6,9 +6,10 @@ import pytest
 from helpers import CLEAR_DB, flat
 from scipy.stats import t
 
-from netsim import Scenario, Service, Study, presets, simulate
+from netsim import Scenario, Service, Study, presets
 from netsim.results import statistics, text
 from netsim.schedulers import MaxRate
+from netsim.study import work
 
 SAME = "Every drop gave the same results"
 
@@ -55,15 +56,17 @@ def test_drops_without_a_verdict_count_for_neither_mean_nor_interval():
 
 
 def test_the_report_has_the_notes_and_needs_no_verdict(monkeypatch):
+    simulated = work._simulate
+
     def unjudged(*arguments):
-        result = simulate(*arguments)
+        result = simulated(*arguments)
         result.measures.totals.update(satisfaction=math.nan, outage=math.nan)
         result.measures.tables["services"]["satisfaction"] = (
             result.measures.tables["services"]["satisfaction"] * math.nan
         )
         return result
 
-    monkeypatch.setattr("netsim.study.work.simulate", unjudged)
+    monkeypatch.setattr(work, "_simulate", unjudged)
     results = Study(scenario, {}, {"a": MaxRate(), "b": MaxRate()}, 10).run("out", 1)
     for shown in (Path("out/report.html").read_text(), repr(results), results._repr_html_()):
         assert SAME in shown and "Satisfaction is blank, as" in shown and ">nan" not in shown
