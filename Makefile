@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint dist wheel bounds lowest
+.PHONY: run test lint docs dist wheel bounds lowest
 
 run: .venv/.run
 	$(BIN)/netsim run quickstart
@@ -9,12 +9,18 @@ run: .venv/.run
 test: .venv/.dev
 	$(BIN)/pytest -q -n auto
 
-# mypy and import-linter need models/ and scenarios/ inside the package, as an install puts them.
-lint: .venv/.dev
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
+# These tools need models/ and scenarios/ inside the package, as an install puts them.
+.PHONY: tree
+tree:
 	rm -rf build/tree && mkdir -p build/tree
 	cp -r netsim build/tree && cp -r models scenarios build/tree/netsim
+
+docs: .venv/.dev tree
+	$(BIN)/mkdocs build --strict
+
+lint: .venv/.dev tree
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
 	cd build/tree && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache netsim
 	cd build/tree && $(abspath $(BIN))/lint-imports --no-cache --no-logo ../../pyproject.toml
 
@@ -37,7 +43,7 @@ build/lowest/.installed: setup.cfg
 	$(PYTHON) -m venv --clear build/lowest
 	build/lowest/bin/python -m pip install -q uv
 	build/lowest/bin/uv pip install -q --python build/lowest/bin/python --resolution lowest-direct -e '.[cluster,rl]'
-	build/lowest/bin/uv pip install -q --python build/lowest/bin/python hypothesis pytest pytest-xdist
+	build/lowest/bin/uv pip install -q --python build/lowest/bin/python hypothesis ipykernel nbclient pytest pytest-xdist
 	touch $@
 
 $(BIN)/python:

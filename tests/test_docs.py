@@ -47,7 +47,8 @@ def test_examples_run(page, cli, monkeypatch):
 
 @each_page
 def test_long_commands_plan_and_links_lead_somewhere(page, cli, monkeypatch):
-    monkeypatch.setattr(Study, "run", lambda study, *_, **__: len(plan_of(study).scenarios))
+    monkeypatch.setattr("netsim.study.workspace.Workspace.run", lambda _, plan, **__: len(plan.scenarios))
+    monkeypatch.setattr("netsim.results.results.where_to_look", str)
     monkeypatch.setattr(Study, "capacity", lambda study, *_, **__: pd.DataFrame([len(plan_of(study).scenarios)]))
     for command in re.findall(r"`netsim (run [a-z_]+\b[^`]*)`", page.read_text()):
         assert cli(*shlex.split(command))[0] == 0, command
@@ -60,3 +61,14 @@ def test_long_commands_plan_and_links_lead_somewhere(page, cli, monkeypatch):
 def test_the_stated_limits_are_those_in_force():
     text = (ROOT / "docs/command-line.md").read_text()
     assert all(f"| {what} | {most:,} |" in text for what, most in LIMITS.items())
+
+
+def test_the_notebook_runs_without_a_warning():
+    import nbclient
+    import nbformat
+
+    notebook = nbformat.read(ROOT / "examples/paper_figure.ipynb", 4)
+    nbclient.execute(notebook, cwd=".")
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert not [output for output in outputs if "Warning" in output.get("text", "")]
+    assert "image/png" in outputs[-1].data and Path("satisfaction.pdf").read_bytes().startswith(b"%PDF")
