@@ -104,7 +104,7 @@ def _long_grid(sheet: Sheet, heading: Row) -> Grid | None:
     found = table.find("rate") or table.find("snr") or others
     if len(found) != 1:
         raise sheet.error(heading.line, "a row for each UE and RB needs one column of values. Call it rate or snr_db.")
-    (names, ue), (rbs, rb) = table.groups(kinds.index("ue")), table.groups(kinds.index("rb"))
+    (names, ue), (rbs, rb) = table.identities(kinds.index("ue")), table.groups(kinds.index("rb"))
     numbers = [re.sub(r"^\D+", "", name) for name in rbs]
     if all(map(str.isdecimal, numbers)):
         order = np.argsort(list(map(int, numbers)))

@@ -2,6 +2,7 @@
 
 import io
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
@@ -143,6 +144,16 @@ class Table:
             cells = cells + "/" + self.text(column)
         places = {name: place for place, name in enumerate(dict.fromkeys(cells.tolist()))}
         return list(places), np.fromiter(map(places.get, cells), np.int64)
+
+    def identities(self, *columns: int) -> tuple[list[str], Ints]:
+        """As `groups`, with a warning where two names may be one that was typed in two ways."""
+        names, places = self.groups(*columns)
+        spelt: dict[str, str] = {}
+        for place, name in enumerate(names):
+            if (other := spelt.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)) != name:
+                problem = f"{name!a} and {other!a} count as two. If they are one, spell them alike."
+                warnings.warn(str(self.error(int((places == place).argmax()), problem)), stacklevel=1)
+        return names, places
 
     def check_width(self, width: int) -> None:
         if self._frame is None or (self._frame.iloc[:, width:] != "").any(axis=None):

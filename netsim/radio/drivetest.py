@@ -43,7 +43,7 @@ def read_log(
     table.select(where or {})
     table.check_single([column for column in table.find("flow") if table.title(column).lower() == "cc"], where)
     levels, identity = _level_columns(table), _identity_columns(table)
-    names, owner = table.groups(*identity) if identity else ([""], np.zeros(len(table), np.int64))
+    names, owner = table.identities(*identity) if identity else ([""], np.zeros(len(table), np.int64))
     for place, name in enumerate(names if len(names) > 1 else []):
         if name.lower() in ABSENT or re.fullmatch("#.+[!?]", name):
             problem = f"{table.title(identity[0])} is {name or 'empty'}, which names no UE. Fill it in."

@@ -54,6 +54,8 @@ def read_gains(sheet: Sheet) -> tuple[Array, float | None]:
             f"{sheet.path} has {len(flat)} rows, where {shape[1]} UEs and {shape[2]} cells at each time and RB make "
             f"{np.prod(shape)}. Give each pair without a path a gain of -300."
         )
+    for row in np.flatnonzero(np.isnan(table.numbers(values[0])))[:1]:
+        raise table.error(row, f"{table.title(values[0])} is NaN. Where there is no path, give a gain of -300.")
     gain_db = np.empty(shape)
     gain_db[place] = table.numbers(values[0]) * (1 if table.meanings[values[0]].kind == "gain" else -1)
     tell(
@@ -77,7 +79,7 @@ def _places(table: Table, kind: str) -> Ints:
         return np.zeros(len(table), np.int64)
     for row in np.flatnonzero(~table.filled(columns[0]))[:1]:
         raise table.error(row, f"{table.title(columns[0])} is blank. Fill it in.")
-    names, places = table.groups(columns[0])
+    names, places = table.identities(columns[0])
     return np.unique(table.numbers(columns[0]), return_inverse=True)[1] if all(map(is_number, names)) else places
 
 

@@ -125,3 +125,10 @@ def test_routes_far_outside_the_layout_and_the_remedy():
     )
     with pytest.raises(InputError, match="2 UEs for 1 routes"):
         Scenario(Network(), [Service("s", 2, mobility=routes)])
+
+
+@pytest.mark.parametrize("other", ["Bus", "bus.", "\uff42us"])
+def test_an_identity_typed_in_two_ways_is_pointed_out(other):
+    Path("routes.csv").write_text(f"time_s,id,x_m,y_m\n0,bus,0,50\n9,{other},90,50\n", encoding="utf-8")
+    with pytest.warns(UserWarning, match="line 3: .* and 'bus' count as two"):
+        assert len(Routes("routes.csv")) == 2

@@ -138,7 +138,7 @@ def _clock_s(text: str) -> float:
 def _ns2(path: FilePath, text: str) -> Iterator[_Sample]:
     starts: dict[int, dict[str, tuple[float, int]]] = defaultdict(dict)
     orders: dict[int, list[tuple[int, tuple[str, ...]]]] = defaultdict(list)
-    for line, row in enumerate(text.split("\n"), 1):
+    for line, row in enumerate(re.split("\r\n?|\n", text), 1):
         row = " ".join(row.partition("#")[0].split()).rstrip("; ")
         if not row or "$god_" in row:
             continue
@@ -212,7 +212,8 @@ def _table(sheet: Sheet, columns: Columns | None) -> tuple[str, list[_Sample]]:
     for row in np.flatnonzero(~table.filled(identity))[:1]:
         raise table.error(row, f"{table.title(identity)} is blank. Give every row its identity.")
     points = table.numbers(x.place) * (x.metres or 1) + 1j * table.numbers(y.place) * (y.metres or 1)
-    rows = zip(table.text(identity), _seconds(table, clock).tolist(), points.tolist(), strict=True)
+    names, owners = table.identities(identity)
+    rows = zip([names[owner] for owner in owners], _seconds(table, clock).tolist(), points.tolist(), strict=True)
     return f"a table, with {table.describe(clock)}", [_Sample(*row, table.row(i).line) for i, row in enumerate(rows)]
 
 
