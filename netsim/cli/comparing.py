@@ -71,10 +71,11 @@ def verdict(results: Results, study: Study, own: list[str]) -> str:
     first, table = next(iter(schedulers)), dict[str, object]()
     ranked = ranking.overall(scored, first)
     table["rank"], table["scheduler"] = range(1, len(ranked) + 1), ranked.index
-    table["required %"], table[f"less {first}"] = ranked["required"].round(1), _told(ranked, "more_required")
-    table["% of PF's rate"], table[f"less {first} "] = ranked["carried"].round(1), _told(ranked, "more_carried")
+    table["required %"], table["points more"] = ranked["required"].round(1), _told(ranked, "more_required")
+    table["% of PF's rate"], table["points more "] = ranked["carried"].round(1), _told(ranked, "more_carried")
     table["µs a TTI"] = [round(1e6 * _cost_s(schedulers[name])) for name in ranked.index]
-    parts = [f"Over all cases, {study.drops} paired drops of each:", pd.DataFrame(table).to_string(index=False)]
+    heading = f"Over all cases, {study.drops} paired drops of each; points more are against {first}:"
+    parts = [heading, pd.DataFrame(table).to_string(index=False)]
     for name in own or [first]:
         if rivals := [other for other in schedulers if other != name and other not in own]:
             cases = ranking.against_best(scored, name, rivals)

@@ -34,6 +34,7 @@ def drop_map(
         at: The sweep point, as in {"ues": 20}.
         ax: To draw on; by default a new figure.
     """
+    style.check_results(results)
     ues = results.stored.rows_of("ues", results.stored.key(scheduler, drop, at))
     if "x_m" not in ues or ues["x_m"].isna().any():
         raise InputError("A channel given as data has no positions to map.")
@@ -66,6 +67,7 @@ def route_map(
         at: The sweep point, as in {"ues": 20}.
         ax: To draw on; by default a new figure.
     """
+    style.check_results(results)
     routes = results.stored.rows_of("routes", results.stored.key(scheduler, drop, at))
     if routes.empty or routes["x_m"].isna().any():
         raise InputError("This run has no routes to map. Give a service a mobility.")
@@ -97,6 +99,7 @@ def sinr_map(results: Results, *, at: dict[str, Any] | None = None, ax: Axes | N
         at: The sweep point, as in {"ues": 20}.
         ax: To draw on; by default a new figure.
     """
+    style.check_results(results)
     path = files.map_path(results.folder, results.stored.point(at))
     if not path.exists():
         raise InputError(f"{results.folder} has no SINR map: only networks of several cells get one.")
@@ -121,6 +124,7 @@ def running_rates(
         at: The sweep point, as in {"ues": 20}.
         ax: To draw on; by default a new figure.
     """
+    style.check_results(results)
     key = results.stored.key(scheduler, drop, at)
     path = results.stored.trace_path("ues", key)
     # In format 1 a UE has one flow, and no column for it.
@@ -165,6 +169,7 @@ def rb_grid(
         at: The sweep point, as in {"ues": 20}.
         ax: To draw on; by default a new figure.
     """
+    style.check_results(results)
     span = [("cell", "=", cell), ("tti", ">=", ttis.start), ("tti", "<", ttis.stop)]
     path = results.stored.trace_path("grants", results.stored.key(scheduler, drop, at))
     grants, ax = pd.read_parquet(path, columns=["tti", "rb", "ue"], filters=span), style.axes(ax)

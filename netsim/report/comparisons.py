@@ -44,6 +44,7 @@ def curves(
         at: Fixes other swept values, as in {"mos": 4}. Those left free get lines of their own.
         ax: To draw on; by default a new figure.
     """
+    style.check_results(results)
     if metric in ("mos", "mean_mos"):
         metric, services = "mean_mos", results.service_summary["service"].unique()
         if service is None and len(services) > 1:
@@ -144,6 +145,7 @@ def cdf(
         at: The sweep point, as in {"ues": 20}.
         ax: To draw on; by default a new figure.
     """
+    style.check_results(results)
     table, point = results.stored.table_of(column), results.stored.point(at)
     if service is not None and table == "drops":
         table = "services"

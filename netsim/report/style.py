@@ -5,6 +5,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from netsim.core.errors import InputError
 from netsim.results import labels
 from netsim.results.results import Results
 
@@ -14,6 +15,14 @@ MARKERS = "osD^vPX<>*"
 DASHES = ("-", "--", ":", "-.")
 PANEL_INCHES = (4.4, 3.2)
 MOST_INSIDE, LEGEND_ROWS, LONGEST_NAME = 5, 16, 30
+
+
+def check_results(results: object) -> None:
+    if not isinstance(results, Results):
+        raise InputError(
+            f"Figures are drawn from a study's results, not from a {type(results).__name__}. "
+            "For one drop, use Study(scenario, {}, [scheduler], drops=1).run()."
+        )
 
 
 def look(results: Results, scheduler: str, **more: Any) -> dict[str, Any]:

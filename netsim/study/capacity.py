@@ -108,7 +108,8 @@ def search(
         print(f"netsim: trying {parameter}={load} for {', '.join(due)}", file=sys.stderr, flush=True)
         services = workspace.run(plan, report=False).service_summary
         for name, rows in services[services["service"].isin(targets)].groupby("scheduler"):
-            trials[name].verdicts[load] = _verdict(rows, rows["service"].map(targets))
+            trials[name].verdicts[load] = verdict = _verdict(rows, rows["service"].map(targets))
+            print(f"netsim: {name} satisfies {verdict.satisfaction:.1%} there", file=sys.stderr, flush=True)
     tried = sorted({load for one in trials.values() for load in one.verdicts})
     workspace.report(plan_for(tried, schedulers))
     return pd.DataFrame([{"scheduler": name} | one.row() for name, one in trials.items()])

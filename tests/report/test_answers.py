@@ -11,7 +11,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from netsim import Scenario, Service, Study, presets, report
+from netsim import Scenario, Service, Study, presets, report, simulate
+from netsim.core.errors import InputError
 from netsim.radio import TDL, Carrier, OneRing, RandomDirection
 from netsim.report.contents import Contents
 from netsim.report.findings import findings
@@ -115,3 +116,10 @@ def test_progress_moves_within_a_drop(jobs):
     os.set_blocking(reader, False)
     shown = os.read(reader, 100_000).decode(errors="replace")
     assert len(set(re.findall(rf"([1-9]\d?)%  0/{jobs} runs", shown))) >= 2
+
+
+@pytest.mark.parametrize("name", report.__all__)
+def test_a_figure_of_a_single_drop_says_what_it_needs(name):
+    result = simulate(Scenario(presets.sector_500m(), [Service("s", 2)], 0.002), MaxRate())
+    with pytest.raises(InputError, match="not from a Result"):
+        getattr(report, name)(result, *([] if name == "sinr_map" else ["MaxRate"]))
