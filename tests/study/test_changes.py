@@ -54,8 +54,9 @@ def test_redo_does_the_changed_runs_alone(capsys, study, runs):
     BEFORE.run("out", 1)
     with pytest.raises(InputError, match=f"{runs} of the 8 runs"):
         study.run("out", 1)
+    capsys.readouterr()
     study.run("out", 1, on_change="redo")
-    assert f"{runs} of 8 runs to do" in capsys.readouterr().err.splitlines()[-1]
+    assert f"{runs} of 8 runs to do" in capsys.readouterr().err
     assert_as_if_new(study)
     study.run("out", 1)
     assert [(d["action"], d["runs"]) for d in recorded("decisions")] == [("redo", runs)]

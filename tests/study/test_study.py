@@ -86,6 +86,7 @@ def test_traces_add_up_and_can_be_added_later():
     assert grants.groupby("cqi").sinr_db.min().is_monotonic_increasing
 
 
+@pytest.mark.filterwarnings("ignore:.*(the run (is shorter|ends before)|outer loop has not made up)")
 @pytest.mark.parametrize("name", bundled())
 def test_every_bundled_scenario_runs_shortened(name):
     study = importlib.import_module(f"netsim.scenarios.{name}").study

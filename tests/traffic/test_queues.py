@@ -27,6 +27,7 @@ def packets(*arrivals):
     return source
 
 
+@pytest.mark.filterwarnings("ignore:.*the run ends before any packet can be late")
 @pytest.mark.parametrize("name", PLAIN)
 @settings(max_examples=8)
 @given(
