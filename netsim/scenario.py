@@ -22,7 +22,7 @@ from netsim.service import Service, spans_s
 class Scenario(Value):
     """A network and its services. A snapshot is a scenario of one TTI.
 
-    Example:
+    Examples:
         >>> Scenario(presets.sector_500m(), [Service("web", 40, target_mos=4.0)], duration_s=0.5)
 
     Args:

@@ -26,7 +26,7 @@ _USUAL_QOE: dict[type, type[QoE]] = {VoIP: EModel, AdaptiveStreaming: StreamingM
 class Service(Value):
     """UEs with one kind of traffic and one target. With no target and no delay budget it is best effort.
 
-    Example:
+    Examples:
         >>> Service("video", 10, traffic=XR(5e6), delay_budget_s=0.03, satisfy=0.9)
 
     Args:

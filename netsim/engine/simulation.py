@@ -34,7 +34,7 @@ def simulate(
 ) -> Result:
     """Run one drop.
 
-    Example:
+    Examples:
         >>> simulate(scenario, Pace(), seed=1).ues
 
     Args:
@@ -50,7 +50,7 @@ def simulate(
 class Simulation(Spellchecked):
     """A drop that the caller steps, one downlink TTI at a time.
 
-    Example:
+    Examples:
         >>> simulation = Simulation(scenario, seed=1)
         >>> while not simulation.done:
         ...     simulation.step([Allocation(slot.rate_bps.argmax(axis=0)) for slot in simulation.slots])

@@ -18,7 +18,7 @@ class Policy(Central):
 
     With more flows than `env` had, it is asked for so many at a time.
 
-    Example:
+    Examples:
         >>> simulate(scenario, Policy(model, env), seed=1)
 
     Args:

@@ -46,7 +46,7 @@ LTE_HZ, MID_BAND_HZ, MILLIMETRE_HZ = _DefaultHz(2e9), _DefaultHz(3.5e9), _Defaul
 class Carrier(Value):
     """A carrier; by default the thesis's: LTE, 20 MHz, every symbol carrying data.
 
-    Example:
+    Examples:
         >>> Carrier.nr(40e6, numerology=1, tdd="DDDSU")
 
     Args:

@@ -51,7 +51,7 @@ _USUAL_RBS = _Default(100)
 class Network(Value):
     """The cells and their channel. Start from `netsim.presets`, and change any part with `replace`.
 
-    Example:
+    Examples:
         >>> presets.urban_macro().replace(carrier=Carrier.nr(40e6), power_dbm=52)
 
     Args:

@@ -23,7 +23,7 @@ _LATER = ("bit_loss", "packet_loss", "idle_ues", "windows_met", "longest_gap_s",
 def load(folder: str | PathLike[str]) -> "Results":
     """Open a study's folder, finished or not. It runs none of the scenario's code.
 
-    Example:
+    Examples:
         >>> load("logs/quickstart").summary
 
     Args:

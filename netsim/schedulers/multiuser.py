@@ -22,7 +22,7 @@ NEEDS_ARRAY = "needs link=NRLink() and an antenna array, as in presets.dense_urb
 class MultiUser(Scheduler):
     """Multi-user MIMO: layers are added to each RB for as long as they raise the sum of weight × rate.
 
-    Example:
+    Examples:
         >>> simulate(Scenario(presets.dense_urban(sites=1), services), MultiUser(ProportionalFair()))
 
     Args:

@@ -73,7 +73,7 @@ def metric(function: Callable[[Slot], Array]) -> Scheduler:
 
     RBs of rate zero and queues that are, or become, empty are skipped. NaN ranks last; ties go to the least served.
 
-    Example:
+    Examples:
         >>> fair = metric(lambda slot, alpha=1.0: slot.rate_bps / slot.avg_rate_bps[:, None] ** alpha)
 
     Args:

@@ -31,7 +31,7 @@ class Sliced(Scheduler):
     their slice, and what a TTI leaves uneven is made up in the next. The totals get a column `slice_NAME` for the
     share that each used.
 
-    Example:
+    Examples:
         >>> Sliced({"calls": Slice(["voice"], EDF(), min_share=0.2), "rest": Slice(["web"], ProportionalFair())})
 
     Args:

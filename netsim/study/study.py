@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 class Study(Value):
     """Drops of every scheduler at every combination of the swept values.
 
-    Example:
+    Examples:
         >>> Study(scenario, sweep={"ues": [40, 80], "fairness": [0, 1]}, schedulers=[Pace(), TRMEC()], drops=5).run()
 
     Args:

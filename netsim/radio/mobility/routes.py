@@ -21,7 +21,7 @@ class Routes(Value):
     The service's `ues` then counts in all, not for each cell, and they take the file's first routes. A UE waits at the
     ends of its route; to have it come and go, give the service `start_s` and `stop_s` from here.
 
-    Example:
+    Examples:
         >>> routes = Routes("fcd.xml", origin_m=(400, 400))
         >>> Service("cars", len(routes), mobility=routes, start_s=routes.start_s)
 

@@ -24,7 +24,7 @@ LEAST_PILOTS = 10
 class NRLink(Value):
     """5G NR: the blocks of TS 38.214, up to four layers to a UE, several UEs on an RB, late reports and HARQ.
 
-    Example:
+    Examples:
         >>> presets.urban_macro(antennas=4).replace(link=NRLink(), ue_antennas=2)
 
     Args:
