@@ -41,7 +41,7 @@ def ours(path: Path) -> np.ndarray:
     tones = air.tones[mine, :, 0]
     tones[:, 0] = channel.group_tones[mine, 0, 0]
     matrices = air.matrices[mine, :, :, 0] + 1j * air.matrices[mine, :, :, 1]
-    exact = np.einsum("ulpe,ulp->ule", matrices, tones).reshape(UES, -1, 4, 32).astype(complex)
+    exact = np.einsum("ulpe,ulp->ule", matrices, tones * air.turn[mine]).reshape(UES, -1, 4, 32).astype(complex)
     reported = vectors[flow, 0, np.arange(2 * UES) % 2].conj() * np.sqrt(snr[flow, 0, None])
     np.savez(path, channel=exact, reported=reported, cells=air.cells[mine], white=air.white[mine, 0])
     return sinr[: 2 * UES, 0]
@@ -60,5 +60,6 @@ if __name__ == "__main__":
         sinr, _ = ours(Path(name, "in.npz")), tti_s()
         theirs, our_s = peer(sys.argv[1], HERE / "sionna_mimo.py", Path(name, "in.npz"), UES), tti_s()
     print("SINRs, dB:", 10 * np.log10(sinr), "Sionna's:", 10 * np.log10(theirs["sinr"]), sep="\n")
+    np.testing.assert_allclose(10 * np.log10(sinr), 10 * np.log10(theirs["sinr"]), atol=1e-3)
     their_s = theirs["channel_s"]
     print(f"Sionna's channel, {their_s:.2f} s / our whole TTI, {our_s * 1e3:.1f} ms: {their_s / our_s:.0f}")
