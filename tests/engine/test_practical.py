@@ -82,6 +82,7 @@ def test_half_the_blocks_failing_on_few_rbs_still_makes_progress():
     ).all()
 
 
+@pytest.mark.filterwarnings("ignore:BLER is")
 @pytest.mark.parametrize("kmh", [3, 60])
 def test_the_outer_loop_settles_at_its_target(kmh):
     scenario = Scenario(presets.urban_macro(7, speed_mps=kmh / 3.6), [Service("s", 5)], 0.7, warmup_s=0.5)
@@ -90,6 +91,7 @@ def test_the_outer_loop_settles_at_its_target(kmh):
     assert kmh == 3 or simulate(fixed, ProportionalFair()).totals["bler"] > 0.2
 
 
+@pytest.mark.filterwarnings("ignore:BLER is")
 @settings(max_examples=60)
 @given(
     st.sampled_from([name for name in PLAIN if "Optimal" not in name]),
