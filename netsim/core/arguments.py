@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Collection, Iterable
-from functools import wraps
+from functools import lru_cache, wraps
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 from netsim.core.errors import ArgumentError, unknown
@@ -62,6 +62,7 @@ class Spellchecked:
             return create(cls)
 
 
+@lru_cache
 def _keywords(function: Callable[..., Any]) -> list[str] | None:
     """The names that it takes, or None if it takes any."""
     parameters = inspect.signature(function, follow_wrapped=False).parameters.values()
