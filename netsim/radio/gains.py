@@ -13,7 +13,7 @@ from netsim.radio.multipath import Multipath
 
 class Gains(Protocol):
     def at(self, tti: int, wanted: Ints | None = None, each: int = 1) -> Array:
-        """The link × RB power gain. TTIs may be skipped or repeated, but do not go back.
+        """The link × RB power gain. It holds until the next call. TTIs may be skipped or repeated, but do not go back.
 
         Args:
             wanted: Any number of rows × RB, each entry naming a group of links, or -1. Only those links need be

@@ -1,25 +1,23 @@
 """The power gain of a sum of delayed, Doppler-shifted paths, in every TTI and RB."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from netsim.core.arrays import Array, Ints
 from netsim.core.jit import fused_kernel
+from netsim.core.lanes import LANES, Pair, backwards, blank, inlined, load, put, spread, store, zeros
 from netsim.core.limits import check_limit
 from netsim.radio.carrier import Carrier
 
-LANES = 16
 SINGLE_TTIS = 500
-# So many paths' sinusoids fit the second-level cache.
-CHUNK = 1024
-Parts = tuple[Array, Array]  # real and imaginary
+# So many lanes of sinusoids fit the first-level cache.
+CHUNK = 32
+# The RBs that are worked out together: two lots of lanes, so that no sum waits for its last term.
+SPAN = 2 * LANES
 _EVERYTHING = np.zeros((0, 0), np.int64)
 
 
@@ -36,7 +34,7 @@ class Multipath(Iterator[Array]):
 
     def __init__(self, amplitude: NDArray[Any], shift_hz: Array, delay_s: Array, carrier: Carrier) -> None:
         _, links, self._antennas, _ = amplitude.shape
-        self._shape = links, carrier.rbs
+        self._gain = np.zeros((links, carrier.rbs), np.float32)
         # `_each_taps` moves the amplitudes on in place, every SINGLE_TTIS from `_origin`.
         self._exact, self._turn = amplitude.astype(complex, order="C"), 2 * np.pi * shift_hz * carrier.tti_s
         self._taps, self._origin = _each_taps(self._exact, self._turn), 0
@@ -45,7 +43,7 @@ class Multipath(Iterator[Array]):
 
     def suits(self, shape: tuple[int, int]) -> bool:
         """Whether it is unused, and has so many links and RBs."""
-        return self._tti < 0 and self._shape == shape
+        return self._tti < 0 and self._gain.shape == shape
 
     def hasten(self, factor: Array, tti: int) -> None:
         """Multiply each link's Doppler shifts from this TTI on, which has not been asked for yet."""
@@ -55,7 +53,7 @@ class Multipath(Iterator[Array]):
         self._taps, self._origin, self._tti = _each_taps(self._exact, self._turn), tti, tti - 1
 
     def __next__(self) -> Array:
-        return self.at(self._tti + 1)
+        return self.at(self._tti + 1).copy()
 
     def at(self, tti: int, wanted: Ints | None = None, each: int = 1) -> Array:
         """As `Gains.at`."""
@@ -64,38 +62,38 @@ class Multipath(Iterator[Array]):
         if not self._whole:
             self._whole = wanted is None
             asked = _EVERYTHING if wanted is None else wanted
-            self._gain = _gain(self._now, self._response, self._antennas, self._shape[1], asked, each)
+            _fill(self._gain, self._now, self._response, self._antennas, asked, each)
         return self._gain
 
 
 def _response(delay_s: Array, carrier: Carrier) -> Array:
-    """Link × block of RBs × path × (cos, sin) × RB in the block.
+    """Link × span of RBs × path × (cos, sin) × RB in the span.
 
     RBs at opposite offsets from the centre have conjugate responses, so only the upper half is kept.
     """
-    blocks = -(-(carrier.rbs - carrier.rbs // 2) // LANES)
-    offset_hz = (np.arange(blocks * LANES) + (carrier.rbs + 1) % 2 / 2) * carrier.rb_hz
-    response = np.empty((len(delay_s), blocks, delay_s.shape[1], 2, LANES), np.float32)
-    for block, block_hz in enumerate(offset_hz.reshape(blocks, LANES)):
-        phase = -2 * np.pi * delay_s[:, :, None] * block_hz
-        np.cos(phase, out=response[:, block, :, 0])
-        np.sin(phase, out=response[:, block, :, 1])
+    offset_hz = (np.arange(carrier.rbs - carrier.rbs // 2) + (carrier.rbs + 1) % 2 / 2) * carrier.rb_hz
+    response = blank(len(delay_s), -(-len(offset_hz) // SPAN), delay_s.shape[1], SPAN)
+    for first in range(0, len(offset_hz), LANES):
+        phase = -2 * np.pi * delay_s[:, :, None] * offset_hz[first : first + LANES]
+        part = response[:, first // SPAN, :, :, first % SPAN :][..., : phase.shape[2]]
+        np.cos(phase, out=part[:, :, 0])
+        np.sin(phase, out=part[:, :, 1])
         del phase
     return response
 
 
 def _each_taps(exact: NDArray[Any], turn: Array) -> Iterator[Array]:
     """For each TTI, the sum of each path's sinusoids: real and imaginary part × (link, antenna, path)."""
-    step, leap = _planes(np.broadcast_to(_phasors(turn, 1), exact.shape)), None
+    step, leap = _in_lanes(np.broadcast_to(_phasors(turn, 1), exact.shape)), None
     # Several TTIs at a time, while the sinusoids are in the cache; in a large drop, as many as take their memory.
-    batch = max(len(exact), min(32 * CHUNK // max(exact[0].size, 1), 16))
+    taps = blank(max(len(exact), min(2**15 // max(exact[0].size, 1), 16)), len(step) * LANES)
     # Singles are twice as fast, and doubles put them back on course before their rounding errors add up.
     while True:
-        state = _planes(exact)
+        state = _in_lanes(exact)
         # A snapshot needs only the first.
-        yield from _advance(state, step, 1)
-        for done in range(1, SINGLE_TTIS, batch):
-            yield from _advance(state, step, min(batch, SINGLE_TTIS - done))
+        for first, stop in pairwise([0, *range(1, SINGLE_TTIS, len(taps)), SINGLE_TTIS]):
+            _advance(state, step, taps[: stop - first])
+            yield from taps[: stop - first]
         del state
         leap = _phasors(turn, SINGLE_TTIS) if leap is None else leap
         exact *= leap
@@ -108,118 +106,82 @@ def _phasors(turn: Array, ttis: int) -> NDArray[Any]:
     return np.exp(values, out=values)
 
 
-def _planes(values: NDArray[Any]) -> Array:
-    """Real and imaginary part × sinusoid × all else."""
-    planes = np.empty((2, *values.shape), np.float32)
-    planes[0], planes[1] = values.real, values.imag
-    return planes.reshape(2, len(values), -1)
+def _in_lanes(values: NDArray[Any]) -> Array:
+    """From sinusoid × all else to block × sinusoid × lanes of all else."""
+    count, whole = len(values), values[0].size // LANES
+    blocks = blank(whole + 1, count, LANES)
+    for part, numbers in enumerate((values.real, values.imag)):
+        rows = numbers.astype(np.float32).reshape(count, -1)
+        blocks[:whole, :, part] = rows[:, : whole * LANES].reshape(count, whole, LANES).swapaxes(0, 1)
+        blocks[whole, :, part, : rows.shape[1] % LANES] = rows[:, whole * LANES :]
+    return blocks
 
 
 @fused_kernel
-def _advance(state: Array, step: Array, ttis: int) -> Array:
-    """Sum each path's sinusoids, and turn them by one TTI, `ttis` times over."""
-    taps = np.zeros((ttis, 2, state.shape[2]), np.float32)
-    for first in range(0, state.shape[2], CHUNK):
-        paths = slice(first, first + CHUNK)
-        for t in range(ttis):
-            for m in range(state.shape[1]):
-                sinusoid, turn = (state[0, m, paths], state[1, m, paths]), (step[0, m, paths], step[1, m, paths])
-                _add_and_turn((taps[t, 0, paths], taps[t, 1, paths]), sinusoid, turn)
-    return taps
+def _advance(state: Array, step: Array, taps: Array) -> None:
+    """For each TTI of `taps`, sum each path's sinusoids, and turn them on."""
+    blocks, sinusoids = state.shape[:2]
+    together = max(CHUNK // sinusoids, 1)
+    for first in range(0, blocks, together):
+        for tti in range(len(taps)):
+            for block in range(first, min(first + together, blocks)):
+                real, imag = zeros()
+                for m in range(sinusoids):
+                    (a, b), (cos, sin) = load(state, (block, m, 0)), load(step, (block, m, 0))
+                    real, imag = real + a, imag + b
+                    store(state, (block, m, 0), (a * cos - b * sin, a * sin + b * cos))
+                store(taps, (tti, block * LANES), (real, imag))
 
 
 @fused_kernel
-def _add_and_turn(total: Parts, sinusoid: Parts, turn: Parts) -> None:
-    """On plain rows, or the loop is not vectorised."""
-    (total_a, total_b), (real, imag), (cos, sin) = total, sinusoid, turn
-    for i in range(len(real)):
-        a, b, c, s = real[i], imag[i], cos[i], sin[i]
-        total_a[i] += a
-        total_b[i] += b
-        real[i], imag[i] = a * c - b * s, a * s + b * c
-
-
-@fused_kernel
-def _blocks_wanted(wanted: Ints, groups: int) -> Ints:
-    """For each group of links, a bit for each block of RBs that holds a wanted one. No rows means all."""
+def _spans_wanted(wanted: Ints, groups: int) -> Ints:
+    """For each group of links, a bit for each span of RBs that holds a wanted one. No rows means all."""
     bits, rbs = np.full(groups, 0 if len(wanted) else -1), wanted.shape[1]
-    for row in range(len(wanted)):
-        for k in range(rbs):
+    for k in range(rbs):
+        span = (max(k, rbs - 1 - k) - rbs // 2) // SPAN
+        for row in range(len(wanted)):
             if wanted[row, k] >= 0:
-                block = (max(k, rbs - 1 - k) - rbs // 2) // LANES
-                bits[wanted[row, k]] |= 1 << (block % 64)
+                bits[wanted[row, k]] |= 1 << (span % 64)
     return bits
 
 
 @fused_kernel
-def _gain(taps: Array, response: Array, antennas: int, rbs: int, wanted: Ints, each: int) -> Array:
-    _, blocks, paths, _, _ = response.shape
-    half = taps.shape[1]
-    links = half // (antennas * paths)
-    gain, bits = np.empty((links, rbs), np.float32), _blocks_wanted(wanted, links // each)
-    # The gain in order of frequency, with the padding at either end. An odd carrier's centre is in both halves.
-    band, middle = np.empty(2 * blocks * LANES, np.float32), blocks * LANES
+def _fill(gain: Array, taps: Array, response: Array, antennas: int, wanted: Ints, each: int) -> None:
+    """Sum |Σ tap × response|² over the antennas, for the RBs above the carrier's centre and for those below it."""
+    (links, rbs), (responses, spans, paths) = gain.shape, response.shape[:3]
+    bits = _spans_wanted(wanted, links // each)
     for link in range(links):
-        row, asked = min(link, len(response) - 1), bits[link // each]
-        if not asked:
-            continue
-        for k in range(len(band)):
-            band[k] = 0
-        for block in range(blocks):
-            upper, lower = middle + block * LANES, middle - (block + 1) * LANES
-            at = (row * blocks + block) * paths * 2 * LANES
-            for n in range(antennas if asked & 1 << (block % 64) else 0):
-                tap = (link * antennas + n) * paths
-                _add_power(taps, tap, tap + half, paths, response, at, band, upper, lower)  # type: ignore[call-arg]
-        for k in range(rbs // 2):
-            gain[link, k] = band[np.uint64(middle - (rbs + 1) // 2 + k)]
-        for k in range(rbs - rbs // 2):
-            gain[link, np.uint64(rbs // 2 + k)] = band[np.uint64(middle + k)]
-    return gain
+        own, asked = min(link, responses - 1), bits[link // each]
+        for span in range(spans):
+            if not asked & 1 << (span % 64):
+                continue
+            inner_power = outer_power = zeros()
+            for antenna in range(antennas):
+                inner = outer = zeros(), zeros()
+                for path in range(paths):
+                    index = np.uint64((link * antennas + antenna) * paths + path)
+                    tap = spread(taps[0, index]), spread(taps[1, index])
+                    inner = _add_path(inner, tap, load(response, (own, span, path, 0)))
+                    outer = _add_path(outer, tap, load(response, (own, span, path, LANES)))
+                inner_power, outer_power = _add_power(inner_power, inner), _add_power(outer_power, outer)
+            for offset, (above, below) in ((span * SPAN, inner_power), (span * SPAN + LANES, outer_power)):
+                # An odd carrier's centre is in both halves.
+                put(gain, (link, (rbs + 1) // 2 - offset - LANES), below)
+                put(gain, (link, rbs // 2 + offset), above)
 
 
-def _add_power_code(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-    """With taps a + ib and response cos + i sin, add |Σ tap × response|² to `upper`, and the conjugate's to `lower`.
-
-    Written with LLVM's portable vectors, as numba's own loops keep the four sums in memory: thrice as slow.
-    """
-    # Flat offsets into whole arrays, since a view for each call would cost as much as the sums.
-    taps, a, b, paths, response, at, band, upper, lower = (
-        context.make_array(kind)(context, builder, value).data if isinstance(kind, types.Array) else value
-        for kind, value in zip(signature.args, arguments, strict=True)
-    )
-    vector, index = ir.VectorType(ir.FloatType(), LANES), ir.IntType(64)
-    zero, first_lane = vector([0.0] * LANES), ir.VectorType(ir.IntType(32), LANES)([0] * LANES)
-
-    def lanes(data: Any, offset: Any) -> Any:
-        return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
-
-    def spread(offset: Any) -> Any:
-        one = builder.insert_element(zero, builder.load(builder.gep(taps, [offset])), index(0))
-        return builder.shuffle_vector(one, one, first_lane)
-
-    def add_product(place: Any, x: Any, y: Any) -> None:
-        product = builder.fmul(x, y, flags=["contract"])
-        builder.store(builder.fadd(builder.load(place, align=4), product, flags=["contract"]), place, align=4)
-
-    sums = [cgutils.alloca_once_value(builder, zero) for _ in range(4)]
-    with cgutils.for_range(builder, paths) as path:
-        real, imag = (spread(builder.add(first, path.index)) for first in (a, b))
-        row = builder.add(at, builder.mul(path.index, index(2 * LANES)))
-        cos, sin = (builder.load(lanes(response, builder.add(row, index(i))), align=4) for i in (0, LANES))
-        for place, (x, y) in zip(sums, [(real, cos), (imag, sin), (real, sin), (imag, cos)], strict=True):
-            add_product(place, x, y)
-    a_cos, b_sin, a_sin, b_cos = (builder.load(place) for place in sums)
-    backwards = ir.VectorType(ir.IntType(32), LANES)(list(reversed(range(LANES))))
-    for part in (builder.fsub(a_cos, b_sin), builder.fadd(a_sin, b_cos)):
-        add_product(lanes(band, upper), part, part)
-    for part in (builder.fadd(a_cos, b_sin), builder.fsub(a_sin, b_cos)):
-        mirrored = builder.shuffle_vector(part, part, backwards)
-        add_product(lanes(band, lower), mirrored, mirrored)
+@inlined
+def _add_path(sums: tuple[Pair, Pair], tap: Pair, response: Pair) -> tuple[Pair, Pair]:
+    """The four products of a + ib and cos + i sin are summed apart, as the conjugate response has the same."""
+    ((a_cos, a_sin), (b_cos, b_sin)), (a, b), (cos, sin) = sums, tap, response
+    return (a_cos + a * cos, a_sin + a * sin), (b_cos + b * cos, b_sin + b * sin)
 
 
-@intrinsic
-def _add_power(
-    typing: Any, taps: Any, a: Any, b: Any, paths: Any, response: Any, at: Any, band: Any, upper: Any, lower: Any
-) -> Any:
-    return types.void(taps, a, b, paths, response, at, band, upper, lower), _add_power_code
+@inlined
+def _add_power(power: Pair, sums: tuple[Pair, Pair]) -> Pair:
+    (above, below), ((a_cos, a_sin), (b_cos, b_sin)) = power, sums
+    for part in (a_cos - b_sin, a_sin + b_cos):
+        above += part * part
+    for part in (a_cos + b_sin, a_sin - b_cos):
+        below += backwards(part * part)
+    return above, below

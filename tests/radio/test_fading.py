@@ -9,7 +9,7 @@ from netsim.radio import Antenna, Carrier, OneRing, Rayleigh
 from netsim.radio.multipath import Multipath
 
 
-@pytest.mark.parametrize("rbs", [1, 2, 33, 100])
+@pytest.mark.parametrize("rbs", [1, 2, 33, 100, 273])
 @pytest.mark.parametrize("shared", [False, True])
 def test_kernel_equals_the_sum_over_paths(rbs, shared):
     rng, shape = np.random.default_rng(rbs), (2, 3, 4, 5)
@@ -20,6 +20,17 @@ def test_kernel_equals_the_sum_over_paths(rbs, shared):
         taps = (amplitude * np.exp(2j * np.pi * shift_hz * tti * 1e-3)).sum(axis=0)
         response = taps @ np.exp(-2j * np.pi * delay_s[:, :, None] * offset_hz)
         np.testing.assert_allclose(gain, (abs(response) ** 2).sum(axis=1), rtol=1e-3, atol=1e-3)
+
+
+@pytest.mark.parametrize("rbs", [1, 64, 65, 273])
+def test_a_single_rb_is_the_same_as_in_the_whole(rbs):
+    rng, shape = np.random.default_rng(rbs), (2, 6, 2, 5)
+    parts = rng.normal(size=shape) + 0j, rng.uniform(-200, 200, shape), rng.uniform(0, 2e-6, (6, 5)), Carrier(rbs=rbs)
+    whole, asked = Multipath(*parts), Multipath(*parts)
+    for rb in range(rbs):
+        wanted = np.where(np.arange(rbs) == rb, rb % 3, -1)[None]
+        links = slice(rb % 3 * 2, rb % 3 * 2 + 2)
+        assert (asked.at(rb, wanted, 2)[links, rb] == next(whole)[links, rb]).all()
 
 
 @pytest.mark.parametrize("model", [Rayleigh(), OneRing()])
