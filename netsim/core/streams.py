@@ -1,8 +1,14 @@
 """The random streams of a drop: separate, so that no part's draws move another's."""
 
+import math
+from collections.abc import Iterator
 from enum import IntEnum
 
 import numpy as np
+
+from netsim.core.arrays import Array
+
+DRAWS_AT_ONCE = 2048
 
 
 class Stream(IntEnum):
@@ -19,3 +25,10 @@ class Stream(IntEnum):
 
 def stream(seed: int, purpose: Stream, index: int = 0) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose, index)))
+
+
+def uniform_draws(rng: np.random.Generator, shape: tuple[int, ...]) -> Iterator[Array]:
+    """What `rng.random(shape)` would give call by call, drawn in bulk."""
+    yield rng.random(shape)  # all that a snapshot needs
+    while True:
+        yield from rng.random((math.ceil(DRAWS_AT_ONCE / math.prod(shape)), *shape))

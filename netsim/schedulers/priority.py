@@ -85,38 +85,47 @@ def metric(function: Callable[[Slot], Array]) -> Scheduler:
 
 
 def _by_priority(slot: Slot, priority: Array, weight: Array) -> Allocation:
-    return Allocation(_highest(priority, weight, slot.rate_bps, slot.backlog_bits, slot.delivered_bits, slot.tti_s))
+    owner = np.empty(priority.shape[1], np.int64)
+    _highest(priority, weight, slot.rate_bps, slot.backlog_bits, slot.delivered_bits, slot.tti_s, owner)
+    return Allocation(owner)
 
 
 @kernel
-def _highest(priority: Array, weight: Array, rate: Array, backlog: Array, delivered: Array, tti_s: float) -> Ints:
-    ues, rbs = rate.shape
+def _highest(
+    priority: Array, weight: Array, rate: Array, backlog: Array, delivered: Array, tti_s: float, owner: Ints
+) -> None:
+    flows, rbs = rate.shape
     # Row by row the comparisons vectorise. Only RBs with a tie, or whose winner has had enough, are redone.
-    best, second = np.full(rbs, -np.inf), np.full(rbs, -np.inf)
-    owner = np.full(rbs, IDLE)
-    waiting, count = np.empty(ues, np.int64), 0
-    for u in range(ues):
-        if backlog[u] > 0:
-            waiting[count] = u
-            count += 1
-            factor = weight[u]
-            for k in range(rbs):
-                value = priority[u, k] * factor
-                value = (value if value > LOWEST else LOWEST) if rate[u, k] > 0 else -np.inf
-                top = best[k]
-                owner[k] = max(owner[k], u if value > top else IDLE)
-                second[k], best[k] = max(second[k], min(top, value)), max(top, value)
-    given = np.zeros(ues)
+    best, second, leader = np.full(rbs, -np.inf), np.full(rbs, -np.inf), np.full(rbs, IDLE)
+    waiting, count = np.empty(flows, np.int64), 0
+    for u in range(flows):
+        if not backlog[u] > 0:
+            continue
+        waiting[count], count, factor, contends = u, count + 1, weight[u], False
+        for k in range(rbs):
+            contends |= (rate[u, k] > 0) & ~(priority[u, k] * factor < best[k])
+        for k in range(rbs if contends else 0):
+            value, top = _ranked(priority[u, k] * factor) if rate[u, k] > 0 else -np.inf, best[k]
+            leader[k] = max(leader[k], u if value > top else IDLE)
+            second[k], best[k] = max(second[k], min(top, value)), max(top, value)
+    given = np.zeros(flows)
     for k in range(rbs):
-        if owner[k] != IDLE and (second[k] == best[k] or given[owner[k]] >= backlog[owner[k]]):
-            owner[k], top, least = IDLE, -np.inf, np.inf
+        winner = leader[k]
+        if winner != IDLE and (second[k] == best[k] or given[winner] >= backlog[winner]):
+            winner, top, least = IDLE, -np.inf, np.inf
             for i in range(count):
                 u = waiting[i]
-                value = priority[u, k] * weight[u] if priority[u, k] * weight[u] > LOWEST else LOWEST
+                value = _ranked(priority[u, k] * weight[u])
                 if value >= top and rate[u, k] > 0 and given[u] < backlog[u]:
                     served = delivered[u] + given[u]
-                    if value > top or served < least or (served == least and rate[u, k] > rate[owner[k], k]):
-                        owner[k], top, least = u, value, served
-        if owner[k] != IDLE:
-            given[owner[k]] += rate[owner[k], k] * tti_s
-    return owner
+                    if value > top or served < least or (served == least and rate[u, k] > rate[winner, k]):
+                        winner, top, least = u, value, served
+        owner[k] = winner
+        if winner != IDLE:
+            given[winner] += rate[winner, k] * tti_s
+
+
+@kernel
+def _ranked(value: float) -> float:
+    """NaN is last, but ahead of an RB that carries nothing."""
+    return value if value > LOWEST else LOWEST

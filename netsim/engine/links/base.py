@@ -30,6 +30,7 @@ class Belief:
 
 
 # What a TTI's transmissions came to: records of traffic.queues.FATE, and each flow's part of its UE's new block.
+# They hold until the next TTI.
 Carried = tuple[Records, Array]
 
 

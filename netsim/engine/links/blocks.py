@@ -8,13 +8,13 @@ from netsim.core.arrays import TOLERANCE, Array, Ints, Records
 from netsim.core.jit import kernel
 from netsim.engine.links.harq import BARRED
 from netsim.schedulers.allocation import IDLE
-from netsim.traffic.queues import FATE
 
 # A transmission. Its RBs are a chain that starts at `last_rb`; `following` gives each RB's next, or -1.
 BLOCK = np.dtype([(name, "i8") for name in ("cell", "ue", "process", "last_rb", "cqi")])
 NEW = -1  # in the place of a HARQ process
+Packed = tuple[Records, Ints]  # room for the blocks, and `following`
 Sent = tuple[Ints, Ints, Array, Ints]  # a grid's flow, UE, power and CQI
-# The believed SNR by UE × sub-band, each RB group's sub-band, and each RB's group.
+# The believed SNR by sub-band × UE, each RB group's sub-band, and each RB's group.
 Believed = tuple[Array, Ints, Ints]
 
 
@@ -47,22 +47,23 @@ def best_cqi(snr: Array, count: int, levels: Records) -> int:
 
 
 @kernel
-def pack(sent: Sent, believed: Believed, reserved: Ints, harq: Records, levels: Records) -> tuple[Records, Ints]:
-    """Lay the retransmissions on the grid, and make one block of each UE's new RBs. Returns them, and `following`."""
+def pack(sent: Sent, believed: Believed, reserved: Ints, harq: Records, levels: Records, packed: Packed) -> int:
+    """Lay the retransmissions on the grid, and make one block of each UE's new RBs. Returns how many there are."""
     _, ue, power, cqi = sent
+    blocks, following = packed
     snr, band_of, group_of = believed
     _make_room(sent, believed, reserved, harq, levels[1].snr)
-    blocks, following = _chain(ue, reserved, group_of, harq.shape)
+    count = _chain(ue, reserved, group_of, harq.shape, packed)
     values = np.empty(len(group_of))
-    for block in blocks:
+    for block in blocks[:count]:
         cell, k, size = block.cell, block.last_rb, 0
         while k != IDLE:
-            values[size], size, k = snr[block.ue, band_of[group_of[k]]] * power[cell, k], size + 1, following[cell, k]
+            values[size], size, k = snr[band_of[group_of[k]], block.ue] * power[cell, k], size + 1, following[cell, k]
         block.cqi = best_cqi(values, size, levels) if block.process == NEW else harq[block.ue, block.process].cqi
         k = block.last_rb
         while k != IDLE:
             cqi[cell, k], k = block.cqi, following[cell, k]
-    return blocks, following
+    return count
 
 
 @kernel
@@ -85,17 +86,17 @@ def _make_room(sent: Sent, believed: Believed, reserved: Ints, harq: Records, le
         for k in range(len(group_of)):
             if reserved[cell, group_of[k]] < 0 and ue[cell, k] != IDLE:
                 power[cell, k] *= scale
-                if snr[ue[cell, k], band_of[group_of[k]]] * power[cell, k] < least_snr * (1 - TOLERANCE):
+                if snr[band_of[group_of[k]], ue[cell, k]] * power[cell, k] < least_snr * (1 - TOLERANCE):
                     flow[cell, k], ue[cell, k], power[cell, k] = IDLE, IDLE, 0.0
             elif again > rbs:
                 power[cell, k] *= rbs / again
 
 
 @kernel
-def _chain(ue: Ints, reserved: Ints, group_of: Ints, harq_shape: tuple[int, int]) -> tuple[Records, Ints]:
+def _chain(ue: Ints, reserved: Ints, group_of: Ints, harq_shape: tuple[int, int], packed: Packed) -> int:
     """Gather the RBs into blocks."""
     ues, processes = harq_shape
-    blocks, following, count = np.empty(ue.size, BLOCK), np.empty(ue.shape, np.int64), 0
+    (blocks, following), count = packed, 0
     block_of = np.full((ues, processes + 1), IDLE, np.int32)  # a UE's new block has the last column
     for cell in range(len(ue)):
         for k in range(len(group_of)):
@@ -108,36 +109,35 @@ def _chain(ue: Ints, reserved: Ints, group_of: Ints, harq_shape: tuple[int, int]
                 block.cell, block.ue, block.process, block.last_rb = cell, u, process, IDLE
             block = blocks[block_of[u, process]]
             following[cell, k], block.last_rb = block.last_rb, k
-    return blocks[:count], following
+    return count
 
 
 @kernel
 def decode(
-    packed: tuple[Records, Ints],
+    packed: Packed,
     sent: Sent,
     air: tuple[Array, Array],
     levels: Records,
     processes: tuple[Records, Ints, int, int],
-    rbs: Ints,
-) -> tuple[Records, Array]:
+    out: tuple[Records, Array, Ints],
+) -> None:
     """Draw each block's fate, and keep a failed one for another try.
 
     Args:
-        packed: What `pack` returned.
+        packed: As `pack` left them.
         air: Cell × RB: the SINR at equal power, and a uniform draw.
         processes: Those of HARQ, how many each UE has in use, the TTI of a retry, and the most transmissions.
-        rbs: Each flow's count of RBs, to add to.
-
-    Returns:
-        The fates, and each flow's part of its UE's new block.
+        out: A fate for each block; each flow's part of its UE's new block; and its count of RBs, to add to.
     """
     blocks, following = packed
     flow, _, power, _ = sent
     sinr, draws = air
     harq, busy, retry_tti, most = processes
-    fates, bits, values = np.empty(len(blocks), FATE), np.zeros(len(rbs)), np.empty(power.shape[1])
-    for b, block in enumerate(blocks):
-        cell, u, level, fate = block.cell, block.ue, levels[block.cqi], fates[b]
+    (fates, bits, rbs), values = out, np.empty(power.shape[1])
+    bits.fill(0)
+    for b, fate in enumerate(fates):
+        block = blocks[b]
+        cell, u, level = block.cell, block.ue, levels[block.cqi]
         fate.ue, fate.new, fate.process, fate.cqi = u, block.process == NEW, block.process, block.cqi
         k, size, spent, lead = block.last_rb, 0, 0.0, IDLE
         while k != IDLE:
@@ -163,4 +163,3 @@ def decode(
         elif not fate.new:
             harq[u, fate.process].sent = 0
             busy[u] -= 1
-    return fates, bits

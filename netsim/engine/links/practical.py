@@ -6,6 +6,7 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints, Mask, Records, frozen
 from netsim.core.jit import kernel
+from netsim.core.streams import uniform_draws
 from netsim.engine.grants import Grid
 from netsim.engine.links import blocks, harq
 from netsim.engine.links.base import Belief, Carried, Tally, postponed
@@ -16,6 +17,7 @@ from netsim.radio.carrier import mcs_tables
 from netsim.radio.channel import Channel
 from netsim.radio.link import PracticalLink
 from netsim.radio.mcs import McsTable
+from netsim.traffic.queues import FATE
 
 
 class Practical:
@@ -26,10 +28,16 @@ class Practical:
         self.tables, self.tally = mcs_tables(carrier, settings.target_bler), Tally(flows, ues)
         self.harq_processes = settings.harq_processes
         self.feedback = Feedback(channel, settings)
-        self._settings, self._channel, self._rng = settings, channel, rng
+        self._settings, self._channel = settings, channel
+        self._draws = uniform_draws(rng, channel.usable.shape)
         self._harq = np.zeros((ues, settings.harq_processes), harq.PROCESS)
         self._busy = np.zeros(ues, np.int64)  # each UE's processes in use
         self._rb_group = carrier.rb_group
+        # For the kernels to fill in each TTI.
+        self._reserved = np.zeros((channel.cells, len(self.feedback.band_of)), np.int64)
+        self._packed = np.zeros(channel.usable.size, blocks.BLOCK), np.zeros(channel.usable.shape, np.int64)
+        self._fates, self._bits = np.zeros(channel.usable.size, FATE), np.zeros(flows)
+        self._budget = np.ones(channel.cells)
         # What the last belief rested on, for as long as no block has been sent since or waits to be.
         self._quiet_since: tuple[object, ...] = ()
 
@@ -44,35 +52,33 @@ class Practical:
         return self._belief
 
     def _work_out(self, tti: int, table: McsTable, roster: Roster, present: Mask) -> Belief:
-        band_of, usable = self.feedback.band_of, self._channel.usable[:, :: self._rb_group]
-        self._snr = snr = self.feedback.believed_snr(self._busy)
-        due = harq.due_blocks(self._harq, self._busy, tti)
-        self._reserved, resent, budget = harq.reserve(
-            self._harq, due, snr, band_of, self._channel.cell, usable, table.width, table.bits
-        )
-        reserved = self._reserved
+        feedback, usable = self.feedback, self._channel.usable[:, :: self._rb_group]
+        self._snr = snr = feedback.believe(self._busy, table)
+        band_of, resent = feedback.band_of, np.empty(usable.shape, np.int64)
+        cells, out = (self._channel.cell, usable), (self._reserved, resent, self._budget)
+        harq.reserve((self._harq, self._busy), tti, (snr, band_of), cells, (table.width, table.bits), out)
+        rate_bps = _by_row(feedback.rate_bps, band_of, (roster.ue, roster.cell, present), table.width, usable, resent)
 
         def snr_of(rows: slice) -> Array:
             who = roster.ue[rows], roster.cell[rows], present[rows]
-            return _by_group(snr, who, band_of, frozen(np.ones(len(band_of))), reserved)
+            return _by_row(snr, band_of, who, frozen(np.ones(len(band_of))), usable, resent)
 
-        rate_bps = _by_group(table.rb_rates(snr), (roster.ue, roster.cell, present), band_of, table.width, reserved)
-        return Belief(frozen(rate_bps), snr_of, budget.tolist(), frozen(resent))
+        return Belief(frozen(rate_bps), snr_of, self._budget.tolist(), frozen(resent))
 
     def carry(self, tti: int, table: McsTable, grid: Grid) -> Carried | None:
-        draws = self._rng.random(grid.ue.shape)
+        draws = next(self._draws)
         if grid.empty and (self._quiet_since or not self._busy.any()):
             self._channel.send(tti, grid.power)
             self._quiet_since = self._grounds
             return None
         self._quiet_since = ()
         sent, believed = (grid.flow, grid.ue, grid.power, grid.cqi), (self._snr, self.feedback.band_of, grid.group_of)
-        packed = blocks.pack(sent, believed, self._reserved, self._harq, table.levels)
+        fates = self._fates[: blocks.pack(sent, believed, self._reserved, self._harq, table.levels, self._packed)]
         air = self._channel.transmit(tti, grid.ue, grid.power), draws
         processes = self._harq, self._busy, tti + self._settings.retry_ttis, self._settings.transmissions
-        fates, bits = blocks.decode(packed, sent, air, table.levels, processes, self.tally.rbs)
+        blocks.decode(self._packed, sent, air, table.levels, processes, (fates, self._bits, self.tally.rbs))
         self.feedback.acknowledge(fates, self.tally.ues)
-        return fates, bits
+        return fates, self._bits
 
     def postpone(self, ues: Ints, until: Ints, lose: Mask) -> Records:
         self._quiet_since = ()
@@ -84,15 +90,17 @@ class Practical:
 
 
 @kernel
-def _by_group(values: Array, rows: tuple[Ints, Ints, Mask], band_of: Ints, scale: Array, reserved: Ints) -> Array:
-    """From UE × sub-band to row × group, times `scale`; zero for an absent flow, and for a group that is not free."""
+def _by_row(
+    values: Array, band_of: Ints, rows: tuple[Ints, Ints, Mask], scale: Array, usable: Mask, resent: Ints
+) -> Array:
+    """From sub-band × UE to row × group, times `scale`; zero for an absent flow, and for a group that is not free."""
     ue, cell, present = rows
     out, factor = np.empty((len(ue), len(band_of))), np.empty(len(band_of))
     for row in range(len(ue)):
         if row == 0 or cell[row] != cell[row - 1]:
             for g in range(len(band_of)):
-                factor[g] = scale[g] if reserved[cell[row], g] == FREE else 0.0
+                factor[g] = scale[g] * (usable[cell[row], g] & (resent[cell[row], g] == FREE))
         u, here = ue[row], present[row]
         for g in range(len(band_of)):
-            out[row, g] = values[u, np.uint64(band_of[g])] * factor[g] * here
+            out[row, g] = values[np.uint64(band_of[g]), u] * factor[g] * here
     return out
