@@ -14,7 +14,6 @@ ACCOUNT = np.dtype(
 )
 # The rows of a status.
 AVERAGE, BACKLOG, HOL_DELAY, HOL_BITS, DUE, DELIVERED, ON_TIME, LATE = range(len(STATUS))
-STATUS_ROWS = len(STATUS)
 
 # A packet no older than its budget, or else than this, is still in flight when its flow's time ends.
 IN_FLIGHT_S = 0.02
@@ -32,7 +31,9 @@ class Ledger:
 
     def open_tti(self, tti: int, span: int, flow_of_row: Ints) -> Array:
         """Charge the next `span` TTIs. Returns the status: a slot's fields `STATUS` × the roster's rows."""
-        return frozen(_open(self.accounts, self._queues, flow_of_row, tti, span, self._tti_s))
+        status = np.empty((len(STATUS), len(flow_of_row)))
+        _open(self.accounts, self._queues, flow_of_row, tti, span, self._tti_s, status)
+        return frozen(status)
 
     def close_tti(self, tti: int) -> None:
         _close(self.accounts, self._queues, tti, self._tti_s, self._least_step)
@@ -53,8 +54,9 @@ class Ledger:
 
 
 @kernel
-def _open(accounts: Records, queues: Records, flow_of_row: Ints, tti: int, span: int, tti_s: float) -> Array:
-    status = np.empty((STATUS_ROWS, len(accounts)))
+def _open(
+    accounts: Records, queues: Records, flow_of_row: Ints, tti: int, span: int, tti_s: float, status: Array
+) -> None:
     for row, flow in enumerate(flow_of_row):
         account, queue = accounts[flow], queues[flow]
         charge = account.bits_per_tti * max(min(tti + span, account.stop) - max(tti, account.start), 0)
@@ -80,7 +82,6 @@ def _open(accounts: Records, queues: Records, flow_of_row: Ints, tti: int, span:
         status[DELIVERED, row] = queue.delivered
         status[ON_TIME, row] = queue.on_time
         status[LATE, row] = queue.arrived + queue.lost - queue.on_time
-    return status
 
 
 @kernel

@@ -6,6 +6,7 @@ import numpy as np
 
 from netsim.core.arrays import TOLERANCE, Array, Ints, Mask, Records, frozen
 from netsim.core.jit import kernel
+from netsim.core.streams import uniform_draws
 from netsim.engine.grants import Grid
 from netsim.engine.links.base import Belief, Carried, Tally
 from netsim.engine.roster import Roster
@@ -16,9 +17,6 @@ from netsim.radio.mcs import McsTable
 from netsim.schedulers.allocation import IDLE
 from netsim.traffic.queues import FATE
 
-# So many spreads above a curve's middle, no draw can fail.
-CERTAIN = 9
-
 
 class Ideal:
     harq_processes, most_layers = 0, 1
@@ -26,7 +24,8 @@ class Ideal:
     def __init__(self, settings: IdealLink, channel: Channel, flows: int, rng: np.random.Generator) -> None:
         carrier, ues = channel.network.carrier, len(channel.cell)
         self.tables, self.tally = mcs_tables(carrier, settings.target_bler), Tally(flows, ues)
-        self._channel, self._rng, self._rb_group = channel, rng, carrier.rb_group
+        self._channel, self._rb_group, self._target_bler = channel, carrier.rb_group, settings.target_bler
+        self._draws, self._bits = uniform_draws(rng, channel.usable.shape), np.zeros(flows)
         self._whole_power = [1.0] * channel.cells
         self._none_resent = frozen(np.full((channel.cells, len(group_widths(carrier))), IDLE))
         self._present: Mask | None = None
@@ -47,14 +46,14 @@ class Ideal:
 
     def carry(self, tti: int, table: McsTable, grid: Grid) -> Carried | None:
         sent = grid.flow, grid.ue, grid.power, grid.cqi
-        draws = self._rng.random(grid.ue.shape)
+        draws = next(self._draws)
         if grid.empty:
             self._channel.send(tti, grid.power)
             return None
         _choose(sent, frozen(self._snr), grid.group_of, table.snr)
-        sinr = self._channel.transmit(tti, grid.ue, grid.power)
-        bits = _decode(sent, sinr, draws, table.levels, self.tally.rbs, self.tally.ues)
-        return self._blocks, bits
+        air = self._channel.transmit(tti, grid.ue, grid.power), draws
+        _decode(sent, air, table.levels, self._target_bler, self._bits, (self.tally.rbs, self.tally.ues))
+        return self._blocks, self._bits
 
     def postpone(self, ues: Ints, until: Ints, lose: Mask) -> Records:
         return self._blocks[:0]
@@ -93,19 +92,22 @@ def _choose(sent: Sent, snr: Array, group_of: Ints, threshold: Array) -> None:
 
 
 @kernel
-def _decode(sent: Sent, sinr: Array, draws: Array, levels: Records, rbs: Ints, tally: Records) -> Array:
-    """Returns the bits received for each flow."""
-    flow, ue, power, cqi = sent
-    received = np.zeros(len(rbs))
+def _decode(
+    sent: Sent, air: tuple[Array, Array], levels: Records, target_bler: float, bits: Array, tally: tuple[Ints, Records]
+) -> None:
+    """Fill in the `bits` received for each flow. `air` is cell × RB: the SINR at equal power, and a uniform draw."""
+    (flow, ue, power, cqi), (sinr, draws), (rbs, of_ue) = sent, air, tally
+    bits.fill(0)
     for cell in range(len(ue)):
         for k in range(ue.shape[1]):
             if ue[cell, k] == IDLE:
                 continue
-            level = levels[cqi[cell, k]]
-            margin = (10 * math.log10(sinr[cell, k] * power[cell, k]) - level.mean_db) / level.spread_db
-            failed = margin < CERTAIN and draws[cell, k] < math.erfc(margin / math.sqrt(2)) / 2
-            received[flow[cell, k]] += 0.0 if failed else level.bits
+            level, snr, failed = levels[cqi[cell, k]], sinr[cell, k] * power[cell, k], False
+            # From its threshold up, an RB fails less often than the target: most draws need no curve.
+            if snr < level.snr or draws[cell, k] < 2 * target_bler:
+                margin = (10 * math.log10(snr) - level.mean_db) / level.spread_db
+                failed = draws[cell, k] < math.erfc(margin / math.sqrt(2)) / 2
+            bits[flow[cell, k]] += 0.0 if failed else level.bits
             rbs[flow[cell, k]] += 1
-            tally[ue[cell, k]].blocks += 1
-            tally[ue[cell, k]].errors += failed
-    return received
+            of_ue[ue[cell, k]].blocks += 1
+            of_ue[ue[cell, k]].errors += failed
