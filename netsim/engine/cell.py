@@ -36,6 +36,7 @@ class Cell:
         """Take up its flows."""
         self.rows = roster.rows(self.index)
         self._flows = mine = roster.flow[self.rows]
+        self._in_status = [(name, (index, self.rows)) for index, name in enumerate(STATUS)]
         terms = (
             "service",
             "priority",
@@ -60,12 +61,11 @@ class Cell:
         self._fields["min_satisfied"] = attendance.min_satisfied[self.index]
 
     def slot(self, tti: int, table: McsTable, belief: Belief, status: Array) -> Slot:
-        rows = self.rows
-        fields = self._fields.copy()
-        for index, name in enumerate(STATUS):
-            fields[name] = status[index, rows]
+        rows, cell, fields = self.rows, self.index, self._fields.copy()
+        for name, place in self._in_status:
+            fields[name] = status[place]
         fields["rate_bps"], fields["_snr"] = belief.rate_bps[rows], partial(belief.snr, rows)
-        fields["tti"], fields["mcs"], fields["power_budget"] = tti, table, belief.power_budget[self.index]
-        fields["beams"], fields["resent"] = belief.beams and belief.beams(self.index), belief.resent[self.index]
+        fields["tti"], fields["mcs"], fields["power_budget"] = tti, table, belief.power_budget[cell]
+        fields["beams"], fields["resent"] = belief.beams and belief.beams(cell), belief.resent[cell]
         slot = assembled(fields)
         return slot if isinstance(self.groups, slice) else slot.subset(rbs=np.flatnonzero(self.groups))

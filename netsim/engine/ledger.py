@@ -1,4 +1,4 @@
-"""Each flow's running account: its average rate, and what its requirement entitles it to."""
+"""Each flow's running account: what its requirement entitles it to."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from netsim.schedulers.slot import STATUS
 # `due` is what a link of the required rate would have delivered; `owed` is the backlog of that link.
 ACCOUNT = np.dtype(
     [("start", "i8"), ("stop", "i8"), ("player", "i8"), ("endless", "i8")]
-    + [(name, "f8") for name in ("bits_per_tti", "due", "owed", "offered", "delivered", "average_bps", "age")]
+    + [(name, "f8") for name in ("bits_per_tti", "due", "owed", "offered")]
 )
 # The rows of a status.
 AVERAGE, BACKLOG, HOL_DELAY, HOL_BITS, DUE, DELIVERED, ON_TIME, LATE = range(len(STATUS))
@@ -20,23 +20,19 @@ IN_FLIGHT_S = 0.02
 
 
 class Ledger:
-    def __init__(self, flows: Flows, queues: Records, tti_s: float, window_s: float | None) -> None:
-        """`window_s` is the time constant of the average rate; None for the mean since the start."""
+    def __init__(self, flows: Flows, queues: Records, average_bps: Array, tti_s: float) -> None:
+        """Others keep `queues` and `average_bps` up to date."""
         self.accounts: Records = np.zeros(len(flows), ACCOUNT)
         self.accounts["start"], self.accounts["stop"] = flows.start_tti, flows.stop_tti
         self.accounts["player"], self.accounts["bits_per_tti"] = flows.adaptive, flows.required_bps * tti_s
         self.accounts["endless"] = np.isfinite(flows.window_s) | np.isfinite(flows.delay_budget_s)
-        self._queues, self._tti_s, self._active_s = queues, tti_s, flows.active_s
-        self._least_step = 0.0 if window_s is None else min(tti_s / window_s, 1.0)
+        self._queues, self._average_bps, self._tti_s, self._active_s = queues, average_bps, tti_s, flows.active_s
 
     def open_tti(self, tti: int, span: int, flow_of_row: Ints) -> Array:
         """Charge the next `span` TTIs. Returns the status: a slot's fields `STATUS` × the roster's rows."""
         status = np.empty((len(STATUS), len(flow_of_row)))
-        _open(self.accounts, self._queues, flow_of_row, tti, span, self._tti_s, status)
+        _open(self.accounts, self._queues, self._average_bps, flow_of_row, tti, span, self._tti_s, status)
         return frozen(status)
-
-    def close_tti(self, tti: int) -> None:
-        _close(self.accounts, self._queues, tti, self._tti_s, self._least_step)
 
     def keeps_up(self) -> Mask:
         """Whether each flow that has ended got what a link of its rate would have, but for packets in flight."""
@@ -49,13 +45,20 @@ class Ledger:
 
     def restart_counters(self) -> None:
         """After the queues' own restart. What is still queued is owed afresh."""
-        self.accounts["due"] = self.accounts["delivered"] = 0
+        self.accounts["due"] = 0
         self.accounts["owed"] = self.accounts["offered"] = self._queues["offered"]
 
 
 @kernel
 def _open(
-    accounts: Records, queues: Records, flow_of_row: Ints, tti: int, span: int, tti_s: float, status: Array
+    accounts: Records,
+    queues: Records,
+    average_bps: Array,
+    flow_of_row: Ints,
+    tti: int,
+    span: int,
+    tti_s: float,
+    status: Array,
 ) -> None:
     for row, flow in enumerate(flow_of_row):
         account, queue = accounts[flow], queues[flow]
@@ -72,7 +75,7 @@ def _open(
             account.owed = queue.backlog = np.inf if account.start <= tti < account.stop else 0.0
         account.due += charge
         here = tti < account.stop
-        status[AVERAGE, row] = account.average_bps
+        status[AVERAGE, row] = average_bps[flow]
         status[BACKLOG, row] = queue.backlog if here else 0.0
         status[HOL_DELAY, row] = max(tti * tti_s - queue.hol_arrival_s, 0.0) if here else 0.0
         status[HOL_BITS, row] = queue.hol_bits if here else 0.0
@@ -82,13 +85,3 @@ def _open(
         status[DELIVERED, row] = queue.delivered
         status[ON_TIME, row] = queue.on_time
         status[LATE, row] = queue.arrived + queue.lost - queue.on_time
-
-
-@kernel
-def _close(accounts: Records, queues: Records, tti: int, tti_s: float, least_step: float) -> None:
-    for flow, account in enumerate(accounts):
-        rate_bps = (queues[flow].delivered - account.delivered) / tti_s
-        account.delivered = queues[flow].delivered
-        if account.start <= tti < account.stop:
-            account.age += 1
-            account.average_bps += (rate_bps - account.average_bps) * max(1 / account.age, least_step)

@@ -1,4 +1,4 @@
-"""Short-term service: each flow's sliding windows, and its longest wait. Time is in TTIs."""
+"""Short-term service: each flow's average rate, its sliding windows, and its longest wait. Time is in TTIs."""
 
 import math
 
@@ -21,7 +21,10 @@ MARK = np.dtype([("due", "f8"), ("delivered", "f8")])
 
 
 class Windows:
-    def __init__(self, flows: Flows, tti_s: float) -> None:
+    def __init__(self, flows: Flows, tti_s: float, average_s: float | None) -> None:
+        """`average_s` is the time constant of the average rate; None for the mean since the start."""
+        self.average_bps: Array = np.zeros(len(flows))
+        self._least_step = 0.0 if average_s is None else min(tti_s / average_s, 1.0)
         self._watches: Records = np.zeros(len(flows), WATCH)
         self._watches["start"], self._watches["stop"] = flows.start_tti, flows.stop_tti
         self._watches["step"] = np.where(np.isinf(flows.window_s), USUAL_WINDOW_S, flows.window_s) / tti_s / STEPS
@@ -30,7 +33,7 @@ class Windows:
         self._tti_s = tti_s
 
     def close_tti(self, tti: int, accounts: Records, queues: Records) -> None:
-        _watch(self._watches, self._marks, accounts, queues, tti)
+        _watch(self._watches, self._marks, accounts, queues, tti, (self.average_bps, self._least_step, self._tti_s))
 
     def restart(self, tti: int) -> None:
         watches, kept = self._watches, self._watches[["start", "stop", "step"]].copy()
@@ -48,15 +51,25 @@ class Windows:
 
 
 @kernel
-def _watch(watches: Records, marks: Records, accounts: Records, queues: Records, tti: int) -> None:
+def _watch(
+    watches: Records,
+    marks: Records,
+    accounts: Records,
+    queues: Records,
+    tti: int,
+    averaging: tuple[Array, float, float],
+) -> None:
+    average_bps, least_step, tti_s = averaging
     for flow, watch in enumerate(watches):
         if not watch.start <= tti < watch.stop:
             continue
-        queue = queues[flow]
+        account, queue = accounts[flow], queues[flow]
+        rate_bps = (queue.delivered - watch.delivered) / tti_s
+        average_bps[flow] += (rate_bps - average_bps[flow]) * max(1 / (tti + 1 - account.start), least_step)
         waits = queue.delivered == watch.delivered and queue.backlog + queue.held > 0
         watch.gap = watch.gap + 1 if waits else 0
         watch.longest_gap = max(watch.longest_gap, watch.gap)
-        watch.due += _falls_due(watch, accounts[flow], queue) if queue.finite else accounts[flow].bits_per_tti
+        watch.due += _falls_due(watch, account, queue) if queue.finite else account.bits_per_tti
         watch.delivered = queue.delivered
         while tti + 1 - watch.start >= math.ceil((watch.steps + 1) * watch.step - 1e-6):
             watch.steps += 1

@@ -63,8 +63,8 @@ class World:
         self.link = self._new_link()
         self.queues = self._new_queues()
         self.before_warmup = np.zeros_like(self.queues.flows)  # the counters that its end set back
-        self.ledger = Ledger(flows, self.queues.flows, self.tti_s, scenario.average_window_s)
-        self.windows = Windows(flows, self.tti_s)
+        self.windows = Windows(flows, self.tti_s, scenario.average_window_s)
+        self.ledger = Ledger(flows, self.queues.flows, self.windows.average_bps, self.tti_s)
         satisfy = np.array([service.satisfy for service in scenario.services])
         self.attendance = Attendance(flows, channel.cell[flows.ue], channel.cells, satisfy)
         self.meter = Meter(network, channel.drop)
@@ -109,7 +109,6 @@ class World:
             if carried := self.link.carry(self.tti, self.table, self.grid):
                 self.queues.carry(*carried, (self.tti + 1) * self.tti_s)
         self.meter.count(None if self.table is None else self.grid.power, self.channel.usable)
-        self.ledger.close_tti(self.tti)
         self.windows.close_tti(self.tti, self.ledger.accounts, self.queues.flows)
 
     def switch(self, cell: int, on: bool) -> None:

@@ -110,7 +110,9 @@ class Channel(Cells):
 
     def signal(self, tti: int) -> Array:
         """UE × RB, over the thermal noise."""
-        return _scaled(self._signal.at(tti), self._mean, self._link_of)
+        gain = self._signal.at(tti)
+        _scale(gain, self._mean, self._link_of, signal := np.empty(gain.shape))
+        return signal
 
     def noise(self) -> Array:
         """UE × RB: the thermal noise, which is 1, and the interference last measured."""
@@ -121,7 +123,7 @@ class Channel(Cells):
     def transmit(self, tti: int, ue: Ints, power: Array) -> Array:
         """Send to these UEs, -1 for none, at this power, 1 being equal. Returns their SINRs. All are cell × RB."""
         link = ue if self.cells == 1 else _links(ue, self._link_of)
-        sinr = _picked(self._signal.at(tti, link), self._mean, link)
+        _pick(self._signal.at(tti, link), self._mean, link, sinr := np.empty(link.shape))
         if self._interference is not None:
             self.send(tti, power)
             sinr /= 1 + self._interference.at(link)
@@ -170,14 +172,12 @@ def filled(power: Array, usable: Mask, always_on: Mask) -> Array:
 
 
 @fused_kernel
-def _scaled(gain: Array, mean: Array, link_of: Ints) -> Array:
-    out = np.empty(gain.shape)
+def _scale(gain: Array, mean: Array, link_of: Ints, out: Array) -> None:
     for u in range(len(gain)):
         link = link_of[u]
         scale = mean[link]
         for k in range(gain.shape[1]):
             out[u, k] = gain[link, k] * scale
-    return out
 
 
 @kernel
@@ -198,9 +198,7 @@ def _links(ue: Ints, link_of: Ints) -> Ints:
 
 
 @kernel
-def _picked(gain: Array, mean: Array, link: Ints) -> Array:
-    out = np.empty(link.shape)
+def _pick(gain: Array, mean: Array, link: Ints, out: Array) -> None:
     for cell in range(len(link)):
         for k in range(link.shape[1]):
             out[cell, k] = 0.0 if link[cell, k] == NOBODY else gain[link[cell, k], k] * mean[link[cell, k]]
-    return out

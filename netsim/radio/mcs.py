@@ -82,18 +82,17 @@ class McsTable:
         return self.rb_rates(snr) if self.width[0] == 1 else self.rb_rates(snr) * self.width
 
     def rb_rates(self, snr: Array) -> Array:
-        return _rates(snr, self.snr, self.rate_bps)
+        _rates(snr, self.snr, self.rate_bps, rates := np.empty(snr.shape))
+        return rates
 
 
 @kernel
-def _rates(snr: Array, threshold: Array, rate_bps: Array) -> Array:
-    out = np.empty(snr.shape)
-    flat, rates = snr.reshape(-1), out.reshape(-1)
+def _rates(snr: Array, threshold: Array, rate_bps: Array, out: Array) -> None:
+    flat, rates, least = snr.reshape(-1), out.reshape(-1), threshold * (1 - TOLERANCE)
     for i in range(flat.size):
         rate = 0.0
         for m in range(1, CQIS + 1):
             # Loaded whether or not it is chosen, so that the loop vectorises without gathers.
             step = rate_bps[m]
-            rate = step if flat[i] >= threshold[m] * (1 - TOLERANCE) else rate
+            rate = step if flat[i] >= least[m] else rate
         rates[i] = rate
-    return out

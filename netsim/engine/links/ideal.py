@@ -41,7 +41,7 @@ class Ideal:
         if present is not self._present:
             # Mostly the rows are just the UEs.
             self._present, self._as_ues = present, present.all() and np.array_equal(roster.ue, range(len(self._snr)))
-        snr = frozen(self._snr if self._as_ues else _by_row(self._snr, roster.ue, present))
+        snr = self._snr if self._as_ues else _by_row(self._snr, roster.ue, present)
         return Belief(frozen(table.rates(snr)), snr.__getitem__, self._whole_power, self._none_resent)
 
     def carry(self, tti: int, table: McsTable, grid: Grid) -> Carried | None:
@@ -50,7 +50,7 @@ class Ideal:
         if grid.empty:
             self._channel.send(tti, grid.power)
             return None
-        _choose(sent, frozen(self._snr), grid.group_of, table.snr)
+        _choose(sent, self._snr, grid.group_of, table.snr)
         air = self._channel.transmit(tti, grid.ue, grid.power), draws
         _decode(sent, air, table.levels, self._target_bler, self._bits, (self.tally.rbs, self.tally.ues))
         return self._blocks, self._bits
