@@ -50,7 +50,7 @@ class Attendance:
     def _set_quotas(self) -> None:
         # Those who left unsatisfied must be made up for, but the future is not known.
         lacking = self.quotas(self._came) - self.count(self._came & self._left_satisfied)
-        self.min_satisfied = frozen(np.clip(lacking, 0, self.count(self.counted)))
+        self.min_satisfied = frozen(np.minimum(np.maximum(lacking, 0), self.count(self.counted)))
 
     def count(self, flows: Mask) -> Ints:
         """By cell × service."""

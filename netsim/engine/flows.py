@@ -1,13 +1,14 @@
 """The flows of a drop, and the terms of each."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from netsim.core.arrays import Array, Ints, Mask, frozen
 from netsim.engine.requirement import is_player, required_bps
-from netsim.scenario import Scenario, outline
-from netsim.service import has_target, spans_s
+from netsim.scenario import Outline
+from netsim.service import Service, has_target, spans_s
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +33,7 @@ class Flows:
     active_s: Array  # in the measured time
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Flows":
-        services, size = scenario.services, outline(scenario)
+    def of(cls, services: Sequence[Service], size: Outline) -> "Flows":
         service = np.repeat(np.arange(len(services)), size.flows)
         ue = np.concatenate([first + np.arange(count) for first, count in zip(size.first_ue, size.flows, strict=True)])
         further = np.array([s.same_ues_as is not None for s in services])[service]

@@ -33,7 +33,7 @@ from netsim.schedulers.allocation import Allocation
 from netsim.schedulers.memory import Memory
 from netsim.schedulers.slot import Slot
 from netsim.service import has_packets
-from netsim.traffic.queues import Queues
+from netsim.traffic.queues import QUEUE, Queues
 
 
 class World:
@@ -51,7 +51,7 @@ class World:
         self.downlink_ttis = 0  # that were measured
         self._charged = 0  # the first TTI whose requirement has not fallen due
 
-        self.flows = flows = Flows.of(scenario)
+        self.flows = flows = Flows.of(scenario.services, size)
         plans = plans_of(scenario)
         motion, drop = motion_of(network, plans, place(network, size.ues, self.seed, any(plans)), self.seed)
         self.channel = channel = (ArrayChannel if has_arrays(network) else Channel)(network, size.ues, self.seed, drop)
@@ -62,7 +62,7 @@ class World:
         self.roster = Roster.of(flows.ue, channel.cell, channel.cells)
         self.link = self._new_link()
         self.queues = self._new_queues()
-        self.before_warmup = np.zeros_like(self.queues.flows)  # the counters that its end set back
+        self.before_warmup = np.zeros(len(flows), QUEUE)  # the counters that its end set back
         self.windows = Windows(flows, self.tti_s, scenario.average_window_s)
         self.ledger = Ledger(flows, self.queues.flows, self.windows.average_bps, self.tti_s)
         satisfy = np.array([service.satisfy for service in scenario.services])
@@ -157,7 +157,7 @@ class World:
         return cell
 
     def _find_serving(self) -> None:
-        on = np.any(self.channel.usable, axis=1).tolist()
+        on = self.channel.usable.any(axis=1).tolist()
         self._serving = [cell for cell in self.cells if on[cell.index] and cell.rows.stop > cell.rows.start]
         self._groups = [cell.groups for cell in self._serving]
 

@@ -66,8 +66,7 @@ def place(network: Network, ues: int, seed: int, moving: bool = False) -> Drop:
         gain_db = network.gains.mean_db(0)
     else:
         scatter = partial(_scatter, network, moving, stream(seed, Stream.PLACEMENT), stream(seed, Stream.SHADOWING))
-        order = stream(seed, Stream.PLACEMENT, 1)
-        found = _equally(scatter, home, len(cells), order) if attachment == "equal" else scatter(home)
+        found = _equally(scatter, home, len(cells), seed) if attachment == "equal" else scatter(home)
         gain_db, facts = found.coverage.gain_db, {"height_m": found.height_m, "indoor": found.indoor}
         drop = replace(drop, coverage=found.coverage, facts=facts, points=found.points, draws=found.draws)
     cell = home if isinstance(attachment, tuple) else np.where(on, gain_db, -np.inf).argmax(axis=1)
@@ -105,8 +104,9 @@ def _scatter(network: Network, moving: bool, placement: Generator, shadowing: Ge
     return _Candidates(points, height_m, indoor, coverage, recorder.kept)
 
 
-def _equally(scatter: Callable[[Ints], _Candidates], home: Ints, cells: int, order: Generator) -> _Candidates:
+def _equally(scatter: Callable[[Ints], _Candidates], home: Ints, cells: int, seed: int) -> _Candidates:
     """Drop UEs over the whole area, and keep each while the cell that it hears best has room."""
+    order = stream(seed, Stream.PLACEMENT, 1)
     kept, placed = [np.array(array) for array in _arrays(scatter(home))], np.zeros(len(home), bool)
     for _ in range(MOST_ROUNDS):
         if placed.all():
