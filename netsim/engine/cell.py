@@ -35,7 +35,7 @@ class Cell:
     def enrol(self, roster: Roster, flows: Flows) -> None:
         """Take up its flows."""
         self.rows = roster.rows(self.index)
-        self._flows = mine = roster.flow[self.rows]
+        self._flows = mine = frozen(roster.flow[self.rows].copy())
         self._in_status = [(name, (index, self.rows)) for index, name in enumerate(STATUS)]
         terms = (
             "service",
@@ -50,7 +50,7 @@ class Cell:
         self._fields |= {name: frozen(getattr(flows, name)[mine]) for name in terms}
         self._fields |= {
             "flow_id": mine,
-            "ue_id": roster.ue[self.rows],
+            "ue_id": frozen(flows.ue[mine]),
             "stop_tti": frozen(flows.stop_tti[mine].astype(float)),
             "_keeping": Keeping(self._memory, self.rows),
         }

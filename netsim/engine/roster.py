@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netsim.core.arrays import Ints, frozen
+from netsim.core.arrays import Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Roster:
         flow = np.argsort(cell_of_ue[ue_of_flow], kind="stable")
         ue = ue_of_flow[flow]
         cell = cell_of_ue[ue]
-        return cls(*map(frozen, (flow, ue, cell, np.searchsorted(cell, np.arange(cells + 1)))))
+        return cls(flow, ue, cell, cell.searchsorted(np.arange(cells + 1)))
 
     def rows(self, cell: int) -> slice:
         return slice(*self.first_row[cell : cell + 2].tolist())

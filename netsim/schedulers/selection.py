@@ -14,7 +14,7 @@ def easiest(rate_bps: Array, need_bps: Array, backlog_bits: Array, service: Ints
 
 def in_order(ease: Array, need_bps: Array, backlog_bits: Array, service: Ints, quotas: Ints, rbs: int) -> Ints:
     """Select by falling `ease`, at most `rbs` UEs with a need. An empty queue counts, but is left out."""
-    order = np.argsort(-ease, kind="stable")
+    order = (-ease).argsort(kind="stable")
     return _fill(order, need_bps, backlog_bits, service, quotas, rbs)
 
 
