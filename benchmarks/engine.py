@@ -1,26 +1,32 @@
 """Whole runs of this engine and of release 0.1, in turns, each in a process of its own on one thread.
 
 Usage: python benchmarks/engine.py [NAME ...]
+
+A name is one of CASES, or a scenario that 0.1 bundled. Both sides then run that release's file: as the study that
+it is, with one drop and its report, and as bare calls of `simulate`.
 """
 
-import importlib
+import contextlib
+import importlib.util
+import io
 import os
-import pkgutil
 import subprocess
 import sys
+import tempfile
 import warnings
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable
+from functools import cache
+from types import ModuleType
 
 import numpy as np
 from common import ROOT, checkout, seconds
 
-from netsim import Scenario, Scheduler, Service, presets, simulate
+from netsim import Scenario, Service, presets, simulate
 from netsim.radio import TDL, PracticalLink
 from netsim.schedulers import ProportionalFair
 from netsim.traffic import Poisson
 
-RELEASE, ROUNDS = "c6df3b1", 5
+RELEASE, ROUNDS = "c6df3b1", {"runs": 5, "study": 3}
 PRACTICAL = presets.sector_500m(antennas=1).replace(fading=TDL("EPA"), link=PracticalLink())
 CASES = {
     "100 UEs": Scenario(PRACTICAL, [Service("s", 100)], 3.0),
@@ -29,50 +35,55 @@ CASES = {
 }
 
 
+@cache
+def bundled(name: str) -> ModuleType:
+    spec = importlib.util.spec_from_file_location(name, checkout(RELEASE) / "scenarios" / f"{name}.py")
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
 def work(name: str) -> Callable[[], object]:
-    """A case under PF, or a bundled scenario at its defaults under each of its schedulers."""
-    scenario, schedulers = CASES.get(name), [ProportionalFair()]
-    if scenario is None:
-        module = importlib.import_module(f"netsim.scenarios.{name}")
-        scenario, schedulers = module.scenario(), list(shared(module.study.schedulers))
-        scenario = scenario.replace(duration_s=min(scenario.duration_s, 1))
+    """A case under PF, or a scenario at its defaults under each scheduler whose time is not a solver's."""
+    if name in CASES:
+        return lambda: simulate(CASES[name], ProportionalFair())
+    scenario, listed = bundled(name).scenario(), bundled(name).study.schedulers
+    schedulers = [one for one in (listed.values() if isinstance(listed, dict) else listed) if "Optimal" not in str(one)]
     seeds = range(1 if scenario.duration_s > 0.01 else 20)
     return lambda: [simulate(scenario, scheduler, seed) for scheduler in schedulers for seed in seeds]
 
 
-def shared(schedulers: dict[str, Scheduler] | list[Scheduler]) -> Iterator[Scheduler]:
-    """Those that both have, but for the integer programs, whose time is the solver's."""
-    known = Path(os.environ["KNOWN"]).read_text()
-    for scheduler in schedulers.values() if isinstance(schedulers, dict) else schedulers:
-        if f'"{type(scheduler).__name__}"' in known and "Optimal" not in type(scheduler).__name__:
-            yield scheduler
+def study(name: str) -> None:
+    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stderr(io.StringIO()):
+        bundled(name).study.replace(drops=1).run(folder, jobs=1)
 
 
 def serve() -> None:
-    """Time each case that is named on the standard input."""
+    """Time each piece of work that is named on the standard input."""
     warnings.simplefilter("ignore")
     for line in sys.stdin:
-        print(seconds(work(line.strip())), flush=True)
+        name, kind = line.strip().split(": ")
+        print(seconds(work(name) if kind == "runs" else lambda name=name: study(name)), flush=True)
 
 
 def compare(names: list[str]) -> None:
     old = checkout(RELEASE)
     environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    environment["KNOWN"] = str(old / "netsim/schedulers/__init__.py")
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     command = [sys.executable, __file__, "--serve"]
     sides = [subprocess.Popen(command, env=environment | {"PYTHONPATH": str(tree)}, **pipes) for tree in (old, ROOT)]
 
-    def ask(side: subprocess.Popen, name: str) -> float:
-        print(name, file=side.stdin, flush=True)
+    def ask(side: subprocess.Popen, what: str) -> float:
+        print(what, file=side.stdin, flush=True)
         return float(side.stdout.readline())
 
-    for name in names or [*CASES, *(module.name for module in pkgutil.iter_modules([old / "scenarios"]))]:
-        before, now = np.array([[ask(side, name) for side in sides] for _ in range(ROUNDS + 1)])[1:].T
-        low, middle, high = np.percentile(before / now, [25, 50, 75])
-        print(
-            f"{name:<26}{now.min():>7.3f} s{middle:>6.2f} times as fast, quartiles {low:.2f} and {high:.2f}", flush=True
-        )
+    for name in names or [*CASES, *(path.stem for path in sorted(old.glob("scenarios/[!_]*.py")))]:
+        for kind in ["runs"] if name in CASES else ROUNDS:
+            what = f"{name}: {kind}"
+            before, now = np.array([[ask(side, what) for side in sides] for _ in range(ROUNDS[kind] + 1)])[1:].T
+            low, middle, high = np.percentile(before / now, [25, 50, 75])
+            quartiles = f"quartiles {low:.2f} and {high:.2f}"
+            print(f"{what:<32}{now.min():>7.3f} s{middle:>6.2f} times as fast, {quartiles}", flush=True)
     for side in sides:
         side.communicate()
 
