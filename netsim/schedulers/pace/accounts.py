@@ -26,7 +26,8 @@ ACCOUNT = np.dtype(
         ("band_bits", "f8"),  # of all RBs together
         ("seen_bits", "f8"),  # these two fade with time
         ("seen_rbs", "f8"),
-        ("delivered", "f8"),  # at the last review
+        ("due", "f8"),  # these two at the last review
+        ("delivered", "f8"),
         ("spent", "f8"),  # RBs since then
         ("missed", "f8"),  # the time for which it has been too far behind for its windows
         # What the last review decided.

@@ -88,9 +88,10 @@ class Admission:
         self._has_windows = bool(np.isfinite(slot.window_s).any())
         copy_terms(accounts, slot)
         youngest, left = _call_roll(accounts, slot.present, slot.counted, tti)
-        _learn(accounts, rate_bps, slot.delivered_bits, slot.present, tti, slot.tti_s, elapsed)
         counts = slot.packets_on_time, slot.packets_late
-        _estimate_costs(accounts, Progress(slot.due_bits, slot.delivered_bits, slot.backlog_bits, *counts), tti, left)
+        progress = Progress(slot.due_bits, slot.delivered_bits, slot.backlog_bits, *counts)
+        _learn(accounts, rate_bps, progress, slot.present, tti, slot.tti_s, elapsed)
+        _estimate_costs(accounts, progress, tti, left)
         order = np.argsort(accounts["rank"], kind="stable")
         rbs = self.rbs * (left - min(RESERVE_TTIS * self._repeated, left / 3))
         load = _admit(accounts, order, slot.min_satisfied, slot.backlog_bits, rbs, self._top_bits) / max(rbs, 1e-9)
@@ -123,7 +124,7 @@ def _call_roll(accounts: Records, present: Mask, counted: Mask, tti: int) -> tup
 
 @fused_kernel
 def _learn(
-    accounts: Records, rate: Array, delivered: Array, present: Mask, tti: int, tti_s: float, elapsed: int
+    accounts: Records, rate: Array, progress: Progress, present: Mask, tti: int, tti_s: float, elapsed: int
 ) -> None:
     kept, top = math.exp(-elapsed / MEMORY_TTIS), 1e-9
     for flow, account in enumerate(accounts):
@@ -135,11 +136,12 @@ def _learn(
         promise = (1 - greed) * rate[flow].max() * tti_s + greed * account.band_bits / rate.shape[1]
         step = min(elapsed / min(tti - account.opened + 1, MEMORY_TTIS), 1.0)
         account.forecast += (promise - account.forecast) * step
-        # The counters restart after a warm-up.
-        earlier = account.delivered if delivered[flow] >= account.delivered else 0.0
-        account.seen_bits = account.seen_bits * kept + delivered[flow] - earlier
-        account.seen_rbs = account.seen_rbs * kept + account.spent
-        account.delivered, account.spent = delivered[flow], 0.0
+        due, delivered = progress.due[flow], progress.delivered[flow]
+        # The counters restart after a warm-up, and then do not show what the RBs since the last review brought.
+        if due >= account.due and delivered >= account.delivered:
+            account.seen_bits = account.seen_bits * kept + delivered - account.delivered
+            account.seen_rbs = account.seen_rbs * kept + account.spent
+        account.due, account.delivered, account.spent = due, delivered, 0.0
         experience = account.seen_bits + FORECAST_RBS * account.forecast
         account.efficiency = max(experience / (account.seen_rbs + FORECAST_RBS), 1e-9)
         account.share = min(account.pace / account.efficiency / rate.shape[1], 1.0)
