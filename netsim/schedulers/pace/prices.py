@@ -29,10 +29,11 @@ AIM = 0.7
 LONG_TTIS = 100.0
 WINDOW_GAIN = 0.5
 INTEGRAL_BANDS = 6.0
-# From this lead down to none the log price rises by STEEP more, and then on by no more than DESPERATE.
+# From this lead down to none the log price rises by STEEP more.
 DANGER = 0.4
 STEEP = 2.0
-DESPERATE = 6.0
+# All flows share this highest log price. So when a cell cannot hold them all, the weak fall behind, not the strong.
+CEILING = 6.0
 
 # With a budget: the log price of a packet that has used half of its slack.
 AGEING = 0.3
@@ -53,7 +54,7 @@ def price_rates(accounts: Records, due: Array, delivered: Array, backlog: Array,
             continue
         full, owed = backlog[flow] == np.inf, due[flow] - delivered[flow]
         if account.window < np.inf:
-            level, gain, wanted = _by_window(account, full)
+            level, gain, wanted = _by_window(account, backlog[flow])
         elif account.stop < np.inf:
             level, gain, wanted = _by_end(account, full, owed, tti)
             level += pressure
@@ -81,19 +82,22 @@ def _by_end(account: Record, full: bool, owed: float, tti: int) -> Asking:
 
 
 @kernel
-def _by_window(account: Record, full: bool) -> Asking:
+def _by_window(account: Record, backlog: float) -> Asking:
     """Hold the lead above zero, as the run may end at any time, and under the band that a window may lose."""
     band = BAND * account.window
     haste = min(LONG_TTIS / band, 1)
     aim, danger = AIM * haste, DANGER * haste
     gain = WINDOW_GAIN * _weakness(account) * (1 + HEAVY_GAIN * account.share * haste**2)
-    # A queue cannot be served ahead of its packets, so no lead is asked of it.
-    lead = account.lead / band + (0.0 if full else aim)
-    slow = _integrated(account, gain * (aim - lead) / max(INTEGRAL_BANDS * band, 300.0)) if full else account.base
+    # A queue cannot be served ahead of its packets, so no more lead is asked of it than they allow.
+    lead = max(account.lead / band, aim - backlog / account.pace / band)
+    if lead > account.lead / band:
+        slow = account.base
+    else:
+        slow = _integrated(account, gain * (aim - lead) / max(INTEGRAL_BANDS * band, 300.0))
     level = slow + gain * (aim - lead)
     if lead < danger:
-        level, gain = level + min(STEEP * (1 - lead / danger), DESPERATE), gain + STEEP / danger
-    return level, gain / band, (band - account.lead) * account.pace
+        level, gain = level + STEEP * (1 - lead / danger), gain + STEEP / danger
+    return min(level, CEILING), gain / band, (band - account.lead) * account.pace
 
 
 @kernel
