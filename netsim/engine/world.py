@@ -157,7 +157,7 @@ class World:
         return cell
 
     def _find_serving(self) -> None:
-        on = self.channel.usable.any(axis=1).tolist()
+        on = np.any(self.channel.usable, axis=1).tolist()
         self._serving = [cell for cell in self.cells if on[cell.index] and cell.rows.stop > cell.rows.start]
         self._groups = [cell.groups for cell in self._serving]
 
