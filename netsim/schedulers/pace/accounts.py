@@ -5,6 +5,7 @@ import numpy as np
 from netsim.core.arrays import Records
 from netsim.schedulers.slot import Slot
 
+STEPS = 10  # of a sliding window
 ACCOUNT = np.dtype(
     [
         # Its terms, from the slot.
@@ -29,7 +30,15 @@ ACCOUNT = np.dtype(
         ("due", "f8"),  # these two at the last review
         ("delivered", "f8"),
         ("spent", "f8"),  # RBs since then
-        ("missed", "f8"),  # the time for which it has been too far behind for its windows
+        # Its windows, if it has any.
+        ("lead", "f8"),  # the time by which it is ahead, less what it may not bank
+        ("last_due", "f8"),
+        ("last_delivered", "f8"),
+        ("watched", "i8"),  # the time since the first opened
+        ("steps", "i8"),  # how many have opened
+        ("marks", "f8", (STEPS,)),  # its surplus at the start of each that is open
+        ("missed", "f8"),  # a step's time for each that it failed
+        ("doomed", "f8"),  # the same for those still open that twice its pace would not mend
         # What the last review decided.
         ("bits", "f8"),  # that it needs over the time planned
         ("cost", "f8"),  # of those
@@ -37,9 +46,7 @@ ACCOUNT = np.dtype(
         ("admitted", "?"),
         ("base", "f8"),  # the log price at which its good RBs match the best flow's
         # Its price in this TTI.
-        ("lead", "f8"),  # with a window: the time by which it is ahead, less what it may not bank
-        ("last_due", "f8"),
-        ("last_delivered", "f8"),
+        ("margin", "f8"),  # the share by which it is to outrun its pace
         ("integral", "f8"),  # the slow part of the log price
         ("price", "f8"),  # of a bit
         ("slope", "f8"),  # how fast that falls with each bit granted

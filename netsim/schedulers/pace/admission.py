@@ -12,11 +12,13 @@ import numpy as np
 from netsim.core.arrays import Array, Ints, Mask, Records
 from netsim.core.jit import fused_kernel, kernel
 from netsim.schedulers.pace.accounts import copy_terms
-from netsim.schedulers.pace.prices import follow_leads
+from netsim.schedulers.pace.windows import follow_windows
 from netsim.schedulers.slot import Slot, most_layers
 
 REVIEW_TTIS = 64
 MEMORY_TTIS = 200.0
+# A flow that is left out gathers no experience, so the old must soon give way to the forecast.
+STALE_TTIS = 25.0
 # The forecast counts as this many RBs of experience.
 FORECAST_RBS = 20.0
 # Queues beyond a service's quota are served up to this load, or if they cost next to nothing.
@@ -31,9 +33,12 @@ REPAY_WINDOWS = 3.0
 STEADY = 0.85
 # Times the share of RBs that retransmissions take: the time kept free before an end, for the last blocks' repeats.
 RESERVE_TTIS = 250.0
-# From this load up to a full one, flows with a known end bid up to PRESSURE more, in logs: nothing can be spared.
+# From this load on a cell is tight.
 TIGHT = 0.85
-PRESSURE = 0.5
+# An admitted flow with a window that takes over HEAVY of the cell may be in a passing trough. It stays while so much
+# of its cost fits; the ceiling on prices sees to it that the others do not suffer.
+HEAVY = 0.08
+GRACE = 0.3
 
 
 class Progress(NamedTuple):
@@ -51,14 +56,14 @@ class Admission:
 
     Attributes:
         rbs: What a TTI offers on average, after uplink slots and retransmissions.
-        pressure: What a tight load adds to log prices.
+        tightness: From 0 in a cell with room to 1 in a full one.
     """
 
     def __init__(self, slot: Slot) -> None:
         self.rbs, self.has_deadlines, self._has_windows = float(slot.rate_bps.shape[1]), False, False
         self._opened = self._reviewed = self._next_review = slot.tti
         self._offered_rbs, self._all_rbs, self._flows = 0.0, 0, 0
-        self._repeated = self.pressure = 0.0
+        self._repeated = self.tightness = 0.0
         self._counted: Mask | None = None
         # What one RB can carry at most. A snapshot's rates may come from no table.
         self._top_bits = math.inf if np.isnan(slot.snr_db).any() else 0.0
@@ -73,7 +78,7 @@ class Admission:
             self._review(accounts, slot, rates(slot))
             self._reviewed, self._offered_rbs, self._all_rbs, self._flows = slot.tti, 0.0, 0, flows
         if self._has_windows:
-            follow_leads(accounts, slot.due_bits, slot.delivered_bits, slot.backlog_bits)
+            follow_windows(accounts, slot.due_bits, slot.delivered_bits, slot.backlog_bits)
         self._offered_rbs += rbs * slot.power_budget
         self._all_rbs += rbs
 
@@ -95,7 +100,7 @@ class Admission:
         order = np.argsort(accounts["rank"], kind="stable")
         rbs = self.rbs * (left - min(RESERVE_TTIS * self._repeated, left / 3))
         load = _admit(accounts, order, slot.min_satisfied, slot.backlog_bits, rbs, self._top_bits) / max(rbs, 1e-9)
-        self.pressure = PRESSURE * min(max(load - TIGHT, 0) / (1 - TIGHT), 1)
+        self.tightness = min(max(load - TIGHT, 0) / (1 - TIGHT), 1)
         # Often at first, while little is known, and at the end, when little can be mended.
         self._next_review = tti + max(min(youngest, left // 3), 1)
 
@@ -126,7 +131,7 @@ def _call_roll(accounts: Records, present: Mask, counted: Mask, tti: int) -> tup
 def _learn(
     accounts: Records, rate: Array, progress: Progress, present: Mask, tti: int, tti_s: float, elapsed: int
 ) -> None:
-    kept, top = math.exp(-elapsed / MEMORY_TTIS), 1e-9
+    top = 1e-9
     for flow, account in enumerate(accounts):
         if not present[flow]:
             continue
@@ -139,6 +144,7 @@ def _learn(
         due, delivered = progress.due[flow], progress.delivered[flow]
         # The counters restart after a warm-up, and then do not show what the RBs since the last review brought.
         if due >= account.due and delivered >= account.delivered:
+            kept = math.exp(-elapsed / (MEMORY_TTIS if account.admitted else STALE_TTIS))
             account.seen_bits = account.seen_bits * kept + delivered - account.delivered
             account.seen_rbs = account.seen_rbs * kept + account.spent
         account.due, account.delivered, account.spent = due, delivered, 0.0
@@ -176,7 +182,8 @@ def _estimate_costs(accounts: Records, progress: Progress, tti: int, planned: in
         # Give up on a flow whose record could not be mended in the time that it is expected to stay.
         late = progress.late[flow] if account.budget < np.inf else 0.0
         packets = (progress.on_time[flow] + late + 1) * (1 + 2 * ahead / age)
-        lost = late > (1 - account.on_time) * packets or account.missed > (1 - account.windows_met) * (age + ahead)
+        lost = late > (1 - account.on_time) * packets
+        lost |= account.missed + account.doomed > (1 - account.windows_met) * (age + ahead)
         account.rank = np.inf if lost else account.cost * (STEADY if account.admitted else 1.0)
 
 
@@ -195,8 +202,9 @@ def _admit(accounts: Records, order: Ints, quotas: Ints, backlog: Array, rbs: fl
                 room = max(SPARE_LOAD * rbs - spent, TRIFLE * rbs)
                 fits = backlog[flow] < np.inf and account.cost <= room
             else:
-                fits = taken[account.service] < quotas[account.service] and spent + account.cost <= rbs
-                fits &= account.rank < np.inf
+                spared = account.admitted and account.window < np.inf and account.cost > HEAVY * rbs
+                fits = spent + account.cost * (GRACE if spared else 1.0) <= rbs
+                fits &= taken[account.service] < quotas[account.service] and account.rank < np.inf
                 # Where cost counts power too, flows that need little of it look cheaper than their RBs.
                 fits &= bits + account.bits <= rbs * top_bits * (1 + 1e-9)
             if fits and not chosen[flow]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from netsim.core.arrays import Array, Record, Records
 from netsim.core.jit import kernel
+from netsim.schedulers.pace.windows import BAND
 
 # No log price passes HIGHEST, and its slow part stays within WINDUP of the flow's base.
 HIGHEST = 50.0
@@ -21,17 +22,21 @@ LATENESS = 0.5
 # A flow that takes much of the cell cannot catch up fast. Times its share, these stiffen its gain and add to its lead.
 HEAVY_GAIN = 25.0
 HEAVY_LEAD = 0.3
+# In a full cell nothing can be spared, and these flows bid so much more.
+PRESSURE = 0.5
 
 # With a window. A lead counts in bands: the share of a window's bits that may be missing from it.
-BAND = 0.1
 AIM = 0.7
 # Bits sent ahead are lost to the best UEs, so in a band longer than this the aim and the danger shrink.
 LONG_TTIS = 100.0
 WINDOW_GAIN = 0.5
 INTEGRAL_BANDS = 6.0
-# From this lead down to none the log price rises by STEEP more.
+# Under this lead the log price rises by STEEP more for each band.
 DANGER = 0.4
-STEEP = 2.0
+STEEP = 5.0
+# A costly flow is a weak one, which a fade can silence for longer than the band. So it is served faster than its pace,
+# by its share of the cell but at most by this.
+MARGIN = 0.04
 # All flows share this highest log price. So when a cell cannot hold them all, the weak fall behind, not the strong.
 CEILING = 6.0
 
@@ -43,21 +48,21 @@ Asking = tuple[float, float, float]
 
 
 @kernel
-def price_rates(accounts: Records, due: Array, delivered: Array, backlog: Array, tti: int, pressure: float) -> None:
+def price_rates(accounts: Records, due: Array, delivered: Array, backlog: Array, tti: int, tightness: float) -> None:
     """An admitted flow's price rises with its deficit. All others stay at the floor."""
     for flow, account in enumerate(accounts):
         # Among flows at the floor, ties go to the one furthest from its due.
         tie = 1 + 1e-3 * (due[flow] + 1e3) / (due[flow] + delivered[flow] + 1e3)
         account.price = account.floor = account.fair * tie
-        account.slope = account.wanted = 0.0
+        account.slope = account.wanted = account.margin = 0.0
         if not (account.admitted and account.pace > 0 and backlog[flow] > 0):
             continue
         full, owed = backlog[flow] == np.inf, due[flow] - delivered[flow]
         if account.window < np.inf:
-            level, gain, wanted = _by_window(account, backlog[flow])
+            level, gain, wanted = _by_window(account, backlog[flow], tightness)
         elif account.stop < np.inf:
             level, gain, wanted = _by_end(account, full, owed, tti)
-            level += pressure
+            level += PRESSURE * tightness
         else:
             level, gain, wanted = account.base + GAIN * (owed / account.pace + LEAD_TTIS), GAIN, np.inf
         if wanted > 0:
@@ -82,11 +87,15 @@ def _by_end(account: Record, full: bool, owed: float, tti: int) -> Asking:
 
 
 @kernel
-def _by_window(account: Record, backlog: float) -> Asking:
+def _by_window(account: Record, backlog: float, tightness: float) -> Asking:
     """Hold the lead above zero, as the run may end at any time, and under the band that a window may lose."""
     band = BAND * account.window
     haste = min(LONG_TTIS / band, 1)
-    aim, danger = AIM * haste, DANGER * haste
+    if backlog > band * account.pace:
+        account.margin = min(account.share, MARGIN) * (1 - tightness)
+    # A margin widens the band. Where that is short, up to half of the gain goes on waiting for better fades.
+    patience = account.margin / BAND * min(max(1 - band / LONG_TTIS, 0.0), 0.5)
+    aim, danger = AIM * haste - patience, DANGER * haste - patience
     gain = WINDOW_GAIN * _weakness(account) * (1 + HEAVY_GAIN * account.share * haste**2)
     # A queue cannot be served ahead of its packets, so no more lead is asked of it than they allow.
     lead = max(account.lead / band, aim - backlog / account.pace / band)
@@ -96,7 +105,7 @@ def _by_window(account: Record, backlog: float) -> Asking:
         slow = _integrated(account, gain * (aim - lead) / max(INTEGRAL_BANDS * band, 300.0))
     level = slow + gain * (aim - lead)
     if lead < danger:
-        level, gain = level + STEEP * (1 - lead / danger), gain + STEEP / danger
+        level, gain = level + STEEP / haste * (danger - lead), gain + STEEP / haste
     return min(level, CEILING), gain / band, (band - account.lead) * account.pace
 
 
@@ -110,22 +119,6 @@ def _integrated(account: Record, step: float) -> float:
 def _weakness(account: Record) -> float:
     """A strong flow wins many RBs for a small rise in price, and a weak one few."""
     return min(0.25 + 0.75 * account.base, 1.5)
-
-
-@kernel
-def follow_leads(accounts: Records, due: Array, delivered: Array, backlog: Array) -> None:
-    """For the flows with a window. A lead beyond the band is forgotten: later windows could not draw on it."""
-    for flow, account in enumerate(accounts):
-        if account.window == np.inf or not account.counted:
-            continue
-        if delivered[flow] < account.last_delivered or due[flow] < account.last_due:
-            # The counters restart after a warm-up.
-            account.lead = account.missed = account.last_due = account.last_delivered = 0.0
-        gained = delivered[flow] - account.last_delivered - (due[flow] - account.last_due)
-        account.last_due, account.last_delivered = due[flow], delivered[flow]
-        band = BAND * account.window
-        account.lead = min(account.lead + gained / account.pace, band) if backlog[flow] > 0 else 0.0
-        account.missed += account.lead < -band
 
 
 @kernel

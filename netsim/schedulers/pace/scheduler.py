@@ -54,7 +54,7 @@ class Pace(Scheduler, Value):
         if self.fairness or self._was_fair:
             share_fairly(accounts, slot.avg_rate_bps, slot.backlog_bits, float(self.fairness))
             self._was_fair = bool(self.fairness)
-        price_rates(accounts, slot.due_bits, slot.delivered_bits, slot.backlog_bits, slot.tti, admission.pressure)
+        price_rates(accounts, slot.due_bits, slot.delivered_bits, slot.backlog_bits, slot.tti, admission.tightness)
         if admission.has_deadlines:
             price_deadlines(accounts, slot.hol_delay_s, slot.hol_bits, slot.backlog_bits, slot.tti_s, admission.rbs)
         return accounts
