@@ -15,7 +15,10 @@ WINDUP = 2.0
 # With a known end. For each TTI that a flow is behind, its log price rises by GAIN, and by URGENCY over the TTIs left.
 GAIN = 0.0006
 URGENCY = 0.25
+# The slow part's time, in a span up to SPAN_TTIS. In a longer one it grows as the square, which lets a flow lag for the
+# same share of its span, and so sit out slow troughs.
 INTEGRAL_TTIS = 100.0
+SPAN_TTIS = 1000.0
 # Flows aim to finish this early, which leaves time for stragglers and failed blocks. Then LATENESS bids them up.
 LEAD_TTIS = 30.0
 LATENESS = 0.5
@@ -79,7 +82,7 @@ def _by_end(account: Record, full: bool, owed: float, tti: int) -> Asking:
     if full and wanted > 0:
         lead = (LEAD_TTIS + HEAVY_LEAD * account.share * span) * (tti + 1 - account.opened) / span
         behind = owed / account.pace + min(lead, left)
-        level = _integrated(account, steady * behind / INTEGRAL_TTIS)
+        level = _integrated(account, steady * behind / (INTEGRAL_TTIS * max(span / SPAN_TTIS, 1.0) ** 2))
         gain *= _weakness(account)
     else:
         level, behind = account.base, owed / account.pace + min(LEAD_TTIS, left)
@@ -93,9 +96,10 @@ def _by_window(account: Record, backlog: float, tightness: float) -> Asking:
     haste = min(LONG_TTIS / band, 1)
     if backlog > band * account.pace:
         account.margin = min(account.share, MARGIN) * (1 - tightness)
-    # A margin widens the band. Where that is short, up to half of the gain goes on waiting for better fades.
-    patience = account.margin / BAND * min(max(1 - band / LONG_TTIS, 0.0), 0.5)
-    aim, danger = AIM * haste - patience, DANGER * haste - patience
+    # In a short band, some of the margin goes on waiting for better fades. In a long one the threat is a slow trough,
+    # which the flow must enter with all the lead that it can have.
+    patience = account.margin / BAND * min(max(1.5 - 2 * band / LONG_TTIS, -0.5), 0.5)
+    aim, danger = (AIM - patience) * haste, (DANGER - patience) * haste
     gain = WINDOW_GAIN * _weakness(account) * (1 + HEAVY_GAIN * account.share * haste**2)
     # A queue cannot be served ahead of its packets, so no more lead is asked of it than they allow.
     lead = max(account.lead / band, aim - backlog / account.pace / band)
