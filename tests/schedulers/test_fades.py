@@ -1,0 +1,79 @@
+"""Pace on channels that fail for a while. On 10 RBs, the clear SNR carries 9.33 Mbit/s."""
+
+import numpy as np
+import pytest
+
+from netsim import Network, Scenario, Service, simulate
+from netsim.schedulers import Pace
+from netsim.schedulers.pace.accounts import accounts_of
+from netsim.traffic import CBR
+
+CLEAR_DB, WEAK_DB, FAINT_DB, SILENT_DB = 30.0, 2.0, -5.0, -30.0
+
+
+def channel(ttis, usual_db, ue=0, span=slice(0), fade_db=SILENT_DB):
+    snr_db = np.tile(np.array(usual_db, float)[:, None], (ttis, 1, 10))
+    snr_db[span, ue] = fade_db
+    return Network.replay(snr_db)
+
+
+def test_a_warm_up_does_not_shake_the_choice():
+    """Ten UEs take 86% of the cell."""
+    scenario = Scenario(channel(1, [CLEAR_DB] * 10), [Service("s", 10, target_bps=8e5, window_s=0.1)], 0.4)
+    for warmup_s in (0.09, 0.1, 0.11, 0.12):
+        assert simulate(scenario.replace(warmup_s=warmup_s), Pace()).ues.windows_met.tolist() == [1] * 10
+
+
+def test_a_queue_that_outgrows_its_target_is_served_as_a_full_buffer():
+    def rate_bps(**traffic):
+        services = [Service("s", 3, target_bps=3e5, window_s=0.5, **traffic), Service("rest", 1)]
+        ues = simulate(Scenario(channel(1, [WEAK_DB] * 3 + [CLEAR_DB]), services, 2), Pace()).ues
+        assert ues.satisfied.all()
+        return ues.rate_bps.to_numpy()
+
+    assert rate_bps(traffic=CBR(6e5, packet_bytes=100)) == pytest.approx(rate_bps(), rel=0.02)
+
+
+def test_a_weak_ue_in_a_fade_does_not_starve_the_strong():
+    network = channel(2000, [WEAK_DB] + [CLEAR_DB] * 4, span=slice(1000, 1400), fade_db=FAINT_DB)
+    ues = simulate(Scenario(network, [Service("s", 5, target_bps=5e5, window_s=1)], 2), Pace()).ues
+    assert ues.satisfied[1:].all() and ues.longest_gap_s[1:].max() < 0.1
+
+
+@pytest.mark.parametrize(("silent_ttis", "saved"), [(300, True), (800, False)])
+def test_a_ue_is_given_up_only_when_its_windows_are_past_mending(silent_ttis, saved):
+    network = channel(1500, [WEAK_DB, CLEAR_DB], span=slice(silent_ttis))
+    ue = simulate(Scenario(network, [Service("s", 2, target_bps=3e5, window_s=1)], 1.5), Pace()).ues.iloc[0]
+    assert (ue.satisfied, ue.rbs > 0) == (saved, saved)
+
+
+def test_a_margin_carries_a_costly_ue_through_a_silence_longer_than_the_band():
+    for first in range(842, 1100, 50):
+        network = channel(1500, [WEAK_DB, CLEAR_DB], span=slice(first, first + 58))
+        ues = simulate(Scenario(network, [Service("s", 2, target_bps=3e5, window_s=0.5)], 1.5), Pace()).ues
+        assert ues.windows_met.tolist() == [1, 1]
+
+
+@pytest.mark.parametrize("silent_ttis", [0, 30, 70, 150])
+def test_it_counts_the_windows_that_the_results_do(silent_ttis):
+    missed = []
+
+    class Counting(Pace):
+        def allocate(self, slot):
+            allocation = super().allocate(slot)
+            missed.append(accounts_of(slot, self)["missed"][0])
+            return allocation
+
+    network = channel(1001, [WEAK_DB, CLEAR_DB], span=slice(500, 500 + silent_ttis))
+    service = Service("s", 2, target_bps=3e5, window_s=0.2, windows_met=0.5)
+    share_met = simulate(Scenario(network, [service], 1.001), Counting()).ues.windows_met[0]
+    # 41 windows, 20 TTIs apart.
+    assert missed[-1] / 20 == pytest.approx(41 * (1 - share_met)) and (missed[-1] > 0) == (silent_ttis > 30)
+
+
+def test_with_no_window_a_ue_sits_out_a_slow_trough():
+    network = channel(6000, [CLEAR_DB - 15, CLEAR_DB], span=slice(2000, 3000), fade_db=FAINT_DB)
+    ues = simulate(Scenario(network, [Service("s", 2, target_bps=2e5)], 6), Pace()).ues
+    # An RB carries 655 bits, and 25 in the trough.
+    steady_rbs = 2e5 * (5 / 655 + 1 / 25)
+    assert ues.satisfied.all() and ues.rbs[0] < 0.65 * steady_rbs
