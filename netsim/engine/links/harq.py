@@ -68,19 +68,14 @@ def reserve(
 @kernel
 def _due_blocks(harq: Records, busy: Ints, tti: int) -> Ints:
     """Those to send again by now, the longest overdue first."""
-    processes, held = harq.shape[1], 0
-    for u in range(len(busy)):
-        held += busy[u]
+    processes, held = harq.shape[1], busy.sum()
     due, since, count = np.empty(held, np.int64), np.empty(held, np.int64), 0
     for u in range(len(harq)):
-        p, left = 0, busy[u]
-        while left:
-            left -= harq[u, p].sent > 0
+        for p in range(processes if busy[u] else 0):
             if harq[u, p].sent and harq[u, p].due <= tti:
                 place = count
                 while place and since[place - 1] > harq[u, p].due:
                     due[place], since[place] = due[place - 1], since[place - 1]
                     place -= 1
                 due[place], since[place], count = u * processes + p, harq[u, p].due, count + 1
-            p += 1
     return due[:count]
