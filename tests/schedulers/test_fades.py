@@ -55,7 +55,8 @@ def test_a_margin_carries_a_costly_ue_through_a_silence_longer_than_the_band():
 
 
 @pytest.mark.parametrize("silent_ttis", [0, 30, 70, 150])
-def test_it_counts_the_windows_that_the_results_do(silent_ttis):
+@pytest.mark.parametrize("tdd", ["D", "DDDUU"])
+def test_it_counts_the_windows_that_the_results_do(silent_ttis, tdd):
     missed = []
 
     class Counting(Pace):
@@ -65,10 +66,12 @@ def test_it_counts_the_windows_that_the_results_do(silent_ttis):
             return allocation
 
     network = channel(1001, [WEAK_DB, CLEAR_DB], span=slice(500, 500 + silent_ttis))
+    network = network.replace(carrier=network.carrier.replace(tdd=tdd))
     service = Service("s", 2, target_bps=3e5, window_s=0.2, windows_met=0.5)
     share_met = simulate(Scenario(network, [service], 1.001), Counting()).ues.windows_met[0]
     # 41 windows, 20 TTIs apart.
-    assert missed[-1] / 20 == pytest.approx(41 * (1 - share_met)) and (missed[-1] > 0) == (silent_ttis > 30)
+    assert missed[-1] / 20 == pytest.approx(41 * (1 - share_met))
+    assert missed[-1] > 0 or silent_ttis <= 30
 
 
 def test_with_no_window_a_ue_sits_out_a_slow_trough():

@@ -34,7 +34,7 @@ ACCOUNT = np.dtype(
         ("lead", "f8"),  # the time by which it is ahead, less what it may not bank
         ("last_due", "f8"),
         ("last_delivered", "f8"),
-        ("watched", "i8"),  # the time since the first opened
+        ("first", "i8"),  # when the first opened
         ("steps", "i8"),  # how many have opened
         ("marks", "f8", (STEPS,)),  # its surplus at the start of each that is open
         ("missed", "f8"),  # a step's time for each that it failed

@@ -78,7 +78,7 @@ class Admission:
             self._review(accounts, slot, rates(slot))
             self._reviewed, self._offered_rbs, self._all_rbs, self._flows = slot.tti, 0.0, 0, flows
         if self._has_windows:
-            follow_windows(accounts, slot.due_bits, slot.delivered_bits, slot.backlog_bits)
+            follow_windows(accounts, slot.due_bits, slot.delivered_bits, slot.backlog_bits, slot.tti)
         self._offered_rbs += rbs * slot.power_budget
         self._all_rbs += rbs
 

@@ -40,7 +40,7 @@ STEEP = 5.0
 # A costly flow is a weak one, which a fade can silence for longer than the band. So it is served faster than its pace,
 # by its share of the cell but at most by this.
 MARGIN = 0.04
-# All flows share this highest log price. So when a cell cannot hold them all, the weak fall behind, not the strong.
+# All of them share this highest log price. So when a cell cannot hold them, the weak fall behind, not the strong.
 CEILING = 6.0
 
 # With a budget: the log price of a packet that has used half of its slack.

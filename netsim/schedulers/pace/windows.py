@@ -11,7 +11,7 @@ BAND = 1 / STEPS
 
 
 @kernel
-def follow_windows(accounts: Records, due: Array, delivered: Array, backlog: Array) -> None:
+def follow_windows(accounts: Records, due: Array, delivered: Array, backlog: Array, tti: int) -> None:
     """A lead beyond the band is forgotten: later windows could not draw on it."""
     for flow, account in enumerate(accounts):
         if account.window == np.inf or not account.counted:
@@ -19,14 +19,14 @@ def follow_windows(accounts: Records, due: Array, delivered: Array, backlog: Arr
         if delivered[flow] < account.last_delivered or due[flow] < account.last_due:
             # The counters restart after a warm-up.
             account.lead = account.missed = account.doomed = account.last_due = account.last_delivered = 0.0
-            account.watched = account.steps = 0
+            account.steps = 0
         gained = delivered[flow] - account.last_delivered - (due[flow] - account.last_due) * (1 + account.margin)
         account.last_due, account.last_delivered = due[flow], delivered[flow]
         band = BAND * account.window
         account.lead = min(account.lead + gained / account.pace, band) if backlog[flow] > 0 else 0.0
-        while account.watched >= account.steps * band:
+        account.first = account.first if account.steps else tti
+        while tti - account.first >= account.steps * band:
             _slide(account, (delivered[flow] - (1 - BAND) * due[flow]) / account.pace, band)
-        account.watched += 1
 
 
 @kernel
