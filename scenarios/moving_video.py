@@ -2,7 +2,7 @@
 
 from netsim import Scenario, Service, Study, presets
 from netsim.radio import RandomDirection
-from netsim.schedulers import TRMEC, Pace, ProportionalFair
+from netsim.schedulers import TRMEC, Admitted, MinRate, Pace, ProportionalFair
 from netsim.traffic import XR
 
 
@@ -13,7 +13,7 @@ def scenario(speed_kmh: float = 30, ues: int = 10, duration_s: float = 4.0) -> S
     return Scenario(presets.urban_macro(indoor=0), [viewers], duration_s, warmup_s=0.2)
 
 
-schedulers = [Pace(), TRMEC(lead_s=0.032), ProportionalFair()]
+schedulers = [Pace(), Admitted(MinRate(scale_s=0.007, margin=0.1)), TRMEC(lead_s=0.032), ProportionalFair()]
 study = Study(scenario, {"speed_kmh": [3, 30, 60, 120]}, schedulers, drops=2)
 
 if __name__ == "__main__":
