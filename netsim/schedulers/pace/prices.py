@@ -38,7 +38,7 @@ INTEGRAL_BANDS = 6.0
 DANGER = 0.4
 STEEP = 5.0
 # A costly flow is a weak one, which a fade can silence for longer than the band. So it is served faster than its pace,
-# by its share of the cell but at most by this.
+# by its share of the cell but at most by this. A band of twice LONG_TTIS needs no margin.
 MARGIN = 0.04
 # All of them share this highest log price. So when a cell cannot hold them, the weak fall behind, not the strong.
 CEILING = 6.0
@@ -95,7 +95,7 @@ def _by_window(account: Record, backlog: float, tightness: float) -> Asking:
     band = BAND * account.window
     haste = min(LONG_TTIS / band, 1)
     if backlog > band * account.pace:
-        account.margin = min(account.share, MARGIN) * (1 - tightness)
+        account.margin = min(account.share, MARGIN) * (1 - tightness) * max(2 * haste - 1, 0.0)
     # In a short band, some of the margin goes on waiting for better fades. In a long one the threat is a slow trough,
     # which the flow must enter with all the lead that it can have.
     patience = account.margin / BAND * min(max(1.5 - 2 * band / LONG_TTIS, -0.5), 0.5)
