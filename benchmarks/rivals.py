@@ -13,14 +13,16 @@ from loky import get_reusable_executor
 from netsim import Scheduler, schedulers, simulate
 from netsim.scenarios import suite
 
-SEEDS = range(3)
+# Token counters are the closest rivals, and their settings differ by tenths of a point.
+SEEDS, TOKEN_SEEDS = range(3), range(6)
 RATES = ["light", "heavy", "timespan", "few heavy", "come and go", "changing"]
 PACKETS = ["xr", "mixed"]
-TOKENS = {"scale_s": [0.007, 0.015, 0.04, 0.1], "margin": [0.02, 0.05, 0.1], "cap_s": [0.12, 0.5]}
+ALL_RATES = [*RATES, "overload", "21 cells"]
+TOKENS = {"scale_s": [0.007, 0.015, 0.025, 0.04], "margin": [0.05, 0.1, 0.15, 0.2], "cap_s": [0.2]}
 LOG = {"steepness": [5, 25, 100, 1000], "boost": [1, 30]}
 GRIDS = {
-    "MinRate": (RATES, TOKENS),
-    "Admitted MinRate": (RATES, TOKENS),
+    "MinRate": (ALL_RATES, TOKENS),
+    "Admitted MinRate": (ALL_RATES, TOKENS),
     "EDF": (RATES + PACKETS, {"lead_s": [0.001, 0.003, 0.01, 0.03]}),
     "Admitted EDF": (RATES + PACKETS, {"lead_s": [0.001, 0.003, 0.01, 0.03]}),
     "PSS": (RATES, {"chosen": [0.25, 0.5, 0.75], "average_s": [0.03, 0.099, 0.3], "margin": [0.1, 0.3, 0.6]}),
@@ -46,9 +48,9 @@ if __name__ == "__main__":
         kind = getattr(schedulers, name.split()[-1])
         tried = [kind(**dict(zip(grid, values, strict=True))) for values in itertools.product(*grid.values())]
         tried = [schedulers.Admitted(one) if name.startswith("Admitted") else one for one in tried]
-        runs = zip(*itertools.product(tried, cases, SEEDS), strict=True)
+        runs = zip(*itertools.product(tried, cases, TOKEN_SEEDS if grid is TOKENS else SEEDS), strict=True)
         rows = pd.DataFrame(get_reusable_executor().map(run, *runs), columns=["setting", "case", "required", "mbps"])
         table = rows.pivot_table("required", "setting", "case").join(
             rows.groupby("setting")[["required", "mbps"]].mean()
         )
-        print(table.sort_values(["required", "mbps"], ascending=False).round(1).to_string(), flush=True)
+        print(table.sort_values(["required", "mbps"], ascending=False).round(2).to_string(), flush=True)

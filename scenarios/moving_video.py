@@ -13,7 +13,7 @@ def scenario(speed_kmh: float = 30, ues: int = 10, duration_s: float = 4.0) -> S
     return Scenario(presets.urban_macro(indoor=0), [viewers], duration_s, warmup_s=0.2)
 
 
-schedulers = [Pace(), Admitted(MinRate(scale_s=0.007, margin=0.1)), TRMEC(lead_s=0.032), ProportionalFair()]
+schedulers = [Pace(), Admitted(MinRate(margin=0.1, cap_s=0.2)), TRMEC(lead_s=0.032), ProportionalFair()]
 study = Study(scenario, {"speed_kmh": [3, 30, 60, 120]}, schedulers, drops=2)
 
 if __name__ == "__main__":
