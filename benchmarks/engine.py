@@ -2,8 +2,8 @@
 
 Usage: python benchmarks/engine.py [NAME ...]
 
-A name is one of CASES, or a scenario that 0.1 bundled. Both sides then run that release's file: as the study that
-it is, with one drop and its report, and as bare calls of `simulate`.
+A name is one of CASES, or a scenario that 0.1 bundled. Both sides then run that release's file as bare calls of
+`simulate`. A snapshot's time goes on solvers and the report, so it is also run as the study that it is, with one drop.
 """
 
 import contextlib
@@ -43,13 +43,17 @@ def bundled(name: str) -> ModuleType:
     return module
 
 
+def is_snapshot(name: str) -> bool:
+    return bundled(name).scenario().duration_s < 0.01
+
+
 def work(name: str) -> Callable[[], object]:
     """A case under PF, or a scenario at its defaults under each scheduler whose time is not a solver's."""
     if name in CASES:
         return lambda: simulate(CASES[name], ProportionalFair())
     scenario, listed = bundled(name).scenario(), bundled(name).study.schedulers
     schedulers = [one for one in (listed.values() if isinstance(listed, dict) else listed) if "Optimal" not in str(one)]
-    seeds = range(1 if scenario.duration_s > 0.01 else 20)
+    seeds = range(20 if is_snapshot(name) else 1)
     return lambda: [simulate(scenario, scheduler, seed) for scheduler in schedulers for seed in seeds]
 
 
@@ -78,7 +82,7 @@ def compare(names: list[str]) -> None:
         return float(side.stdout.readline())
 
     for name in names or [*CASES, *(path.stem for path in sorted(old.glob("scenarios/[!_]*.py")))]:
-        for kind in ["runs"] if name in CASES else ROUNDS:
+        for kind in ["runs"] if name in CASES or not is_snapshot(name) else ROUNDS:
             what = f"{name}: {kind}"
             before, now = np.array([[ask(side, what) for side in sides] for _ in range(ROUNDS[kind] + 1)])[1:].T
             low, middle, high = np.percentile(before / now, [25, 50, 75])
