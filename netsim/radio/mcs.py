@@ -82,17 +82,22 @@ class McsTable:
         return self.rb_rates(snr) if self.width[0] == 1 else self.rb_rates(snr) * self.width
 
     def rb_rates(self, snr: Array) -> Array:
-        _rates(snr, self.snr, self.rate_bps, rates := np.empty(snr.shape))
-        return rates
+        return staircase(snr, self.snr, 1 - TOLERANCE, self.rate_bps)
+
+
+def staircase(values: Array, edges: Array, slack: float, heights: Array) -> Array:
+    """For each value, the height of the highest CQI whose edge, times `slack`, it reaches."""
+    _climb(values, edges, slack, heights, out := np.empty(values.shape))
+    return out
 
 
 @kernel
-def _rates(snr: Array, threshold: Array, rate_bps: Array, out: Array) -> None:
-    flat, rates, least = snr.reshape(-1), out.reshape(-1), threshold * (1 - TOLERANCE)
+def _climb(values: Array, edges: Array, slack: float, heights: Array, out: Array) -> None:
+    flat, found, least = values.reshape(-1), out.reshape(-1), edges * slack
     for i in range(flat.size):
-        rate = 0.0
-        for m in range(1, CQIS + 1):
+        highest = 0.0
+        for cqi in range(1, CQIS + 1):
             # Loaded whether or not it is chosen, so that the loop vectorises without gathers.
-            step = rate_bps[m]
-            rate = step if flat[i] >= least[m] else rate
-        rates[i] = rate
+            height = heights[cqi]
+            highest = height if flat[i] >= least[cqi] else highest
+        found[i] = highest

@@ -13,7 +13,7 @@ from netsim.core.jit import kernel
 from netsim.radio.carrier import group_widths
 from netsim.radio.channel import Channel
 from netsim.radio.link import PracticalLink
-from netsim.radio.mcs import CQIS, McsTable
+from netsim.radio.mcs import CQIS, McsTable, staircase
 
 # Gains are singles, which need more slack at a threshold.
 SLACK = 1 - 1e-6
@@ -28,7 +28,6 @@ class Feedback:
     """
     Attributes:
         band_of: Each RB group's sub-band.
-        rate_bps: That of one RB, at the SNR last believed.
     """
 
     def __init__(self, channel: Channel, link: PracticalLink) -> None:
@@ -40,7 +39,6 @@ class Feedback:
         groups_per_band = math.ceil(min(link.subband_rbs, carrier.rbs) / carrier.rb_group)
         self._band_rbs = groups_per_band * carrier.rb_group
         self.band_of: Ints = np.arange(len(group_widths(carrier))) // groups_per_band
-        self.rate_bps: Array = np.zeros((self.band_of[-1] + 1, ues))
         self._period, self._delay = (round(time_s / carrier.tti_s) for time_s in (link.cqi_period_s, link.cqi_delay_s))
         self._next_report = 0
         self._on_the_way: deque[tuple[int, Array]] = deque()
@@ -49,7 +47,9 @@ class Feedback:
         """Let the UEs measure, if it is time. Returns whether a report has come in."""
         if tti >= self._next_report:
             capacity = np.log(_products(self._channel.sinr(tti), self._band_rbs))
-            report = _quantise(capacity, self._channel.network.carrier.rbs, self._band_rbs, table.snr)
+            mean = _mean(capacity, self._channel.network.carrier.rbs, self._band_rbs)
+            # The threshold of each sub-band's CQI: that of the flat channel with the same mean Shannon capacity.
+            report = staircase(mean, np.log1p(table.snr), SLACK, table.snr)
             # The first report stands for the one that a UE sends as it attaches.
             self._on_the_way.append((tti + self._delay if self._next_report else tti, report))
             self._next_report = tti + max(self._period, 1)
@@ -59,10 +59,9 @@ class Feedback:
             _relent(self._report, self._loops, table.snr.item(1), self._up_db)
         return news
 
-    def believe(self, busy: Ints, table: McsTable) -> Array:
-        """Returns the SNR, and brings `rate_bps` up to date. A UE whose HARQ processes are all `busy` has none."""
-        snr = np.empty(self._report.shape)
-        _believe(self._report, self._loops, (busy, self._processes), (table.snr, table.rate_bps), snr, self.rate_bps)
+    def believed_snr(self, busy: Ints) -> Array:
+        """Nothing for a UE whose HARQ processes are all `busy`."""
+        _offset(self._report, self._loops, busy, self._processes, snr := np.empty(self._report.shape))
         return snr
 
     def acknowledge(self, fates: Records, tally: Records) -> None:
@@ -83,29 +82,15 @@ def _products(sinr: Array, band_rbs: int) -> Array:
 
 
 @kernel
-def _quantise(capacity: Array, rbs: int, band_rbs: int, threshold: Array) -> Array:
-    """The threshold of each sub-band's CQI: that of the flat channel with the same mean Shannon capacity."""
+def _mean(capacity: Array, rbs: int, band_rbs: int) -> Array:
+    """From the capacity of each piece to that of a sub-band's average RB."""
     bands, pieces, ues = capacity.shape
     mean = np.zeros((bands, ues))
     for band in range(bands):
         for piece in range(pieces):
             for u in range(ues):
                 mean[band, u] += capacity[band, piece, u] / min(band_rbs, rbs - band * band_rbs)
-    report = np.empty((bands, ues))
-    _staircase(mean, np.log1p(threshold) * SLACK, threshold, report)
-    return report
-
-
-@kernel
-def _staircase(values: Array, edges: Array, heights: Array, out: Array) -> None:
-    """For each value, the height of the highest CQI whose edge it reaches."""
-    flat, found = values.reshape(-1), out.reshape(-1)
-    for i in range(flat.size):
-        highest = 0.0
-        for cqi in range(1, CQIS + 1):
-            height = heights[cqi]
-            highest = height if flat[i] >= edges[cqi] else highest
-        found[i] = highest
+    return mean
 
 
 @kernel
@@ -121,16 +106,13 @@ def _relent(report: Array, loops: Records, least: float, up_db: float) -> None:
 
 
 @kernel
-def _believe(
-    report: Array, loops: Records, harq: tuple[Ints, int], table: tuple[Array, Array], snr: Array, rate_bps: Array
-) -> None:
-    (busy, processes), (threshold, rates), factor = harq, table, np.empty(len(loops))
+def _offset(report: Array, loops: Records, busy: Ints, processes: int, snr: Array) -> None:
+    factor = np.empty(len(loops))
     for u, loop in enumerate(loops):
         factor[u] = loop.factor * (busy[u] < processes)
     for band in range(len(report)):
         for u in range(len(loops)):
             snr[band, u] = report[band, u] * factor[u]
-    _staircase(snr, threshold * (1 - TOLERANCE), rates, rate_bps)
 
 
 @kernel

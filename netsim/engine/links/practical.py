@@ -53,11 +53,11 @@ class Practical:
 
     def _work_out(self, tti: int, table: McsTable, roster: Roster, present: Mask) -> Belief:
         feedback, usable = self.feedback, self._channel.usable[:, :: self._rb_group]
-        self._snr = snr = feedback.believe(self._busy, table)
+        self._snr = snr = feedback.believed_snr(self._busy)
         band_of, resent = feedback.band_of, np.empty(usable.shape, np.int64)
         cells, out = (self._channel.cell, usable), (self._reserved, resent, self._budget)
         harq.reserve((self._harq, self._busy), tti, (snr, band_of), cells, (table.width, table.bits), out)
-        rate_bps = _by_row(feedback.rate_bps, band_of, (roster.ue, roster.cell, present), table.width, usable, resent)
+        rate_bps = _by_row(table.rb_rates(snr), band_of, (roster.ue, roster.cell, present), table.width, usable, resent)
 
         def snr_of(rows: slice) -> Array:
             who = roster.ue[rows], roster.cell[rows], present[rows]
