@@ -19,13 +19,12 @@ class Cell:
     """
     Attributes:
         rows: Its part of the roster.
-        groups: The RB groups that it may use, which are its slots' columns.
     """
 
     def __init__(self, index: int, usable: Mask, memory: Memory, settings: dict[str, Any]) -> None:
-        """`settings` are the fields of its slots that never change."""
+        """The `usable` RB groups are its slots' columns, and `settings` the fields of its slots that never change."""
         self.index, self.rows = index, slice(0, 0)
-        self.groups: Mask | slice = slice(None) if usable.all() else usable
+        self._groups = None if usable.all() else np.flatnonzero(usable)
         self._memory, self._fields = (
             memory,
             settings | dict.fromkeys((*STATUS, "rate_bps", "_snr", "tti", "mcs", "power_budget", "beams", "resent")),
@@ -68,4 +67,4 @@ class Cell:
         fields["tti"], fields["mcs"], fields["power_budget"] = tti, table, belief.power_budget[cell]
         fields["beams"], fields["resent"] = belief.beams and belief.beams(cell), belief.resent[cell]
         slot = assembled(fields)
-        return slot if isinstance(self.groups, slice) else slot.subset(rbs=np.flatnonzero(self.groups))
+        return slot if self._groups is None else slot.subset(rbs=self._groups)

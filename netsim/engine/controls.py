@@ -107,7 +107,7 @@ class Controls:
             "service": np.array([service.name for service in world.scenario.services])[flows.service],
             "present": present,
             "required_bps": flows.required_bps,
-            "avg_rate_bps": world.windows.average_bps.copy(),
+            "avg_rate_bps": world.ledger.average_bps.copy(),
             "backlog_bits": np.where(present, np.where(queues["finite"], queues["backlog"], np.inf), 0),
             "hol_delay_s": np.where(present, np.maximum(self.now_s - queues["hol_arrival_s"], 0), 0),
             "offered_bits": queues["offered"] - queues["carried"] + before["offered"],

@@ -1,10 +1,12 @@
 """From the schedulers' allocations to what all cells send."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from netsim.core.arrays import TOLERANCE, Array, Ints, Mask, Records
+from netsim.core.binding import bound
 from netsim.core.errors import InputError
 from netsim.core.jit import kernel
 from netsim.engine.roster import Roster
@@ -12,14 +14,21 @@ from netsim.radio.carrier import Carrier, group_widths
 from netsim.schedulers.allocation import IDLE, Allocation, check_allocation
 from netsim.schedulers.slot import Slot, most_layers
 
-# With the carrier's RB groups that the slot has as its columns.
-Decision = tuple[Slot, Allocation, Mask | slice]
+
+class Sent(NamedTuple):
+    """A grid's arrays, for kernels."""
+
+    flow: Ints
+    ue: Ints
+    power: Array
+    cqi: Ints
+    group_of: Ints
 
 
 class Grid:
     """What is sent in this TTI, as cell × RB. The grants fill it, and the link then has the last word."""
 
-    def __init__(self, cells: int, carrier: Carrier, streams: int) -> None:
+    def __init__(self, cells: int, carrier: Carrier, streams: int = 1) -> None:
         self.flow: Ints = np.full((cells, carrier.rbs), IDLE)
         self.ue: Ints = self.flow.copy()
         self.power: Array = np.zeros(self.flow.shape)  # 1 is equal power
@@ -31,6 +40,7 @@ class Grid:
         self.empty = True  # whether the grants left it so
         # Unsigned, which spares a kernel the test for a negative index.
         self.group_of: Ints = (np.arange(carrier.rbs) // carrier.rb_group).astype(np.uint64)
+        self.sent = Sent(self.flow, self.ue, self.power, self.cqi, self.group_of)
 
 
 class WrongAllocation(InputError):
@@ -42,52 +52,58 @@ class WrongAllocation(InputError):
 class Grants:
     """Checks allocations, and lays them on the grid."""
 
-    def __init__(self, cells: int, carrier: Carrier, streams: int) -> None:
-        self.grid = Grid(cells, carrier, streams)
-        self._row = np.full((cells, len(group_widths(carrier))), IDLE)
-        self._power = np.ones(self._row.shape)
+    def __init__(self, grid: Grid, usable: Mask, backlog_bits: Array) -> None:
+        """`usable` is cell × RB group: the columns of each cell's slots. Others keep each row's backlog up to date."""
+        self._grid, self._backlog_bits = grid, backlog_bits
+        self._row, self._power = np.full(usable.shape, IDLE), np.ones(usable.shape)
+        self._groups = [slice(None) if mine.all() else mine for mine in usable]
+        # An index that is a number is the quickest.
+        self._places = [cell if isinstance(mine, slice) else (cell, mine) for cell, mine in enumerate(self._groups)]
 
-    def lay(self, decisions: Iterable[Decision], roster: Roster, backlog_bits: Array) -> None:
-        """A grant to an empty queue sends nothing. `backlog_bits` has an entry for each row."""
-        grid, checked_later = self.grid, []
+    def call_roll(self, roster: Roster, present: Mask) -> None:
+        """A grant to a row that is absent, or whose queue is empty, sends nothing."""
+        self._roster, self._present = roster, present
+        self._lay = bound(_lay, self._row, self._power, roster, self._backlog_bits, present, self._grid.sent)
+
+    def lay(self, slots: list[Slot], allocations: Iterable[Allocation]) -> None:
+        """If an allocation is refused, nothing has changed."""
+        grid = self._grid
         grid.joins.fill(False)
         try:
-            for slot, allocation, groups in decisions:
-                if not _looks_sound(allocation, slot.mcs.width.shape):
-                    allocation = self._first_stream(slot, allocation, groups, roster, backlog_bits)
-                checked_later.append((slot, groups))
+            for slot, allocation in zip(slots, allocations, strict=False):
+                if type(allocation) is not Allocation or allocation.ue.shape != slot.resent.shape:
+                    allocation = self._first_stream(slot, allocation)
                 if allocation.power is not None:
-                    self._power[slot.cell, groups] = allocation.power / slot.mcs.equal_power
-                self._row[slot.cell, groups] = allocation.ue
-            rows = roster.first_row, roster.flow, roster.ue, backlog_bits
-            rbs = _lay(self._row, self._power, rows, grid.group_of, (grid.flow, grid.ue, grid.power))
+                    self._power[self._places[slot.cell]] = _boost(slot, allocation)
+                self._row[self._places[slot.cell]] = allocation.ue
+            rbs = self._lay()
             grid.empty = rbs == 0
             if rbs < 0:
-                for slot, groups in checked_later:
-                    _check(slot, Allocation(self._row[slot.cell, groups]))
+                for slot in slots:
+                    _check(slot, Allocation(self._row[self._places[slot.cell]]))
         except BaseException:
             self._row[:], self._power[:] = IDLE, 1
             raise
 
-    def _first_stream(
-        self, slot: Slot, allocation: Allocation, groups: Mask | slice, roster: Roster, backlog_bits: Array
-    ) -> Allocation:
+    def _first_stream(self, slot: Slot, allocation: Allocation) -> Allocation:
         """Check an unusual allocation. Of one with streams, lay all but the first."""
         _check(slot, allocation)
         if allocation.ue.ndim == 1:
             return allocation
-        rows, streams = roster.rows(slot.cell), self.grid.streams[slot.cell]
-        first, streams[:, groups] = _packed(allocation.ue, roster.flow[rows], backlog_bits[rows], len(streams))
-        self.grid.joins[slot.cell] = True
+        rows, streams = self._roster.rows(slot.cell), self._grid.streams[slot.cell]
+        waits = (self._backlog_bits[rows] > 0) & self._present[rows]
+        first, flows = _packed(allocation.ue, self._roster.flow[rows], waits, len(streams))
+        streams[:, self._groups[slot.cell]], self._grid.joins[slot.cell] = flows, True
         return Allocation(first, allocation.power)
 
 
-def _looks_sound(allocation: Allocation, shape: tuple[int, ...]) -> bool:
-    """A quick test of all but the rows named, which `_lay` checks."""
-    if type(allocation) is not Allocation or allocation.ue.shape != shape:
-        return False
-    power = allocation.power
-    return power is None or (power.shape == shape and power.min() >= 0 and power.sum() <= 1 + TOLERANCE)
+def _boost(slot: Slot, allocation: Allocation) -> Array:
+    """Its power, with 1 for equal."""
+    power, equal = allocation.power, slot.mcs.equal_power
+    assert power is not None
+    if not (power.shape == equal.shape and power.min() >= 0 and power.sum() <= 1 + TOLERANCE):
+        _check(slot, allocation)
+    return power / equal
 
 
 def _check(slot: Slot, allocation: Allocation) -> None:
@@ -98,32 +114,29 @@ def _check(slot: Slot, allocation: Allocation) -> None:
 
 
 @kernel
-def _packed(row: Ints, flow_of: Ints, backlog_bits: Array, most: int) -> tuple[Ints, Ints]:
+def _packed(row: Ints, flow_of: Ints, waits: Mask, most: int) -> tuple[Ints, Ints]:
     """The first row on each group, and all flows as stream × group, without gaps and without empty queues."""
     first, flow = np.full(row.shape[1], IDLE), np.full((most, row.shape[1]), IDLE)
     for group in range(row.shape[1]):
         count = 0
         for place in row[:, group]:
-            if place != IDLE and backlog_bits[place] > 0:
+            if place != IDLE and waits[place]:
                 first[group] = first[group] if count else place
                 flow[count, group], count = flow_of[place], count + 1
     return first, flow
 
 
 @kernel
-def _lay(
-    granted: Ints, boost: Array, rows: tuple[Ints, Ints, Ints, Array], group_of: Ints, grid: tuple[Ints, Ints, Array]
-) -> int:
+def _lay(granted: Ints, boost: Array, roster: Roster, backlog_bits: Array, present: Mask, sent: Sent) -> int:
     """Returns the RBs laid, or -1 if a cell named a row that it lacks. The grants are then cleared for the next TTI."""
-    first_row, flow_of, ue_of, backlog_bits = rows
-    (flow, ue, power), rbs = grid, 0
+    (flow_of, ue_of, _, first_row), (flow, ue, power, _, group_of), rbs = roster, sent, 0
     for cell in range(len(granted)):
         for k in range(len(group_of)):
             place = granted[cell, group_of[k]]
             row = first_row[cell] + place
             if not IDLE <= place < first_row[cell + 1] - first_row[cell]:
                 return -1
-            if place != IDLE and backlog_bits[row] > 0:
+            if place != IDLE and backlog_bits[row] > 0 and present[row]:
                 flow[cell, k], ue[cell, k], power[cell, k] = flow_of[row], ue_of[row], boost[cell, group_of[k]]
                 rbs += 1
             else:

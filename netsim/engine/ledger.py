@@ -3,6 +3,7 @@
 import numpy as np
 
 from netsim.core.arrays import Array, Ints, Mask, Records, frozen, reaches
+from netsim.core.binding import bound
 from netsim.core.jit import kernel
 from netsim.engine.flows import Flows
 from netsim.schedulers.slot import STATUS
@@ -20,19 +21,27 @@ IN_FLIGHT_S = 0.02
 
 
 class Ledger:
-    def __init__(self, flows: Flows, queues: Records, average_bps: Array, tti_s: float) -> None:
-        """Others keep `queues` and `average_bps` up to date."""
+    """
+    Attributes:
+        average_bps: Each flow's, which `Windows` keeps up to date.
+        status: A slot's fields `STATUS` × the roster's rows, as the TTI opened. It changes in place.
+    """
+
+    def __init__(self, flows: Flows, queues: Records, tti_s: float) -> None:
+        self.average_bps, self.status = np.zeros(len(flows)), np.zeros((len(STATUS), len(flows)))
         self.accounts: Records = np.zeros(len(flows), ACCOUNT)
         self.accounts["start"], self.accounts["stop"] = flows.start_tti, flows.stop_tti
         self.accounts["player"], self.accounts["bits_per_tti"] = flows.adaptive, flows.required_bps * tti_s
         self.accounts["endless"] = np.isfinite(flows.window_s) | np.isfinite(flows.delay_budget_s)
-        self._queues, self._average_bps, self._tti_s, self._active_s = queues, average_bps, tti_s, flows.active_s
+        self._queues, self._tti_s, self._active_s = queues, tti_s, flows.active_s
 
-    def open_tti(self, tti: int, span: int, flow_of_row: Ints) -> Array:
-        """Charge the next `span` TTIs. Returns the status: a slot's fields `STATUS` × the roster's rows."""
-        status = np.empty((len(STATUS), len(flow_of_row)))
-        _open(self.accounts, self._queues, self._average_bps, flow_of_row, tti, span, self._tti_s, status)
-        return frozen(status)
+    def enrol(self, flow_of_row: Ints) -> None:
+        self._open = bound(_open, self.accounts, self._queues, self.average_bps, flow_of_row, self.status, self._tti_s)
+
+    def open_tti(self, tti: int, span: int) -> Array:
+        """Charge the next `span` TTIs. Returns a copy of the status, which slots may keep."""
+        self._open(tti, span)
+        return frozen(self.status.copy())
 
     def keeps_up(self) -> Mask:
         """Whether each flow that has ended got what a link of its rate would have, but for packets in flight."""
@@ -55,10 +64,10 @@ def _open(
     queues: Records,
     average_bps: Array,
     flow_of_row: Ints,
+    status: Array,
+    tti_s: float,
     tti: int,
     span: int,
-    tti_s: float,
-    status: Array,
 ) -> None:
     for row, flow in enumerate(flow_of_row):
         account, queue = accounts[flow], queues[flow]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from netsim.core.arrays import Array, Mask, from_db
+from netsim.core.binding import bound
 from netsim.core.jit import fused_kernel
 from netsim.radio.drop import Drop
 from netsim.radio.network import Network
@@ -18,11 +19,14 @@ class Meter:
         self._counts, self._ttis = np.zeros((2, len(self._rb_w))), 0
         self._before_j: Array | float = 0.0
 
-    def count(self, power: Array | None, usable: Mask) -> None:
-        """`power` is the grid's, or None in an uplink slot."""
+    def watch(self, power: Array, usable: Mask) -> None:
+        """`power` is the grid's. Call it again when a cell is switched."""
+        self._count = bound(_count, power, usable, self._always_on, self._counts)
+
+    def count(self, downlink: bool) -> None:
         self._ttis += 1
-        if power is not None:
-            _count(power, usable, self._always_on, self._counts)
+        if downlink:
+            self._count()
 
     def energy_j(self) -> Array:
         """Of each cell, since the start of the run."""

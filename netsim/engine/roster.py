@@ -1,14 +1,13 @@
 """Which flows each cell has."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from netsim.core.arrays import Ints
 
 
-@dataclass(frozen=True, eq=False)
-class Roster:
+class Roster(NamedTuple):
     """A row for each flow, in the order of the cells, so that a cell's slot is a slice of the rows."""
 
     flow: Ints

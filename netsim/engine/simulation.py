@@ -142,7 +142,7 @@ class Simulation(Spellchecked):
             )
         self._world.memory.settle()
         try:
-            self._world.grant(self._slots, allocations)
+            self._world.grants.lay(self._slots, allocations)
         except WrongAllocation as error:
             raise InputError(f"Wrong allocation for TTI {self._world.tti}, cell {error.cell}: {error}") from None
         self._go_on()
@@ -169,7 +169,7 @@ class Simulation(Spellchecked):
     def _pose(self, slots: list[Slot]) -> None:
         self._slots = slots
         if not slots:
-            self._world.grant([], [])
+            self._world.grants.lay([], [])
             self._close_tti()
 
     def _close_tti(self) -> None:
@@ -201,7 +201,7 @@ class Simulation(Spellchecked):
 
     def _schedule(self, schedulers: list[Scheduler]) -> None:
         try:
-            self._world.grant(self._slots, self._allocations(schedulers))
+            self._world.grants.lay(self._slots, self._allocations(schedulers))
         except WrongAllocation as error:
             raise InputError(f"Wrong allocation from {self._where(schedulers, error.cell)}: {error}") from None
 

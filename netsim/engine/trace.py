@@ -46,7 +46,7 @@ class Tracer(ExitStack):
                 int
             )[roster.flow],
             "delivered_bits": (self._delivered - before)[roster.flow],
-            "avg_rate_bps": world.windows.average_bps[roster.flow],
+            "avg_rate_bps": world.ledger.average_bps[roster.flow],
             "backlog_bits": world.status[BACKLOG],
             "hol_delay_s": world.status[HOL_DELAY],
         }

@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from netsim.core.arrays import TOLERANCE, Array, Record, Records
+from netsim.core.binding import bound
 from netsim.core.jit import kernel
 from netsim.engine.flows import Flows
+from netsim.engine.ledger import Ledger
 
 USUAL_WINDOW_S = 0.1
 # Windows slide by a tenth of their length, and one is met by this share of what fell due in it.
@@ -21,19 +23,21 @@ MARK = np.dtype([("due", "f8"), ("delivered", "f8")])
 
 
 class Windows:
-    def __init__(self, flows: Flows, tti_s: float, average_s: float | None) -> None:
-        """`average_s` is the time constant of the average rate; None for the mean since the start."""
-        self.average_bps: Array = np.zeros(len(flows))
-        self._least_step = 0.0 if average_s is None else min(tti_s / average_s, 1.0)
+    """
+    Attributes:
+        close_tti: Takes in what was delivered in the TTI that it is given.
+    """
+
+    def __init__(self, flows: Flows, ledger: Ledger, queues: Records, tti_s: float, average_s: float | None) -> None:
+        """`average_s` is the time constant of the ledger's average rate; None for the mean since the start."""
+        least_step = 0.0 if average_s is None else min(tti_s / average_s, 1.0)
         self._watches: Records = np.zeros(len(flows), WATCH)
         self._watches["start"], self._watches["stop"] = flows.start_tti, flows.stop_tti
         self._watches["step"] = np.where(np.isinf(flows.window_s), USUAL_WINDOW_S, flows.window_s) / tti_s / STEPS
         # The counts at the start of each of the windows that are open.
         self._marks: Records = np.zeros((len(flows), STEPS), MARK)
-        self._tti_s = tti_s
-
-    def close_tti(self, tti: int, accounts: Records, queues: Records) -> None:
-        _watch(self._watches, self._marks, accounts, queues, tti, (self.average_bps, self._least_step, self._tti_s))
+        self._tti_s, averaging = tti_s, (ledger.average_bps, least_step, tti_s)
+        self.close_tti = bound(_watch, self._watches, self._marks, ledger.accounts, queues, averaging)
 
     def restart(self, tti: int) -> None:
         watches, kept = self._watches, self._watches[["start", "stop", "step"]].copy()
@@ -56,8 +60,8 @@ def _watch(
     marks: Records,
     accounts: Records,
     queues: Records,
-    tti: int,
     averaging: tuple[Array, float, float],
+    tti: int,
 ) -> None:
     average_bps, least_step, tti_s = averaging
     for flow, watch in enumerate(watches):

@@ -1,6 +1,6 @@
 """The state of one drop, and the two steps that move it through a TTI."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 
@@ -29,7 +29,6 @@ from netsim.radio.network import has_arrays
 from netsim.radio.nr.settings import NRLink
 from netsim.radio.spatial.channel import ArrayChannel
 from netsim.scenario import Scenario, check_scenario, outline, plans_of
-from netsim.schedulers.allocation import Allocation
 from netsim.schedulers.memory import Memory
 from netsim.schedulers.slot import Slot
 from netsim.service import has_packets
@@ -37,7 +36,7 @@ from netsim.traffic.queues import QUEUE, Queues
 
 
 class World:
-    """`open_tti` poses the cells' problems, `grant` takes the answers, and `close_tti` carries them out."""
+    """`open_tti` poses the cells' problems, `grants.lay` takes the answers, and `close_tti` carries them out."""
 
     table: McsTable | None  # of this TTI; None in an uplink slot
     status: Array  # see `Ledger.open_tti`
@@ -58,20 +57,22 @@ class World:
         self.roaming = None if motion is None else Roaming(motion, channel, flows, size)
         # Told of a cell and its flows before they change.
         self.before_new_rows: Callable[[int, Ints], None] = lambda cell, flows: None
-        self._reachable: Mask | None = None  # by row; None if all are
         self.roster = Roster.of(flows.ue, channel.cell, channel.cells)
         self.link = self._new_link()
         self.queues = self._new_queues()
         self.before_warmup = np.zeros(len(flows), QUEUE)  # the counters that its end set back
-        self.windows = Windows(flows, self.tti_s, scenario.average_window_s)
-        self.ledger = Ledger(flows, self.queues.flows, self.windows.average_bps, self.tti_s)
+        self.ledger = Ledger(flows, self.queues.flows, self.tti_s)
+        self.ledger.enrol(self.roster.flow)
+        self.windows = Windows(flows, self.ledger, self.queues.flows, self.tti_s, scenario.average_window_s)
         satisfy = np.array([service.satisfy for service in scenario.services])
         self.attendance = Attendance(flows, channel.cell[flows.ue], channel.cells, satisfy)
         self.meter = Meter(network, channel.drop)
         self.memory = Memory(len(flows))
         self.cells = [self._new_cell(index) for index in range(channel.cells)]
-        self._grants = Grants(channel.cells, network.carrier, self.link.most_layers)
-        self.grid = self._grants.grid
+        self.grid = self.link.grid
+        self.grants = Grants(
+            self.grid, channel.drop.usable[:, :: network.carrier.rb_group], self.ledger.status[BACKLOG]
+        )
         self._find_serving()
 
     def open_tti(self, tti: int) -> list[Slot]:
@@ -89,27 +90,20 @@ class World:
         self.queues.admit(tti * self.tti_s)
         if (leaving is not None or restarts or newcomers) and self.attendance.update(tti, self.offered()):
             self._call_roll()
-        self.status = self.ledger.open_tti(tti, self._span(), self.roster.flow)
+        self.status = self.ledger.open_tti(tti, self._span())
         if self.table is None:
             return []
         self.belief = self.link.believe(tti, self.table, self.roster, self._present)
         return [cell.slot(tti, self.table, self.belief, self.status) for cell in self._serving]
 
-    def grant(self, slots: list[Slot], allocations: Iterable[Allocation]) -> None:
-        """For the slots of `open_tti`. If an allocation is refused, nothing has changed."""
-        backlog = self.status[BACKLOG]
-        if self._reachable is not None:
-            backlog = frozen(np.where(self._reachable, backlog, 0))
-        self._grants.lay(zip(slots, allocations, self._groups, strict=False), self.roster, backlog)
-
     def close_tti(self) -> None:
         """Send what was granted, and bring the queues and accounts up to the TTI's end."""
         if self.table is not None:
             self.downlink_ttis += 1
-            if carried := self.link.carry(self.tti, self.table, self.grid):
-                self.queues.carry(*carried, (self.tti + 1) * self.tti_s)
-        self.meter.count(None if self.table is None else self.grid.power, self.channel.usable)
-        self.windows.close_tti(self.tti, self.ledger.accounts, self.queues.flows)
+            if blocks := self.link.carry(self.tti, self.table):
+                self.queues.carry(blocks, self.tti + 1)
+        self.meter.count(self.table is not None)
+        self.windows.close_tti(self.tti)
 
     def switch(self, cell: int, on: bool) -> None:
         self.channel.switch(cell, on)
@@ -136,7 +130,7 @@ class World:
         return Practical(settings, *parts, rng) if isinstance(settings, PracticalLink) else Ideal(settings, *parts, rng)
 
     def _new_queues(self) -> Queues:
-        queues = Queues(self.flows.ue, self.flows.priority, self.link.harq_processes)
+        queues = Queues(self.flows.ue, self.flows.priority, self.link.harq_processes, self.link.outcome, self.tti_s)
         for index, service in enumerate(self.scenario.services):
             if has_packets(service):
                 limits = 8 * (service.buffer_bytes or np.inf), service.discard_after_s or np.inf
@@ -159,7 +153,7 @@ class World:
     def _find_serving(self) -> None:
         on = np.any(self.channel.usable, axis=1).tolist()
         self._serving = [cell for cell in self.cells if on[cell.index] and cell.rows.stop > cell.rows.start]
-        self._groups = [cell.groups for cell in self._serving]
+        self.meter.watch(self.grid.power, self.channel.usable)
 
     def _roam(self, roaming: Roaming) -> None:
         before, reachable = self.channel.cell, roaming.reachable
@@ -168,17 +162,16 @@ class World:
             rbs, back = self.channel.drop.usable.sum(axis=1), roaming.handovers.state["back"][broken]
             # A block might never fit a narrower band.
             narrower = rbs[self.channel.cell[broken]] < rbs[before[broken]]
-            lost = self.link.postpone(broken, back, narrower)
-            self.queues.carry(lost, np.zeros(len(self.flows)), self.tti * self.tti_s)
+            self.queues.carry(self.link.postpone(broken, back, narrower), self.tti)
         if (before != self.channel.cell).any():
             self._reseat()
         if len(broken) or (reachable != roaming.reachable).any():
-            self._reachable = None if roaming.reachable.all() else roaming.reachable[self.roster.ue]
             self._call_roll()
 
     def _reseat(self) -> None:
         """Flows follow their UEs into other cells, with what schedulers keep for them."""
         old, self.roster = self.roster, Roster.of(self.flows.ue, self.channel.cell, self.channel.cells)
+        self.ledger.enrol(self.roster.flow)
         self.memory.reorder(np.argsort(old.flow)[self.roster.flow])
         for cell in self.cells:
             if not np.array_equal(flows := old.flow[cell.rows], self.roster.flow[self.roster.rows(cell.index)]):
@@ -189,7 +182,8 @@ class World:
 
     def _call_roll(self) -> None:
         present = self.attendance.present[self.roster.flow]
-        self._present = frozen(present if self._reachable is None else present & self._reachable)
+        self._present = frozen(present if self.roaming is None else present & self.roaming.reachable[self.roster.ue])
+        self.grants.call_roll(self.roster, self._present)
         for cell in self.cells:
             cell.call_roll(self.attendance)
 

@@ -107,17 +107,22 @@ def _everywhere(weak: Array, strong: Array, cells: Ints, fading: Array, load: Ar
 @fused_kernel
 def _at(ue: Ints, weak: Array, strong: Array, cells: Ints, fading: Array, load: Array) -> Array:
     (by_rb, differs), faded = _by_rb(load), strong.shape[1]
-    out, total = np.zeros(ue.shape, np.float32), np.float32(0)
+    out, total, rbs = np.zeros(ue.shape, np.float32), np.float32(0), np.uint32(ue.shape[1])
     for row in range(len(ue)):
-        for k in range(len(by_rb)):
-            u = ue[row, k]
-            if u == NOBODY:
+        first = np.uint32(0)
+        for last in range(rbs):
+            u = ue[row, last]
+            if u != NOBODY:
+                if differs[last] or last == first:
+                    total = np.float32(0)
+                    for cell in range(len(load)):
+                        total += weak[u, cell] * by_rb[last, cell]
+                out[row, last] = total
+            if last + 1 < rbs and ue[row, last + 1] == u:
                 continue
-            if differs[k] or u != ue[row, k - 1]:
-                total = np.float32(0)
-                for cell in range(len(load)):
-                    total += weak[u, cell] * by_rb[k, cell]
-            out[row, k] = total
-            for j in range(faded):
-                out[row, k] += strong[u, j] * fading[u * faded + j, k] * load[cells[u, j], k]
+            for j in range(faded if u != NOBODY else 0):
+                gain, cell, link = strong[u, j], cells[u, j], u * faded + j
+                for k in range(first, np.uint32(last + 1)):
+                    out[row, k] += gain * fading[link, k] * load[cell, k]
+            first = np.uint32(last + 1)
     return out

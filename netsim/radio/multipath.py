@@ -40,6 +40,7 @@ class Multipath(Iterator[Array]):
         self._taps, self._origin = _each_taps(self._exact, self._turn), 0
         self._response = _response(delay_s, carrier)
         self._tti, self._whole = -1, False
+        self._done = np.zeros(links, np.int64)  # for each link, a bit for each span that is right in this TTI
 
     def suits(self, shape: tuple[int, int]) -> bool:
         """Whether it is unused, and has so many links and RBs."""
@@ -59,10 +60,11 @@ class Multipath(Iterator[Array]):
         """As `Gains.at`."""
         while self._tti < tti:
             self._now, self._tti, self._whole = next(self._taps), self._tti + 1, False
+            self._done.fill(0)
         if not self._whole:
             self._whole = wanted is None
             asked = _EVERYTHING if wanted is None else wanted
-            _fill(self._gain, self._now, self._response, self._antennas, asked, each)
+            _fill(self._gain, self._now, self._response, self._antennas, asked, each, self._done)
         return self._gain
 
 
@@ -146,13 +148,14 @@ def _spans_wanted(wanted: Ints, groups: int) -> Ints:
 
 
 @fused_kernel
-def _fill(gain: Array, taps: Array, response: Array, antennas: int, wanted: Ints, each: int) -> None:
+def _fill(gain: Array, taps: Array, response: Array, antennas: int, wanted: Ints, each: int, done: Ints) -> None:
     """Sum |Σ tap × response|² over the antennas, for the RBs above the carrier's centre and for those below it."""
     (links, rbs), (responses, spans, paths) = gain.shape, response.shape[:3]
     bits = _spans_wanted(wanted, links // each)
     for link in range(links):
-        own, asked = min(link, responses - 1), bits[link // each]
-        for span in range(spans):
+        own, asked = min(link, responses - 1), bits[np.uint32(link) // np.uint32(each)] & ~done[link]
+        done[link] |= asked
+        for span in range(spans if asked else 0):
             if not asked & 1 << (span % 64):
                 continue
             inner_power = outer_power = zeros()

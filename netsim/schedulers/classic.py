@@ -25,7 +25,7 @@ class ProportionalFair(Weighted):
     """Favour each UE where its channel is best compared with its own average."""
 
     def weights(self, slot: Slot) -> Array:
-        return 1 / slot.avg_rate_bps
+        return np.reciprocal(slot.avg_rate_bps)
 
 
 @dataclass

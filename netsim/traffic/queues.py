@@ -3,9 +3,13 @@
 Every bit offered is, at any time, in exactly one of `backlog`, `held`, `delivered` and `dropped`.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from netsim.core.arrays import Array, Ints, Records
+from netsim.core.binding import bound
 from netsim.core.jit import kernel
 from netsim.core.limits import check_limit
 from netsim.traffic import delays
@@ -34,11 +38,23 @@ FATE = np.dtype([(name, "i8") for name in ("ue", "process", "cqi", "new", "recei
 HOLD = np.dtype([("node", "i8"), ("bits", "f8")])
 
 
+class Outcome(NamedTuple):
+    """Room for what a link's transmissions come to."""
+
+    fates: Records  # of FATE; a UE has one new block at most
+    bits: Array  # each flow's part of its UE's new block
+
+    @classmethod
+    def blank(cls, flows: int, ues: int, harq_processes: int) -> "Outcome":
+        return cls(np.zeros(ues * (harq_processes + 1), FATE), np.zeros(flows))
+
+
 class Queues:
     """One first-in, first-out queue for each flow; a full buffer is an infinite backlog with no packets."""
 
-    def __init__(self, ue: Ints, priority: Ints, harq_processes: int) -> None:
-        """`ue` and `priority` have an entry for each flow."""
+    def __init__(self, ue: Ints, priority: Ints, harq_processes: int, outcome: Outcome, tti_s: float) -> None:
+        """`ue` and `priority` have an entry for each flow. The link keeps `outcome` up to date."""
+        self._outcome, self._tti_s = outcome, tti_s
         self.flows: Records = np.zeros(len(ue), QUEUE)
         self.flows["head"] = self.flows["tail"] = NONE
         for name in (*_SETTINGS, "hol_arrival_s"):
@@ -54,9 +70,10 @@ class Queues:
         self._free = 0
         self.any_released = False  # whether `released` has news
         self._discards = False
+        self._carry: Callable[[int, int], tuple[int, bool]] | None = None
 
     def open(self, flows: Ints, limit_bits: float, discard_s: float, budget_s: float) -> None:
-        """Make these queues finite."""
+        """Make these queues finite, before the run."""
         for name, value in zip(("finite", *_SETTINGS), (1, limit_bits, discard_s, budget_s), strict=True):
             self.flows[name][flows] = value
         self._discards |= discard_s < np.inf
@@ -79,17 +96,15 @@ class Queues:
         self._free, self.any_released = _admit(self.flows, self._pool, arrivals, now_s, self.delay_counts)
         self.arrivals.clear()
 
-    def carry(self, blocks: Records, bits: Array, now_s: float) -> None:
-        """Take the blocks' bits from the queues, and deliver, drop or hold them.
+    def carry(self, count: int, tti: int) -> None:
+        """Take the bits of the outcome's first `count` blocks from the queues, and deliver, drop or hold them.
 
-        Args:
-            blocks: Of FATE; a UE has one new block at most.
-            bits: Each flow's part of its UE's new block. What a flow cannot fill goes to the UE's others, by priority.
-            now_s: When they are received.
+        They are received as this TTI starts. What a flow cannot fill goes to its UE's others, by priority.
         """
-        self._free, self.any_released = _carry(
-            self.flows, self._pool, self._holds, self._of_ue, (blocks, bits), now_s, self.delay_counts
-        )
+        if self._carry is None:
+            parts = self.flows, self._pool, self._holds, self._of_ue, self._outcome, self.delay_counts
+            self._carry = bound(_carry, *parts, self._tti_s)
+        self._free, self.any_released = self._carry(count, tti)
 
     def released(self) -> list[int]:
         """The flows whose awaited packet has left since the last call."""
@@ -119,6 +134,7 @@ class Queues:
         self._pool = np.concatenate([self._pool, added])
         self._pool["next"][FREE] = size
         self._pool["size"][FREE] += len(added)
+        self._carry = None
 
 
 @kernel
@@ -224,12 +240,14 @@ def _carry(
     pool: Records,
     holds: Records,
     of_ue: tuple[Ints, Ints],
-    sent: tuple[Records, Array],
-    now_s: float,
+    outcome: Outcome,
     counts: Ints,
+    tti_s: float,
+    count: int,
+    tti: int,
 ) -> tuple[int, bool]:
     by_ue, first = of_ue
-    blocks, bits = sent
+    blocks, bits, now_s = outcome.fates[:count], outcome.bits, tti * tti_s
     for block in blocks:
         start, stop = first[block.ue], first[block.ue + 1]
         if block.new and stop - start > 1:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from netsim.engine.grants import Grid
 from netsim.engine.roster import Roster
 from netsim.radio.mcs import McsTable
 from netsim.radio.nr.layers import Beams
-from netsim.traffic.queues import FATE
+from netsim.traffic.queues import Outcome
 
 # `blocks` and `errors` count first transmissions. A link with layers also counts the UE's RBs: once for each layer,
 # once, and where it was the first UE on them.
@@ -29,9 +29,15 @@ class Belief:
     beams: Callable[[int], Beams] | None = None  # of a cell, if it can send to several UEs on an RB
 
 
-# What a TTI's transmissions came to: records of traffic.queues.FATE, and each flow's part of its UE's new block.
-# They hold until the next TTI.
-Carried = tuple[Records, Array]
+class Air(NamedTuple):
+    """What decides the fates of a TTI's blocks, as cell × RB."""
+
+    sinr: Array  # at equal power
+    draws: Array  # uniform
+
+    @classmethod
+    def blank(cls, shape: tuple[int, ...]) -> "Air":
+        return cls(np.zeros(shape), np.zeros(shape))
 
 
 class Tally:
@@ -43,34 +49,36 @@ class Tally:
         self.rbs[:] = self.ues[:] = 0
 
 
-def postponed(processes: Records, held: Ints, ues: Ints, until: Ints, lose: Mask) -> Records:
+def postponed(processes: Records, held: Ints, ues: Ints, until: Ints, lose: Mask, out: Outcome) -> int:
     """`Link.postpone` for HARQ processes, UE × process, of which each UE has `held` in use."""
     place, process = np.nonzero(processes["sent"][ues] * lose[:, None])
-    fates = np.zeros(len(place), FATE)
+    fates = out.fates[: len(place)]
+    fates[:] = 0
     fates["ue"], fates["process"], fates["ends"] = ues[place], process, 1
     processes["sent"][ues[lose]] = held[ues[lose]] = 0
     # What the UE had received of a block is of no use in another cell.
     processes["due"][ues], processes["sinr"][ues] = np.maximum(processes["due"][ues], until[:, None]), 0
-    return fates
+    return len(fates)
 
 
 class Link(Protocol):
     tables: list[McsTable | None]  # for each slot of the TDD pattern; None in the uplink
     harq_processes: int
-    most_layers: int  # on an RB
+    grid: Grid  # for the grants to fill
+    outcome: Outcome  # of the last `carry` or `postpone`
     tally: Tally
 
     def believe(self, tti: int, table: McsTable, roster: Roster, present: Mask) -> Belief:
         """`present` has an entry for each row. The others get no rate."""
 
-    def carry(self, tti: int, table: McsTable, grid: Grid) -> Carried | None:
+    def carry(self, tti: int, table: McsTable) -> int:
         """Send what was granted, and whatever must be sent again. The grid is changed to what was sent.
 
-        Returns None if that was nothing.
+        Returns the number of fates in `outcome`.
         """
 
-    def postpone(self, ues: Ints, until: Ints, lose: Mask) -> Records:
-        """These UEs change cell. Their blocks are sent again from those TTIs on, or lost. Returns the lost's fates."""
+    def postpone(self, ues: Ints, until: Ints, lose: Mask) -> int:
+        """These UEs change cell. Their blocks are sent again from those TTIs on, or lost. Returns how many are lost."""
 
     def release(self, ues: Ints) -> None:
         """Forget these UEs' blocks: none of their flows is left."""

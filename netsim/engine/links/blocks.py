@@ -1,21 +1,188 @@
 """Transport blocks: one MCS over all of a UE's new RBs, and one draw for whether it arrives."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from netsim.core.arrays import TOLERANCE, Array, Ints, Records
+from netsim.core.arrays import TOLERANCE, Array, Ints, Record, Records
 from netsim.core.jit import kernel
-from netsim.engine.links.harq import BARRED
+from netsim.engine.grants import Sent
+from netsim.engine.links.base import Air
+from netsim.engine.links.feedback import Believed
+from netsim.engine.links.harq import FREE, Harq, Reservation, Spectrum
 from netsim.schedulers.allocation import IDLE
+from netsim.traffic.queues import Outcome
 
-# A transmission. Its RBs are a chain that starts at `last_rb`; `following` gives each RB's next, or -1.
-BLOCK = np.dtype([(name, "i8") for name in ("cell", "ue", "process", "last_rb", "cqi")])
 NEW = -1  # in the place of a HARQ process
-Packed = tuple[Records, Ints]  # room for the blocks, and `following`
-Sent = tuple[Ints, Ints, Array, Ints]  # a grid's flow, UE, power and CQI
-# The believed SNR by sub-band × UE, each RB group's sub-band, and each RB's group.
-Believed = tuple[Array, Ints, Ints]
+# Neighbouring RBs of one sub-band that carry the same flow at the same power. `snr` is believed, at equal power.
+# `before` is the run of the same block on the next lower RBs, or -1. One that is `changed` differs from the grant.
+RUN = np.dtype(
+    [(name, "u4") for name in ("cell", "first", "stop")]
+    + [(name, "i4") for name in ("flow", "ue", "process", "before", "changed")]
+    + [("power", "f8"), ("snr", "f8")]
+)
+# A transmission. Its runs are a chain that starts at `last`.
+BLOCK = np.dtype([(name, "u4") for name in ("cell", "ue", "last", "cqi")] + [("process", "i4")])
+
+
+class Packed(NamedTuple):
+    """Room for a TTI's runs and blocks."""
+
+    runs: Records
+    blocks: Records
+    cqi: Ints  # the grid's
+
+
+@kernel
+def pack(sent: Sent, believed: Believed, reserved: Reservation, harq: Harq, spectrum: Spectrum, room: Packed) -> int:
+    """Lay the retransmissions on the grid, and make one block of each UE's new RBs. Returns how many there are."""
+    runs = room.runs[: _find_runs(sent, believed, reserved.block, harq.processes, room.runs)]
+    _share_power(runs, spectrum.rbs, spectrum.levels[1].snr)
+    blocks = room.blocks[: _chain(runs, room.blocks)]
+    for run in runs:
+        for k in range(run.first, run.stop if run.changed else run.first):
+            sent.flow[run.cell, k], sent.ue[run.cell, k], sent.power[run.cell, k] = run.flow, run.ue, run.power
+    for block in blocks:
+        if block.process == NEW:
+            block.cqi = _best_cqi(runs, block.last, spectrum.levels)
+        else:
+            block.cqi = harq.processes[block.ue, block.process].cqi
+    return len(blocks)
+
+
+@kernel
+def _find_runs(sent: Sent, believed: Believed, reserved: Ints, processes: Records, runs: Records) -> int:
+    """Retransmissions have first call on RBs. Returns how many runs there are, in the order of cells and RBs."""
+    count = 0
+    for cell in range(len(sent.flow)):
+        before = IDLE, FREE, 0.0, 0
+        for k, group in enumerate(sent.group_of):
+            here = sent.flow[cell, k], reserved[cell, group], sent.power[cell, k], believed.band_of[group]
+            flow, code, power, band = here
+            if flow != IDLE or code != FREE:
+                if here != before:
+                    run, count = runs[count], count + 1
+                    if code == FREE:
+                        run.ue, run.process, run.flow, run.power = sent.ue[cell, k], NEW, flow, power
+                    else:
+                        run.ue, run.process = divmod(code, processes.shape[1])
+                        run.flow, run.power = processes[run.ue, run.process].flow, processes[run.ue, run.process].power
+                    run.cell, run.first, run.changed, run.snr = cell, k, code != FREE, believed.snr[run.ue, band]
+                runs[count - 1].stop = k + 1
+            before = here
+    return count
+
+
+@kernel
+def _share_power(runs: Records, rbs: Array, least_snr: float) -> None:
+    """Retransmissions have first call on power too. A new run that could then carry nothing is not sent."""
+    again, fresh = np.zeros((2, len(rbs)))
+    for run in runs:
+        total = fresh[run.cell] if run.process == NEW else again[run.cell]
+        for _ in range(run.first, run.stop):
+            total += run.power
+        if run.process == NEW:
+            fresh[run.cell] = total
+        else:
+            again[run.cell] = total
+    for run in runs:
+        left = rbs[run.cell] - again[run.cell]
+        if run.process == NEW:
+            if fresh[run.cell] > max(left, 0.0):
+                run.power, run.changed = run.power * (max(left, 0.0) / fresh[run.cell]), True
+            if run.snr * run.power < least_snr * (1 - TOLERANCE):
+                run.flow, run.ue, run.power, run.changed = IDLE, IDLE, 0.0, True
+        elif left < 0:
+            run.power *= rbs[run.cell] / again[run.cell]
+
+
+@kernel
+def _chain(runs: Records, blocks: Records) -> int:
+    """Gather the runs into blocks. Returns how many there are."""
+    count = first = 0
+    for r, run in enumerate(runs):
+        if r and run.cell != runs[r - 1].cell:
+            first = count
+        if run.ue == IDLE:
+            continue
+        b = first
+        while b < count and (blocks[b].ue != run.ue or blocks[b].process != run.process):
+            b += 1
+        if b == count:
+            block, count = blocks[b], count + 1
+            block.cell, block.ue, block.process, run.before = run.cell, run.ue, run.process, IDLE
+        else:
+            run.before = blocks[b].last
+        blocks[b].last = r
+    return count
+
+
+@kernel
+def _best_cqi(runs: Records, last: int, levels: Records) -> int:
+    """The highest CQI whose effective SNR reaches its threshold; that lies between the least SNR and the mean."""
+    least, total, size, r = np.inf, 0.0, 0, last
+    while r != IDLE:
+        run = runs[r]
+        snr, rbs = run.snr * run.power, run.stop - run.first
+        least, total, size, r = min(least, snr), total + snr * rbs, size + rbs, run.before
+    for cqi in range(len(levels) - 1, 0, -1):
+        needed, beta = levels[cqi].snr * (1 - TOLERANCE), levels[cqi].beta
+        if least >= needed:
+            return cqi
+        if total >= needed * size:
+            terms, r = 0.0, last
+            while r != IDLE:
+                run = runs[r]
+                terms, r = terms + (run.stop - run.first) * math.exp((least - run.snr * run.power) / beta), run.before
+            if least - beta * math.log(terms / size) >= needed:
+                return cqi
+    return 0
+
+
+@kernel
+def decode(
+    packed: Packed, air: Air, levels: Records, harq: Harq, out: Outcome, rbs: Ints, count: int, tti: int
+) -> None:
+    """Draw the fates of so many blocks, and keep the failed ones for another try. Each flow's `rbs` are added to."""
+    runs, values = packed.runs, np.empty(air.sinr.shape[1])
+    out.bits.fill(0)
+    for b, block in enumerate(packed.blocks[:count]):
+        fate, level, u = out.fates[b], levels[block.cqi], block.ue
+        fate.ue, fate.new, fate.process, fate.cqi = u, block.process == NEW, block.process, block.cqi
+        r, size, spent, lead, least = block.last, 0, 0.0, IDLE, np.inf
+        while r != IDLE:
+            run = runs[r]
+            for k in range(run.first, run.stop):
+                values[size], size, spent = air.sinr[block.cell, k] * run.power, size + 1, spent + run.power
+                least, packed.cqi[block.cell, k] = min(least, values[size - 1]), block.cqi
+            rbs[run.flow] += run.stop - run.first
+            out.bits[run.flow] += (run.stop - run.first) * level.bits * fate.new
+            r, lead = run.before, run.flow
+        # Chase combining.
+        earlier = 0.0 if fate.new else harq.processes[u, block.process].sinr
+        draw, combined = air.draws[block.cell, runs[block.last].stop - 1], least + earlier
+        # With every RB over its threshold a block fails less often than the target, so most draws need no curve.
+        fate.received = combined >= level.snr and draw >= 1.001 * harq.target_bler
+        if not fate.received:
+            combined = effective_snr(values, size, level.beta) + earlier
+            fate.received = draw >= _error_rate(combined, level)
+        fate.ends = (
+            fate.received or (1 if fate.new else harq.processes[u, block.process].sent + 1) >= harq.transmissions
+        )
+        if fate.new and not fate.ends:
+            fate.process = 0
+            while harq.processes[u, fate.process].sent:
+                fate.process += 1
+            kept = harq.processes[u, fate.process]
+            kept.cqi, kept.bits, kept.power, kept.flow = block.cqi, size * level.bits, spent / size, lead
+            harq.busy[u] += 1
+        if not fate.ends:
+            kept = harq.processes[u, fate.process]
+            kept.sent, kept.due, kept.sinr = kept.sent + 1, tti + harq.retry_ttis, combined
+        elif not fate.new:
+            harq.processes[u, fate.process].sent = 0
+            harq.busy[u] -= 1
 
 
 @kernel
@@ -24,142 +191,12 @@ def effective_snr(snr: Array, count: int, beta: float) -> float:
     least, total = np.inf, 0.0
     for i in range(count):
         least = min(least, snr[i])
-    term = 1.0
     for i in range(count):
-        # Believed SNRs repeat over a sub-band.
-        if i == 0 or snr[i] != snr[i - 1]:
-            term = math.exp((least - snr[i]) / beta) if snr[i] > least else 1.0
-        total += term
+        total += math.exp((least - snr[i]) / beta)
     return least - beta * math.log(total / count)
 
 
 @kernel
-def best_cqi(snr: Array, count: int, levels: Records) -> int:
-    """The highest CQI whose effective SNR reaches its threshold; that lies between the least SNR and the mean."""
-    least, mean = np.inf, 0.0
-    for i in range(count):
-        least, mean = min(least, snr[i]), mean + snr[i]
-    for cqi in range(len(levels) - 1, 0, -1):
-        needed = levels[cqi].snr * (1 - TOLERANCE)
-        if mean >= needed * count and (least >= needed or effective_snr(snr, count, levels[cqi].beta) >= needed):
-            return cqi
-    return 0
-
-
-@kernel
-def pack(sent: Sent, believed: Believed, reserved: Ints, harq: Records, levels: Records, packed: Packed) -> int:
-    """Lay the retransmissions on the grid, and make one block of each UE's new RBs. Returns how many there are."""
-    _, ue, power, cqi = sent
-    blocks, following = packed
-    snr, band_of, group_of = believed
-    _make_room(sent, believed, reserved, harq, levels[1].snr)
-    count = _chain(ue, reserved, group_of, harq.shape, packed)
-    values = np.empty(len(group_of))
-    for block in blocks[:count]:
-        cell, k, size = block.cell, block.last_rb, 0
-        while k != IDLE:
-            values[size], size, k = snr[band_of[group_of[k]], block.ue] * power[cell, k], size + 1, following[cell, k]
-        block.cqi = best_cqi(values, size, levels) if block.process == NEW else harq[block.ue, block.process].cqi
-        k = block.last_rb
-        while k != IDLE:
-            cqi[cell, k], k = block.cqi, following[cell, k]
-    return count
-
-
-@kernel
-def _make_room(sent: Sent, believed: Believed, reserved: Ints, harq: Records, least_snr: float) -> None:
-    """Retransmissions have first call on RBs and on power. A new RB that could then carry nothing is not sent."""
-    flow, ue, power, _ = sent
-    snr, band_of, group_of = believed
-    for cell in range(len(ue)):
-        rbs, again, fresh = 0, 0.0, 0.0
-        for k in range(len(group_of)):
-            code = reserved[cell, group_of[k]]
-            rbs += code != BARRED
-            if code >= 0:
-                u, process = divmod(code, harq.shape[1])
-                flow[cell, k], ue[cell, k], power[cell, k] = harq[u, process].flow, u, harq[u, process].power
-                again += power[cell, k]
-            else:
-                fresh += power[cell, k]
-        scale = min(max(rbs - again, 0.0) / fresh, 1.0) if fresh else 1.0
-        for k in range(len(group_of)):
-            if reserved[cell, group_of[k]] < 0 and ue[cell, k] != IDLE:
-                power[cell, k] *= scale
-                if snr[band_of[group_of[k]], ue[cell, k]] * power[cell, k] < least_snr * (1 - TOLERANCE):
-                    flow[cell, k], ue[cell, k], power[cell, k] = IDLE, IDLE, 0.0
-            elif again > rbs:
-                power[cell, k] *= rbs / again
-
-
-@kernel
-def _chain(ue: Ints, reserved: Ints, group_of: Ints, harq_shape: tuple[int, int], packed: Packed) -> int:
-    """Gather the RBs into blocks."""
-    ues, processes = harq_shape
-    (blocks, following), count = packed, 0
-    block_of = np.full((ues, processes + 1), IDLE, np.int32)  # a UE's new block has the last column
-    for cell in range(len(ue)):
-        for k in range(len(group_of)):
-            u, code = ue[cell, k], reserved[cell, group_of[k]]
-            if u == IDLE:
-                continue
-            process = NEW if code < 0 else code % processes
-            if block_of[u, process] == IDLE:
-                block, block_of[u, process], count = blocks[count], count, count + 1
-                block.cell, block.ue, block.process, block.last_rb = cell, u, process, IDLE
-            block = blocks[block_of[u, process]]
-            following[cell, k], block.last_rb = block.last_rb, k
-    return count
-
-
-@kernel
-def decode(
-    packed: Packed,
-    sent: Sent,
-    air: tuple[Array, Array],
-    levels: Records,
-    processes: tuple[Records, Ints, int, int],
-    out: tuple[Records, Array, Ints],
-) -> None:
-    """Draw each block's fate, and keep a failed one for another try.
-
-    Args:
-        packed: As `pack` left them.
-        air: Cell × RB: the SINR at equal power, and a uniform draw.
-        processes: Those of HARQ, how many each UE has in use, the TTI of a retry, and the most transmissions.
-        out: A fate for each block; each flow's part of its UE's new block; and its count of RBs, to add to.
-    """
-    blocks, following = packed
-    flow, _, power, _ = sent
-    sinr, draws = air
-    harq, busy, retry_tti, most = processes
-    (fates, bits, rbs), values = out, np.empty(power.shape[1])
-    bits.fill(0)
-    for b, fate in enumerate(fates):
-        block = blocks[b]
-        cell, u, level = block.cell, block.ue, levels[block.cqi]
-        fate.ue, fate.new, fate.process, fate.cqi = u, block.process == NEW, block.process, block.cqi
-        k, size, spent, lead = block.last_rb, 0, 0.0, IDLE
-        while k != IDLE:
-            lead, values[size], spent = flow[cell, k], sinr[cell, k] * power[cell, k], spent + power[cell, k]
-            rbs[lead] += 1
-            bits[lead] += level.bits * fate.new
-            size, k = size + 1, following[cell, k]
-        # Chase combining.
-        combined = effective_snr(values, size, level.beta) + (0.0 if fate.new else harq[u, block.process].sinr)
-        margin = (10 * math.log10(max(combined, 1e-30)) - level.mean_db) / level.spread_db
-        fate.received = draws[cell, block.last_rb] >= math.erfc(margin / math.sqrt(2)) / 2
-        fate.ends = fate.received or (1 if fate.new else harq[u, block.process].sent + 1) >= most
-        if fate.new and not fate.ends:
-            fate.process = 0
-            while harq[u, fate.process].sent:
-                fate.process += 1
-            kept = harq[u, fate.process]
-            kept.cqi, kept.bits, kept.power, kept.flow = block.cqi, size * level.bits, spent / size, lead
-            busy[u] += 1
-        if not fate.ends:
-            kept = harq[u, fate.process]
-            kept.sent, kept.due, kept.sinr = kept.sent + 1, retry_tti, combined
-        elif not fate.new:
-            harq[u, fate.process].sent = 0
-            busy[u] -= 1
+def _error_rate(snr: float, level: Record) -> float:
+    margin = (10 * math.log10(max(snr, 1e-30)) - level.mean_db) / level.spread_db
+    return math.erfc(margin / math.sqrt(2)) / 2

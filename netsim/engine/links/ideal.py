@@ -5,33 +5,38 @@ import math
 import numpy as np
 
 from netsim.core.arrays import TOLERANCE, Array, Ints, Mask, Records, frozen
+from netsim.core.binding import bound
 from netsim.core.jit import kernel
 from netsim.core.streams import uniform_draws
-from netsim.engine.grants import Grid
-from netsim.engine.links.base import Belief, Carried, Tally
+from netsim.engine.grants import Grid, Sent
+from netsim.engine.links.base import Air, Belief, Tally
 from netsim.engine.roster import Roster
 from netsim.radio.carrier import group_widths, mcs_tables
 from netsim.radio.channel import Channel
 from netsim.radio.link import IdealLink
-from netsim.radio.mcs import McsTable
+from netsim.radio.mcs import CQIS, LEVEL, McsTable
 from netsim.schedulers.allocation import IDLE
-from netsim.traffic.queues import FATE
+from netsim.traffic.queues import Outcome
 
 
 class Ideal:
-    harq_processes, most_layers = 0, 1
+    harq_processes = 0
 
     def __init__(self, settings: IdealLink, channel: Channel, flows: int, rng: np.random.Generator) -> None:
         carrier, ues = channel.network.carrier, len(channel.cell)
         self.tables, self.tally = mcs_tables(carrier, settings.target_bler), Tally(flows, ues)
-        self._channel, self._rb_group, self._target_bler = channel, carrier.rb_group, settings.target_bler
-        self._draws, self._bits = uniform_draws(rng, channel.usable.shape), np.zeros(flows)
+        self.grid, self.outcome = Grid(channel.cells, carrier), Outcome.blank(flows, ues, 0)
+        self._channel, self._rb_group, self._draws = channel, carrier.rb_group, uniform_draws(rng, channel.usable.shape)
+        self._air, self._levels = Air.blank(channel.usable.shape), np.zeros(CQIS + 1, LEVEL)
+        self._table: McsTable | None = None
+        out = self.outcome.bits, self.tally.rbs, self.tally.ues
+        self._decode = bound(_decode, self.grid.sent, self._air, self._levels, settings.target_bler, *out)
         self._whole_power = [1.0] * channel.cells
         self._none_resent = frozen(np.full((channel.cells, len(group_widths(carrier))), IDLE))
         self._present: Mask | None = None
         # To the queues, the RBs that a UE received are one block.
-        self._blocks = np.zeros(ues, FATE)
-        self._blocks["ue"], self._blocks["new"], self._blocks["received"], self._blocks["ends"] = range(ues), 1, 1, 1
+        fates = self.outcome.fates
+        fates["ue"], fates["new"], fates["received"], fates["ends"] = range(ues), 1, 1, 1
 
     def believe(self, tti: int, table: McsTable, roster: Roster, present: Mask) -> Belief:
         self._snr = self._channel.sinr(tti)
@@ -44,25 +49,23 @@ class Ideal:
         snr = self._snr if self._as_ues else _by_row(self._snr, roster.ue, present)
         return Belief(frozen(table.rates(snr)), snr.__getitem__, self._whole_power, self._none_resent)
 
-    def carry(self, tti: int, table: McsTable, grid: Grid) -> Carried | None:
-        sent = grid.flow, grid.ue, grid.power, grid.cqi
-        draws = next(self._draws)
+    def carry(self, tti: int, table: McsTable) -> int:
+        grid, draws = self.grid, next(self._draws)
         if grid.empty:
             self._channel.send(tti, grid.power)
-            return None
-        _choose(sent, self._snr, grid.group_of, table.snr)
-        air = self._channel.transmit(tti, grid.ue, grid.power), draws
-        _decode(sent, air, table.levels, self._target_bler, self._bits, (self.tally.rbs, self.tally.ues))
-        return self._blocks, self._bits
+            return 0
+        if table is not self._table:
+            self._table, self._levels[:] = table, table.levels
+        _choose(self._snr, table.snr, *grid.sent)
+        self._air.sinr[...], self._air.draws[...] = self._channel.transmit(tti, grid.ue, grid.power), draws
+        self._decode()
+        return len(self.outcome.fates)
 
-    def postpone(self, ues: Ints, until: Ints, lose: Mask) -> Records:
-        return self._blocks[:0]
+    def postpone(self, ues: Ints, until: Ints, lose: Mask) -> int:
+        return 0
 
     def release(self, ues: Ints) -> None:
         """There is nothing to send again."""
-
-
-Sent = tuple[Ints, Ints, Array, Ints]  # a grid's flow, UE, power and CQI
 
 
 @kernel
@@ -76,9 +79,8 @@ def _by_row(snr: Array, ue_of: Ints, present: Mask) -> Array:
 
 
 @kernel
-def _choose(sent: Sent, snr: Array, group_of: Ints, threshold: Array) -> None:
+def _choose(snr: Array, threshold: Array, flow: Ints, ue: Ints, power: Array, cqi: Ints, group_of: Ints) -> None:
     """Pick each granted RB's CQI. An RB that can carry nothing is not sent."""
-    flow, ue, power, cqi = sent
     for cell in range(len(ue)):
         for k in range(len(group_of)):
             level = 0
@@ -92,11 +94,9 @@ def _choose(sent: Sent, snr: Array, group_of: Ints, threshold: Array) -> None:
 
 
 @kernel
-def _decode(
-    sent: Sent, air: tuple[Array, Array], levels: Records, target_bler: float, bits: Array, tally: tuple[Ints, Records]
-) -> None:
-    """Fill in the `bits` received for each flow. `air` is cell × RB: the SINR at equal power, and a uniform draw."""
-    (flow, ue, power, cqi), (sinr, draws), (rbs, of_ue) = sent, air, tally
+def _decode(sent: Sent, air: Air, levels: Records, target_bler: float, bits: Array, rbs: Ints, of_ue: Records) -> None:
+    """Fill in the `bits` received for each flow, and add to the tally's `rbs` and `of_ue`."""
+    (flow, ue, power, cqi, _), (sinr, draws) = sent, air
     bits.fill(0)
     for cell in range(len(ue)):
         for k in range(ue.shape[1]):

@@ -1,106 +1,87 @@
 """A link with late, coarse reports, transport blocks and HARQ."""
 
-from operator import is_not
-
 import numpy as np
 
-from netsim.core.arrays import Array, Ints, Mask, Records, frozen
-from netsim.core.jit import kernel
+from netsim.core.arrays import Ints, Mask
+from netsim.core.binding import bound
 from netsim.core.streams import uniform_draws
 from netsim.engine.grants import Grid
 from netsim.engine.links import blocks, harq
-from netsim.engine.links.base import Belief, Carried, Tally, postponed
+from netsim.engine.links.base import Air, Belief, Tally, postponed
 from netsim.engine.links.feedback import Feedback
-from netsim.engine.links.harq import FREE
+from netsim.engine.links.rates import Rates
 from netsim.engine.roster import Roster
 from netsim.radio.carrier import mcs_tables
 from netsim.radio.channel import Channel
 from netsim.radio.link import PracticalLink
 from netsim.radio.mcs import McsTable
-from netsim.traffic.queues import FATE
+from netsim.traffic.queues import Outcome
 
 
 class Practical:
-    most_layers = 1
-
     def __init__(self, settings: PracticalLink, channel: Channel, flows: int, rng: np.random.Generator) -> None:
-        carrier, ues = channel.network.carrier, len(channel.cell)
+        carrier, ues, (cells, rbs) = channel.network.carrier, len(channel.cell), channel.usable.shape
         self.tables, self.tally = mcs_tables(carrier, settings.target_bler), Tally(flows, ues)
-        self.harq_processes = settings.harq_processes
-        self.feedback = Feedback(channel, settings)
-        self._settings, self._channel = settings, channel
-        self._draws = uniform_draws(rng, channel.usable.shape)
-        self._harq = np.zeros((ues, settings.harq_processes), harq.PROCESS)
-        self._busy = np.zeros(ues, np.int64)  # each UE's processes in use
-        self._rb_group = carrier.rb_group
-        # For the kernels to fill in each TTI.
-        self._reserved = np.zeros((channel.cells, len(self.feedback.band_of)), np.int64)
-        self._packed = np.zeros(channel.usable.size, blocks.BLOCK), np.zeros(channel.usable.shape, np.int64)
-        self._fates, self._bits = np.zeros(channel.usable.size, FATE), np.zeros(flows)
-        self._budget = np.ones(channel.cells)
-        # What the last belief rested on, for as long as no block has been sent since or waits to be.
-        self._quiet_since: tuple[object, ...] = ()
+        self.harq_processes, self.outcome = settings.harq_processes, Outcome.blank(flows, ues, settings.harq_processes)
+        self.grid, self._channel, self._draws = Grid(cells, carrier), channel, uniform_draws(rng, (cells, rbs))
+        processes, busy = np.zeros((ues, settings.harq_processes), harq.PROCESS), np.zeros(ues, np.int64)
+        self._harq = harq.Harq(processes, busy, settings.retry_ttis, settings.transmissions, settings.target_bler)
+        self._feedback = Feedback(channel, settings, busy, self.outcome.fates, self.tally.ues)
+        believed = self._feedback.believed
+        # What the last belief rested on.
+        self._table: McsTable | None = None
+        self._present: Mask | None = None
+        self._usable: Mask | None = None
+        self._resends = 0  # the blocks to send again in this TTI
+
+        # The kernels work on these, which change in place.
+        groups = cells, len(believed.band_of)
+        self._spectrum = spectrum = harq.Spectrum.blank(ues, groups)
+        self._reserved = harq.Reservation(np.zeros(groups, np.int64), np.zeros(groups, np.int64), np.ones(cells))
+        self._rates = Rates(believed, spectrum, flows)
+        self._air = Air.blank((cells, rbs))
+        packed = blocks.Packed(np.zeros(cells * rbs, blocks.RUN), np.zeros(cells * rbs, blocks.BLOCK), self.grid.cqi)
+        self._reserve = bound(harq.reserve, self._harq, believed, spectrum, self._reserved)
+        self._pack = bound(blocks.pack, self.grid.sent, believed, self._reserved, self._harq, spectrum, packed)
+        self._decode = bound(
+            blocks.decode, packed, self._air, spectrum.levels, self._harq, self.outcome, self.tally.rbs
+        )
 
     def believe(self, tti: int, table: McsTable, roster: Roster, present: Mask) -> Belief:
-        self._grounds = table, roster, present, self._channel.usable
-        if (
-            self.feedback.listen(tti, table)
-            or not self._quiet_since
-            or any(map(is_not, self._grounds, self._quiet_since))
-        ):
-            self._belief = self._work_out(tti, table, roster, present)
+        news = self._feedback.listen(tti, table)
+        if table is not self._table:
+            self._table, news = table, True
+            self._spectrum.levels[:], self._spectrum.rate_bps[:] = table.levels, table.rate_bps
+        # A new roster comes with a new `present`.
+        if present is not self._present or self._channel.usable is not self._usable:
+            self._take_up(table, roster, present)
+            news = True
+        moved = self._feedback.update(news)
+        before, self._resends = self._resends, self._reserve(tti)
+        if news or moved or before or self._resends:
+            self._belief = self._rates.belief(self._reserved if self._resends else None)
         return self._belief
 
-    def _work_out(self, tti: int, table: McsTable, roster: Roster, present: Mask) -> Belief:
-        feedback, usable = self.feedback, self._channel.usable[:, :: self._rb_group]
-        self._snr = snr = feedback.believed_snr(self._busy)
-        band_of, resent = feedback.band_of, np.empty(usable.shape, np.int64)
-        cells, out = (self._channel.cell, usable), (self._reserved, resent, self._budget)
-        harq.reserve((self._harq, self._busy), tti, (snr, band_of), cells, (table.width, table.bits), out)
-        rate_bps = _by_row(table.rb_rates(snr), band_of, (roster.ue, roster.cell, present), table.width, usable, resent)
-
-        def snr_of(rows: slice) -> Array:
-            who = roster.ue[rows], roster.cell[rows], present[rows]
-            return _by_row(snr, band_of, who, frozen(np.ones(len(band_of))), usable, resent)
-
-        return Belief(frozen(rate_bps), snr_of, self._budget.tolist(), frozen(resent))
-
-    def carry(self, tti: int, table: McsTable, grid: Grid) -> Carried | None:
-        draws = next(self._draws)
-        if grid.empty and (self._quiet_since or not self._busy.any()):
+    def carry(self, tti: int, table: McsTable) -> int:
+        grid, draws = self.grid, next(self._draws)
+        if grid.empty and not self._resends:
             self._channel.send(tti, grid.power)
-            self._quiet_since = self._grounds
-            return None
-        self._quiet_since = ()
-        sent, believed = (grid.flow, grid.ue, grid.power, grid.cqi), (self._snr, self.feedback.band_of, grid.group_of)
-        fates = self._fates[: blocks.pack(sent, believed, self._reserved, self._harq, table.levels, self._packed)]
-        air = self._channel.transmit(tti, grid.ue, grid.power), draws
-        processes = self._harq, self._busy, tti + self._settings.retry_ttis, self._settings.transmissions
-        blocks.decode(self._packed, sent, air, table.levels, processes, (fates, self._bits, self.tally.rbs))
-        self.feedback.acknowledge(fates, self.tally.ues)
-        return fates, self._bits
+            return 0
+        count = self._pack()
+        self._air.sinr[...], self._air.draws[...] = self._channel.transmit(tti, grid.ue, grid.power), draws
+        self._decode(count, tti)
+        self._feedback.acknowledge(count)
+        return count
 
-    def postpone(self, ues: Ints, until: Ints, lose: Mask) -> Records:
-        self._quiet_since = ()
-        return postponed(self._harq, self._busy, ues, until, lose)
+    def postpone(self, ues: Ints, until: Ints, lose: Mask) -> int:
+        return postponed(self._harq.processes, self._harq.busy, ues, until, lose, self.outcome)
 
     def release(self, ues: Ints) -> None:
-        self._quiet_since = ()
-        self._harq["sent"][ues] = self._busy[ues] = 0
+        self._harq.processes["sent"][ues] = self._harq.busy[ues] = 0
 
-
-@kernel
-def _by_row(
-    values: Array, band_of: Ints, rows: tuple[Ints, Ints, Mask], scale: Array, usable: Mask, resent: Ints
-) -> Array:
-    """From sub-band × UE to row × group, times `scale`; zero for an absent flow, and for a group that is not free."""
-    ue, cell, present = rows
-    out, factor = np.empty((len(ue), len(band_of))), np.empty(len(band_of))
-    for row in range(len(ue)):
-        if row == 0 or cell[row] != cell[row - 1]:
-            for g in range(len(band_of)):
-                factor[g] = scale[g] * (usable[cell[row], g] & (resent[cell[row], g] == FREE))
-        u, here = ue[row], present[row]
-        for g in range(len(band_of)):
-            out[row, g] = values[np.uint64(band_of[g]), u] * factor[g] * here
-    return out
+    def _take_up(self, table: McsTable, roster: Roster, present: Mask) -> None:
+        channel, spectrum = self._channel, self._spectrum
+        self._present, self._usable = present, channel.usable
+        width = channel.usable[:, :: channel.network.carrier.rb_group] * table.width
+        spectrum.cell_of[:], spectrum.width[:], spectrum.rbs[:] = channel.cell, width, width.sum(axis=1)
+        self._rates.call_roll(roster, present)

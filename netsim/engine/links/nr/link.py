@@ -7,7 +7,7 @@ import numpy as np
 from netsim.core.arrays import Array, Ints, Mask, Records, from_db, frozen
 from netsim.core.jit import kernel
 from netsim.engine.grants import Grid
-from netsim.engine.links.base import Belief, Carried, Tally, postponed
+from netsim.engine.links.base import Belief, Tally, postponed
 from netsim.engine.links.nr import harq
 from netsim.engine.links.nr.reports import ACK, Reports
 from netsim.engine.links.nr.timing import next_uplink
@@ -21,6 +21,7 @@ from netsim.radio.nr.precoding import precode
 from netsim.radio.nr.settings import NRLink, bands_of, coding_for, cqi_tables, data_symbols, trained
 from netsim.radio.spatial.channel import ArrayChannel
 from netsim.radio.spatial.single import OnePort
+from netsim.traffic.queues import Outcome
 
 
 class NR:
@@ -34,7 +35,9 @@ class NR:
         self._air = channel if isinstance(channel, ArrayChannel) else OnePort(channel, settings)
         self._coding, self._symbols = coding_for(settings, carrier), data_symbols(settings, carrier)
         self._ue_of, self._band, self._width = ue_of_flow, bands_of(settings, carrier), group_widths(carrier)
-        self.most_layers = min(settings.max_layers, self._air.ports)
+        self._most_layers = min(settings.max_layers, self._air.ports)
+        self.grid = Grid(channel.cells, carrier, self._most_layers)
+        self.outcome = Outcome.blank(len(ue_of_flow), ues, settings.harq_processes)
         self._reports = Reports(channel.network, settings, self._air, ues)
         self._harq = harq.Harq.idle(ues, settings.harq_processes, len(self._band))
         # When acknowledgements arrive: those of first transmissions, and the UEs whose processes they free.
@@ -56,7 +59,7 @@ class NR:
         )
         snr, rank = alone_snr * rank[:, None], rank * ready
         by_group = alone_snr.take(self._band, axis=1)
-        self._resent, self._closed = harq.reserve(self._harq, tti, cell_of, by_group, usable, self.most_layers)
+        self._resent, self._closed = harq.reserve(self._harq, tti, cell_of, by_group, usable, self._most_layers)
         resent, closed = frozen(self._resent.view()), frozen(self._closed.view())
         leakage = from_db(self._reports.loops["leakage_db"])
         parts = [frozen(part) for part in (vectors, snr, alone_snr, rank, leakage, self._band)]
@@ -73,14 +76,14 @@ class NR:
             None if self._air.ports == 1 else lambda cell: Beams._make([*parts, resent[cell], closed[cell]]),
         )
 
-    def carry(self, tti: int, table: McsTable, grid: Grid) -> Carried | None:
-        draws = self._rng.random((len(self._awaited), 2))
+    def carry(self, tti: int, table: McsTable) -> int:
+        grid, draws = self.grid, self._rng.random((len(self._awaited), 2))
         layers = self._lay(grid, table)
         power = _show(layers, self._width, grid.group_of, (grid.flow, grid.ue, grid.power), self.tally.rbs)
         grid.layers = layers
         if not len(layers):
             self._air.send(tti, power)
-            return None
+            return 0
         precode(layers, self._beams, self._air.precoders)
         sinr = trained(self._air.receive(tti, layers, power), self._settings, self._channel.network.ue_antennas)
 
@@ -113,11 +116,13 @@ class NR:
         ended = fates["ue"][fates["ends"] != 0]
         np.add.at(self._awaited, ended, 1)
         self._on_the_way.append((acknowledged, acks, ended))
-        return fates, harq.bits_by_flow(blocks, layers, self._width, len(self._ue_of))
+        self.outcome.fates[: len(fates)] = fates
+        self.outcome.bits[:] = harq.bits_by_flow(blocks, layers, self._width, len(self._ue_of))
+        return len(fates)
 
-    def postpone(self, ues: Ints, until: Ints, lose: Mask) -> Records:
+    def postpone(self, ues: Ints, until: Ints, lose: Mask) -> int:
         self._harq.processes["shared"][ues] = 0
-        return postponed(self._harq.processes, self._harq.held, ues, until, lose)
+        return postponed(self._harq.processes, self._harq.held, ues, until, lose, self.outcome)
 
     def release(self, ues: Ints) -> None:
         self._harq.processes["sent"][ues] = self._harq.held[ues] = 0

@@ -1,0 +1,62 @@
+"""Kernels that are called in every TTI on the same arrays.
+
+numba looks at every array in every call, which in a small cell takes as long as the kernels' own work. A compiled
+generator keeps its arguments, so they are looked at once.
+"""
+
+import weakref
+from collections.abc import Callable, Iterator
+from functools import cache
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+
+from netsim.core.arrays import Ints
+from netsim.core.jit import kernel
+
+FIRST, SECOND, ENDED = range(3)
+
+
+def bound(function: Any, *arguments: Any) -> Callable[..., Any]:
+    """As `functools.partial`, for a kernel that has at most two more parameters, both integers.
+
+    The arrays must be changed in place from then on: one that is replaced needs a new binding.
+    """
+    numbers = np.zeros(3, np.int64)
+    calls, given = _repeater(function, len(arguments))(arguments, numbers), numbers.data
+
+    def call(first: int = 0, second: int = 0) -> Any:
+        given[FIRST], given[SECOND] = first, second
+        return next(calls)
+
+    weakref.finalize(call, _end, calls, numbers).atexit = False
+    return call
+
+
+def _end(calls: Iterator[Any], numbers: Ints) -> None:
+    """A compiled generator frees its arrays only by running to its end."""
+    numbers[ENDED] = 1
+    next(calls, None)
+
+
+# Each copy of `_repeat` has its own.
+FUNCTION: Any = None
+MORE = 0
+
+
+def _repeat(arguments: tuple[Any, ...], numbers: Ints) -> Iterator[Any]:
+    while not numbers[ENDED]:
+        yield FUNCTION(*(arguments + (numbers[FIRST], numbers[SECOND])[:MORE]))
+
+
+@cache
+def _repeater(function: Any, given: int) -> Callable[..., Iterator[Any]]:
+    """A copy of `_repeat` that counts as part of the function's file, so that numba's cache sees changes there."""
+    own = function.py_func.__code__
+    name = f"{own.co_name}_with_{given}"
+    code = _repeat.__code__.replace(
+        co_filename=own.co_filename, co_firstlineno=own.co_firstlineno, co_name=name, co_qualname=name
+    )
+    names = {"__name__": function.__module__, "FUNCTION": function, "MORE": own.co_argcount - given}
+    return kernel(FunctionType(code, globals() | names))
