@@ -40,7 +40,7 @@ class Multipath(Iterator[Array]):
         self._taps, self._origin = _each_taps(self._exact, self._turn), 0
         self._response = _response(delay_s, carrier)
         self._tti, self._whole = -1, False
-        self._done = np.zeros(links, np.int64)  # for each link, a bit for each span that is right in this TTI
+        self._done = np.full((links, self._response.shape[1]), -1)
 
     def suits(self, shape: tuple[int, int]) -> bool:
         """Whether it is unused, and has so many links and RBs."""
@@ -49,7 +49,7 @@ class Multipath(Iterator[Array]):
     def hasten(self, factor: Array, tti: int) -> None:
         """Multiply each link's Doppler shifts from this TTI on, which has not been asked for yet."""
         reached = self._origin + max(self._tti - self._origin, 0) // SINGLE_TTIS * SINGLE_TTIS
-        self._exact *= _phasors(self._turn, tti - reached)
+        self._exact *= phasors(self._turn * (tti - reached))
         self._turn = self._turn * factor[:, None, None]
         self._taps, self._origin, self._tti = _each_taps(self._exact, self._turn), tti, tti - 1
 
@@ -60,11 +60,10 @@ class Multipath(Iterator[Array]):
         """As `Gains.at`."""
         while self._tti < tti:
             self._now, self._tti, self._whole = next(self._taps), self._tti + 1, False
-            self._done.fill(0)
         if not self._whole:
             self._whole = wanted is None
             asked = _EVERYTHING if wanted is None else wanted
-            _fill(self._gain, self._now, self._response, self._antennas, asked, each, self._done)
+            _fill(self._gain, self._now, self._response, self._antennas, asked, each, self._done, self._tti)
         return self._gain
 
 
@@ -86,26 +85,35 @@ def _response(delay_s: Array, carrier: Carrier) -> Array:
 
 def _each_taps(exact: NDArray[Any], turn: Array) -> Iterator[Array]:
     """For each TTI, the sum of each path's sinusoids: real and imaginary part × (link, antenna, path)."""
-    step, leap = _in_lanes(np.broadcast_to(_phasors(turn, 1), exact.shape)), None
+    step, leap = _in_lanes(np.broadcast_to(phasors(turn), exact.shape)), None
     # Several TTIs at a time, while the sinusoids are in the cache; in a large drop, as many as take their memory.
-    taps = blank(max(len(exact), min(2**15 // max(exact[0].size, 1), 16)), len(step) * LANES)
+    pairs = max(len(exact) // 2, min(2**14 // max(exact[0].size, 1), 8), 1)
+    taps = blank(2 * pairs, len(step) * LANES)
     # Singles are twice as fast, and doubles put them back on course before their rounding errors add up.
     while True:
         state = _in_lanes(exact)
-        # A snapshot needs only the first.
-        for first, stop in pairwise([0, *range(1, SINGLE_TTIS, len(taps)), SINGLE_TTIS]):
+        # A snapshot needs only the first pair.
+        for first, stop in pairwise([0, *range(2, SINGLE_TTIS, len(taps)), SINGLE_TTIS]):
             _advance(state, step, taps[: stop - first])
             yield from taps[: stop - first]
         del state
-        leap = _phasors(turn, SINGLE_TTIS) if leap is None else leap
+        leap = phasors(turn * SINGLE_TTIS) if leap is None else leap
         exact *= leap
 
 
-def _phasors(turn: Array, ttis: int) -> NDArray[Any]:
-    """exp(i × turn × ttis), worked out in place."""
-    values = 1j * turn
-    values *= ttis
-    return np.exp(values, out=values)
+def phasors(angle: Array) -> NDArray[Any]:
+    """exp(i × angle), from the tangent of half of it: NumPy has vector code for that, but not for sines of doubles."""
+    half = angle / 2
+    return _from_tangents(np.tan(half, out=half).ravel()).reshape(angle.shape)
+
+
+@fused_kernel
+def _from_tangents(tangents: Array) -> NDArray[Any]:
+    out = np.empty(len(tangents), np.complex128)
+    for i in range(len(tangents)):
+        scale = 2 / (1 + tangents[i] ** 2)
+        out[i] = complex(scale - 1, scale * tangents[i])
+    return out
 
 
 def _in_lanes(values: NDArray[Any]) -> Array:
@@ -113,7 +121,7 @@ def _in_lanes(values: NDArray[Any]) -> Array:
     count, whole = len(values), values[0].size // LANES
     blocks = blank(whole + 1, count, LANES)
     for part, numbers in enumerate((values.real, values.imag)):
-        rows = numbers.astype(np.float32).reshape(count, -1)
+        rows = numbers.reshape(count, -1)
         blocks[:whole, :, part] = rows[:, : whole * LANES].reshape(count, whole, LANES).swapaxes(0, 1)
         blocks[whole, :, part, : rows.shape[1] % LANES] = rows[:, whole * LANES :]
     return blocks
@@ -121,43 +129,57 @@ def _in_lanes(values: NDArray[Any]) -> Array:
 
 @fused_kernel
 def _advance(state: Array, step: Array, taps: Array) -> None:
-    """For each TTI of `taps`, sum each path's sinusoids, and turn them on."""
+    """For each TTI of `taps`, sum each path's sinusoids, and turn them on. Two at a time halve the loads and stores."""
     blocks, sinusoids = state.shape[:2]
     together = max(CHUNK // sinusoids, 1)
     for first in range(0, blocks, together):
-        for tti in range(len(taps)):
+        for tti in range(0, len(taps), 2):
             for block in range(first, min(first + together, blocks)):
-                real, imag = zeros()
+                early = late = zeros()
                 for m in range(sinusoids):
-                    (a, b), (cos, sin) = load(state, (block, m, 0)), load(step, (block, m, 0))
-                    real, imag = real + a, imag + b
-                    store(state, (block, m, 0), (a * cos - b * sin, a * sin + b * cos))
-                store(taps, (tti, block * LANES), (real, imag))
+                    value, turn = load(state, (block, m, 0)), load(step, (block, m, 0))
+                    early, value = _add_and_turn(early, value, turn)
+                    late, value = _add_and_turn(late, value, turn)
+                    store(state, (block, m, 0), value)
+                store(taps, (tti, block * LANES), early)
+                store(taps, (tti + 1, block * LANES), late)
+
+
+@inlined
+def _add_and_turn(total: Pair, value: Pair, turn: Pair) -> tuple[Pair, Pair]:
+    (a, b), (cos, sin) = value, turn
+    return (total[0] + a, total[1] + b), (a * cos - b * sin, a * sin + b * cos)
 
 
 @fused_kernel
-def _spans_wanted(wanted: Ints, groups: int) -> Ints:
-    """For each group of links, a bit for each span of RBs that holds a wanted one. No rows means all."""
-    bits, rbs = np.full(groups, 0 if len(wanted) else -1), wanted.shape[1]
-    for k in range(rbs):
-        span = (max(k, rbs - 1 - k) - rbs // 2) // SPAN
-        for row in range(len(wanted)):
+def _spans_wanted(wanted: Ints, groups: int, spans: int) -> Ints:
+    """Those that hold a wanted RB, each as its group of links × `spans` + span. No rows means all."""
+    asked, rbs = np.full(groups * spans, not len(wanted)), wanted.shape[1]
+    for row in range(len(wanted)):
+        for k in range(rbs):
             if wanted[row, k] >= 0:
-                bits[wanted[row, k]] |= 1 << (span % 64)
-    return bits
+                asked[np.uint64(wanted[row, k] * spans + (max(k, rbs - 1 - k) - rbs // 2) // SPAN)] = True
+    found, count = np.empty(len(asked), np.int64), 0
+    for item in range(len(asked)):
+        found[count], count = item, count + asked[item]
+    return found[:count]
 
 
 @fused_kernel
-def _fill(gain: Array, taps: Array, response: Array, antennas: int, wanted: Ints, each: int, done: Ints) -> None:
-    """Sum |Σ tap × response|² over the antennas, for the RBs above the carrier's centre and for those below it."""
+def _fill(
+    gain: Array, taps: Array, response: Array, antennas: int, wanted: Ints, each: int, done: Ints, tti: int
+) -> None:
+    """Sum |Σ tap × response|² over the antennas, for the RBs above the carrier's centre and for those below it.
+
+    `done` is link × span: the TTI that its gain is of.
+    """
     (links, rbs), (responses, spans, paths) = gain.shape, response.shape[:3]
-    bits = _spans_wanted(wanted, links // each)
-    for link in range(links):
-        own, asked = min(link, responses - 1), bits[np.uint32(link) // np.uint32(each)] & ~done[link]
-        done[link] |= asked
-        for span in range(spans if asked else 0):
-            if not asked & 1 << (span % 64):
+    for item in _spans_wanted(wanted, links // each, spans):
+        group, span = divmod(item, spans)
+        for link in range(group * each, (group + 1) * each):
+            if done[link, span] == tti:
                 continue
+            own, done[link, span] = min(link, responses - 1), tti
             inner_power = outer_power = zeros()
             for antenna in range(antennas):
                 inner = outer = zeros(), zeros()

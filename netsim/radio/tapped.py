@@ -11,7 +11,7 @@ from netsim.core.arrays import Array, from_db
 from netsim.core.errors import InputError
 from netsim.core.values import NonNegative, Value
 from netsim.radio.fading import WALKING_MPS, Links, doppler_hz, speeds_mps
-from netsim.radio.multipath import Multipath, check_size
+from netsim.radio.multipath import Multipath, check_size, phasors
 
 # Delays, then powers in dB. TS 36.101 annex B.2.1 gives ns; TR 38.901 section 7.7.2 gives delay spreads.
 PROFILES = {
@@ -89,8 +89,8 @@ class TDL(Value):
         check_size(8 * int(np.prod(shape)))
         # One angle of arrival from each slice of the half circle follows the spectrum better than free draws.
         angle = np.pi * (np.arange(sinusoids).reshape(-1, 1, 1, 1) + rng.random(shape)) / sinusoids
-        amplitude = np.sqrt(power / sinusoids) * np.exp(2j * np.pi * rng.random(shape))
-        shift_hz = doppler_hz(speeds_mps(links, self.speed_mps), links.carrier)[..., None] * np.cos(angle)
+        amplitude = np.sqrt(power / sinusoids) * phasors(2 * np.pi * rng.random(shape))
+        shift_hz = doppler_hz(speeds_mps(links, self.speed_mps), links.carrier)[..., None] * phasors(angle).real
         return Multipath(amplitude, shift_hz, delay_s[None], links.carrier)
 
 

@@ -6,7 +6,7 @@ from helpers import correlation, gains
 from scipy.special import j0
 
 from netsim.radio import Antenna, Carrier, OneRing, Rayleigh
-from netsim.radio.multipath import Multipath
+from netsim.radio.multipath import Multipath, phasors
 
 
 @pytest.mark.parametrize("rbs", [1, 2, 33, 100, 273])
@@ -52,3 +52,8 @@ def test_a_flat_ring_decorrelates_as_clarkes_model(lag):
     gain = gains(OneRing(zenith_spread_deg=0, scatterers=60), 120, links=1000)
     expected = j0(2 * np.pi * 3 / 3.6 * 3.5e9 / 3e8 * lag * 1e-3) ** 2
     assert correlation(gain[lag:], gain[:-lag]) == pytest.approx(expected, abs=0.04)
+
+
+def test_phasors_are_the_exponential():
+    angle = np.r_[np.random.default_rng(0).uniform(-400, 400, 998), 0, np.pi * np.array([0.5, 1, -1, 2, 3])]
+    np.testing.assert_allclose(phasors(angle.reshape(4, -1).T), np.exp(1j * angle).reshape(4, -1).T, rtol=0, atol=1e-15)
