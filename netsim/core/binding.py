@@ -6,7 +6,7 @@ generator keeps its arguments, so they are looked at once.
 
 import weakref
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from types import FunctionType
 from typing import Any
 
@@ -30,8 +30,9 @@ def bound(function: Any, *arguments: Any) -> Callable[..., Any]:
         given[FIRST], given[SECOND] = first, second
         return next(calls)
 
-    weakref.finalize(call, _end, calls, numbers).atexit = False
-    return call
+    result = call if function.py_func.__code__.co_argcount > len(arguments) else partial(next, calls)
+    weakref.finalize(result, _end, calls, numbers).atexit = False
+    return result
 
 
 def _end(calls: Iterator[Any], numbers: Ints) -> None:

@@ -1,11 +1,13 @@
 """A cell: it poses each TTI's problem as a slot."""
 
-from functools import partial
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from netsim.core.arrays import Array, Mask, frozen
+from netsim.core.streams import Stream, stream
 from netsim.engine.attendance import Attendance
 from netsim.engine.flows import Flows
 from netsim.engine.links.base import Belief
@@ -14,6 +16,9 @@ from netsim.radio.mcs import McsTable
 from netsim.schedulers.memory import Memory
 from netsim.schedulers.slot import STATUS, Keeping, Slot, assembled
 
+TERMS = ("service", "priority", "required_bps", "delay_budget_s", "on_time", "window_s", "windows_met", "adaptive")
+Fields = dict[str, Any]
+
 
 class Cell:
     """
@@ -21,36 +26,23 @@ class Cell:
         rows: Its part of the roster.
     """
 
-    def __init__(self, index: int, usable: Mask, memory: Memory, settings: dict[str, Any]) -> None:
-        """The `usable` RB groups are its slots' columns, and `settings` the fields of its slots that never change."""
-        self.index, self.rows = index, slice(0, 0)
+    def __init__(self, index: int, usable: Mask, memory: Memory, seed: int, settings: Fields) -> None:
+        """The `usable` RB groups are its slots' columns, and `settings` are their fields that never change."""
+        self.index, self.rows, self._memory = index, slice(0, 0), memory
         self._groups = None if usable.all() else np.flatnonzero(usable)
-        self._memory, self._fields = (
-            memory,
-            settings | dict.fromkeys((*STATUS, "rate_bps", "_snr", "tti", "mcs", "power_budget", "beams", "resent")),
-        )
-        self._fields["cell"] = index
+        self._fields = settings | dict.fromkeys(("rate_bps", "tti", "mcs", "_status", "_belief"))
+        self._fields |= {"cell": index, "_dice": _Dice(seed, index)}
 
     def enrol(self, roster: Roster, flows: Flows) -> None:
         """Take up its flows."""
         self.rows = roster.rows(self.index)
         self._flows = mine = frozen(roster.flow[self.rows].copy())
-        self._in_status = [(name, (index, self.rows)) for index, name in enumerate(STATUS)]
-        terms = (
-            "service",
-            "priority",
-            "required_bps",
-            "delay_budget_s",
-            "on_time",
-            "window_s",
-            "windows_met",
-            "adaptive",
-        )
-        self._fields |= {name: frozen(getattr(flows, name)[mine]) for name in terms}
+        self._fields |= {name: frozen(getattr(flows, name)[mine]) for name in TERMS}
         self._fields |= {
             "flow_id": mine,
             "ue_id": frozen(flows.ue[mine]),
             "stop_tti": frozen(flows.stop_tti[mine].astype(float)),
+            "_rows": self.rows,
             "_keeping": Keeping(self._memory, self.rows),
         }
 
@@ -60,11 +52,45 @@ class Cell:
         self._fields["min_satisfied"] = attendance.min_satisfied[self.index]
 
     def slot(self, tti: int, table: McsTable, belief: Belief, status: Array) -> Slot:
-        rows, cell, fields = self.rows, self.index, self._fields.copy()
-        for name, place in self._in_status:
-            fields[name] = status[place]
-        fields["rate_bps"], fields["_snr"] = belief.rate_bps[rows], partial(belief.snr, rows)
-        fields["tti"], fields["mcs"], fields["power_budget"] = tti, table, belief.power_budget[cell]
-        fields["beams"], fields["resent"] = belief.beams and belief.beams(cell), belief.resent[cell]
-        slot = assembled(fields)
+        fields = self._fields.copy()
+        fields["rate_bps"], fields["tti"], fields["mcs"] = belief.rate_bps[self.rows], tti, table
+        fields["_status"], fields["_belief"] = status, belief
+        slot = assembled(fields, _Posed)
         return slot if self._groups is None else slot.subset(rbs=self._groups)
+
+
+class _Dice:
+    def __init__(self, seed: int, cell: int) -> None:
+        self._key = seed, Stream.SCHEDULER, cell
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return stream(*self._key)
+
+
+class _OnDemand:
+    """A slot's field that is made from its others when it is first read."""
+
+    def __init__(self, name: str, make: Callable[[Fields], Any]) -> None:
+        self._name, self._make = name, make
+
+    def __get__(self, slot: Slot, kind: type) -> Any:
+        fields = slot.__dict__
+        fields[self._name] = value = self._make(fields)
+        return value
+
+
+class _Posed(Slot):
+    """Most schedulers read only a few fields, so those that change are cut from the whole drop's on demand."""
+
+
+_MAKERS: dict[str, Callable[[Fields], Any]] = {
+    "power_budget": lambda own: own["_belief"].power_budget[own["cell"]],
+    "resent": lambda own: own["_belief"].resent[own["cell"]],
+    "beams": lambda own: own["_belief"].beams and own["_belief"].beams(own["cell"]),
+    "_snr": lambda own: partial(own["_belief"].snr, own["_rows"]),
+    "rng": lambda own: own["_dice"].rng,
+    **{name: lambda own, index=index: own["_status"][index, own["_rows"]] for index, name in enumerate(STATUS)},
+}
+for _name, _make in _MAKERS.items():
+    setattr(_Posed, _name, _OnDemand(_name, _make))

@@ -50,12 +50,17 @@ class WrongAllocation(InputError):
 
 
 class Grants:
-    """Checks allocations, and lays them on the grid."""
+    """Checks allocations, and lays them on the grid.
+
+    Attributes:
+        rows: Cell × RB group: the row of its slot that is to get it. `lay` adds to them, and then clears them.
+    """
 
     def __init__(self, grid: Grid, usable: Mask, backlog_bits: Array) -> None:
         """`usable` is cell × RB group: the columns of each cell's slots. Others keep each row's backlog up to date."""
         self._grid, self._backlog_bits = grid, backlog_bits
-        self._row, self._power = np.full(usable.shape, IDLE), np.ones(usable.shape)
+        self.rows, self._power = np.full(usable.shape, IDLE), np.ones(usable.shape)
+        self._joined = False
         self._groups = [slice(None) if mine.all() else mine for mine in usable]
         # An index that is a number is the quickest.
         self._places = [cell if isinstance(mine, slice) else (cell, mine) for cell, mine in enumerate(self._groups)]
@@ -63,26 +68,27 @@ class Grants:
     def call_roll(self, roster: Roster, present: Mask) -> None:
         """A grant to a row that is absent, or whose queue is empty, sends nothing."""
         self._roster, self._present = roster, present
-        self._lay = bound(_lay, self._row, self._power, roster, self._backlog_bits, present, self._grid.sent)
+        self._lay = bound(_lay, self.rows, self._power, roster, self._backlog_bits, present, self._grid.sent)
 
     def lay(self, slots: list[Slot], allocations: Iterable[Allocation]) -> None:
         """If an allocation is refused, nothing has changed."""
         grid = self._grid
-        grid.joins.fill(False)
+        if self._joined:
+            grid.joins[:] = self._joined = False
         try:
             for slot, allocation in zip(slots, allocations, strict=False):
-                if type(allocation) is not Allocation or allocation.ue.shape != slot.resent.shape:
+                if type(allocation) is not Allocation or allocation.ue.shape != slot.mcs.width.shape:
                     allocation = self._first_stream(slot, allocation)
                 if allocation.power is not None:
                     self._power[self._places[slot.cell]] = _boost(slot, allocation)
-                self._row[self._places[slot.cell]] = allocation.ue
+                self.rows[self._places[slot.cell]] = allocation.ue
             rbs = self._lay()
             grid.empty = rbs == 0
             if rbs < 0:
                 for slot in slots:
-                    _check(slot, Allocation(self._row[self._places[slot.cell]]))
+                    _check(slot, Allocation(self.rows[self._places[slot.cell]]))
         except BaseException:
-            self._row[:], self._power[:] = IDLE, 1
+            self.rows[:], self._power[:] = IDLE, 1
             raise
 
     def _first_stream(self, slot: Slot, allocation: Allocation) -> Allocation:
@@ -93,7 +99,7 @@ class Grants:
         rows, streams = self._roster.rows(slot.cell), self._grid.streams[slot.cell]
         waits = (self._backlog_bits[rows] > 0) & self._present[rows]
         first, flows = _packed(allocation.ue, self._roster.flow[rows], waits, len(streams))
-        streams[:, self._groups[slot.cell]], self._grid.joins[slot.cell] = flows, True
+        streams[:, self._groups[slot.cell]], self._grid.joins[slot.cell], self._joined = flows, True, True
         return Allocation(first, allocation.power)
 
 
@@ -131,16 +137,17 @@ def _lay(granted: Ints, boost: Array, roster: Roster, backlog_bits: Array, prese
     """Returns the RBs laid, or -1 if a cell named a row that it lacks. The grants are then cleared for the next TTI."""
     (flow_of, ue_of, _, first_row), (flow, ue, power, _, group_of), rbs = roster, sent, 0
     for cell in range(len(granted)):
-        for k in range(len(group_of)):
-            place = granted[cell, group_of[k]]
-            row = first_row[cell] + place
-            if not IDLE <= place < first_row[cell + 1] - first_row[cell]:
+        first, rows = first_row[cell], first_row[cell + 1] - first_row[cell]
+        for k, group in enumerate(group_of):
+            place, rb = granted[cell, group], np.uint64(k)
+            row = np.uint64(first + place)
+            if not IDLE <= place < rows:
                 return -1
             if place != IDLE and backlog_bits[row] > 0 and present[row]:
-                flow[cell, k], ue[cell, k], power[cell, k] = flow_of[row], ue_of[row], boost[cell, group_of[k]]
+                flow[cell, rb], ue[cell, rb], power[cell, rb] = flow_of[row], ue_of[row], boost[cell, group]
                 rbs += 1
             else:
-                flow[cell, k], ue[cell, k], power[cell, k] = IDLE, IDLE, 0.0
+                flow[cell, rb], ue[cell, rb], power[cell, rb] = IDLE, IDLE, 0.0
     granted.fill(IDLE)
     boost.fill(1.0)
     return rbs

@@ -19,10 +19,11 @@ from netsim.engine.measures import measure
 from netsim.engine.records import Records
 from netsim.engine.result import Result
 from netsim.engine.trace import Tracer
+from netsim.engine.weighing import Weighing
 from netsim.engine.world import World
 from netsim.scenario import Scenario, check_scenario
 from netsim.schedulers.allocation import Allocation
-from netsim.schedulers.base import Central, Scheduler, as_scheduler, label
+from netsim.schedulers.base import Central, Scheduler, as_scheduler, where
 from netsim.schedulers.slot import Slot
 from netsim.service import has_packets
 from netsim.traffic.source import Flow, Packets
@@ -77,6 +78,7 @@ class Simulation(Spellchecked):
             scheduler.check_scenario(scenario)
         self._world = world = World(scenario, seed)
         self._schedulers = None if scheduler is None else _copies(scheduler, len(world.cells))
+        self._weighing = Weighing(world)
         world.before_new_rows = self._check_rows
         self._tracer = None if trace is None else Tracer(Path(trace))
         self._sources, self._records = dict(_sources(world)), Records()
@@ -200,10 +202,15 @@ class Simulation(Spellchecked):
         raise self._failure
 
     def _schedule(self, schedulers: list[Scheduler]) -> None:
+        if self._weighing.suits(schedulers):
+            self._weighing.grant(schedulers, self._slots)
+            return
         try:
             self._world.grants.lay(self._slots, self._allocations(schedulers))
         except WrongAllocation as error:
-            raise InputError(f"Wrong allocation from {self._where(schedulers, error.cell)}: {error}") from None
+            raise InputError(
+                f"Wrong allocation from {where(schedulers, self._world.tti, error.cell)}: {error}"
+            ) from None
 
     def _allocations(self, schedulers: list[Scheduler]) -> Iterator[Allocation]:
         if isinstance(central := schedulers[0], Central) and all(one is central for one in schedulers):
@@ -215,13 +222,10 @@ class Simulation(Spellchecked):
             try:
                 allocation = schedulers[slot.cell].allocate(slot)
             except Exception as error:
-                error.add_note(f"In {self._where(schedulers, slot.cell)}.")
+                error.add_note(f"In {where(schedulers, self._world.tti, slot.cell)}.")
                 raise
             self._world.memory.settle()
             yield allocation
-
-    def _where(self, schedulers: list[Scheduler], cell: int) -> str:
-        return f"scheduler {label(schedulers[cell])}, TTI {self._world.tti}, cell {cell}"
 
     def _finish(self) -> None:
         world = self._world

@@ -41,6 +41,7 @@ class World:
     table: McsTable | None  # of this TTI; None in an uplink slot
     status: Array  # see `Ledger.open_tti`
     belief: Belief  # of the last downlink TTI
+    serving: Ints  # the cells that can send and have flows
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
         check_scenario(scenario)
@@ -94,7 +95,7 @@ class World:
         if self.table is None:
             return []
         self.belief = self.link.believe(tti, self.table, self.roster, self._present)
-        return [cell.slot(tti, self.table, self.belief, self.status) for cell in self._serving]
+        return [cell.slot(tti, self.table, self.belief, self.status) for cell in self._posing]
 
     def close_tti(self) -> None:
         """Send what was granted, and bring the queues and accounts up to the TTI's end."""
@@ -144,15 +145,15 @@ class World:
             "ttis": self.ttis,
             "tti_s": self.tti_s,
             "downlink_share": 1 - carrier.tdd.count("U") / len(carrier.tdd),
-            "rng": stream(self.seed, Stream.SCHEDULER, index),
         }
-        cell = Cell(index, self.channel.drop.usable[index, :: carrier.rb_group], self.memory, settings)
+        cell = Cell(index, self.channel.drop.usable[index, :: carrier.rb_group], self.memory, self.seed, settings)
         cell.enrol(self.roster, self.flows)
         return cell
 
     def _find_serving(self) -> None:
         on = np.any(self.channel.usable, axis=1).tolist()
-        self._serving = [cell for cell in self.cells if on[cell.index] and cell.rows.stop > cell.rows.start]
+        self._posing = [cell for cell in self.cells if on[cell.index] and cell.rows.stop > cell.rows.start]
+        self.serving = np.array([cell.index for cell in self._posing], np.int64)
         self.meter.watch(self.grid.power, self.channel.usable)
 
     def _roam(self, roaming: Roaming) -> None:

@@ -120,13 +120,14 @@ class Channel(Cells):
             return np.ones((len(self.cell), self.network.carrier.rbs))
         return 1 + self._interference.everywhere()[self._link_of]
 
-    def transmit(self, tti: int, ue: Ints, power: Array) -> Array:
+    def transmit(self, tti: int, ue: Ints, power: Array, out: Array | None = None) -> Array:
         """Send to these UEs, -1 for none, at this power, 1 being equal. Returns their SINRs. All are cell × RB."""
+        sinr = np.empty(ue.shape) if out is None else out
         link = ue if self.cells == 1 else _links(ue, self._link_of)
-        _pick(self._signal.at(tti, link), self._mean, link, sinr := np.empty(link.shape))
+        _pick(self._signal.at(tti, link), self._mean, link, sinr)
         if self._interference is not None:
             self.send(tti, power)
-            sinr /= 1 + self._interference.at(link)
+            self._interference.divide(sinr, link)
         return sinr
 
     def send(self, tti: int, power: Array) -> None:

@@ -52,9 +52,9 @@ class Interference:
             self._whole = _everywhere(self._weak, self._strong, self.cells, self._gain(None), self._load)
         return self._whole
 
-    def at(self, ue: Ints) -> Array:
-        """For the UE that each entry of a cell × RB grid names."""
-        return _at(ue, self._weak, self._strong, self.cells, self._gain(ue), self._load)
+    def divide(self, signal: Array, ue: Ints) -> None:
+        """Make SINRs of the signals of the UEs that a cell × RB grid names."""
+        _divide(signal, ue, self._weak, self._strong, self.cells, self._gain(ue), self._load)
 
     def _gain(self, wanted: Ints | None) -> Array:
         if self._tti is None or not self.cells.size:
@@ -105,24 +105,23 @@ def _everywhere(weak: Array, strong: Array, cells: Ints, fading: Array, load: Ar
 
 
 @fused_kernel
-def _at(ue: Ints, weak: Array, strong: Array, cells: Ints, fading: Array, load: Array) -> Array:
-    (by_rb, differs), faded = _by_rb(load), strong.shape[1]
-    out, total, rbs = np.zeros(ue.shape, np.float32), np.float32(0), np.uint32(ue.shape[1])
+def _divide(signal: Array, ue: Ints, weak: Array, strong: Array, cells: Ints, fading: Array, load: Array) -> None:
+    (by_rb, differs), faded, rbs = _by_rb(load), strong.shape[1], np.uint32(ue.shape[1])
+    heard, total = np.zeros(rbs, np.float32), np.float32(0)
     for row in range(len(ue)):
-        first = np.uint32(0)
-        for last in range(rbs):
-            u = ue[row, last]
-            if u != NOBODY:
-                if differs[last] or last == first:
+        # Run by run of a UE's neighbouring RBs. The bounds are unsigned, or the loops would not vectorise.
+        first = stop = np.uint32(0)
+        while stop < rbs:
+            first, u = stop, ue[row, stop]
+            while stop < rbs and ue[row, stop] == u:
+                if u != NOBODY and (differs[stop] or stop == first):
                     total = np.float32(0)
                     for cell in range(len(load)):
-                        total += weak[u, cell] * by_rb[last, cell]
-                out[row, last] = total
-            if last + 1 < rbs and ue[row, last + 1] == u:
-                continue
-            for j in range(faded if u != NOBODY else 0):
+                        total += weak[u, cell] * by_rb[stop, cell]
+                heard[stop], stop = total, np.uint32(stop + 1)
+            for j in range(0 if u == NOBODY else faded):
                 gain, cell, link = strong[u, j], cells[u, j], u * faded + j
-                for k in range(first, np.uint32(last + 1)):
-                    out[row, k] += gain * fading[link, k] * load[cell, k]
-            first = np.uint32(last + 1)
-    return out
+                for k in range(first, stop):
+                    heard[k] += gain * fading[link, k] * load[cell, k]
+        for k in range(rbs):
+            signal[row, k] /= np.float32(1) + heard[k]

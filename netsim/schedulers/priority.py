@@ -1,6 +1,7 @@
 """Schedulers that are one metric: each RB goes to the UE with the highest priority on it."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -12,24 +13,32 @@ from netsim.schedulers.base import Scheduler
 from netsim.schedulers.slot import Slot
 
 LOWEST = float(np.finfo(float).min)
+# The first flows to be compared lead somewhere nearly always.
+FEW = 8
+TIED = -2
+QUIET = np.errstate(divide="ignore", invalid="ignore", over="ignore")
 
 
 class Weighted(Scheduler):
     """A scheduler that gives each RB to the highest weight × rate. A subclass defines `weights`.
 
-    It is `metric` for rules with settings or state, and a little faster.
+    It is `metric` for rules with settings or state, and faster.
     """
 
     def weights(self, slot: Slot) -> Array:
         """One for each flow. Division by zero is silent, and NaN ranks last."""
         raise NotImplementedError(f"{type(self).__name__} needs a weights(self, slot) method.")
 
-    @np.errstate(divide="ignore", invalid="ignore", over="ignore")
+    @QUIET
     def allocate(self, slot: Slot) -> Allocation:
-        weights = np.asarray(self.weights(slot), float)
-        if weights.shape != slot.rate_bps.shape[:1]:
-            raise InputError(f"weights has shape {weights.shape}; return one for each of {len(slot.rate_bps)} flows.")
-        return _by_priority(slot, slot.rate_bps, weights)
+        return _by_priority(slot, None, weights_of(self, slot))
+
+
+def weights_of(scheduler: Any, slot: Slot) -> Array:
+    weights = np.asarray(scheduler.weights(slot), float)
+    if weights.shape != (len(slot.rate_bps),):
+        raise InputError(f"weights has shape {weights.shape}; return one for each of {len(slot.rate_bps)} flows.")
+    return weights
 
 
 class _Metric(Scheduler):
@@ -48,9 +57,9 @@ class _Metric(Scheduler):
             self._priority(slot), slot.rate_bps, out=np.zeros(slot.rate_bps.shape), where=slot.rate_bps > 0
         )
 
+    @QUIET
     def _priority(self, slot: Slot) -> Array:
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            priority, shape = np.asarray(self.function(slot), dtype=float), slot.rate_bps.shape
+        priority, shape = np.asarray(self.function(slot), dtype=float), slot.rate_bps.shape
         if priority.shape in (shape[:1], (shape[0], 1)):
             priority = np.broadcast_to(priority.reshape(-1, 1), shape)
         if priority.shape != shape:
@@ -84,37 +93,70 @@ def metric(function: Callable[[Slot], Array]) -> Scheduler:
     return _Metric(function)
 
 
-def _by_priority(slot: Slot, priority: Array, weight: Array) -> Allocation:
-    owner = np.empty(priority.shape[1], np.int64)
-    _highest(priority, weight, slot.rate_bps, slot.backlog_bits, slot.delivered_bits, slot.tti_s, owner)
+def _by_priority(slot: Slot, priority: Array | None, weight: Array) -> Allocation:
+    """By weight × priority, which by default is the rate."""
+    rate_bps, owner = slot.rate_bps, np.empty(slot.rate_bps.shape[1], np.int64)
+    if not _lead(priority, weight, rate_bps, slot.backlog_bits, owner):
+        priority = rate_bps if priority is None else priority
+        _settle(priority, weight, rate_bps, slot.backlog_bits, slot.delivered_bits, slot.tti_s, owner)
     return Allocation(owner)
 
 
 @kernel
-def _highest(
-    priority: Array, weight: Array, rate: Array, backlog: Array, delivered: Array, tti_s: float, owner: Ints
+def highest_in_each(
+    cells: Ints,
+    first_row: Ints,
+    weight: Array,
+    rate: Array,
+    backlog: Array,
+    delivered: Array,
+    tti_s: float,
+    owner: Ints,
 ) -> None:
-    flows, rbs = rate.shape
-    # Row by row the comparisons vectorise. Only RBs with a tie, or whose winner has had enough, are redone.
-    best, second, leader = np.full(rbs, -np.inf), np.full(rbs, -np.inf), np.full(rbs, IDLE)
-    waiting, count = np.empty(flows, np.int64), 0
+    """`Weighted.allocate` for these cells at once. The arrays have the rows of all, and `owner` is cell × RB."""
+    for cell in cells:
+        rows = slice(first_row[cell], first_row[cell + 1])
+        if not _lead(None, weight[rows], rate[rows], backlog[rows], owner[cell]):
+            _settle(rate[rows], weight[rows], rate[rows], backlog[rows], delivered[rows], tti_s, owner[cell])
+
+
+@kernel
+def _lead(priority: Array | None, weight: Array, rate: Array, backlog: Array, owner: Ints) -> bool:
+    """Name each RB's leader, or TIED. Returns whether that is final: no RB is tied, and no queue can run out.
+
+    It goes row by row, so that the comparisons vectorise.
+    """
+    (flows, rbs), values = rate.shape, rate if priority is None else priority
+    (best, second), count, final = np.full((2, rbs), -np.inf), 0, True
+    owner.fill(IDLE)
     for u in range(flows):
         if not backlog[u] > 0:
             continue
-        waiting[count], count, factor, contends = u, count + 1, weight[u], False
-        for k in range(rbs):
-            contends |= (rate[u, k] > 0) & ~(priority[u, k] * factor < best[k])
+        count, factor, final = count + 1, weight[u], final & (backlog[u] == np.inf)
+        contends = count <= FEW
+        for k in range(0 if contends else rbs):
+            contends |= (rate[u, k] > 0) & ~(values[u, k] * factor < best[k])
         for k in range(rbs if contends else 0):
-            value, top = _ranked(priority[u, k] * factor) if rate[u, k] > 0 else -np.inf, best[k]
-            leader[k] = max(leader[k], u if value > top else IDLE)
+            value, top = _ranked(values[u, k] * factor) if rate[u, k] > 0 else -np.inf, best[k]
+            owner[k] = max(owner[k], u if value > top else IDLE)
             second[k], best[k] = max(second[k], min(top, value)), max(top, value)
-    given = np.zeros(flows)
     for k in range(rbs):
-        winner = leader[k]
-        if winner != IDLE and (second[k] == best[k] or given[winner] >= backlog[winner]):
+        tied = (second[k] == best[k]) & (owner[k] != IDLE)
+        owner[k], final = TIED if tied else owner[k], final & ~tied
+    return final
+
+
+@kernel
+def _settle(
+    priority: Array, weight: Array, rate: Array, backlog: Array, delivered: Array, tti_s: float, owner: Ints
+) -> None:
+    """Decide anew the RBs that are tied, or whose leader has had enough."""
+    waiting, given = np.flatnonzero(backlog > 0), np.zeros(len(rate))
+    for k in range(len(owner)):
+        winner = owner[k]
+        if winner == TIED or (winner != IDLE and given[winner] >= backlog[winner]):
             winner, top, least = IDLE, -np.inf, np.inf
-            for i in range(count):
-                u = waiting[i]
+            for u in waiting:
                 value = _ranked(priority[u, k] * weight[u])
                 if value >= top and rate[u, k] > 0 and given[u] < backlog[u]:
                     served = delivered[u] + given[u]

@@ -269,7 +269,8 @@ def _carry(
                 if not flows[f].finite:
                     flows[f].delivered += held.bits * block.received
                 _end_hold(flows, pool, f, held.node, block.received != 0, now_s, counts)
-    return _take_stock(flows, pool)
+    # With full buffers alone there is no node.
+    return _take_stock(flows, pool) if len(pool) > 1 else (0, False)
 
 
 @kernel

@@ -68,7 +68,8 @@ def _find_runs(sent: Sent, believed: Believed, reserved: Ints, processes: Record
                     else:
                         run.ue, run.process = divmod(code, processes.shape[1])
                         run.flow, run.power = processes[run.ue, run.process].flow, processes[run.ue, run.process].power
-                    run.cell, run.first, run.changed, run.snr = cell, k, code != FREE, believed.snr[run.ue, band]
+                    run.cell, run.first, run.changed = cell, k, code != FREE
+                    run.snr = believed.report[run.ue, band] * believed.factor[run.ue]
                 runs[count - 1].stop = k + 1
             before = here
     return count
@@ -79,13 +80,10 @@ def _share_power(runs: Records, rbs: Array, least_snr: float) -> None:
     """Retransmissions have first call on power too. A new run that could then carry nothing is not sent."""
     again, fresh = np.zeros((2, len(rbs)))
     for run in runs:
-        total = fresh[run.cell] if run.process == NEW else again[run.cell]
-        for _ in range(run.first, run.stop):
-            total += run.power
         if run.process == NEW:
-            fresh[run.cell] = total
+            fresh[run.cell] = _plus_power(fresh[run.cell], run)
         else:
-            again[run.cell] = total
+            again[run.cell] = _plus_power(again[run.cell], run)
     for run in runs:
         left = rbs[run.cell] - again[run.cell]
         if run.process == NEW:
@@ -95,6 +93,14 @@ def _share_power(runs: Records, rbs: Array, least_snr: float) -> None:
                 run.flow, run.ue, run.power, run.changed = IDLE, IDLE, 0.0, True
         elif left < 0:
             run.power *= rbs[run.cell] / again[run.cell]
+
+
+@kernel
+def _plus_power(total: float, run: Record) -> float:
+    """RB by RB, so that the last digit does not depend on where runs end."""
+    for _ in range(run.first, run.stop):
+        total += run.power
+    return total
 
 
 @kernel

@@ -53,7 +53,7 @@ def reserve(harq: Harq, believed: Believed, spectrum: Spectrum, out: Reservation
 
     Returns how many fit.
     """
-    snr, band_of, width, rbs = believed.snr, believed.band_of, spectrum.width, spectrum.rbs
+    report, band_of, width, rbs = believed.report, believed.band_of, spectrum.width, spectrum.rbs
     out.block.fill(FREE)
     out.flow.fill(FREE)
     out.budget.fill(1.0)
@@ -66,13 +66,13 @@ def reserve(harq: Harq, believed: Believed, spectrum: Spectrum, out: Reservation
             continue
         count += 1
         while needed > 0:
-            best, best_snr = FREE, -1.0
+            best, best_snr, factor = FREE, -1.0, believed.factor[u]
             for g in range(len(band_of)):
-                if snr[u, band_of[g]] > best_snr and out.block[cell, g] == FREE and width[cell, g]:
-                    best, best_snr = g, snr[u, band_of[g]]
+                if report[u, band_of[g]] * factor > best_snr and out.block[cell, g] == FREE and width[cell, g]:
+                    best, best_snr = g, report[u, band_of[g]] * factor
             # The groups of a sub-band are equally good, so those that follow need no search.
             for g in range(best, len(band_of)):
-                if needed <= 0 or snr[u, band_of[g]] != best_snr:
+                if needed <= 0 or report[u, band_of[g]] * factor != best_snr:
                     break
                 if out.block[cell, g] == FREE and width[cell, g]:
                     out.block[cell, g], out.flow[cell, g] = code, block.flow

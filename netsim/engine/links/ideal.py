@@ -57,7 +57,8 @@ class Ideal:
         if table is not self._table:
             self._table, self._levels[:] = table, table.levels
         _choose(self._snr, table.snr, *grid.sent)
-        self._air.sinr[...], self._air.draws[...] = self._channel.transmit(tti, grid.ue, grid.power), draws
+        self._channel.transmit(tti, grid.ue, grid.power, out=self._air.sinr)
+        self._air.draws[...] = draws
         self._decode()
         return len(self.outcome.fates)
 

@@ -32,6 +32,7 @@ class Practical:
         self._table: McsTable | None = None
         self._present: Mask | None = None
         self._usable: Mask | None = None
+        self._news = False  # whether anything has been sent or freed since
         self._resends = 0  # the blocks to send again in this TTI
 
         # The kernels work on these, which change in place.
@@ -48,18 +49,17 @@ class Practical:
         )
 
     def believe(self, tti: int, table: McsTable, roster: Roster, present: Mask) -> Belief:
-        news = self._feedback.listen(tti, table)
+        news = self._feedback.listen(tti, table) or self._news
         if table is not self._table:
-            self._table, news = table, True
+            self._table, self._feedback.believed.moved[:], news = table, True, True
             self._spectrum.levels[:], self._spectrum.rate_bps[:] = table.levels, table.rate_bps
         # A new roster comes with a new `present`.
         if present is not self._present or self._channel.usable is not self._usable:
             self._take_up(table, roster, present)
             news = True
-        moved = self._feedback.update(news)
-        before, self._resends = self._resends, self._reserve(tti)
-        if news or moved or before or self._resends:
-            self._belief = self._rates.belief(self._reserved if self._resends else None)
+        self._news, self._resends = False, self._reserve(tti)
+        if news or self._resends:
+            self._belief = self._rates.belief(self._feedback.report, self._reserved if self._resends else None)
         return self._belief
 
     def carry(self, tti: int, table: McsTable) -> int:
@@ -67,17 +67,21 @@ class Practical:
         if grid.empty and not self._resends:
             self._channel.send(tti, grid.power)
             return 0
-        count = self._pack()
-        self._air.sinr[...], self._air.draws[...] = self._channel.transmit(tti, grid.ue, grid.power), draws
+        count, self._news = self._pack(), True
+        self._channel.transmit(tti, grid.ue, grid.power, out=self._air.sinr)
+        self._air.draws[...] = draws
         self._decode(count, tti)
         self._feedback.acknowledge(count)
         return count
 
     def postpone(self, ues: Ints, until: Ints, lose: Mask) -> int:
+        self._feedback.unblock(ues[lose])
         return postponed(self._harq.processes, self._harq.busy, ues, until, lose, self.outcome)
 
     def release(self, ues: Ints) -> None:
         self._harq.processes["sent"][ues] = self._harq.busy[ues] = 0
+        self._feedback.unblock(ues)
+        self._news = True
 
     def _take_up(self, table: McsTable, roster: Roster, present: Mask) -> None:
         channel, spectrum = self._channel, self._spectrum

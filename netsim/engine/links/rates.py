@@ -31,37 +31,42 @@ class Rates:
         self._none_resent, self._whole_power = frozen(np.full((cells, groups), FREE)), [1.0] * cells
 
     def call_roll(self, roster: Roster, present: Mask) -> None:
-        """Call it too when the spectrum's widths have changed. All UEs must then count as moved."""
+        """Call it too when the spectrum's widths have changed."""
         self._rows, self._first_row = Rows(roster.ue, roster.cell, present), roster.first_row
-        self._usable = self._spectrum.width > 0
+        self._usable, self._believed.moved[:] = self._spectrum.width > 0, True
         self._refresh = bound(_refresh, self._believed, self._rows, self._spectrum, self._rate_bps)
 
-    def belief(self, reservation: Reservation | None) -> Belief:
-        """Call it whenever a UE has moved. None stands for no retransmission."""
+    def belief(self, report: Array, reservation: Reservation | None) -> Belief:
+        """`report` is the believed one, to keep. None stands for no retransmission."""
         self._refresh()
         rate_bps, resent, budget = self._rate_bps.copy(), self._none_resent, self._whole_power
         if reservation is not None:
             resent, budget = reservation.flow.copy(), reservation.budget.tolist()
             _blank(rate_bps, resent, self._first_row)
-        snr = partial(_snr_of, self._believed.snr.copy(), self._believed.band_of, self._rows, self._usable, resent)
+        snr = partial(
+            _snr_of, report, self._believed.factor.copy(), self._believed.band_of, self._rows, self._usable, resent
+        )
         return Belief(frozen(rate_bps), snr, budget, frozen(resent))
 
 
-def _snr_of(snr: Array, band_of: Ints, rows: Rows, usable: Mask, resent: Ints, which: slice) -> Array:
-    return _by_row(snr, band_of, rows.ue[which], rows.cell[which], rows.present[which], usable & (resent == FREE))
+def _snr_of(report: Array, factor: Array, band_of: Ints, rows: Rows, usable: Mask, resent: Ints, which: slice) -> Array:
+    ue = rows.ue[which]
+    return _by_row(report, band_of, ue, rows.cell[which], factor[ue] * rows.present[which], usable & (resent == FREE))
 
 
 @kernel
 def _refresh(believed: Believed, rows: Rows, spectrum: Spectrum, rate_bps: Array) -> None:
     # The rows that moved are gathered first, because one long loop over their SNRs is vectorised.
-    bands, edges, count = believed.snr.shape[1], believed.edges, 0
+    bands, edges, count = believed.report.shape[1], believed.edges, 0
     moved, values = np.empty(len(rows.ue), np.int64), np.empty((len(rows.ue), bands))
     for row, u in enumerate(rows.ue):
         moved[count], count = row, count + believed.moved[u]
+    believed.moved.fill(False)
     for i in range(count):
-        u, here = rows.ue[moved[i]], rows.present[moved[i]]
+        u = rows.ue[moved[i]]
+        factor = believed.factor[u] * rows.present[moved[i]]
         for band in range(bands):
-            values[i, band] = believed.snr[u, band] * here
+            values[i, band] = believed.report[u, band] * factor
     _to_rates(values[:count].reshape(-1), spectrum.levels["snr"] * (1 - TOLERANCE), spectrum.rate_bps)
     for i in range(count):
         row, cell = moved[i], rows.cell[moved[i]]
@@ -91,10 +96,10 @@ def _blank(rate_bps: Array, resent: Ints, first_row: Ints) -> None:
 
 
 @kernel
-def _by_row(snr: Array, band_of: Ints, ue: Ints, cell: Ints, present: Mask, free: Mask) -> Array:
+def _by_row(report: Array, band_of: Ints, ue: Ints, cell: Ints, factor: Array, free: Mask) -> Array:
     out = np.empty((len(ue), len(band_of)))
     for row in range(len(ue)):
-        u, mine, here = ue[row], cell[row], present[row]
+        u, mine, scale = ue[row], cell[row], factor[row]
         for group in range(len(band_of)):
-            out[row, group] = snr[u, np.uint64(band_of[group])] * (here & free[mine, group])
+            out[row, group] = report[u, np.uint64(band_of[group])] * scale * free[mine, group]
     return out
