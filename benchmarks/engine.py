@@ -3,7 +3,7 @@
 Usage: python benchmarks/engine.py [NAME ...]
 
 A name is one of CASES, or a scenario that 0.1 bundled. Both sides then run that release's file as bare calls of
-`simulate`. A snapshot's time goes on solvers and the report, so it is also run as the study that it is, with one drop.
+`simulate`. A snapshot's time goes on solvers and the report, so it is also run as the study that it is, unchanged.
 """
 
 import contextlib
@@ -26,7 +26,9 @@ from netsim.radio import TDL, PracticalLink
 from netsim.schedulers import ProportionalFair
 from netsim.traffic import Poisson
 
-RELEASE, ROUNDS = "c6df3b1", {"runs": 5, "study": 3}
+RELEASE, ROUNDS = "c6df3b1", {"runs": 5, "study": 2}
+# The cases are short, and a machine's speed can drift within one.
+CASE_ROUNDS = 25
 PRACTICAL = presets.sector_500m(antennas=1).replace(fading=TDL("EPA"), link=PracticalLink())
 CASES = {
     "100 UEs": Scenario(PRACTICAL, [Service("s", 100)], 3.0),
@@ -59,7 +61,7 @@ def work(name: str) -> Callable[[], object]:
 
 def study(name: str) -> None:
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stderr(io.StringIO()):
-        bundled(name).study.replace(drops=1).run(folder, jobs=1)
+        bundled(name).study.run(folder, jobs=1)
 
 
 def serve() -> None:
@@ -84,7 +86,8 @@ def compare(names: list[str]) -> None:
     for name in names or [*CASES, *(path.stem for path in sorted(old.glob("scenarios/[!_]*.py")))]:
         for kind in ["runs"] if name in CASES or not is_snapshot(name) else ROUNDS:
             what = f"{name}: {kind}"
-            before, now = np.array([[ask(side, what) for side in sides] for _ in range(ROUNDS[kind] + 1)])[1:].T
+            rounds = CASE_ROUNDS if name in CASES else ROUNDS[kind]
+            before, now = np.array([[ask(side, what) for side in sides] for _ in range(rounds + 1)])[1:].T
             low, middle, high = np.percentile(before / now, [25, 50, 75])
             quartiles = f"quartiles {low:.2f} and {high:.2f}"
             print(f"{what:<32}{now.min():>7.3f} s{middle:>6.2f} times as fast, {quartiles}", flush=True)

@@ -12,6 +12,7 @@ from common import best_of, tti_s, web
 from numba.extending import is_jitted
 
 from netsim import Scenario, Scheduler, Service, presets
+from netsim.core.binding import bound
 from netsim.radio import TDL, PracticalLink
 from netsim.scenario import outline
 from netsim.schedulers import TRMEC, ProportionalFair
@@ -22,22 +23,28 @@ from netsim.schedulers.base import label
 def timed_kernels() -> Iterator[Counter[str]]:
     spent: Counter[str] = Counter()
 
-    def timed(kernel: Any) -> Callable[..., Any]:
+    def timed(kernel: Any, run: Callable[..., Any]) -> Callable[..., Any]:
         name = f"{kernel.__module__.removeprefix('netsim.')}.{kernel.__name__}"
 
         def call(*arguments: Any) -> Any:
             start = time.perf_counter()
-            answer = kernel(*arguments)
+            answer = run(*arguments)
             spent[name] += time.perf_counter() - start
             return answer
 
+        call.kernel = kernel
         return call
+
+    def timed_bound(stand_in: Any, *arguments: Any) -> Callable[..., Any]:
+        return timed(stand_in.kernel, bound(stand_in.kernel, *arguments))
 
     with ExitStack() as stack:
         for module in [module for name, module in sys.modules.items() if name.startswith("netsim.")]:
             for name, value in list(vars(module).items()):
-                if is_jitted(value):
-                    stack.enter_context(patch.object(module, name, timed(value)))
+                if is_jitted(value) or value is bound:
+                    stack.enter_context(
+                        patch.object(module, name, timed_bound if value is bound else timed(value, value))
+                    )
         yield spent
 
 
