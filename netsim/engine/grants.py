@@ -72,9 +72,7 @@ class Grants:
 
     def lay(self, slots: list[Slot], allocations: Iterable[Allocation]) -> None:
         """If an allocation is refused, nothing has changed."""
-        grid = self._grid
-        if self._joined:
-            grid.joins[:] = self._joined = False
+        self._part()
         try:
             for slot, allocation in zip(slots, allocations, strict=False):
                 if type(allocation) is not Allocation or allocation.ue.shape != slot.mcs.width.shape:
@@ -83,13 +81,22 @@ class Grants:
                     self._power[self._places[slot.cell]] = _boost(slot, allocation)
                 self.rows[self._places[slot.cell]] = allocation.ue
             rbs = self._lay()
-            grid.empty = rbs == 0
+            self._grid.empty = rbs == 0
             if rbs < 0:
                 for slot in slots:
                     _check(slot, Allocation(self.rows[self._places[slot.cell]]))
         except BaseException:
             self.rows[:], self._power[:] = IDLE, 1
             raise
+
+    def lay_rows(self) -> None:
+        """For a caller that has put sound grants in `rows` itself."""
+        self._part()
+        self._grid.empty = self._lay() == 0
+
+    def _part(self) -> None:
+        if self._joined:
+            self._grid.joins[:] = self._joined = False
 
     def _first_stream(self, slot: Slot, allocation: Allocation) -> Allocation:
         """Check an unusual allocation. Of one with streams, lay all but the first."""

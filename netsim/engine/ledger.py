@@ -25,6 +25,7 @@ class Ledger:
     Attributes:
         average_bps: Each flow's, which `Windows` keeps up to date.
         status: A slot's fields `STATUS` × the roster's rows, as the TTI opened. It changes in place.
+        any_backlog: Whether any row has one.
     """
 
     def __init__(self, flows: Flows, queues: Records, tti_s: float) -> None:
@@ -40,7 +41,7 @@ class Ledger:
 
     def open_tti(self, tti: int, span: int) -> Array:
         """Charge the next `span` TTIs. Returns a copy of the status, which slots may keep."""
-        self._open(tti, span)
+        self.any_backlog = self._open(tti, span)
         return frozen(self.status.copy())
 
     def keeps_up(self) -> Mask:
@@ -68,7 +69,8 @@ def _open(
     tti_s: float,
     tti: int,
     span: int,
-) -> None:
+) -> bool:
+    any_backlog = False
     for row, flow in enumerate(flow_of_row):
         account, queue = accounts[flow], queues[flow]
         charge = account.bits_per_tti * max(min(tti + span, account.stop) - max(tti, account.start), 0)
@@ -86,6 +88,7 @@ def _open(
         here = tti < account.stop
         status[AVERAGE, row] = average_bps[flow]
         status[BACKLOG, row] = queue.backlog if here else 0.0
+        any_backlog |= here and queue.backlog > 0
         status[HOL_DELAY, row] = max(tti * tti_s - queue.hol_arrival_s, 0.0) if here else 0.0
         status[HOL_BITS, row] = queue.hol_bits if here else 0.0
         # A flow with a window or a budget must not betray, by what it is due, that it ends amid the uplink slots.
@@ -94,3 +97,4 @@ def _open(
         status[DELIVERED, row] = queue.delivered
         status[ON_TIME, row] = queue.on_time
         status[LATE, row] = queue.arrived + queue.lost - queue.on_time
+    return any_backlog

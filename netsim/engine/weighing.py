@@ -33,6 +33,7 @@ class Weighing:
                 error.add_note(f"In {where(schedulers, world.tti, slot.cell)}.")
                 raise
             world.memory.settle()
-        first_row, rate_bps = world.roster.first_row, world.belief.rate_bps
-        highest_in_each(world.serving, first_row, self._weights, rate_bps, *self._queues, world.grants.rows)
-        world.grants.lay([], [])
+        if world.ledger.any_backlog:
+            first_row, rate_bps = world.roster.first_row, world.belief.rate_bps
+            highest_in_each(world.serving, first_row, self._weights, rate_bps, *self._queues, world.grants.rows)
+        world.grants.lay_rows()

@@ -59,6 +59,7 @@ class World:
         # Told of a cell and its flows before they change.
         self.before_new_rows: Callable[[int, Ints], None] = lambda cell, flows: None
         self.roster = Roster.of(flows.ue, channel.cell, channel.cells)
+        self._present: Mask | None = None  # by row
         self.link = self._new_link()
         self.queues = self._new_queues()
         self.before_warmup = np.zeros(len(flows), QUEUE)  # the counters that its end set back
@@ -94,6 +95,7 @@ class World:
         self.status = self.ledger.open_tti(tti, self._span())
         if self.table is None:
             return []
+        assert self._present is not None
         self.belief = self.link.believe(tti, self.table, self.roster, self._present)
         return [cell.slot(tti, self.table, self.belief, self.status) for cell in self._posing]
 
@@ -172,6 +174,7 @@ class World:
     def _reseat(self) -> None:
         """Flows follow their UEs into other cells, with what schedulers keep for them."""
         old, self.roster = self.roster, Roster.of(self.flows.ue, self.channel.cell, self.channel.cells)
+        self._present = None
         self.ledger.enrol(self.roster.flow)
         self.memory.reorder(np.argsort(old.flow)[self.roster.flow])
         for cell in self.cells:
@@ -183,8 +186,12 @@ class World:
 
     def _call_roll(self) -> None:
         present = self.attendance.present[self.roster.flow]
-        self._present = frozen(present if self.roaming is None else present & self.roaming.reachable[self.roster.ue])
-        self.grants.call_roll(self.roster, self._present)
+        if self.roaming is not None:
+            present &= self.roaming.reachable[self.roster.ue]
+        # A flow's first packet changes only who is counted, which the link and the grants need not hear of.
+        if self._present is None or (present != self._present).any():
+            self._present = frozen(present)
+            self.grants.call_roll(self.roster, present)
         for cell in self.cells:
             cell.call_roll(self.attendance)
 

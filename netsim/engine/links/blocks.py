@@ -149,8 +149,11 @@ def _best_cqi(runs: Records, last: int, levels: Records) -> int:
 @kernel
 def decode(
     packed: Packed, air: Air, levels: Records, harq: Harq, out: Outcome, rbs: Ints, count: int, tti: int
-) -> None:
-    """Draw the fates of so many blocks, and keep the failed ones for another try. Each flow's `rbs` are added to."""
+) -> bool:
+    """Draw the fates of so many blocks, and keep the failed ones for another try. Each flow's `rbs` are added to.
+
+    Returns whether any block now waits.
+    """
     runs, values = packed.runs, np.empty(air.sinr.shape[1])
     out.bits.fill(0)
     for b, block in enumerate(packed.blocks[:count]):
@@ -165,30 +168,35 @@ def decode(
             rbs[run.flow] += run.stop - run.first
             out.bits[run.flow] += (run.stop - run.first) * level.bits * fate.new
             r, lead = run.before, run.flow
-        # Chase combining.
-        earlier = 0.0 if fate.new else harq.processes[u, block.process].sinr
+        # Chase combining. A new block has no process yet.
+        kept = harq.processes[u, max(block.process, 0)]
+        earlier, sent = (0.0, 0) if fate.new else (kept.sinr, kept.sent)
         draw, combined = air.draws[block.cell, runs[block.last].stop - 1], least + earlier
         # With every RB over its threshold a block fails less often than the target, so most draws need no curve.
         fate.received = combined >= level.snr and draw >= 1.001 * harq.target_bler
         if not fate.received:
             combined = effective_snr(values, size, level.beta) + earlier
             fate.received = draw >= _error_rate(combined, level)
-        fate.ends = (
-            fate.received or (1 if fate.new else harq.processes[u, block.process].sent + 1) >= harq.transmissions
-        )
+        fate.ends = fate.received or sent + 1 >= harq.transmissions
         if fate.new and not fate.ends:
-            fate.process = 0
-            while harq.processes[u, fate.process].sent:
-                fate.process += 1
+            fate.process = _take_process(harq, u)
             kept = harq.processes[u, fate.process]
             kept.cqi, kept.bits, kept.power, kept.flow = block.cqi, size * level.bits, spent / size, lead
-            harq.busy[u] += 1
         if not fate.ends:
-            kept = harq.processes[u, fate.process]
-            kept.sent, kept.due, kept.sinr = kept.sent + 1, tti + harq.retry_ttis, combined
+            kept.sent, kept.due, kept.sinr = sent + 1, tti + harq.retry_ttis, combined
         elif not fate.new:
-            harq.processes[u, fate.process].sent = 0
+            kept.sent = 0
             harq.busy[u] -= 1
+    return bool(harq.busy.sum())
+
+
+@kernel
+def _take_process(harq: Harq, ue: int) -> int:
+    harq.busy[ue] += 1
+    process = 0
+    while harq.processes[ue, process].sent:
+        process += 1
+    return process
 
 
 @kernel

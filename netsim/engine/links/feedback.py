@@ -13,7 +13,7 @@ from netsim.core.jit import kernel
 from netsim.radio.carrier import group_widths, mcs_tables
 from netsim.radio.channel import Channel
 from netsim.radio.link import PracticalLink
-from netsim.radio.mcs import CQIS, McsTable, staircase
+from netsim.radio.mcs import CQIS, staircase
 
 # Gains are singles, which need more slack at a threshold.
 SLACK = 1 - 1e-6
@@ -60,22 +60,24 @@ class Feedback:
         self._band_rbs = groups_per_band * carrier.rb_group
         band_of = np.arange(len(group_widths(carrier))) // groups_per_band
         edges = band_of.searchsorted(np.arange(band_of[-1] + 2)).astype(np.uint32)
-        self._sizes = np.bincount(band_of, group_widths(carrier))
-        self.believed = Believed(np.zeros((ues, len(self._sizes))), np.ones(ues), np.ones(ues, bool), band_of, edges)
+        self._sizes = np.tile(np.bincount(band_of, group_widths(carrier)), (ues, 1))
+        self.believed = Believed(np.zeros(self._sizes.shape), np.ones(ues), np.ones(ues, bool), band_of, edges)
         self._period, self._delay = (round(time_s / carrier.tti_s) for time_s in (link.cqi_period_s, link.cqi_delay_s))
         self._next_report = 0
         self._on_the_way: deque[tuple[int, Array]] = deque()
-        least_snr = next(table for table in mcs_tables(carrier, link.target_bler) if table).snr.item(1)
-        self._take_in = bound(_take_in, self._loops, self.believed, least_snr)
+        # Every slot's table has the same thresholds.
+        self._snr = next(table for table in mcs_tables(carrier, link.target_bler) if table).snr
+        self._capacity = np.log1p(self._snr)
+        self._take_in = bound(_take_in, self._loops, self.believed, self._snr.item(1))
         self.acknowledge = bound(_acknowledge, fates, self._loops, self.believed, tally)
 
-    def listen(self, tti: int, table: McsTable) -> bool:
+    def listen(self, tti: int) -> bool:
         """Let the UEs measure, if it is time. Returns whether a report has come in."""
         if tti >= self._next_report:
             pieces = np.log(_products(self._channel.sinr(tti), self._band_rbs))
             capacity = (pieces[0] if len(pieces) == 1 else pieces.sum(axis=0)) / self._sizes
             # The threshold of each sub-band's CQI: that of the flat channel with the same mean Shannon capacity.
-            report = staircase(capacity, np.log1p(table.snr), SLACK, table.snr)
+            report = staircase(capacity, self._capacity, SLACK, self._snr)
             # The first report stands for the one that a UE sends as it attaches.
             self._on_the_way.append((tti + self._delay if self._next_report else tti, report))
             self._next_report = tti + max(self._period, 1)

@@ -33,6 +33,7 @@ class Practical:
         self._present: Mask | None = None
         self._usable: Mask | None = None
         self._news = False  # whether anything has been sent or freed since
+        self._holds = True  # whether any block may be waiting, or the reservation is yet to be cleared
         self._resends = 0  # the blocks to send again in this TTI
 
         # The kernels work on these, which change in place.
@@ -49,7 +50,7 @@ class Practical:
         )
 
     def believe(self, tti: int, table: McsTable, roster: Roster, present: Mask) -> Belief:
-        news = self._feedback.listen(tti, table) or self._news
+        news = self._feedback.listen(tti) or self._news
         if table is not self._table:
             self._table, self._feedback.believed.moved[:], news = table, True, True
             self._spectrum.levels[:], self._spectrum.rate_bps[:] = table.levels, table.rate_bps
@@ -57,7 +58,7 @@ class Practical:
         if present is not self._present or self._channel.usable is not self._usable:
             self._take_up(table, roster, present)
             news = True
-        self._news, self._resends = False, self._reserve(tti)
+        self._news, self._resends = False, self._reserve(tti) if self._holds else 0
         if news or self._resends:
             self._belief = self._rates.belief(self._feedback.report, self._reserved if self._resends else None)
         return self._belief
@@ -70,7 +71,7 @@ class Practical:
         count, self._news = self._pack(), True
         self._channel.transmit(tti, grid.ue, grid.power, out=self._air.sinr)
         self._air.draws[...] = draws
-        self._decode(count, tti)
+        self._holds = self._decode(count, tti) or self._resends > 0
         self._feedback.acknowledge(count)
         return count
 
