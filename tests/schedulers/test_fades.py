@@ -6,6 +6,7 @@ import pytest
 from netsim import Network, Scenario, Service, simulate
 from netsim.schedulers import Pace
 from netsim.schedulers.pace.accounts import accounts_of
+from netsim.schedulers.pace.windows import CATCH_UP
 from netsim.traffic import CBR
 
 CLEAR_DB, WEAK_DB, FAINT_DB, SILENT_DB = 30.0, 2.0, -5.0, -30.0
@@ -24,20 +25,64 @@ def test_a_warm_up_does_not_shake_the_choice():
         assert simulate(scenario.replace(warmup_s=warmup_s), Pace()).ues.windows_met.tolist() == [1] * 10
 
 
-def test_a_queue_that_outgrows_its_target_is_served_as_a_full_buffer():
-    def rate_bps(**traffic):
-        services = [Service("s", 3, target_bps=3e5, window_s=0.5, **traffic), Service("rest", 1)]
-        ues = simulate(Scenario(channel(1, [WEAK_DB] * 3 + [CLEAR_DB]), services, 2), Pace()).ues
-        assert ues.satisfied.all()
-        return ues.rate_bps.to_numpy()
+def test_a_queue_that_outgrows_its_target_is_kept_just_ahead_of_it():
+    services = [Service("s", 3, target_bps=3e5, window_s=0.5, traffic=CBR(6e5, packet_bytes=100)), Service("rest", 1)]
+    ues = simulate(Scenario(channel(1, [WEAK_DB] * 3 + [CLEAR_DB]), services, 2), Pace()).ues
+    assert ues.satisfied.all() and ues.rate_bps[:3].between(1.02 * 3e5, 1.07 * 3e5).all()
 
-    assert rate_bps(traffic=CBR(6e5, packet_bytes=100)) == pytest.approx(rate_bps(), rel=0.02)
+
+def test_on_a_steady_channel_a_full_buffer_ends_up_at_its_target():
+    services = [Service("s", 3, target_bps=3e5, window_s=0.5), Service("rest", 1)]
+    ues = simulate(Scenario(channel(1, [WEAK_DB] * 3 + [CLEAR_DB]), services, 5, warmup_s=5), Pace()).ues
+    assert ues.satisfied.all() and ues.rate_bps[:3].max() < 1.02 * 3e5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_full_buffer_gains_from_its_slack_over_a_queue(seed):
+    snr_db = np.random.default_rng(seed).normal(4, 5, (160, 5, 1)).repeat(25, axis=0).repeat(10, axis=2)
+    snr_db[:, 4] = CLEAR_DB
+
+    def rbs(**traffic):
+        services = [Service("s", 4, target_bps=1.5e5, window_s=0.5, **traffic), Service("rest", 1)]
+        ues = simulate(Scenario(Network.replay(snr_db), services, 4), Pace()).ues
+        assert ues.satisfied.all()
+        return ues.rbs[:4].sum()
+
+    assert rbs() < 0.95 * rbs(traffic=CBR(4e5, packet_bytes=100))
+
+
+def test_the_slack_is_that_of_the_hardest_open_window():
+    seen = []
+
+    class Watched(Pace):
+        def allocate(self, slot):
+            allocation = super().allocate(slot)
+            seen.append((slot.delivered_bits[0] / 300, accounts_of(slot, self)["slack"][0]))
+            return allocation
+
+    network = Network.replay(np.random.default_rng(0).uniform(0, 30, (40, 2, 1)).repeat(23, axis=0).repeat(10, axis=2))
+    simulate(Scenario(network, [Service("s", 2, target_bps=3e5, window_s=0.2)], 0.9), Watched())
+    got, slack = np.array(seen).T
+    for tti in range(900):
+        # With 90% of 200 TTIs' bits to get, if it outruns its pace from now on.
+        opened = [start for start in range(0, tti + 1, 20) if tti < start + 200]
+        spare = [got[tti] - got[start] + (1 + CATCH_UP) * (start + 200 - tti) - 180 for start in opened]
+        assert slack[tti] == pytest.approx(min(spare), abs=1e-6)
+
+
+def test_two_ues_that_take_turns_at_being_cheaper_are_not_swapped():
+    snr_db = np.full((500, 3, 10), CLEAR_DB)
+    snr_db[:250, 0] = snr_db[250:, 1] = 8.0
+    snr_db[250:, 0] = snr_db[:250, 1] = WEAK_DB
+    services = [Service("s", 2, target_bps=3e5, window_s=1, satisfy=0.5), Service("rest", 1)]
+    ues = simulate(Scenario(Network.replay(snr_db), services, 2.4), Pace()).ues
+    assert ues.satisfied[0] and ues.rbs[1] == 0
 
 
 def test_a_weak_ue_in_a_fade_does_not_starve_the_strong():
     network = channel(2000, [WEAK_DB] + [CLEAR_DB] * 4, span=slice(1000, 1400), fade_db=FAINT_DB)
     ues = simulate(Scenario(network, [Service("s", 5, target_bps=5e5, window_s=1)], 2), Pace()).ues
-    assert ues.satisfied[1:].all() and ues.longest_gap_s[1:].max() < 0.1
+    assert ues.satisfied[1:].all() and (ues.windows_met[1:] == 1).all()
 
 
 @pytest.mark.parametrize(("silent_ttis", "saved"), [(300, True), (800, False)])

@@ -6,6 +6,7 @@ from netsim.core.arrays import Records
 from netsim.schedulers.slot import Slot
 
 STEPS = 10  # of a sliding window
+BRIEF_TTIS = 500
 ACCOUNT = np.dtype(
     [
         # Its terms, from the slot.
@@ -15,6 +16,7 @@ ACCOUNT = np.dtype(
         ("on_time", "f8"),
         ("window", "f8"),
         ("windows_met", "f8"),
+        ("brevity", "f8"),  # 1 for a window that only fast fades can fill, and toward 0 for a long one
         ("player", "?"),
         ("service", "i8"),
         # What has been learnt of it.
@@ -23,6 +25,8 @@ ACCOUNT = np.dtype(
         ("opened", "f8"),  # when it first was present
         ("forecast", "f8"),  # the bits that an RB should bring, by the channel
         ("efficiency", "f8"),  # the same, by what its RBs did bring
+        ("usual", "f8"),  # the log of the forecast, over a longer time
+        ("swing", "f8"),  # how far that has strayed from it of late
         ("share", "f8"),  # of the cell that its rate takes
         ("band_bits", "f8"),  # of all RBs together
         ("seen_bits", "f8"),  # these two fade with time
@@ -32,10 +36,12 @@ ACCOUNT = np.dtype(
         ("spent", "f8"),  # RBs since then
         # Its windows, if it has any.
         ("lead", "f8"),  # the time by which it is ahead, less what it may not bank
+        ("slack", "f8"),  # of a full buffer: how long it could wait, and still meet those that are open
         ("last_due", "f8"),
         ("last_delivered", "f8"),
         ("first", "i8"),  # when the first opened
         ("steps", "i8"),  # how many have opened
+        ("hardest", "f8"),  # the highest line that these ask its surplus to stay above
         ("marks", "f8", (STEPS,)),  # its surplus at the start of each that is open
         ("missed", "f8"),  # a step's time for each that it failed
         ("doomed", "f8"),  # the same for those still open that twice its pace would not mend
@@ -45,8 +51,9 @@ ACCOUNT = np.dtype(
         ("rank", "f8"),  # the cost, weighted by its prospects
         ("admitted", "?"),
         ("base", "f8"),  # the log price at which its good RBs match the best flow's
+        ("merit", "f8"),  # its efficiency, over the best forecast
         # Its price in this TTI.
-        ("margin", "f8"),  # the share by which it is to outrun its pace
+        ("margin", "f8"),  # the share by which a queue is to outrun its pace
         ("integral", "f8"),  # the slow part of the log price
         ("price", "f8"),  # of a bit
         ("slope", "f8"),  # how fast that falls with each bit granted
@@ -57,7 +64,8 @@ ACCOUNT = np.dtype(
     align=True,
 )
 _BLANK = np.zeros((), ACCOUNT)
-_BLANK["fair"] = 1
+# A flow counts as swinging until it has been seen not to.
+_BLANK["fair"], _BLANK["swing"] = 1, 0.35
 
 
 def accounts_of(slot: Slot, owner: object) -> Records:
@@ -69,5 +77,6 @@ def copy_terms(accounts: Records, slot: Slot) -> None:
     endless = np.isfinite(slot.window_s) | np.isfinite(slot.delay_budget_s)
     accounts["pace"], accounts["stop"] = slot.required_bps * slot.tti_s, np.where(endless, np.inf, slot.stop_tti)
     accounts["window"], accounts["windows_met"] = slot.window_s / slot.tti_s, slot.windows_met
+    accounts["brevity"] = np.minimum(BRIEF_TTIS / accounts["window"], 1) ** 2
     accounts["budget"], accounts["on_time"] = slot.delay_budget_s / slot.tti_s, slot.on_time
     accounts["player"], accounts["service"] = slot.adaptive, slot.service

@@ -12,11 +12,12 @@ import numpy as np
 from netsim.core.arrays import Array, Ints, Mask, Records
 from netsim.core.jit import fused_kernel, kernel
 from netsim.schedulers.pace.accounts import copy_terms
-from netsim.schedulers.pace.windows import follow_windows
+from netsim.schedulers.pace.windows import BAND, follow_windows
 from netsim.schedulers.slot import Slot, most_layers
 
 REVIEW_TTIS = 64
 MEMORY_TTIS = 200.0
+USUAL_TTIS = 1000.0
 # A flow that is left out gathers no experience, so the old must soon give way to the forecast.
 STALE_TTIS = 25.0
 # The forecast counts as this many RBs of experience.
@@ -31,6 +32,8 @@ SAFE_LEAD = 0.03
 REPAY_WINDOWS = 3.0
 # An admitted flow ranks as if it cost so much of what it does, which keeps the choice steady.
 STEADY = 0.85
+# The same for a full buffer that has been left out for so long that a window is at risk. A swap might fail both.
+SPOILT = 2.0
 # Times the share of RBs that retransmissions take: the time kept free before an end, for the last blocks' repeats.
 RESERVE_TTIS = 250.0
 # From this load on a cell is tight.
@@ -141,6 +144,10 @@ def _learn(
         promise = (1 - greed) * rate[flow].max() * tti_s + greed * account.band_bits / rate.shape[1]
         step = min(elapsed / min(tti - account.opened + 1, MEMORY_TTIS), 1.0)
         account.forecast += (promise - account.forecast) * step
+        stray = math.log(account.forecast + 1) - account.usual
+        slow = min(elapsed / min(tti - account.opened + 1, USUAL_TTIS), 1.0)
+        account.usual += stray * slow
+        account.swing = max(account.swing * math.exp(-elapsed / (2 * USUAL_TTIS)), abs(stray) * (1 - slow))
         due, delivered = progress.due[flow], progress.delivered[flow]
         # The counters restart after a warm-up, and then do not show what the RBs since the last review brought.
         if due >= account.due and delivered >= account.delivered:
@@ -153,7 +160,7 @@ def _learn(
         account.share = min(account.pace / account.efficiency / rate.shape[1], 1.0)
         top = max(top, account.forecast)
     for account in accounts:
-        account.base = math.log(top / max(account.forecast, top / 100))
+        account.base, account.merit = math.log(top / max(account.forecast, top / 100)), account.efficiency / top
 
 
 @kernel
@@ -184,7 +191,8 @@ def _estimate_costs(accounts: Records, progress: Progress, tti: int, planned: in
         packets = (progress.on_time[flow] + late + 1) * (1 + 2 * ahead / age)
         lost = late > (1 - account.on_time) * packets
         lost |= account.missed + account.doomed > (1 - account.windows_met) * (age + ahead)
-        account.rank = np.inf if lost else account.cost * (STEADY if account.admitted else 1.0)
+        spoilt = backlog == np.inf and account.lead < -BAND * account.window
+        account.rank = np.inf if lost else account.cost * (STEADY if account.admitted else SPOILT if spoilt else 1.0)
 
 
 @kernel

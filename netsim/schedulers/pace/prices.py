@@ -29,22 +29,45 @@ HEAVY_LEAD = 0.3
 PRESSURE = 0.5
 
 # With a window. A lead counts in bands: the share of a window's bits that may be missing from it.
-AIM = 0.7
+# All such flows share this highest log price. So when a cell cannot hold them, the weak fall behind, not the strong.
+CEILING = 6.0
 # Bits sent ahead are lost to the best UEs, so in a band longer than this the aim and the danger shrink.
 LONG_TTIS = 100.0
-WINDOW_GAIN = 0.5
 INTEGRAL_BANDS = 6.0
+
+# A queue with a window.
+AIM = 0.7
+WINDOW_GAIN = 0.5
 # Under this lead the log price rises by STEEP more for each band.
 DANGER = 0.4
 STEEP = 5.0
 # A costly flow is a weak one, which a fade can silence for longer than the band. So it is served faster than its pace,
 # by its share of the cell but at most by this. A band of twice LONG_TTIS needs no margin.
 MARGIN = 0.04
-# All of them share this highest log price. So when a cell cannot hold them, the weak fall behind, not the strong.
-CEILING = 6.0
 
-# With a budget: the log price of a packet that has used half of its slack.
-AGEING = 0.3
+# A full buffer with a window. Under its danger mark the log price rises by BARRIER for each band, and over it by DRIFT.
+BARRIER = 15.0
+DRIFT = 0.4
+# The least time of the slow part.
+SETTLE_TTIS = 1000.0
+# That mark, and how far above it the aim lies. A fade can silence a weak flow, so both grow with its share.
+MARK = 0.25
+WEAK_MARK = 5.0
+ROOM = 0.43
+WEAK_ROOM = 6.0
+WEAKEST = 0.1
+# In a brief window it keeps so much more slack, for a fade just before one closes.
+CLOSING = 0.25
+# In a long window the threat is a slow trough. A flow whose rate swings by more than CALM keeps up to this reserve.
+RESERVE = 1.2
+CALM = 0.17
+# The most that a flow buys ahead: so much in a brief window, and one band in a long one.
+MOST_LEAD = 5.0
+# In a band shorter than this a few RBs move the lead so far that the barrier would deal them out in turn.
+SHORT_TTIS = 25.0
+# A flow that is so far behind, and that the whole band would not keep up, waits for better RBs.
+SUNK_TTIS = 40.0
+SUNK_CEILING = 2.0
 
 # A log price, how fast that falls for each TTI's worth of bits granted, and the bits wanted.
 Asking = tuple[float, float, float]
@@ -54,15 +77,19 @@ Asking = tuple[float, float, float]
 def price_rates(accounts: Records, due: Array, delivered: Array, backlog: Array, tti: int, tightness: float) -> None:
     """An admitted flow's price rises with its deficit. All others stay at the floor."""
     for flow, account in enumerate(accounts):
-        # Among flows at the floor, ties go to the one furthest from its due.
-        tie = 1 + 1e-3 * (due[flow] + 1e3) / (due[flow] + delivered[flow] + 1e3)
+        full, owed = backlog[flow] == np.inf, due[flow] - delivered[flow]
+        # Among flows at the floor, ties go to the one furthest from its due. Windows bank no bits, so there they go
+        # first to the one whose RBs bring most: at the top CQI, it loses the fewest blocks.
+        need = (due[flow] + 1e3) / (due[flow] + delivered[flow] + 1e3)
+        tie = 1 + 1e-3 * (account.merit + 0.01 * need if full and account.window < np.inf else need)
         account.price = account.floor = account.fair * tie
         account.slope = account.wanted = account.margin = 0.0
         if not (account.admitted and account.pace > 0 and backlog[flow] > 0):
             continue
-        full, owed = backlog[flow] == np.inf, due[flow] - delivered[flow]
-        if account.window < np.inf:
-            level, gain, wanted = _by_window(account, backlog[flow], tightness)
+        if account.window < np.inf and full:
+            level, gain, wanted = _by_slack(account, tti, tightness)
+        elif account.window < np.inf:
+            level, gain, wanted = _by_lead(account, backlog[flow], tightness)
         elif account.stop < np.inf:
             level, gain, wanted = _by_end(account, full, owed, tti)
             level += PRESSURE * tightness
@@ -90,8 +117,35 @@ def _by_end(account: Record, full: bool, owed: float, tti: int) -> Asking:
 
 
 @kernel
-def _by_window(account: Record, backlog: float, tightness: float) -> Asking:
-    """Hold the lead above zero, as the run may end at any time, and under the band that a window may lose."""
+def _by_slack(account: Record, tti: int, tightness: float) -> Asking:
+    """For a full buffer with a window. Between its danger mark and the most lead, it waits for good fades."""
+    band = BAND * account.window
+    haste, lead = min(LONG_TTIS / band, 1), account.lead / band
+    # A flow starts with no lead, and has its first window to gain one.
+    scale = haste * min((tti - account.first + 1) / account.window, 1)
+    # Fast fades matter in a brief window, and can be guarded against in a cell with room.
+    guard = account.brevity * (1 - tightness) * min(account.swing / CALM, 1)
+    weak = min(account.share, WEAKEST) * guard
+    reserve = RESERVE * (1 - account.brevity) * min(max(account.swing / CALM - 1, 0), 1)
+    danger = (MARK + WEAK_MARK * weak + reserve) * scale
+    aim, gain = danger + (ROOM + WEAK_ROOM * weak) * scale, DRIFT * _weakness(account)
+    level = _integrated(account, gain * max(aim - lead, -MOST_LEAD) / max(INTEGRAL_BANDS * band, SETTLE_TTIS))
+    level += gain * (aim - lead)
+    # A missed window cannot be made up for, but a mean that falls short can.
+    steep, short = BARRIER / haste, danger + CLOSING * guard - account.slack / band
+    gentle = steep * min(band / SHORT_TTIS, 1) ** 2
+    if gentle * (danger - lead) > steep * short:
+        steep, short = gentle, danger - lead
+    if short > 0:
+        level, gain = level + steep * short, gain + steep
+    sunk = account.lead < -SUNK_TTIS and account.band_bits < account.pace
+    wanted = (max(MOST_LEAD * account.brevity, 1) * band - account.lead) * account.pace
+    return min(level, SUNK_CEILING if sunk else CEILING), gain / band, wanted
+
+
+@kernel
+def _by_lead(account: Record, backlog: float, tightness: float) -> Asking:
+    """For a queue with a window. Hold the lead above zero, and under the band that a window may lose."""
     band = BAND * account.window
     haste = min(LONG_TTIS / band, 1)
     if backlog > band * account.pace:
@@ -135,32 +189,3 @@ def share_fairly(accounts: Records, average_bps: Array, backlog: Array, fairness
             top, highest = max(top, account.forecast), max(highest, account.fair + math.log(account.forecast))
     for account in accounts:
         account.fair = math.exp(min(max(account.fair + math.log(top) - highest, -600.0), 600.0)) if top > 1e-9 else 1.0
-
-
-@kernel
-def price_deadlines(accounts: Records, hol_s: Array, hol_bits: Array, backlog: Array, tti_s: float, rbs: float) -> None:
-    """Raise prices as deadlines near. Where they cannot all be met, give up on the flows that cost most."""
-    waiting, left, count = np.empty(len(accounts), np.int64), np.empty(len(accounts)), 0
-    for flow, account in enumerate(accounts):
-        if account.budget < np.inf and backlog[flow] > 0 and account.admitted:
-            left[flow], place = math.floor(account.budget - hol_s[flow] / tti_s + 1e-6), count
-            while place and left[waiting[place - 1]] > left[flow]:
-                waiting[place] = waiting[place - 1]
-                place -= 1
-            waiting[place], count = flow, count + 1
-    needed, total = np.zeros(len(accounts)), 0.0
-    for place, flow in enumerate(waiting[:count]):
-        account = accounts[flow]
-        slack = max(left[flow] - hol_bits[flow] / max(account.band_bits, 1e-9), 0.25)
-        level = account.base + AGEING * (account.budget - slack) / slack + math.log(max(left[flow], 1) / slack)
-        account.price = max(account.price, math.exp(min(max(level, 0.01), HIGHEST)))
-        account.slope, account.wanted = 0.0, np.inf
-        needed[flow] = hol_bits[flow] / account.efficiency if left[flow] >= 1 else 0.0
-        total += needed[flow]
-        while needed[flow] > 0 and total > rbs * left[flow]:
-            worst = flow
-            for other in waiting[:place]:
-                if needed[other] > 0 and accounts[other].cost > accounts[worst].cost:
-                    worst = other
-            total -= needed[worst]
-            needed[worst], accounts[worst].price, accounts[worst].wanted = 0.0, accounts[worst].floor, 0.0

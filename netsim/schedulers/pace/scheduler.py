@@ -13,8 +13,9 @@ from netsim.schedulers.base import Scheduler
 from netsim.schedulers.pace.accounts import accounts_of
 from netsim.schedulers.pace.admission import MEMORY_TTIS, Admission
 from netsim.schedulers.pace.auction import sell
+from netsim.schedulers.pace.deadlines import price_deadlines
 from netsim.schedulers.pace.power import sell_with_power
-from netsim.schedulers.pace.prices import price_deadlines, price_rates, share_fairly
+from netsim.schedulers.pace.prices import price_rates, share_fairly
 from netsim.schedulers.pairing import BID
 from netsim.schedulers.powered import allocation_of, menu_of, one_stream_only
 from netsim.schedulers.slot import Slot
