@@ -59,6 +59,7 @@ WEAKEST = 0.1
 # In a brief window it keeps so much more slack, for a fade just before one closes.
 CLOSING = 0.25
 # In a long window the threat is a slow trough. A flow whose rate swings by more than CALM keeps up to this reserve.
+# A band of twice LONG_TTIS is reserve enough.
 RESERVE = 1.2
 CALM = 0.17
 # The most that a flow buys ahead: so much in a brief window, and one band in a long one.
@@ -126,7 +127,7 @@ def _by_slack(account: Record, tti: int, tightness: float) -> Asking:
     # Fast fades matter in a brief window, and can be guarded against in a cell with room.
     guard = account.brevity * (1 - tightness) * min(account.swing / CALM, 1)
     weak = min(account.share, WEAKEST) * guard
-    reserve = RESERVE * (1 - account.brevity) * min(max(account.swing / CALM - 1, 0), 1)
+    reserve = RESERVE * (1 - account.brevity) * min(max(account.swing / CALM - 1, 0), 1) * max(2 * haste - 1, 0)
     danger = (MARK + WEAK_MARK * weak + reserve) * scale
     aim, gain = danger + (ROOM + WEAK_ROOM * weak) * scale, DRIFT * _weakness(account)
     level = _integrated(account, gain * max(aim - lead, -MOST_LEAD) / max(INTEGRAL_BANDS * band, SETTLE_TTIS))
