@@ -26,7 +26,7 @@ from netsim.radio import TDL, PracticalLink
 from netsim.schedulers import ProportionalFair
 from netsim.traffic import Poisson
 
-RELEASE, ROUNDS = "c6df3b1", {"runs": 5, "study": 2}
+RELEASE, ROUNDS = "c6df3b1", 5
 # The cases are short, and a machine's speed can drift within one.
 CASE_ROUNDS = 25
 PRACTICAL = presets.sector_500m(antennas=1).replace(fading=TDL("EPA"), link=PracticalLink())
@@ -79,18 +79,22 @@ def compare(names: list[str]) -> None:
     command = [sys.executable, __file__, "--serve"]
     sides = [subprocess.Popen(command, env=environment | {"PYTHONPATH": str(tree)}, **pipes) for tree in (old, ROOT)]
 
-    def ask(side: subprocess.Popen, what: str) -> float:
-        print(what, file=side.stdin, flush=True)
-        return float(side.stdout.readline())
+    def ask(what: str, *asked: subprocess.Popen) -> list[float]:
+        for side in asked:
+            print(what, file=side.stdin, flush=True)
+        return [float(side.stdout.readline()) for side in asked]
 
     for name in names or [*CASES, *(path.stem for path in sorted(old.glob("scenarios/[!_]*.py")))]:
-        for kind in ["runs"] if name in CASES or not is_snapshot(name) else ROUNDS:
-            what = f"{name}: {kind}"
-            rounds = CASE_ROUNDS if name in CASES else ROUNDS[kind]
-            before, now = np.array([[ask(side, what) for side in sides] for _ in range(rounds + 1)])[1:].T
-            low, middle, high = np.percentile(before / now, [25, 50, 75])
-            quartiles = f"quartiles {low:.2f} and {high:.2f}"
-            print(f"{what:<32}{now.min():>7.3f} s{middle:>6.2f} times as fast, {quartiles}", flush=True)
+        what, rounds = f"{name}: runs", CASE_ROUNDS if name in CASES else ROUNDS
+        before, now = np.array([[ask(what, side)[0] for side in sides] for _ in range(rounds + 1)])[1:].T
+        low, middle, high = np.percentile(before / now, [25, 50, 75])
+        print(
+            f"{what:<32}{now.min():>7.3f} s{middle:>6.2f} times as fast, quartiles {low:.2f} and {high:.2f}", flush=True
+        )
+        if name not in CASES and is_snapshot(name):
+            # A study outlasts the drift, so the two sides run at once.
+            before, now = ask(what := f"{name}: study", *sides)
+            print(f"{what:<32}{now:>7.3f} s{before / now:>6.2f} times as fast", flush=True)
     for side in sides:
         side.communicate()
 
