@@ -7,6 +7,9 @@ from netsim.schedulers.slot import Slot
 
 STEPS = 10  # of a sliding window
 BRIEF_TTIS = 500
+AMPLE_TTIS = 2000
+# A flow counts as swinging until it has been seen not to.
+FIRST_SWING = 0.35
 ACCOUNT = np.dtype(
     [
         # Its terms, from the slot.
@@ -17,6 +20,7 @@ ACCOUNT = np.dtype(
         ("window", "f8"),
         ("windows_met", "f8"),
         ("brevity", "f8"),  # 1 for a window that only fast fades can fill, and toward 0 for a long one
+        ("leisure", "f8"),  # 1 for an ample window, and 0 for one of half that length or less
         ("player", "?"),
         ("service", "i8"),
         # What has been learnt of it.
@@ -42,6 +46,7 @@ ACCOUNT = np.dtype(
         ("first", "i8"),  # when the first opened
         ("steps", "i8"),  # how many have opened
         ("hardest", "f8"),  # the highest line that these ask its surplus to stay above
+        ("climb", "f8"),  # how fast that rises
         ("marks", "f8", (STEPS,)),  # its surplus at the start of each that is open
         ("missed", "f8"),  # a step's time for each that it failed
         ("doomed", "f8"),  # the same for those still open that twice its pace would not mend
@@ -64,8 +69,7 @@ ACCOUNT = np.dtype(
     align=True,
 )
 _BLANK = np.zeros((), ACCOUNT)
-# A flow counts as swinging until it has been seen not to.
-_BLANK["fair"], _BLANK["swing"] = 1, 0.35
+_BLANK["fair"], _BLANK["swing"] = 1, FIRST_SWING
 
 
 def accounts_of(slot: Slot, owner: object) -> Records:
@@ -78,5 +82,6 @@ def copy_terms(accounts: Records, slot: Slot) -> None:
     accounts["pace"], accounts["stop"] = slot.required_bps * slot.tti_s, np.where(endless, np.inf, slot.stop_tti)
     accounts["window"], accounts["windows_met"] = slot.window_s / slot.tti_s, slot.windows_met
     accounts["brevity"] = np.minimum(BRIEF_TTIS / accounts["window"], 1) ** 2
+    accounts["leisure"] = np.clip(2 - AMPLE_TTIS / accounts["window"], 0, 1)
     accounts["budget"], accounts["on_time"] = slot.delay_budget_s / slot.tti_s, slot.on_time
     accounts["player"], accounts["service"] = slot.adaptive, slot.service

@@ -66,7 +66,7 @@ class Admission:
         self.rbs, self.has_deadlines, self._has_windows = float(slot.rate_bps.shape[1]), False, False
         self._opened = self._reviewed = self._next_review = slot.tti
         self._offered_rbs, self._all_rbs, self._flows = 0.0, 0, 0
-        self._repeated = self.tightness = 0.0
+        self._repeated = self._spare = self.tightness = 0.0
         self._counted: Mask | None = None
         # What one RB can carry at most. A snapshot's rates may come from no table.
         self._top_bits = math.inf if np.isnan(slot.snr_db).any() else 0.0
@@ -81,7 +81,7 @@ class Admission:
             self._review(accounts, slot, rates(slot))
             self._reviewed, self._offered_rbs, self._all_rbs, self._flows = slot.tti, 0.0, 0, flows
         if self._has_windows:
-            follow_windows(accounts, slot.due_bits, slot.delivered_bits, slot.backlog_bits, slot.tti)
+            follow_windows(accounts, slot.due_bits, slot.delivered_bits, slot.backlog_bits, slot.tti, self._spare)
         self._offered_rbs += rbs * slot.power_budget
         self._all_rbs += rbs
 
@@ -103,7 +103,7 @@ class Admission:
         order = np.argsort(accounts["rank"], kind="stable")
         rbs = self.rbs * (left - min(RESERVE_TTIS * self._repeated, left / 3))
         load = _admit(accounts, order, slot.min_satisfied, slot.backlog_bits, rbs, self._top_bits) / max(rbs, 1e-9)
-        self.tightness = min(max(load - TIGHT, 0) / (1 - TIGHT), 1)
+        self._spare, self.tightness = max(TIGHT - load, 0.0), min(max(load - TIGHT, 0) / (1 - TIGHT), 1)
         # Often at first, while little is known, and at the end, when little can be mended.
         self._next_review = tti + max(min(youngest, left // 3), 1)
 

@@ -42,7 +42,7 @@ WINDOW_GAIN = 0.5
 DANGER = 0.4
 STEEP = 5.0
 # A costly flow is a weak one, which a fade can silence for longer than the band. So it is served faster than its pace,
-# by its share of the cell but at most by this. A band of twice LONG_TTIS needs no margin.
+# by its share of the cell but at most by this. An ample window needs no margin.
 MARGIN = 0.04
 
 # A full buffer with a window. Under its danger mark the log price rises by BARRIER for each band, and over it by DRIFT.
@@ -56,13 +56,15 @@ WEAK_MARK = 5.0
 ROOM = 0.43
 WEAK_ROOM = 6.0
 WEAKEST = 0.1
+# In an ample window it aims so much higher, at half the drift: a price that holds still wastes fewer good fades.
+AMPLE_ROOM = 0.7
 # In a brief window it keeps so much more slack, for a fade just before one closes.
 CLOSING = 0.25
 # In a long window the threat is a slow trough. A flow whose rate swings by more than CALM keeps up to this reserve.
-# A band of twice LONG_TTIS is reserve enough.
+# An ample window is reserve enough.
 RESERVE = 1.2
 CALM = 0.17
-# The most that a flow buys ahead: so much in a brief window, and one band in a long one.
+# The most that a flow buys ahead: so much in a brief or an ample window, and down to one band between.
 MOST_LEAD = 5.0
 # In a band shorter than this a few RBs move the lead so far that the barrier would deal them out in turn.
 SHORT_TTIS = 25.0
@@ -127,9 +129,10 @@ def _by_slack(account: Record, tti: int, tightness: float) -> Asking:
     # Fast fades matter in a brief window, and can be guarded against in a cell with room.
     guard = account.brevity * (1 - tightness) * min(account.swing / CALM, 1)
     weak = min(account.share, WEAKEST) * guard
-    reserve = RESERVE * (1 - account.brevity) * min(max(account.swing / CALM - 1, 0), 1) * max(2 * haste - 1, 0)
+    reserve = RESERVE * (1 - account.brevity) * min(max(account.swing / CALM - 1, 0), 1) * (1 - account.leisure)
     danger = (MARK + WEAK_MARK * weak + reserve) * scale
-    aim, gain = danger + (ROOM + WEAK_ROOM * weak) * scale, DRIFT * _weakness(account)
+    aim = danger + (ROOM + WEAK_ROOM * weak + AMPLE_ROOM * account.leisure) * scale
+    gain = DRIFT * _weakness(account) / (1 + account.leisure)
     level = _integrated(account, gain * max(aim - lead, -MOST_LEAD) / max(INTEGRAL_BANDS * band, SETTLE_TTIS))
     level += gain * (aim - lead)
     # A missed window cannot be made up for, but a mean that falls short can.
@@ -140,7 +143,7 @@ def _by_slack(account: Record, tti: int, tightness: float) -> Asking:
     if short > 0:
         level, gain = level + steep * short, gain + steep
     sunk = account.lead < -SUNK_TTIS and account.band_bits < account.pace
-    wanted = (max(MOST_LEAD * account.brevity, 1) * band - account.lead) * account.pace
+    wanted = (max(MOST_LEAD * max(account.brevity, account.leisure), 1) * band - account.lead) * account.pace
     return min(level, SUNK_CEILING if sunk else CEILING), gain / band, wanted
 
 
@@ -150,7 +153,7 @@ def _by_lead(account: Record, backlog: float, tightness: float) -> Asking:
     band = BAND * account.window
     haste = min(LONG_TTIS / band, 1)
     if backlog > band * account.pace:
-        account.margin = min(account.share, MARGIN) * (1 - tightness) * max(2 * haste - 1, 0.0)
+        account.margin = min(account.share, MARGIN) * (1 - tightness) * (1 - account.leisure)
     # In a short band, some of the margin goes on waiting for better fades. In a long one the threat is a slow trough,
     # which the flow must enter with all the lead that it can have.
     patience = account.margin / BAND * min(max(1.5 - 2 * band / LONG_TTIS, -0.5), 0.5)

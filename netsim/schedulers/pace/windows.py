@@ -8,12 +8,13 @@ from netsim.schedulers.pace.accounts import STEPS
 
 # The share of a window's bits that may be missing from it. Windows also slide by so much.
 BAND = 1 / STEPS
-# A flow can count on outrunning its pace by this share until a window closes, if that is brief.
+# A flow can count on outrunning its pace by this share until a window closes, if that is brief. In an ample one it can
+# too, but by no more than the share of the cell that is spare.
 CATCH_UP = 0.28
 
 
 @kernel
-def follow_windows(accounts: Records, due: Array, delivered: Array, backlog: Array, tti: int) -> None:
+def follow_windows(accounts: Records, due: Array, delivered: Array, backlog: Array, tti: int, spare: float) -> None:
     """A full buffer's lead is its slack, but no more than it is ahead in all: the run may end now.
 
     A queue's dues do not tell what its windows ask. So it is held to a rule that meets any window: a lead beyond the
@@ -27,16 +28,17 @@ def follow_windows(accounts: Records, due: Array, delivered: Array, backlog: Arr
             account.lead = account.missed = account.doomed = account.last_due = account.last_delivered = 0.0
             account.steps = 0
         band, surplus = BAND * account.window, (delivered[flow] - (1 - BAND) * due[flow]) / account.pace
-        full, climb = backlog[flow] == np.inf, BAND + CATCH_UP * account.brevity
+        full = backlog[flow] == np.inf
         gained = delivered[flow] - account.last_delivered - (due[flow] - account.last_due) * (1 + account.margin)
         account.last_due, account.last_delivered = due[flow], delivered[flow]
         account.lead = min(account.lead + gained / account.pace, band) if backlog[flow] > 0 else 0.0
         account.first = account.first if account.steps else tti
         while tti - account.first >= account.steps * band:
             _slide(account, surplus, band, full or account.lead < 0)
-            account.hardest = _hardest(account, climb * band)
+            account.climb = BAND + max(CATCH_UP * account.brevity, min(CATCH_UP, spare) * account.leisure)
+            account.hardest = _hardest(account, account.climb * band)
         if full:
-            account.slack = surplus - climb * (tti - account.first) - account.hardest
+            account.slack = surplus - account.climb * (tti - account.first) - account.hardest
             account.lead = min((delivered[flow] - due[flow]) / account.pace, account.slack)
 
 
