@@ -29,7 +29,7 @@ class Cell:
     def __init__(self, index: int, usable: Mask, memory: Memory, seed: int, settings: Fields) -> None:
         """The `usable` RB groups are its slots' columns, and `settings` are their fields that never change."""
         self.index, self.rows, self._memory = index, slice(0, 0), memory
-        self._groups = None if usable.all() else np.flatnonzero(usable)
+        self._groups, self._all_groups = None if usable.all() else np.flatnonzero(usable), len(usable)
         self._fields = settings | dict.fromkeys(("rate_bps", "tti", "mcs", "_status", "_belief"))
         self._fields |= {"cell": index, "_dice": _Dice(seed, index)}
 
@@ -43,7 +43,7 @@ class Cell:
             "ue_id": frozen(flows.ue[mine]),
             "stop_tti": frozen(flows.stop_tti[mine].astype(float)),
             "_rows": self.rows,
-            "_keeping": Keeping(self._memory, self.rows),
+            "_keeping": Keeping.whole(self._memory, self.rows, self._all_groups),
         }
 
     def call_roll(self, attendance: Attendance) -> None:

@@ -22,7 +22,7 @@ from netsim.engine.roster import Roster
 from netsim.engine.windows import Windows
 from netsim.radio.channel import Channel
 from netsim.radio.drop import place
-from netsim.radio.link import PracticalLink
+from netsim.radio.link import IdealLink, PracticalLink
 from netsim.radio.mcs import McsTable
 from netsim.radio.mobility.motion import motion_of
 from netsim.radio.network import has_arrays
@@ -141,12 +141,13 @@ class World:
         return queues
 
     def _new_cell(self, index: int) -> Cell:
-        carrier = self.scenario.network.carrier
+        carrier, link = self.scenario.network.carrier, self.scenario.network.link
         settings = {
             "service_names": tuple(service.name for service in self.scenario.services),
             "ttis": self.ttis,
             "tti_s": self.tti_s,
             "downlink_share": 1 - carrier.tdd.count("U") / len(carrier.tdd),
+            "report_age_s": 0.0 if isinstance(link, IdealLink) else link.cqi_delay_s + link.cqi_period_s / 2,
         }
         cell = Cell(index, self.channel.drop.usable[index, :: carrier.rb_group], self.memory, self.seed, settings)
         cell.enrol(self.roster, self.flows)

@@ -42,6 +42,7 @@ _BY_CELL = (
     "ttis",
     "tti_s",
     "downlink_share",
+    "report_age_s",
     "power_budget",
     "mcs",
     "beams",
@@ -51,10 +52,16 @@ _BY_CELL = (
 
 
 class Keeping(NamedTuple):
-    """Where a slot's rows are in the drop's memory."""
+    """Where a slot's rows are in the drop's memory, and its columns among the carrier's RB groups."""
 
     memory: Memory
     rows: Rows
+    columns: Ints
+    groups: int
+
+    @classmethod
+    def whole(cls, memory: Memory, rows: Rows, groups: int) -> "Keeping":
+        return cls(memory, rows, np.arange(groups), groups)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,6 +102,7 @@ class Slot:
         ttis: The run's length, warm-up included.
         tti_s: A TTI's length.
         downlink_share: The share of TTIs that have a downlink.
+        report_age_s: The link's CQI delay plus half its period: how old the rates are. 0 on the ideal link.
         power_budget: The share of the power that retransmissions leave. More than that is scaled down.
         mcs: What each CQI needs and carries in this TTI.
         beams: The UEs' ranks and precoders, where several can share an RB: on an `NRLink` with an array. Else None.
@@ -131,6 +139,7 @@ class Slot:
     ttis: int
     tti_s: float
     downlink_share: float
+    report_age_s: float
     power_budget: float
     mcs: McsTable
     beams: Beams | None
@@ -174,7 +183,8 @@ class Slot:
             min_satisfied: How many UEs of each service to satisfy; by default all.
         """
         fields = snapshot_fields(required_bps, rate_bps, snr_db, service, min_satisfied)
-        return assembled(fields | {"_keeping": Keeping(Memory(len(fields["rate_bps"])), slice(None))})
+        ues, rbs = fields["rate_bps"].shape
+        return assembled(fields | {"_keeping": Keeping.whole(Memory(ues), slice(None), rbs)})
 
     @cached_property
     def snr(self) -> Array:
@@ -262,13 +272,14 @@ class Slot:
         if rows is not None:
             sizes = np.bincount(self.service[chosen][self.counted[chosen]], minlength=len(self.min_satisfied))
             fields["min_satisfied"] = frozen(np.minimum(self.min_satisfied, sizes))
-            memory, kept = self._keeping
+            kept = self._keeping.rows
             places = chosen + (kept.start or 0) if isinstance(kept, slice) else kept[chosen]
-            fields["_keeping"] = Keeping(memory, places)
+            fields["_keeping"] = self._keeping._replace(rows=places)
         if rbs is not None:
             if not len(columns):
                 raise InputError("rbs= leaves no RB. Skip the scheduler instead of handing it an empty slot.")
             fields["mcs"] = replace(self.mcs, width=frozen(self.mcs.width[columns]))
+            fields["_keeping"] = fields["_keeping"]._replace(columns=self._keeping.columns[columns])
             fields["resent"] = frozen(self.resent[columns])
             if self.beams is not None:
                 by_rb = {name: frozen(getattr(self.beams, name)[columns]) for name in ("band", "resent", "closed")}
@@ -284,7 +295,7 @@ class Slot:
             initial: What a flow's row holds at first: a number, an array or a NumPy record. It sets the type.
             owner: Pass `self`, and two schedulers in one cell do not share a name.
         """
-        memory, rows = self._keeping
+        memory, rows = self._keeping.memory, self._keeping.rows
         return memory.get(memory.key(name, self.cell, owner), rows, initial)
 
     def note(self, name: str, value: float, *, mean: bool = False) -> None:
@@ -312,6 +323,12 @@ def assembled(fields: dict[str, Any], kind: type[Slot] = Slot) -> Slot:
     slot = object.__new__(kind)
     object.__setattr__(slot, "__dict__", fields)
     return slot
+
+
+def columns_of(slot: Slot) -> tuple[Ints, int]:
+    """Which of the carrier's RB groups its columns are, and how many the carrier has."""
+    keeping = slot._keeping  # noqa: SLF001 (a method would be promised to users)
+    return keeping.columns, keeping.groups
 
 
 def most_layers(slot: Slot) -> int:

@@ -60,6 +60,7 @@ def snapshot_fields(
         "ttis": 1,
         "tti_s": carrier.tti_s,
         "downlink_share": 1.0,
+        "report_age_s": 0.0,
         "power_budget": 1.0,
         "mcs": mcs,
         "beams": None,

@@ -21,7 +21,7 @@ def test_at_fixed_prices_each_rb_goes_to_the_highest_bid():
         price, backlog = rng.choice([1, 1.04, 1.3, 2, 5], count), rng.choice([0, 1e9, np.inf], count)
         accounts = np.zeros(count, ACCOUNT)
         accounts["price"], accounts["floor"], accounts["wanted"] = price, 1, np.inf
-        owner = auction.sell(accounts, rate, backlog, 1e-3)
+        owner = auction.sell(accounts, rate, rate, backlog, 1e-3)
         bids = rate * (price * (backlog > 0))[:, None]
         assert ((owner == -1) == (bids.max(axis=0) == 0)).all()
         assert (bids[owner, np.arange(rbs)] >= auction.PATIENCE * bids.max(axis=0)).all()

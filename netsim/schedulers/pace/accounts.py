@@ -38,6 +38,10 @@ ACCOUNT = np.dtype(
         ("due", "f8"),  # these two at the last review
         ("delivered", "f8"),
         ("spent", "f8"),  # RBs since then
+        # The trends of its reports, if those come late.
+        ("checked", "i8"),  # when they last were
+        ("foretold", "f8"),  # the sum of their squares
+        ("borne_out", "f8"),  # that of each times the change that followed it
         # Its windows, if it has any.
         ("lead", "f8"),  # the time by which it is ahead, less what it may not bank
         ("slack", "f8"),  # of a full buffer: how long it could wait, and still meet those that are open

@@ -11,29 +11,30 @@ PATIENCE = 0.98
 
 
 @kernel
-def sell(accounts: Records, rate: Array, backlog: Array, tti_s: float) -> Ints:
-    """The highest price × rate buys its best free RB, again and again. Its price falls with the bits that it gets.
+def sell(accounts: Records, worth: Array, rate: Array, backlog: Array, tti_s: float) -> Ints:
+    """The highest price × worth buys its best free RB, again and again. Its price falls with the bits that it gets.
 
+    An RB's `worth` is its `rate`, or what that is likely to bring.
     A flow's `bid` may be too high, as others may have bought its best RBs. It is put right when it wins.
     """
     flows, rbs = rate.shape
     owner, free, left = np.full(rbs, IDLE), np.ones(rbs), rbs
     room, bid = backlog.copy(), np.zeros(flows)
     for flow in range(flows):
-        bid[flow] = accounts[flow].price * _best(rate, flow, free) if room[flow] > 0 else 0.0
+        bid[flow] = accounts[flow].price * _best(worth, flow, free) if room[flow] > 0 else 0.0
     while left and flows:
         flow = _highest(bid)
         if bid[flow] == 0:
             break
-        account, best, least = accounts[flow], _best(rate, flow, free), PATIENCE * bid[flow]
+        account, best, least = accounts[flow], _best(worth, flow, free), PATIENCE * bid[flow]
         for rb in range(rbs if account.price * best >= least else 0):
-            if rate[flow, rb] * free[rb] == best:
+            if worth[flow, rb] * free[rb] == best:
                 owner[rb], free[rb], left = flow, 0.0, left - 1
-                room[flow] -= best * tti_s
-                _charge(account, best * tti_s)
+                room[flow] -= rate[flow, rb] * tti_s
+                _charge(account, rate[flow, rb] * tti_s)
                 if account.price * best < least or room[flow] <= 0:
                     break
-        bid[flow] = account.price * _best(rate, flow, free) if room[flow] > 0 else 0.0
+        bid[flow] = account.price * _best(worth, flow, free) if room[flow] > 0 else 0.0
     return owner
 
 
@@ -46,10 +47,10 @@ def _charge(account: Record, bits: float) -> None:
 
 
 @kernel
-def _best(rate: Array, flow: int, free: Array) -> float:
+def _best(worth: Array, flow: int, free: Array) -> float:
     best = 0.0
     for rb in range(len(free)):
-        best = max(best, rate[flow, rb] * free[rb])
+        best = max(best, worth[flow, rb] * free[rb])
     return best
 
 

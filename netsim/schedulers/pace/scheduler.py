@@ -14,6 +14,7 @@ from netsim.schedulers.pace.accounts import accounts_of
 from netsim.schedulers.pace.admission import MEMORY_TTIS, Admission
 from netsim.schedulers.pace.auction import sell
 from netsim.schedulers.pace.deadlines import price_deadlines
+from netsim.schedulers.pace.outlook import worth_bps
 from netsim.schedulers.pace.power import sell_with_power
 from netsim.schedulers.pace.prices import price_rates, share_fairly
 from netsim.schedulers.pairing import BID
@@ -36,7 +37,8 @@ class Pace(Scheduler, Value):
     _was_fair = False
 
     def allocate(self, slot: Slot) -> Allocation:
-        return Allocation(sell(self._priced(slot), slot.rate_bps, slot.backlog_bits, slot.tti_s))
+        accounts = self._priced(slot)
+        return Allocation(sell(accounts, worth_bps(accounts, slot, self), slot.rate_bps, slot.backlog_bits, slot.tti_s))
 
     def bids(self, slot: Slot) -> Records:
         """For `MultiUser`, in place of `allocate`: this TTI's prices."""
