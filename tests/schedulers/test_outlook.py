@@ -77,3 +77,15 @@ def test_the_outlook_carries_more_than_the_reports_do(monkeypatch):
     for seed, result in zip((60, 61, 62), ahead, strict=True):
         plain = simulate(scenario, Pace(), seed)
         assert result.throughput_bps > plain.throughput_bps and result.ues.satisfied.sum() >= plain.ues.satisfied.sum()
+
+
+@pytest.mark.parametrize(("speed_kmh", "fragile"), [(3, 0), (60, 1)])
+def test_flows_in_cars_are_served_evenly_and_those_on_foot_are_not(speed_kmh, fragile):
+    class Counting(Pace):
+        def allocate(self, slot):
+            slot.note("fragile", accounts_of(slot, self)["fragile"].mean(), mean=True)
+            return super().allocate(slot)
+
+    network = presets.urban_macro(sites=1, speed_mps=speed_kmh / 3.6)
+    scenario = Scenario(network, [Service("s", 10, target_bps=1e6, window_s=0.2)], 0.2, warmup_s=0.2)
+    assert simulate(scenario, Counting()).totals["fragile"] == pytest.approx(fragile, abs=0.2)

@@ -42,7 +42,7 @@ ACCOUNT = np.dtype(
         ("checked", "i8"),  # when they last were
         ("foretold", "f8"),  # the sum of their squares
         ("borne_out", "f8"),  # that of each times the change that followed it
-        ("fleeting", "?"),  # whether they are soon undone
+        ("fragile", "?"),  # whether a burst's blocks would fail together, as where trends are soon undone
         # Its windows, if it has any.
         ("lead", "f8"),  # the time by which it is ahead, less what it may not bank
         ("slack", "f8"),  # of a full buffer: how long it could wait, and still meet those that are open

@@ -49,7 +49,7 @@ def _forecast(
     worth = np.zeros(rate.shape)
     for flow, account in enumerate(accounts):
         lean, last_snr, granted, level = _lean(account), -1.0, 1.0, 1.0
-        account.fleeting, check = lean < 0, tti - account.checked > age - 1
+        account.fragile, check = lean < 0, tti - account.checked > age - 1
         if check:
             kept, account.checked = math.exp((account.checked - tti) / SCORE_TTIS), tti
             account.foretold, account.borne_out = account.foretold * kept, account.borne_out * kept

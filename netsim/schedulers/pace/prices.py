@@ -71,8 +71,8 @@ SHORT_TTIS = 25.0
 # A flow that is so far behind, and that the whole band would not keep up, waits for better RBs.
 SUNK_TTIS = 40.0
 SUNK_CEILING = 2.0
-# Where reports are fleeting, a burst's blocks fail together and wind the outer loop down, and only service winds it up
-# again. So such a flow is never sunk, and its drift is so many times steeper and its barrier as many gentler.
+# A fragile flow's bursts would wind its outer loop down, and only service winds that up again. So it is never sunk,
+# and its drift is so many times steeper and its barrier as many gentler.
 EVEN = 4.0
 
 # A log price, how fast that falls for each TTI's worth of bits granted, and the bits wanted.
@@ -135,7 +135,7 @@ def _by_slack(account: Record, tti: int, tightness: float) -> Asking:
     reserve = RESERVE * (1 - account.brevity) * min(max(account.swing / CALM - 1, 0), 1) * (1 - account.leisure)
     danger = (MARK + WEAK_MARK * weak + reserve) * scale
     aim = danger + (ROOM + WEAK_ROOM * weak + AMPLE_ROOM * account.leisure) * scale
-    even = EVEN if account.fleeting else 1.0
+    even = EVEN if account.fragile else 1.0
     gain = DRIFT * even * _weakness(account) / (1 + account.leisure)
     level = _integrated(account, gain * max(aim - lead, -MOST_LEAD) / max(INTEGRAL_BANDS * band, SETTLE_TTIS))
     level += gain * (aim - lead)
@@ -146,7 +146,7 @@ def _by_slack(account: Record, tti: int, tightness: float) -> Asking:
         steep, short = gentle, danger - lead
     if short > 0:
         level, gain = level + steep * short, gain + steep
-    sunk = account.lead < -SUNK_TTIS and account.band_bits < account.pace and not account.fleeting
+    sunk = account.lead < -SUNK_TTIS and account.band_bits < account.pace and not account.fragile
     wanted = (max(MOST_LEAD * max(account.brevity, account.leisure), 1) * band - account.lead) * account.pace
     return min(level, SUNK_CEILING if sunk else CEILING), gain / band, wanted
 

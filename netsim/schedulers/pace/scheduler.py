@@ -78,6 +78,8 @@ class PacePower(Pace):
 
     def allocate(self, slot: Slot) -> Allocation:
         menu = menu_of(slot)
+        # Its power leaves no margin for a late report.
+        accounts_of(slot, self)["fragile"] = slot.report_age_s > 0
         if slot.tti == 0 or not self._power_price:
             self._power_share = FIRST_POWER_SHARE
             self._power_price = self._power_share * float(menu.rate_bps[-1] * menu.width.sum())
