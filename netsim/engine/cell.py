@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim.core.arrays import Array, Mask, frozen
+from netsim.core.arrays import Array, Ints, Mask, frozen
 from netsim.core.streams import Stream, stream
 from netsim.engine.attendance import Attendance
 from netsim.engine.flows import Flows
@@ -26,10 +26,13 @@ class Cell:
         rows: Its part of the roster.
     """
 
-    def __init__(self, index: int, usable: Mask, memory: Memory, seed: int, settings: Fields) -> None:
-        """The `usable` RB groups are its slots' columns, and `settings` are their fields that never change."""
+    def __init__(self, index: int, usable: Mask, band_of: Ints, memory: Memory, seed: int, settings: Fields) -> None:
+        """The `usable` RB groups are its slots' columns, and `band_of` gives each group's sub-band.
+
+        `settings` are the slots' fields that never change.
+        """
         self.index, self.rows, self._memory = index, slice(0, 0), memory
-        self._groups, self._all_groups = None if usable.all() else np.flatnonzero(usable), len(usable)
+        self._groups, self._band_of = None if usable.all() else np.flatnonzero(usable), band_of
         self._fields = settings | dict.fromkeys(("rate_bps", "tti", "mcs", "_status", "_belief"))
         self._fields |= {"cell": index, "_dice": _Dice(seed, index)}
 
@@ -43,7 +46,7 @@ class Cell:
             "ue_id": frozen(flows.ue[mine]),
             "stop_tti": frozen(flows.stop_tti[mine].astype(float)),
             "_rows": self.rows,
-            "_keeping": Keeping.whole(self._memory, self.rows, self._all_groups),
+            "_keeping": Keeping(self._memory, self.rows, self._band_of, int(self._band_of[-1]) + 1),
         }
 
     def call_roll(self, attendance: Attendance) -> None:

@@ -171,7 +171,7 @@ class Simulation(Spellchecked):
     def _pose(self, slots: list[Slot]) -> None:
         self._slots = slots
         if not slots:
-            self._world.grants.lay([], [])
+            self._world.grants.lay_rows()
             self._close_tti()
 
     def _close_tti(self) -> None:

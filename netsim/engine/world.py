@@ -26,7 +26,7 @@ from netsim.radio.link import IdealLink, PracticalLink
 from netsim.radio.mcs import McsTable
 from netsim.radio.mobility.motion import motion_of
 from netsim.radio.network import has_arrays
-from netsim.radio.nr.settings import NRLink
+from netsim.radio.nr.settings import NRLink, bands_of
 from netsim.radio.spatial.channel import ArrayChannel
 from netsim.scenario import Scenario, check_scenario, outline, plans_of
 from netsim.schedulers.memory import Memory
@@ -149,7 +149,9 @@ class World:
             "downlink_share": 1 - carrier.tdd.count("U") / len(carrier.tdd),
             "report_age_s": 0.0 if isinstance(link, IdealLink) else link.cqi_delay_s + link.cqi_period_s / 2,
         }
-        cell = Cell(index, self.channel.drop.usable[index, :: carrier.rb_group], self.memory, self.seed, settings)
+        usable = self.channel.drop.usable[index, :: carrier.rb_group]
+        band_of = np.arange(len(usable)) if isinstance(link, IdealLink) else bands_of(link, carrier)
+        cell = Cell(index, usable, band_of, self.memory, self.seed, settings)
         cell.enrol(self.roster, self.flows)
         return cell
 

@@ -52,16 +52,12 @@ _BY_CELL = (
 
 
 class Keeping(NamedTuple):
-    """Where a slot's rows are in the drop's memory, and its columns among the carrier's RB groups."""
+    """Where a slot's rows are in the drop's memory, and which of the carrier's sub-bands each column is in."""
 
     memory: Memory
     rows: Rows
-    columns: Ints
-    groups: int
-
-    @classmethod
-    def whole(cls, memory: Memory, rows: Rows, groups: int) -> "Keeping":
-        return cls(memory, rows, np.arange(groups), groups)
+    band_of: Ints
+    bands: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -184,7 +180,7 @@ class Slot:
         """
         fields = snapshot_fields(required_bps, rate_bps, snr_db, service, min_satisfied)
         ues, rbs = fields["rate_bps"].shape
-        return assembled(fields | {"_keeping": Keeping.whole(Memory(ues), slice(None), rbs)})
+        return assembled(fields | {"_keeping": Keeping(Memory(ues), slice(None), np.arange(rbs), rbs)})
 
     @cached_property
     def snr(self) -> Array:
@@ -279,7 +275,7 @@ class Slot:
             if not len(columns):
                 raise InputError("rbs= leaves no RB. Skip the scheduler instead of handing it an empty slot.")
             fields["mcs"] = replace(self.mcs, width=frozen(self.mcs.width[columns]))
-            fields["_keeping"] = fields["_keeping"]._replace(columns=self._keeping.columns[columns])
+            fields["_keeping"] = fields["_keeping"]._replace(band_of=self._keeping.band_of[columns])
             fields["resent"] = frozen(self.resent[columns])
             if self.beams is not None:
                 by_rb = {name: frozen(getattr(self.beams, name)[columns]) for name in ("band", "resent", "closed")}
@@ -325,10 +321,10 @@ def assembled(fields: dict[str, Any], kind: type[Slot] = Slot) -> Slot:
     return slot
 
 
-def columns_of(slot: Slot) -> tuple[Ints, int]:
-    """Which of the carrier's RB groups its columns are, and how many the carrier has."""
+def sub_bands(slot: Slot) -> tuple[Ints, int]:
+    """The sub-band whose report each column shares, and how many the carrier has."""
     keeping = slot._keeping  # noqa: SLF001 (a method would be promised to users)
-    return keeping.columns, keeping.groups
+    return keeping.band_of, keeping.bands
 
 
 def most_layers(slot: Slot) -> int:

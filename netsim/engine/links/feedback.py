@@ -14,6 +14,7 @@ from netsim.radio.carrier import group_widths, mcs_tables
 from netsim.radio.channel import Channel
 from netsim.radio.link import PracticalLink
 from netsim.radio.mcs import CQIS, staircase
+from netsim.radio.nr.settings import bands_of
 
 # Gains are singles, which need more slack at a threshold.
 SLACK = 1 - 1e-6
@@ -56,9 +57,8 @@ class Feedback:
         self._channel, up_db = channel, link.outer_step_db * link.target_bler / (1 - link.target_bler)
         self._loops = _Loops(np.zeros(ues, LOOP), up_db, float(link.outer_step_db), busy, link.harq_processes)
         self._loops.of_ue["factor"] = 1
-        groups_per_band = math.ceil(min(link.subband_rbs, carrier.rbs) / carrier.rb_group)
-        self._band_rbs = groups_per_band * carrier.rb_group
-        band_of = np.arange(len(group_widths(carrier))) // groups_per_band
+        band_of = bands_of(link, carrier)
+        self._band_rbs = int(np.count_nonzero(band_of == 0)) * carrier.rb_group
         edges = band_of.searchsorted(np.arange(band_of[-1] + 2)).astype(np.uint32)
         self._sizes = np.tile(np.bincount(band_of, group_widths(carrier)), (ues, 1))
         self.believed = Believed(np.zeros(self._sizes.shape), np.ones(ues), np.ones(ues, bool), band_of, edges)

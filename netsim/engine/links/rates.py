@@ -50,8 +50,7 @@ class Rates:
 
 
 def _snr_of(report: Array, factor: Array, band_of: Ints, rows: Rows, usable: Mask, resent: Ints, which: slice) -> Array:
-    ue = rows.ue[which]
-    return _by_row(report, band_of, ue, rows.cell[which], factor[ue] * rows.present[which], usable & (resent == FREE))
+    return _by_row(report, factor, band_of, rows.ue[which], rows.cell[which], rows.present[which], usable, resent)
 
 
 @kernel
@@ -96,10 +95,13 @@ def _blank(rate_bps: Array, resent: Ints, first_row: Ints) -> None:
 
 
 @kernel
-def _by_row(report: Array, band_of: Ints, ue: Ints, cell: Ints, factor: Array, free: Mask) -> Array:
+def _by_row(
+    report: Array, factor: Array, band_of: Ints, ue: Ints, cell: Ints, present: Mask, usable: Mask, resent: Ints
+) -> Array:
     out = np.empty((len(ue), len(band_of)))
     for row in range(len(ue)):
-        u, mine, scale = ue[row], cell[row], factor[row]
+        u, mine, scale = ue[row], cell[row], factor[ue[row]] * present[row]
         for group in range(len(band_of)):
-            out[row, group] = report[u, np.uint64(band_of[group])] * scale * free[mine, group]
+            free = usable[mine, group] & (resent[mine, group] == FREE)
+            out[row, group] = report[u, np.uint64(band_of[group])] * scale * free
     return out

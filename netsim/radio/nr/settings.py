@@ -11,6 +11,7 @@ from netsim.core.arrays import Array, Ints, from_db, frozen, to_db
 from netsim.core.errors import InputError
 from netsim.core.values import Count, NonNegative, PositiveCount, Probability, Value
 from netsim.radio.carrier import SUBCARRIERS, SYMBOLS, Carrier, group_widths
+from netsim.radio.link import PracticalLink
 from netsim.radio.mcs import CQIS, LEVEL, McsTable
 from netsim.radio.nr.coding import GRID_DB, BlerTable, Coding, coding_of
 
@@ -96,7 +97,7 @@ def data_symbols(link: NRLink, carrier: Carrier) -> list[float]:
     return counts
 
 
-def bands_of(link: NRLink, carrier: Carrier) -> Ints:
+def bands_of(link: NRLink | PracticalLink, carrier: Carrier) -> Ints:
     """Each RB group's sub-band."""
     return np.arange(len(group_widths(carrier))) // -(-link.subband_rbs // carrier.rb_group)
 

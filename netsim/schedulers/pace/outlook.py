@@ -5,15 +5,16 @@ threshold, and less where the next report looks like being lower. A *level* is a
 """
 
 import math
-from typing import NamedTuple
+from functools import cache
 
 import numpy as np
 
 from netsim.core.arrays import TOLERANCE, Array, Ints, Record, Records
 from netsim.core.jit import kernel
-from netsim.schedulers.slot import Slot, columns_of
+from netsim.radio.mcs import CQIS
+from netsim.schedulers.slot import Slot, sub_bands
 
-# Of a flow on an RB group: its recent mean level; and at the last check, its level and how far that was over the mean.
+# Of a flow on a sub-band: its recent mean level; and at the last check, its level and how far that was over the mean.
 TRACK = np.dtype([("mean", "f8"), ("level", "f8"), ("trend", "f8")])
 # Trends are scored over this time.
 SCORE_TTIS = 500.0
@@ -25,51 +26,45 @@ CAUTION = 2.0
 LEAST = 0.1
 
 
-class Ladder(NamedTuple):
-    """By CQI."""
-
-    snr: Array
-    rate_bps: Array
-
-
 def worth_bps(accounts: Records, slot: Slot, owner: object) -> Array:
     """Flow × RB. Call it in every TTI."""
     if not slot.report_age_s or slot.snr.shape != slot.rate_bps.shape:
         return slot.rate_bps
-    (columns, groups), ladder = columns_of(slot), Ladder(slot.mcs.snr, slot.mcs.rate_bps)
-    tracks, age = slot.memory("tracks", np.zeros(groups, TRACK), owner=owner), max(slot.report_age_s / slot.tti_s, 2.0)
-    return _forecast(accounts, tracks, columns, slot.rate_bps, slot.snr, ladder, age, slot.tti)
+    (band_of, bands), age = sub_bands(slot), max(slot.report_age_s / slot.tti_s, 2.0)
+    tracks = slot.memory("tracks", _blank(bands), owner=owner)
+    return _forecast(accounts, tracks, band_of, slot.rate_bps, slot.snr, slot.mcs.levels, age, slot.tti)
+
+
+@cache
+def _blank(bands: int) -> Records:
+    return np.zeros(bands, TRACK)
 
 
 @kernel
 def _forecast(
-    accounts: Records, tracks: Records, columns: Ints, rate: Array, snr: Array, ladder: Ladder, age: float, tti: int
+    accounts: Records, tracks: Records, band_of: Ints, rate: Array, snr: Array, cqis: Records, age: float, tti: int
 ) -> Array:
     """Each flow's trends are checked against what followed them, once in the `age` of a report."""
-    worth = np.zeros(rate.shape)
+    worth = np.empty(rate.shape)
     for flow, account in enumerate(accounts):
-        lean, last_snr, granted, level = _lean(account), -1.0, 1.0, 1.0
+        lean, band, share = _lean(account), -1, 0.0
         account.fragile, check = lean < 0, tti - account.checked > age - 1
         if check:
             kept, account.checked = math.exp((account.checked - tti) / SCORE_TTIS), tti
             account.foretold, account.borne_out = account.foretold * kept, account.borne_out * kept
-        for rb, column in enumerate(columns):
-            track = tracks[flow, column]
-            if rate[flow, rb] == 0:
-                track.trend = 0.0 if check else track.trend
-                continue
-            # The RBs of a sub-band share a report.
-            if snr[flow, rb] != last_snr:
-                last_snr = snr[flow, rb]
-                granted, level = _levels(last_snr, ladder)
-            trend = level - track.mean if track.mean else 0.0
-            track.mean = level - trend * (1 - 1 / age)
-            if check:
-                account.foretold += track.trend**2
-                account.borne_out += track.trend * (level - track.level)
-                track.level, track.trend = level, trend
-            # A rise brings nothing, since the MCS goes by the report.
-            worth[flow, rb] = rate[flow, rb] * max((level + min(lean * trend, 0.0)) / granted, LEAST)
+        for rb in range(len(band_of)):
+            if band_of[rb] != band and rate[flow, rb] > 0:
+                band, track = band_of[rb], tracks[flow, band_of[rb]]
+                granted, level = _levels(snr[flow, rb], cqis)
+                trend = level - track.mean if track.mean else 0.0
+                track.mean = level - trend * (1 - 1 / age)
+                if check:
+                    account.foretold += track.trend**2
+                    account.borne_out += track.trend * (level - track.level)
+                    track.level, track.trend = level, trend
+                # A rise brings nothing, since the MCS goes by the report.
+                share = max((level + min(lean * trend, 0.0)) / granted, LEAST)
+            worth[flow, rb] = rate[flow, rb] * share
     return worth
 
 
@@ -81,13 +76,11 @@ def _lean(account: Record) -> float:
 
 
 @kernel
-def _levels(snr: float, ladder: Ladder) -> tuple[float, float]:
+def _levels(snr: float, cqis: Records) -> tuple[float, float]:
     """That of the CQI that this SNR is granted, and the same if CQIs had no steps."""
-    top = cqi = len(ladder.snr) - 1
-    while cqi > 1 and snr < ladder.snr[cqi] * (1 - TOLERANCE):
-        cqi -= 1
-    granted = ladder.rate_bps[cqi] / ladder.rate_bps[top]
-    if cqi == top or snr <= ladder.snr[cqi]:
-        return granted, granted
-    part = (snr - ladder.snr[cqi]) / (ladder.snr[cqi + 1] - ladder.snr[cqi])
-    return granted, granted + part * (ladder.rate_bps[cqi + 1] / ladder.rate_bps[top] - granted)
+    cqi, top_bits = 1, cqis[CQIS].bits
+    for higher in range(2, CQIS + 1):
+        cqi += snr >= cqis[higher].snr * (1 - TOLERANCE)
+    own, above = cqis[cqi], cqis[min(cqi + 1, CQIS)]
+    part = (snr - own.snr) / (above.snr - own.snr) if own.snr < snr < above.snr else 0.0
+    return own.bits / top_bits, (own.bits + part * (above.bits - own.bits)) / top_bits
