@@ -14,7 +14,7 @@ from netsim.radio import PracticalLink
 from netsim.results.statistics import intervals
 from netsim.schedulers import Pace, PacePower
 
-FIRST_SEED = 9000
+FIRST_SEED = 11000
 
 
 def to_bound(ues: int, window_s: float | None, seed: int) -> dict[str, float]:
@@ -45,7 +45,7 @@ def with_power(ues: int, window_s: float | None, seed: int) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    parts = {"bound": (to_bound, [2.0, None], [40, 70], 16), "power": (with_power, [0.5, None], [30, 60, 90], 12)}
+    parts = {"bound": (to_bound, [2.0, None], [40, 70], 32), "power": (with_power, [0.5, None], [30, 60, 90], 12)}
     for name in sys.argv[1:] or parts:
         measure, windows, loads, drops = parts[name]
         runs = [(ues, window, FIRST_SEED + drop) for window in windows for ues in loads for drop in range(drops)]
