@@ -14,7 +14,7 @@ from netsim.radio import PracticalLink
 from netsim.results.statistics import intervals
 from netsim.schedulers import Pace, PacePower
 
-FIRST_SEED = 11000
+FIRST_SEED = 13000
 
 
 def to_bound(ues: int, window_s: float | None, seed: int) -> dict[str, float]:

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from netsim import Network, Scenario, Service, simulate
+from netsim import Network, Scenario, Service, presets, simulate
 from netsim.schedulers import Pace
+from netsim.schedulers.pace import accounts
 from netsim.schedulers.pace.accounts import accounts_of
 from netsim.schedulers.pace.windows import CATCH_UP
 from netsim.traffic import CBR
@@ -49,6 +50,24 @@ def test_a_full_buffer_gains_from_its_slack_over_a_queue(seed):
         return ues.rbs[:4].sum()
 
     assert rbs() < 0.95 * rbs(traffic=CBR(4e5, packet_bytes=100))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_in_an_ample_window_a_ue_sits_out_troughs_longer_than_the_band(seed, monkeypatch):
+    snr_db = np.random.default_rng(seed).normal(4, 5, (80, 5, 1)).repeat(100, axis=0).repeat(10, axis=2)
+    snr_db[:, 4] = CLEAR_DB
+    scenario = Scenario(Network.replay(snr_db), [Service("s", 4, target_bps=1.5e5, window_s=2), Service("rest", 1)], 8)
+    ample = simulate(scenario, Pace()).ues[:4]
+    monkeypatch.setattr(accounts, "AMPLE_TTIS", 10**9)
+    assert ample.satisfied.all() and ample.longest_gap_s.between(0.2, 2).all()
+    assert ample.rbs.sum() < 0.95 * simulate(scenario, Pace()).ues.rbs[:4].sum()
+
+
+def test_in_a_full_cell_nobody_counts_on_catching_up():
+    """In this drop the weak UEs take nearly all that the strong leave."""
+    scenario = Scenario(presets.sector_500m(antennas=1), [Service("s", 10, target_bps=5e6, window_s=2)], 5)
+    ues = simulate(scenario, Pace(), 36).ues
+    assert ues.windows_met[ues.mean_sinr_db > 10].tolist() == [1] * 6
 
 
 def test_the_slack_is_that_of_the_hardest_open_window():

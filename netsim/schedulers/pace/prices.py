@@ -69,6 +69,7 @@ MOST_LEAD = 5.0
 # In a band shorter than this a few RBs move the lead so far that the barrier would deal them out in turn.
 SHORT_TTIS = 25.0
 # A flow that is so far behind, and that the whole band would not keep up, waits for better RBs.
+# In an ample window that takes a band more.
 SUNK_TTIS = 40.0
 SUNK_CEILING = 2.0
 # A fragile flow's bursts would wind its outer loop down, and only service winds that up again. So it is never sunk,
@@ -146,7 +147,8 @@ def _by_slack(account: Record, tti: int, tightness: float) -> Asking:
         steep, short = gentle, danger - lead
     if short > 0:
         level, gain = level + steep * short, gain + steep
-    sunk = account.lead < -SUNK_TTIS and account.band_bits < account.pace and not account.fragile
+    far = account.lead < -SUNK_TTIS - band * account.leisure
+    sunk = far and account.band_bits < account.pace and not account.fragile
     wanted = (max(MOST_LEAD * max(account.brevity, account.leisure), 1) * band - account.lead) * account.pace
     return min(level, SUNK_CEILING if sunk else CEILING), gain / band, wanted
 
