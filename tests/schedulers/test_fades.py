@@ -99,8 +99,8 @@ def test_two_ues_that_take_turns_at_being_cheaper_are_not_swapped():
 
 
 def test_a_weak_ue_in_a_fade_does_not_starve_the_strong():
-    network = channel(2000, [WEAK_DB] + [CLEAR_DB] * 4, span=slice(1000, 1400), fade_db=FAINT_DB)
-    ues = simulate(Scenario(network, [Service("s", 5, target_bps=5e5, window_s=1)], 2), Pace()).ues
+    network = channel(2000, [5.0] + [CLEAR_DB] * 7, span=slice(1000, 1400), fade_db=-3.0)
+    ues = simulate(Scenario(network, [Service("s", 8, target_bps=7e5, window_s=1)], 2), Pace()).ues
     assert ues.satisfied[1:].all() and (ues.windows_met[1:] == 1).all()
 
 
