@@ -1,4 +1,4 @@
-"""What Pace's outlook on late reports is worth, and what token counters make of it, on seeds not used in development."""
+"""What Pace's outlook on late reports is worth, to it and to token counters, on seeds not used in development."""
 
 import warnings
 

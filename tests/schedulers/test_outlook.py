@@ -6,7 +6,7 @@ from helpers import spy
 
 from netsim import Allocation, Network, Scenario, Scheduler, Service, Slot, presets, simulate
 from netsim.radio import IdealLink, NRLink, PracticalLink
-from netsim.schedulers import Pace
+from netsim.schedulers import Pace, ProportionalFair
 from netsim.schedulers.pace import scheduler as pace
 from netsim.schedulers.pace.accounts import accounts_of
 from netsim.schedulers.pace.outlook import worth_bps
@@ -58,10 +58,9 @@ def test_a_slow_fall_is_marked_down_and_a_rise_is_not():
     assert shares[slope < -0.8].mean() < 0.8 and shares[slope > 0.8] == pytest.approx(1)
 
 
-def test_where_reports_do_not_last_a_peak_is_marked_down_and_a_trough_is_not():
+def test_reports_that_foretell_nothing_are_taken_as_they_are():
     snr_db = np.repeat(np.random.default_rng(0).choice([4.0, 14.0], (120, 1, 8)), 5, axis=0)
-    shares, reported = watched(snr_db)[200:], snr_db[196:-4]
-    assert shares[reported == 14].mean() < 0.9 and shares[reported == 4] == pytest.approx(1)
+    assert (watched(snr_db)[200:] == 1).all()
 
 
 def test_each_rb_keeps_its_record_when_a_slice_gets_other_rbs():
@@ -89,3 +88,10 @@ def test_flows_in_cars_are_served_evenly_and_those_on_foot_are_not(speed_kmh, fr
     network = presets.urban_macro(sites=1, speed_mps=speed_kmh / 3.6)
     scenario = Scenario(network, [Service("s", 10, target_bps=1e6, window_s=0.2)], 0.2, warmup_s=0.2)
     assert simulate(scenario, Counting()).totals["fragile"] == pytest.approx(fragile, abs=0.2)
+
+
+@pytest.mark.parametrize("speed_kmh", [3, 60])
+def test_fairness_of_one_keeps_up_with_pf_on_late_reports(speed_kmh):
+    scenario = Scenario(presets.urban_macro(sites=1, speed_mps=speed_kmh / 3.6), [Service("s", 20)], 1)
+    fair, pf = (simulate(scenario, one, 63).ues for one in (Pace(fairness=1), ProportionalFair()))
+    assert 0.985 < np.exp(np.log(fair.rate_bps / pf.rate_bps)[pf.mean_sinr_db > -5].mean()) < 1.05

@@ -1,7 +1,8 @@
 """Every TTI, on a link with late reports: what each RB is likely to bring. Time is in TTIs.
 
 A block fails if the channel has fallen since it was reported. So an RB is worth more the further it is over its CQI's
-threshold, and less where the next report looks like being lower. A *level* is a rate, as a share of the top CQI's.
+threshold, and less where the next report looks like being lower. Where reports foretell nothing, they are taken as
+they are. A *level* is a rate, as a share of the top CQI's.
 """
 
 import math
@@ -63,16 +64,16 @@ def _forecast(
                     account.borne_out += track.trend * (level - track.level)
                     track.level, track.trend = level, trend
                 # A rise brings nothing, since the MCS goes by the report.
-                share = max((level + min(lean * trend, 0.0)) / granted, LEAST)
+                share = 1.0 if account.fragile else max((level + min(lean * trend, 0.0)) / granted, LEAST)
             worth[flow, rb] = rate[flow, rb] * share
     return worth
 
 
 @kernel
 def _lean(account: Record) -> float:
-    """What a trend counts for: at walking pace a fall goes on, and in a car a rise is soon undone."""
+    """What a trend counts for. At walking pace it goes on; in a car it is soon undone, and this is negative."""
     persistence = account.borne_out / (account.foretold + 1e-12)
-    return min(max(CAUTION * (persistence + FLICKER), -1.0), CAUTION)
+    return CAUTION * min(persistence + FLICKER, 1.0)
 
 
 @kernel
