@@ -86,3 +86,12 @@ class Memory:
             key, loans = self._loans.popitem()
             for loan in loans:
                 self._arrays[key][loan.rows] = loan.values
+
+
+class Keeping(NamedTuple):
+    """Where a slot's rows are in the drop's memory, and which of the carrier's sub-bands each column is in."""
+
+    memory: Memory
+    rows: Rows
+    band_of: Ints
+    bands: int

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,7 +15,7 @@ from netsim.radio.mcs import McsTable
 from netsim.radio.nr.layers import Beams
 from netsim.radio.nr.precoding import believed_layers
 from netsim.schedulers.allocation import IDLE, Allocation, check_allocation
-from netsim.schedulers.memory import Memory, Rows
+from netsim.schedulers.memory import Keeping, Memory
 from netsim.schedulers.snapshot import snapshot_fields
 
 _MASKS = ("present", "counted", "adaptive")
@@ -49,15 +49,6 @@ _BY_CELL = (
     "rng",
     "_keeping",
 )
-
-
-class Keeping(NamedTuple):
-    """Where a slot's rows are in the drop's memory, and which of the carrier's sub-bands each column is in."""
-
-    memory: Memory
-    rows: Rows
-    band_of: Ints
-    bands: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
