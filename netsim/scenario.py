@@ -1,7 +1,6 @@
 """What to simulate."""
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 from netsim.core.errors import InputError, unknown
 from netsim.core.limits import check_limit
 from netsim.core.values import NonNegative, Positive, Value, plain_signatures
+from netsim.core.warning import warn
 from netsim.radio.mobility.area import Area
 from netsim.radio.mobility.routes import Routes, check_area
 from netsim.radio.mobility.travel import Plan
@@ -62,9 +62,7 @@ class Scenario(Value):
             self._check_mobility(service, size.ttis * tti_s)
         gains = self.network.gains
         if gains and gains.step_s and 1 < len(gains.gain_db) < size.ttis * tti_s / gains.step_s - 1:
-            warnings.warn(
-                f"The gains end at {len(gains.gain_db) * gains.step_s:g} s; the last then hold.", stacklevel=1
-            )
+            warn(f"The gains end at {len(gains.gain_db) * gains.step_s:g} s; the last then hold.")
         warn_of_ranges(self.network)
 
     def _check_mobility(self, service: Service, until_s: float) -> None:
@@ -94,12 +92,12 @@ class Scenario(Value):
                 f"Service {service.name!r}: window_s={service.window_s:g} is less than a TTI. Lengthen it."
             )
         if (service.window_s or 0) > self.duration_s * (1 + 1e-9):
-            warnings.warn(f"Service {service.name!r}: the run is shorter than its window_s.", stacklevel=1)
+            warn(f"Service {service.name!r}: the run is shorter than its window_s.")
         budget_s, end_s = service.delay_budget_s or 0, self.warmup_s + self.duration_s
         if budget_s > end_s:
-            warnings.warn(f"Service {service.name!r}: the run ends before any packet can be late.", stacklevel=1)
+            warn(f"Service {service.name!r}: the run ends before any packet can be late.")
         elif any(budget_s > min(stop_s, end_s) - start_s for start_s, stop_s in spans):
-            warnings.warn(f"Service {service.name!r}: some UEs leave before any packet can be late.", stacklevel=1)
+            warn(f"Service {service.name!r}: some UEs leave before any packet can be late.")
 
 
 def check_scenario(scenario: object) -> None:

@@ -1,7 +1,6 @@
 """Reading a user's UE × RB matrix."""
 
 import re
-import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +14,7 @@ from netsim.core.limits import check_limit
 from netsim.core.table import Table, find_header, listed
 from netsim.core.textfiles import SUMMARY, Row, Sheet, is_number, tell
 from netsim.core.titles import BITS_PER_S, meaning, meanings, rate_unit
+from netsim.core.warning import warn
 
 _LABEL_TITLE = re.compile(r"|#|(ues?|users?|ids?|index|names?|labels?|unnamed)([\W_].*|id)?", re.I)
 _RB_TITLE = re.compile(r"(?<![a-z])(?:p?rbg?|sub-?band)[ _#.-]*(\d+)", re.I)
@@ -82,7 +82,7 @@ def _units(sheet: Sheet, grid: Grid, given: str | None, first_line: int) -> Arra
     if given:
         scale = given if given == "dB" else rate_bps("--unit", given)
         for name in [name for name in stated if BITS_PER_S.get(name, name) != scale][:1]:
-            warnings.warn(f"{sheet.path} says {name}, but is read in {given}, as the options say.", stacklevel=2)
+            warn(f"{sheet.path} says {name}, but is read in {given}, as the options say.")
         return np.full(grid.values.shape, given)
     if len(stated) > 1 and ("dB" in stated or (grid.units == "").any()):
         raise InputError(f"{sheet.path} speaks of {' and '.join(sorted(stated))}. Say which holds: --unit or --snr.")
@@ -177,7 +177,7 @@ def _check_shape(sheet: Sheet, rows: list[Row], heading: Row | None, labelled: b
     for line, comment in sheet.comments.items():
         cells = re.split(r"[,;|\s]+", comment.strip())
         if labelled and re.match(r"#\w", comment) and len(cells) == width and all(map(is_number, cells[1:])):
-            warnings.warn(f"{sheet.path}, line {line} is left out as a comment. For a UE, remove the #.", stacklevel=2)
+            warn(f"{sheet.path}, line {line} is left out as a comment. For a UE, remove the #.")
 
 
 def _body(sheet: Sheet, header: bool | None, labels: bool | None) -> tuple[list[Row], Row | None]:

@@ -1,7 +1,6 @@
 """A table's column of times: numbers in a stated unit, Unix times, dates or times of day."""
 
 import re
-import warnings
 from contextlib import suppress
 from datetime import datetime
 
@@ -11,6 +10,7 @@ from netsim.core.arrays import Array
 from netsim.core.table import Table
 from netsim.core.textfiles import is_number
 from netsim.core.titles import SECONDS, Meaning
+from netsim.core.warning import warn
 
 DAY_S = 86400
 _STAMP = re.compile(
@@ -48,7 +48,7 @@ def seconds(table: Table, column: int) -> Array | None:
         return None
     if unix and SECONDS[unix] < SECONDS[unit]:
         problem = f"{table.title(column)} is read in {unit}, but {first} looks like a Unix time in {unix}"
-        warnings.warn(f"{table.sheet.path}: {problem}. If it is, call it time_{unix}.", stacklevel=2)
+        warn(f"{table.sheet.path}: {problem}. If it is, call it time_{unix}.")
     table.meanings[column] = Meaning(kind, unit)
     return (values - float(values.min()) if kind == "time" else values) * SECONDS[unit]
 

@@ -3,7 +3,6 @@
 import io
 import re
 import unicodedata
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -14,6 +13,7 @@ from netsim.core.arrays import Array, Ints, Mask
 from netsim.core.errors import InputError, unknown
 from netsim.core.textfiles import SUMMARY, Row, Sheet, evident_mark
 from netsim.core.titles import CLOCKS, FOREIGN, NAMES, Meaning, meanings, name_of
+from netsim.core.warning import warn
 
 # A name for each column in order, or for some of them by title.
 Columns = tuple[str, ...] | dict[str, str]
@@ -64,10 +64,9 @@ class Table:
         for column, name in by_place.items():
             old, new = stated[column], NAMES[name]
             if name and old.unit not in ("", FOREIGN, new.unit) and not name.startswith("date"):
-                warnings.warn(
+                warn(
                     f"{self.sheet.path}: {self.title(column)} is read as {name}, as columns= says, "
-                    f"but by the header it is in {old.unit}.",
-                    stacklevel=2,
+                    f"but by the header it is in {old.unit}."
                 )
             # A place that is only skipped still tells the UEs or flows apart.
             if name or not isinstance(columns, tuple):
@@ -152,7 +151,7 @@ class Table:
         for place, name in enumerate(names):
             if (other := spelt.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)) != name:
                 problem = f"{name!a} and {other!a} count as two. If they are one, spell them alike."
-                warnings.warn(str(self.error(int((places == place).argmax()), problem)), stacklevel=1)
+                warn(str(self.error(int((places == place).argmax()), problem)))
         return names, places
 
     def check_width(self, width: int) -> None:

@@ -5,7 +5,6 @@ import csv
 import multiprocessing
 import re
 import sys
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache, cached_property
@@ -19,6 +18,7 @@ import numpy as np
 from netsim.core.arrays import Array
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
+from netsim.core.warning import warn
 
 FilePath = str | PathLike[str]
 _MARKS = [
@@ -63,7 +63,7 @@ def read_text(path: FilePath) -> str:
             if "\0" not in (text := data.decode(attempt)):
                 if attempt != encoding:
                     # Numbers are the same in every legacy code page; only names can come out wrong.
-                    warnings.warn(f"{path} is not UTF-8; names are read as {attempt}, and may be wrong.", stacklevel=2)
+                    warn(f"{path} is not UTF-8; names are read as {attempt}, and may be wrong.")
                 for odd, plain in _SPELLINGS.items():
                     text = text.replace(odd, plain)
                 return text

@@ -1,8 +1,8 @@
 """Telling the user why a run's figures may not mean what they seem to."""
 
 import math
-import warnings
 
+from netsim.core.warning import warn
 from netsim.radio import IdealLink
 from netsim.scenario import Scenario
 
@@ -12,10 +12,7 @@ def warn_of_errors(scenario: Scenario, blocks: int, errors: int) -> None:
     target = scenario.network.link.target_bler
     expected = target * blocks
     if errors > (2 * target + 0.01) * blocks and errors > expected + 5 * math.sqrt(expected) + 5:
-        warnings.warn(
-            f"BLER is {errors / blocks:.1%}, far above the link's target of {target:g}. {_cause(scenario)}",
-            stacklevel=1,
-        )
+        warn(f"BLER is {errors / blocks:.1%}, far above the link's target of {target:g}. {_cause(scenario)}")
 
 
 def _cause(scenario: Scenario) -> str:

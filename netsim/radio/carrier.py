@@ -1,7 +1,6 @@
 """The time-frequency grid."""
 
 import dataclasses
-import warnings
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
@@ -14,6 +13,7 @@ from netsim.core.arrays import Array
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.values import Positive, PositiveCount, Value, checked
+from netsim.core.warning import warn
 from netsim.radio.mcs import McsTable
 
 SUBCARRIERS = 12
@@ -162,10 +162,9 @@ def warn_of_lost_frequency(former: Carrier, new: Carrier) -> None:
     """Warn if a default takes the place of a frequency that the user chose."""
     if former.frequency_chosen and not new.frequency_chosen and former.frequency_hz != new.frequency_hz:
         ghz = former.frequency_hz / 1e9
-        warnings.warn(
+        warn(
             f"The new carrier is at its default of {new.frequency_hz / 1e9:g} GHz, not at the "
-            f"{ghz:g} GHz chosen before. Give it frequency_hz={ghz:g}e9.",
-            stacklevel=3,
+            f"{ghz:g} GHz chosen before. Give it frequency_hz={ghz:g}e9."
         )
 
 

@@ -1,7 +1,6 @@
 """A channel from the CQIs or SNRs that phones or a base station logged."""
 
 import re
-import warnings
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from netsim.core.limits import check_limit
 from netsim.core.table import ABSENT, Columns, Table, Where, find_header, listed
 from netsim.core.textfiles import FilePath, Sheet, is_number, read_text, tell, words
 from netsim.core.titles import IDENTITIES, SECONDS, meanings
+from netsim.core.warning import warn
 from netsim.radio.carrier import Carrier
 from netsim.radio.replay import cqi_levels
 
@@ -94,10 +94,9 @@ def snr_steps(log: Log, ues: int, missing: Missing) -> tuple[Array, float]:
 def _announce(log: Log, held: Array, step_s: float, ues: int) -> None:
     names = [one.name for one in log.series]
     if ues < len(names):
-        warnings.warn(
+        warn(
             f"{log.path} has {len(names)} UEs ({listed(names)}), but with ues={ues} the later ones are left out. "
-            f"Give ues={len(names)}, or choose with where=.",
-            stacklevel=4,
+            f"Give ues={len(names)}, or choose with where=."
         )
     means = [f"{np.nanmean(one.values):.2f}" + f" for {one.name}" * bool(one.name) for one in log.series]
     length = f"{len(held) * step_s:.6g} s in steps of {step_s:g} s"
@@ -107,10 +106,9 @@ def _announce(log: Log, held: Array, step_s: float, ues: int) -> None:
 def _check_one_ue(path: FilePath, one: Series) -> None:
     clashes = ((np.diff(one.times_s) == 0) & (np.abs(np.diff(one.values)) > 0)).sum()
     if clashes > 1 and clashes > len(one.values) / 4:
-        warnings.warn(
+        warn(
             f"{path}: {clashes} rows differ from another of the same time, and only the last counts. If they are of "
-            "several UEs, name the column that tells them apart, as in columns={'Handset': 'ue'}.",
-            stacklevel=4,
+            "several UEs, name the column that tells them apart, as in columns={'Handset': 'ue'}."
         )
 
 

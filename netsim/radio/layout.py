@@ -1,6 +1,5 @@
 """Where the base stations and the UEs stand, as the user states it. `ground` works out what follows from it."""
 
-import warnings
 from dataclasses import dataclass
 from os import PathLike
 from typing import Annotated, Any, Literal
@@ -11,6 +10,7 @@ from netsim.core.arrays import Array, numbers
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.values import NonNegative, Positive, PositiveCount, Share, Value
+from netsim.core.warning import warn
 from netsim.radio.sitefiles import read_positions
 
 
@@ -149,7 +149,7 @@ class Positions(Layout):
         for name, rows, option in (("sites_m", self.sites_m, "bs_height_m"), ("ues_m", self.ues_m, "ue_height_m")):
             height_m = getattr(self, option)
             if has_heights(rows) and height_m != getattr(Layout, option) and (rows[:, 2] != height_m).any():
-                warnings.warn(f"{name} has its own heights, so {option}={height_m:g} is not used.", stacklevel=1)
+                warn(f"{name} has its own heights, so {option}={height_m:g} is not used.")
 
     @property
     def cells(self) -> int:

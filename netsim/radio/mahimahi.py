@@ -1,7 +1,6 @@
 """A channel that carries what a Mahimahi link does."""
 
 import math
-import warnings
 from bisect import bisect_right
 
 import numpy as np
@@ -11,6 +10,7 @@ from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.table import Table
 from netsim.core.textfiles import FilePath, Sheet, is_number, tell
+from netsim.core.warning import warn
 from netsim.radio.carrier import Carrier
 from netsim.radio.replay import cqi_levels
 
@@ -44,7 +44,7 @@ def link_snr_db(path: FilePath, carrier: Carrier, ues: int) -> Array:
             owed += new - bits[cqis[-1]]
             most = max(most, owed)
     if (lag_s := most / bits[-1] * STEP_S) > LONGEST_LAG_S:
-        warnings.warn(f"{path}: {carrier.rbs} RBs delay its bursts by up to {lag_s:.2g} s. Raise rbs.", stacklevel=3)
+        warn(f"{path}: {carrier.rbs} RBs delay its bursts by up to {lag_s:.2g} s. Raise rbs.")
     tell(path, f"a Mahimahi link, 1,500 bytes at each time in ms; {len(chances) * STEP_S:.6g} s, {mean_bps:,.0f} bit/s")
     return snr_db[cqis]
 

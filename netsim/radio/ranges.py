@@ -1,11 +1,11 @@
 """Warnings for a network whose models are used outside their range."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from netsim.core.arrays import Array
+from netsim.core.warning import warn
 from netsim.radio.carrier import band_mismatch
 from netsim.radio.ground import FLOOR_M, MOST_FLOORS, Ground
 from netsim.radio.network import Network, has_geometry
@@ -60,7 +60,7 @@ def warn_of_ranges(network: Network) -> None:
         if isinstance(network.path_loss, kind):
             problems += _outside_tr38901(valid, network)
     for problem in problems:
-        warnings.warn(problem, stacklevel=1)
+        warn(problem)
 
 
 def has_floors(network: Network) -> bool:

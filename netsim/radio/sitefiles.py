@@ -2,7 +2,6 @@
 
 import logging
 import re
-import warnings
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from netsim.core.arrays import Array
 from netsim.core.textfiles import FilePath, Row, Sheet, is_number, words
+from netsim.core.warning import warn
 
 AXES = {
     "x": {"x", "east", "easting"},
@@ -103,7 +103,7 @@ def _named_columns(sheet: Sheet, header: Row) -> list[Column]:
     left = [header.cells[i] for i, title in enumerate(titles) if i not in used and title - _IDENTITIES]
     if left:
         hint = "" if height else " Name a column height_m if it is the height above the ground."
-        warnings.warn(f"{sheet.path}: the columns {left} are not used.{hint}", stacklevel=1)
+        warn(f"{sheet.path}: the columns {left} are not used.{hint}")
     return columns
 
 

@@ -1,6 +1,5 @@
 """Users' arrays of SNRs, and files of them, as step × UE × RB."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ from netsim.core.arrayfiles import SUFFIXES, read_array
 from netsim.core.arrays import Array, decibels
 from netsim.core.errors import InputError
 from netsim.core.textfiles import FilePath, existing, tell
+from netsim.core.warning import warn
 
 
 def arranged(snr_db: ArrayLike, given_rbs: int | None, usual_rbs: int) -> tuple[Array, int]:
@@ -24,10 +24,9 @@ def arranged(snr_db: ArrayLike, given_rbs: int | None, usual_rbs: int) -> tuple[
         return steps, given_rbs or own
     if given_rbs not in (None, own):
         remedy = "Move the RBs to the last axis" if given_rbs in snr.shape else "Give one SNR for each UE, as (ues,)"
-        warnings.warn(
+        warn(
             f"snr_db has shape {snr.shape}, so the carrier has {own} RBs, not rbs={given_rbs}. "
-            f"{remedy}; or leave out rbs.",
-            stacklevel=3,
+            f"{remedy}; or leave out rbs."
         )
     return steps, own
 
@@ -46,10 +45,9 @@ def read_snrs(path: FilePath, variable: str | None, given_rbs: int | None, usual
         if snr.shape[1] == 1 or given_rbs not in (None, snr.size):
             snr = snr.ravel()
         elif given_rbs is None:
-            warnings.warn(
+            warn(
                 f"{path} holds a row of {snr.size} SNRs, read as one UE's RBs; rbs={snr.size} confirms that. "
-                "If they are the UEs', give any other rbs, or save them as a column.",
-                stacklevel=3,
+                "If they are the UEs', give any other rbs, or save them as a column."
             )
     steps, rbs = arranged(snr, given_rbs, usual_rbs)
     tell(path, f"SNRs in dB of {steps.shape[1]:,} UEs on {rbs} RBs, in {len(steps):,} steps")

@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +10,7 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml.ElementTree import fromstring
 
 from netsim.core.errors import InputError
+from netsim.core.warning import warn
 
 # Codecs that one decoder plays, by the first part of their names.
 _FAMILIES = {"avc3": "avc1", "hev1": "hvc1", "vp9": "vp09"}
@@ -44,7 +44,7 @@ def _ladder(path: Path, root: Element) -> list[Rung]:
         raise InputError("there is no video Representation. Give the DASH manifest of a video.")
     codec = periods[0][0].codec
     if others := {rung.codec for rungs in periods for rung in rungs} - {codec, ""} if codec else set():
-        warnings.warn(f"{path}: a player keeps to one codec; {codec} is read, {sorted(others)} left out.", stacklevel=1)
+        warn(f"{path}: a player keeps to one codec; {codec} is read, {sorted(others)} left out.")
     ladders = [{rung.bps: rung for rung in rungs if rung.codec not in others} for rungs in periods]
     if any(ladder.keys() != ladders[0].keys() for ladder in ladders):
         raise InputError("its Periods have different bit rates. Keep one Period.")

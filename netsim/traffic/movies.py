@@ -2,7 +2,6 @@
 
 import json
 import logging
-import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ import numpy as np
 from netsim.core.arrays import Array, numbers
 from netsim.core.errors import InputError
 from netsim.core.textfiles import read_text
+from netsim.core.warning import warn
 from netsim.traffic.dash import read_manifest
 
 
@@ -31,7 +31,7 @@ def read_movie(path: Path, segment_s: float) -> Movie:
 def _from_manifest(path: Path, text: str, segment_s: float) -> Movie:
     rungs = read_manifest(path, text)
     if rungs[0].segment_s is None:
-        warnings.warn(f"{path} does not say how long its segments are, so segment_s={segment_s:g} holds.", stacklevel=1)
+        warn(f"{path} does not say how long its segments are, so segment_s={segment_s:g} holds.")
     segment_s = rungs[0].segment_s or segment_s
     ladder_bps = tuple(rung.bps for rung in rungs)
     if rungs[0].segment_bits and len({len(rung.segment_bits) for rung in rungs}) == 1:

@@ -1,7 +1,6 @@
 """Reading the times and sizes of a file of frames or packets."""
 
 import re
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from netsim.core.errors import InputError
 from netsim.core.table import Columns, Table, Where, find_header, listed
 from netsim.core.textfiles import Row, Sheet, is_number, tell
 from netsim.core.titles import BYTES, CLOCKS, FOREIGN, NAMES, SECONDS, UNITS, is_wireshark, meanings, unit_words
+from netsim.core.warning import warn
 
 _TYPES = ("I", "P", "B", "H", "IDR")
 _FFPROBE = "ffprobe -select_streams v:0 -show_entries frame=pts_time,pkt_size,pict_type -of csv"
@@ -227,7 +227,7 @@ def _check_capture(table: Table, clock: int, stamps_s: Array, where: Where | Non
         if len(names) > 1:
             choice = {"Destination": names[np.bincount(places).argmax()]}
             problem = f"the packets to {listed(names)} are all sent to the UE"
-            warnings.warn(f"{table.sheet.path}: {problem}. For one direction, give where={choice}.", stacklevel=2)
+            warn(f"{table.sheet.path}: {problem}. For one direction, give where={choice}.")
 
 
 def _sizes_bytes(table: Table, column: int) -> Array:
