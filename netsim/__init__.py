@@ -10,6 +10,7 @@ __version__ = VERSION
 
 if TYPE_CHECKING:
     from netsim import presets
+    from netsim.core.errors import InputError
     from netsim.engine.foresight import clairvoyant
     from netsim.engine.geometry import geometry
     from netsim.engine.result import Result
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Allocation",
+    "InputError",
     "Network",
     "Result",
     "Results",
@@ -49,6 +51,7 @@ __all__ = [
 # Names load on first use, so that `netsim --help` does not wait for numba and pandas.
 _HOMES = {
     "Allocation": "schedulers.allocation",
+    "InputError": "core.errors",
     "Network": "radio.network",
     "Result": "engine.result",
     "Results": "results.results",
