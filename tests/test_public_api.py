@@ -33,7 +33,7 @@ def listing():
         for export in module.__all__:
             name, value = f"{module.__name__}.{export}", getattr(module, export)
             # The engine and the store build these, so only their attributes are public.
-            built_by_us = export in ("Slot", "Result", "Results", "Solution")
+            built_by_us = export in ("Slot", "Result", "Results", "Solution", "InputError")
             yield from [name] if built_by_us or inspect.ismodule(value) else parameters(name, value)
             for member in (
                 sorted({*dir(value), *getattr(value, "__dataclass_fields__", [])}) if inspect.isclass(value) else []
