@@ -2,9 +2,19 @@
 
 import math
 
+from netsim.core.fresh import Copies, has_random_generator
 from netsim.core.warning import warn
 from netsim.radio import IdealLink
 from netsim.scenario import Scenario
+
+
+def warn_of_own_generator(copies: Copies) -> None:
+    """`copies` are those of the scenario's objects."""
+    if has_random_generator(copies):
+        warn(
+            "An object or function of the scenario has its own random generator. Every run starts it afresh, so all "
+            "drops draw the same numbers from it. Use the `rng` that netsim hands it, which follows the drop's seed."
+        )
 
 
 def warn_of_errors(scenario: Scenario, blocks: int, errors: int) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from netsim.core.arguments import spellchecked
 from netsim.core.arrays import Array
 from netsim.core.errors import InputError
+from netsim.core.fresh import fresh
 from netsim.core.limits import check_limit
 from netsim.engine.world import World
 from netsim.optimize import dual
@@ -88,7 +89,7 @@ def check_foreseeable(scenario: Scenario) -> None:
 
 
 def first_slot(scenario: Scenario, seed: int) -> Slot:
-    world = World(scenario, seed)
+    world = World(fresh(scenario), seed)
     check_foreseeable(scenario)
     for tti in range(len(world.link.tables)):
         world.open_tti(tti)
@@ -100,7 +101,7 @@ def first_slot(scenario: Scenario, seed: int) -> Slot:
 
 def _rates(scenario: Scenario, seed: int) -> Iterator[Array]:
     """Of each measured downlink TTI."""
-    world = World(scenario, seed)
+    world = World(fresh(scenario), seed)
     world.open_tti(0)
     for tti in range(world.warmup_ttis, world.ttis):
         for slot in world.open_tti(tti):

@@ -6,6 +6,7 @@ import numpy as np
 
 from netsim.core.arguments import spellchecked
 from netsim.core.errors import InputError
+from netsim.core.fresh import fresh
 from netsim.core.values import Count, checked
 from netsim.radio.coverage import Coverage
 from netsim.radio.drop import place
@@ -33,6 +34,7 @@ def geometry(scenario: Scenario, seed: int = 0, *, all_cells: bool = False) -> "
     check_scenario(scenario)
     if scenario.network.replayed is not None:
         raise InputError("A replayed channel has no geometry. Its SNRs are in network.replayed.snr_db.")
+    scenario = fresh(scenario)
     network, plans, seed = scenario.network, plans_of(scenario), checked("seed", seed, Count)
     _, drop = motion_of(network, plans, place(network, len(plans), seed, any(plans)), seed)
     if all_cells:

@@ -1,6 +1,5 @@
 """Running one drop."""
 
-import copy
 from collections.abc import Generator, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
@@ -10,10 +9,12 @@ from simpy import Environment, Event
 from netsim.core.arguments import Spellchecked, spellchecked
 from netsim.core.arrays import Array, Ints
 from netsim.core.errors import InputError
+from netsim.core.fresh import Copies, fresh
 from netsim.core.streams import Stream, stream
 from netsim.engine import processes
 from netsim.engine.alignment import check_rows
 from netsim.engine.controls import Controls, users_process
+from netsim.engine.diagnosis import warn_of_own_generator
 from netsim.engine.grants import WrongAllocation
 from netsim.engine.measures import measure
 from netsim.engine.records import Records
@@ -76,8 +77,11 @@ class Simulation(Spellchecked):
         check_scenario(scenario)
         if scheduler is not None:
             scheduler.check_scenario(scenario)
+        copies: Copies = {}
+        scenario = fresh(scenario, copies)
+        warn_of_own_generator(copies)
         self._world = world = World(scenario, seed)
-        self._schedulers = None if scheduler is None else _copies(scheduler, len(world.cells))
+        self._schedulers = None if scheduler is None else _one_for_each_cell(scheduler, len(world.cells), copies)
         self._weighing = Weighing(world)
         world.before_new_rows = self._check_rows
         self._tracer = None if trace is None else Tracer(Path(trace))
@@ -245,10 +249,11 @@ class Simulation(Spellchecked):
         self._result = result
 
 
-def _copies(scheduler: Scheduler, cells: int) -> list[Scheduler]:
+def _one_for_each_cell(scheduler: Scheduler, cells: int, copies: Copies) -> list[Scheduler]:
+    """`copies` are those of the scenario's objects, which a scheduler may refer to."""
     if isinstance(scheduler, Central):
-        return [copy.deepcopy(scheduler)] * cells
-    return [copy.deepcopy(scheduler) for _ in range(cells)]
+        return [fresh(scheduler, dict(copies))] * cells
+    return [fresh(scheduler, dict(copies)) for _ in range(cells)]
 
 
 def _sources(world: World) -> Iterator[tuple[int, tuple[Flow, Packets]]]:

@@ -7,6 +7,7 @@ from numpy.random import Generator
 
 from netsim.core.arrays import Array, Ints, Mask, Records, from_db, numbers, to_db
 from netsim.core.errors import InputError
+from netsim.core.fresh import fresh
 from netsim.radio.antenna import pattern_db
 from netsim.radio.bands import overlap, usable_rbs
 from netsim.radio.fading import Rayleigh
@@ -66,7 +67,7 @@ class Coverage(NamedTuple):
 def sinr_map(network: Network) -> dict[str, Array]:
     """On a grid outdoors: the SINR without fading when all cells that are on send, as a median over shadowing."""
     # Along the direct path, as clusters for every point would take minutes.
-    network = network.replace(fading=Rayleigh(), antenna=network.antenna.replace(polarisations=1))
+    network = fresh(network).replace(fading=Rayleigh(), antenna=network.antenna.replace(polarisations=1))
     layout, rng = network.layout, np.random.default_rng(0)
     ground = Ground.of(layout)
     sites, reach_m = ground.sites, ground.reach_m
