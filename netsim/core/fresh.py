@@ -1,8 +1,8 @@
 """The one place that gives a run its own copies of the user's objects, so that no run sees another's state.
 
 An object is copied whole. A function is not an object with state of its own, and the lists that it appends to are how
-its author reads it out, so it keeps sharing what it refers to. The exceptions are random generators, iterators, and
-objects that the run has copied anyway.
+its author reads it out, so it keeps sharing what it refers to. The exceptions are random generators, iterators,
+schedulers, and objects that the run has copied anyway.
 """
 
 import copy
@@ -179,7 +179,9 @@ def _belongs_to_run(value: Any, owned: dict[int, Any], copies: Copies) -> bool:
     """Whether a function that refers to `value` gets the run's copy of it."""
     if isinstance(value, FunctionType | GeneratorType | io.IOBase):
         return False
-    return isinstance(value, (*_RANDOM, Iterator)) or id(value) in owned or copies.get(id(value), value) is not value
+    if isinstance(value, (*_RANDOM, Iterator)) or callable(getattr(type(value), "allocate", None)):
+        return True
+    return id(value) in owned or copies.get(id(value), value) is not value
 
 
 def _own_defaults(function: FunctionType, owned: dict[int, Any], copies: Copies) -> tuple[Any, Any]:

@@ -1,7 +1,7 @@
 """What a user's process can see and do."""
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,7 +18,8 @@ from netsim.core.values import Count, NonNegative, checked
 from netsim.engine.processes import CONTROL, PHASES, Process
 from netsim.engine.records import Records
 from netsim.engine.world import World
-from netsim.schedulers.base import Scheduler
+from netsim.scenario import Scenario
+from netsim.schedulers.base import Scheduler, as_scheduler
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,27 @@ class FlowsNow:
 
     def __len__(self) -> int:
         return len(self.flow_id)
+
+
+class CellSchedulers(list[Scheduler]):
+    """Each cell's scheduler. One that a process puts in is checked, as one that is given to `simulate`."""
+
+    def __init__(self, schedulers: Iterable[Scheduler], scenario: Scenario) -> None:
+        super().__init__(schedulers)
+        self._scenario = scenario
+
+    def __setitem__(self, cells: Any, given: Any) -> None:
+        if not isinstance(cells, slice):
+            super().__setitem__(cells, self._checked(given))
+        elif len(given := list(given)) == len(self[cells]):
+            super().__setitem__(cells, map(self._checked, given))
+        else:
+            raise InputError(f"sim.schedulers got {len(given)} schedulers for {len(self[cells])} cells. Give one each.")
+
+    def _checked(self, given: Any) -> Scheduler:
+        scheduler = as_scheduler(given)
+        scheduler.check_scenario(self._scenario)
+        return scheduler
 
 
 class Controls:

@@ -4,6 +4,7 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints, Mask, reaches
 from netsim.core.errors import InputError
+from netsim.engine.columns import reported_columns
 from netsim.engine.diagnosis import warn_of_errors
 from netsim.engine.result import Columns, Result
 from netsim.engine.roaming import NO_ROUTES
@@ -101,10 +102,7 @@ def _ue_columns(world: World, reports: dict[int, dict[str, float]]) -> Columns:
         columns |= {name: np.where(queues["finite"], c, np.nan) for name, c in _queue_columns(world).items()}
     by_ue = world.channel.drop.facts | ({} if world.roaming is None else world.roaming.columns())
     columns |= {name: column[flows.ue] for name, column in by_ue.items()}
-    for name in dict.fromkeys(name for report in reports.values() for name in report):
-        if name in columns:
-            raise InputError(f"A source reports {name!r}, which is a column already. Choose another name.")
-        columns[name] = np.array([reports.get(flow, {}).get(name, np.nan) for flow in range(count)], float)
+    columns |= reported_columns(reports, count, frozenset(columns))
     return {name: column.copy() for name, column in columns.items()}
 
 
@@ -172,13 +170,13 @@ def _totals(world: World, ues: Columns, outage: Mask, measured_s: float) -> dict
         once = np.unique(ues["ue"], return_index=True)[1]
         totals |= {name: ues[name][once].sum() for name in ("handovers", "ping_pongs", "failures")}
         totals["interruption_s"] = ues["interruption_s"][once].sum() / max(len(once), 1)
-    if "rank" in ues:
+    if isinstance(world.scenario.network.link, NRLink):
         layers, rbs, used = (tally.ues[name].sum() for name in ("layer_rbs", "rbs", "first_rbs"))
         hz, by_ue = downlink_hz(world.scenario.network.carrier), np.bincount(ues["ue"], ues["spectral_efficiency"])
         totals["spectral_efficiency"] = totals["throughput_bps"] / hz / world.channel.cells
         totals["spectral_efficiency_p5"] = np.percentile(by_ue, 5) if len(by_ue) else 0.0
         totals["rank"], totals["ues_per_rb"] = (layers / rbs, rbs / used) if used else (np.nan, np.nan)
-    if "offered_bits" in ues:
+    if any(map(has_packets, world.scenario.services)):
         offered = np.nansum(ues["offered_bits"]) - world.queues.flows["carried"].sum()
         totals["offered_bps"] = offered / measured_s
         totals["loss"] = min(np.nansum(ues["dropped_bits"]) / max(offered, 1), 1)

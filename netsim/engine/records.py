@@ -7,10 +7,8 @@ from numpy.typing import NDArray
 
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
+from netsim.core.names import check_column
 from netsim.engine.result import Columns
-
-# Every row gets the first, and a study adds the others.
-TAKEN = ("time_s", "point", "scheduler", "drop")
 
 
 class Records:
@@ -23,8 +21,10 @@ class Records:
 
     def add(self, time_s: float, values: dict[str, Any]) -> None:
         """One row, or one for each entry of the arrays among `values`."""
-        if not values or values.keys() & set(TAKEN):
-            raise InputError(f"Write sim.record(name=value), with any names but {', '.join(TAKEN)}: netsim adds those.")
+        if not values:
+            raise InputError("sim.record got nothing. Write sim.record(name=value).")
+        for name in values:
+            check_column("sim.record", name, ["time_s"])
         part = {name: self._column(name, value) for name, value in values.items()}
         lengths = {len(column) for column in part.values() if column.ndim}
         if len(lengths) > 1:

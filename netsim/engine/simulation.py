@@ -13,7 +13,8 @@ from netsim.core.fresh import Copies, fresh
 from netsim.core.streams import Stream, stream
 from netsim.engine import processes
 from netsim.engine.alignment import check_rows
-from netsim.engine.controls import Controls, users_process
+from netsim.engine.columns import CheckedReport, own_columns
+from netsim.engine.controls import CellSchedulers, Controls, users_process
 from netsim.engine.diagnosis import warn_of_own_generator
 from netsim.engine.grants import WrongAllocation
 from netsim.engine.measures import measure
@@ -81,7 +82,10 @@ class Simulation(Spellchecked):
         scenario = fresh(scenario, copies)
         warn_of_own_generator(copies)
         self._world = world = World(scenario, seed)
-        self._schedulers = None if scheduler is None else _one_for_each_cell(scheduler, len(world.cells), copies)
+        self._schedulers = None
+        if scheduler is not None:
+            self._schedulers = CellSchedulers(_one_for_each_cell(scheduler, len(world.cells), copies), scenario)
+        world.memory.taken_names = own_columns("drops", scenario)
         self._weighing = Weighing(world)
         world.before_new_rows = self._check_rows
         self._tracer = None if trace is None else Tracer(Path(trace))
@@ -257,10 +261,11 @@ def _one_for_each_cell(scheduler: Scheduler, cells: int, copies: Copies) -> list
 
 
 def _sources(world: World) -> Iterator[tuple[int, tuple[Flow, Packets]]]:
-    flows = world.flows
+    flows, taken = world.flows, own_columns("ues", world.scenario)
     for index in world.roster.flow.tolist():
         if has_packets(service := world.scenario.services[flows.service[index]]):
-            flow = Flow(stream(world.seed, Stream.TRAFFIC, int(flows.stream[index])), float(flows.start_s[index]))
+            rng = stream(world.seed, Stream.TRAFFIC, int(flows.stream[index]))
+            flow = Flow(rng, float(flows.start_s[index]), CheckedReport(taken))
             if not isinstance(packets := service.traffic(flow), Generator):
                 raise InputError(f"The traffic of service {service.name!r} should `yield` its packets.")
             yield index, (flow, packets)

@@ -1,5 +1,6 @@
 """What the engine keeps for schedulers: arrays with a row for each flow, and figures for the run's totals."""
 
+import math
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
@@ -7,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from netsim.core.arrays import Ints
+from netsim.core.errors import InputError
+from netsim.core.names import check_column
 
 Rows = slice | Ints
 
@@ -21,6 +24,7 @@ class Memory:
 
     def __init__(self, flows: int) -> None:
         self.flows = flows
+        self.taken_names: frozenset[str] = frozenset()  # the run's own totals, which no note may replace
         self._largest: dict[str, float] = {}
         self._sums: dict[str, tuple[float, int]] = {}
         self._arrays: dict[Hashable, NDArray[Any]] = {}
@@ -32,11 +36,20 @@ class Memory:
         return self._largest | {name: total / count for name, (total, count) in self._sums.items()}
 
     def note(self, name: str, value: float, mean: bool) -> None:
+        if name not in (self._sums if mean else self._largest):
+            check_column("slot.note", name, self.taken_names)
+            if name in (self._largest if mean else self._sums):
+                raise InputError(f"slot.note got {name!r} both with and without mean=True. Use two names.")
+        try:
+            value = float(value)
+        except (TypeError, ValueError):
+            raise InputError(f"slot.note got {name}={value!r}. Give one number.") from None
         if mean:
             total, count = self._sums.get(name, (0.0, 0))
             self._sums[name] = total + value, count + 1
         else:
-            self._largest[name] = max(self._largest.get(name, -np.inf), value)
+            largest = self._largest.get(name, value)
+            self._largest[name] = value if math.isnan(value) else max(largest, value)  # which keeps a first NaN
 
     def restart_means(self) -> None:
         self._sums.clear()

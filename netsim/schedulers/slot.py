@@ -288,9 +288,9 @@ class Slot:
     def note(self, name: str, value: float, *, mean: bool = False) -> None:
         """Give the run's totals a column `name`: the largest `value` noted in any TTI and cell.
 
-        With `mean`, it is the mean of those noted after the warm-up.
+        With `mean`, it is the mean of those noted after the warm-up. A NaN makes either NaN.
         """
-        self._keeping.memory.note(name, float(value), mean)
+        self._keeping.memory.note(name, value, mean)
 
     def __repr__(self) -> str:
         return f"Slot(ues={len(self.rate_bps)}, rbs={self.rate_bps.shape[1]}, tti={self.tti} of {self.ttis})"

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netsim.core.names import check_column
 from netsim.core.usercode import explain
 from netsim.engine.result import Result
 from netsim.engine.simulation import Simulation
@@ -120,6 +121,9 @@ def _run(job: Job, key: Key, drop: _Drop, report: Report) -> None:
         with TemporaryDirectory() as folder:
             result = run(trace=files.trace_folder(Path(folder), key))
             report.files |= {p.relative_to(folder).as_posix(): p.read_bytes() for p in Path(folder).rglob("*.parquet")}
+    for name in [*facts, *(["gap"] if job.screen.bound else [])]:
+        if name in result.measures.totals:
+            check_column("slot.note", name, [name])
     row = {"seed": seed} | result.measures.totals | facts
     if "bound_bps" in row:
         row["gap"] = 1 - row["throughput_bps"] / row["bound_bps"] if row["bound_bps"] else math.nan

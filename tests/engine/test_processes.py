@@ -92,7 +92,7 @@ def recording(*rows):
         (never_yields, "never yields"),
         (yields_a_number, r"yield sim\.wait"),
         (spins, "waits within one TTI"),
-        (recording({"drop": 1}), "any names but"),
+        (recording({"drop": 1}), "a column already"),
         (recording({"x": [1, 2], "y": [1, 2, 3]}), "lengths"),
         (recording({"x": 1}, {"x": "a"}), "both text and numbers"),
         (recording({"x": {}}), "Give a number"),
