@@ -63,7 +63,19 @@ class Scenario(Value):
         gains = self.network.gains
         if gains and gains.step_s and 1 < len(gains.gain_db) < size.ttis * tti_s / gains.step_s - 1:
             warn(f"The gains end at {len(gains.gain_db) * gains.step_s:g} s; the last then hold.")
+        self._check_steps(size.ttis * tti_s)
         warn_of_ranges(self.network)
+
+    def _check_steps(self, run_s: float) -> None:
+        """A recording that never reaches its second step was probably given in milliseconds."""
+        gains, replayed = self.network.gains, self.network.replayed
+        steps = len(gains.gain_db) if gains else len(replayed.snr_db) if replayed and replayed.offset_s == 0 else 1
+        step_s = gains.step_s if gains else replayed.step_s if replayed else None
+        if steps > 1 and step_s is not None and step_s > run_s * (1 + 1e-9):
+            warn(
+                f"Each step of the channel lasts {step_s:g} s, so a run of {run_s:g} s sees only the first. "
+                f"If you mean {step_s:g} ms, write step_s={step_s / 1e3:g}; else lengthen duration_s."
+            )
 
     def _check_mobility(self, service: Service, until_s: float) -> None:
         if service.mobility is not None and not has_geometry(self.network):

@@ -10,6 +10,7 @@ from pydantic_core import core_schema
 
 from netsim.core.arguments import Spellchecked, check_names
 from netsim.core.errors import InputError
+from netsim.core.units import warn_of_unit
 
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
@@ -54,6 +55,7 @@ class Value(Spellchecked):
             if field.init and field.name in hints:
                 name = f"{type(self).__name__}: {field.name}"
                 self._set(field.name, checked(name, getattr(self, field.name), hints[field.name]))
+                warn_of_unit(type(self).__name__, field.name, getattr(self, field.name))
         self._check()
 
     def _check(self) -> None:
