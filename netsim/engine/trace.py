@@ -110,4 +110,4 @@ def _layers(world: World, layers: Records) -> Columns:
 def _mean_cqi(world: World, usable: Mask) -> Array:
     if world.table is None:
         return np.full(len(world.flows), np.nan)
-    return world.table.cqi(world.belief.snr(slice(None))).mean(axis=1, where=usable)
+    return world.table.cqi(world.link.reported_snr()[world.roster.ue]).mean(axis=1, where=usable)

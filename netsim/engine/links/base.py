@@ -71,6 +71,9 @@ class Link(Protocol):
     def believe(self, tti: int, table: McsTable, roster: Roster, present: Mask) -> Belief:
         """`present` has an entry for each row. The others get no rate."""
 
+    def reported_snr(self) -> Array:
+        """UE × RB group: the linear SINR that the latest CSI report stands for, without the OLLA offset."""
+
     def carry(self, tti: int, table: McsTable) -> int:
         """Send what was granted, and whatever must be sent again. The grid is changed to what was sent.
 

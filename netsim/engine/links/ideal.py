@@ -49,6 +49,9 @@ class Ideal:
         snr = self._snr if self._as_ues else _by_row(self._snr, roster.ue, present)
         return Belief(frozen(table.rates(snr)), snr.__getitem__, self._whole_power, self._none_resent)
 
+    def reported_snr(self) -> Array:
+        return self._snr
+
     def carry(self, tti: int, table: McsTable) -> int:
         grid, draws = self.grid, next(self._draws)
         if grid.empty:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netsim.core.arrays import Ints, Mask
+from netsim.core.arrays import Array, Ints, Mask
 from netsim.core.binding import bound
 from netsim.core.streams import uniform_draws
 from netsim.engine.grants import Grid
@@ -62,6 +62,9 @@ class Practical:
         if news or self._resends:
             self._belief = self._rates.belief(self._feedback.report, self._reserved if self._resends else None)
         return self._belief
+
+    def reported_snr(self) -> Array:
+        return self._feedback.report[:, self._feedback.believed.band_of]
 
     def carry(self, tti: int, table: McsTable) -> int:
         grid, draws = self.grid, next(self._draws)

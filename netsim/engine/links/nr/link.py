@@ -76,6 +76,9 @@ class NR:
             None if self._air.ports == 1 else lambda cell: Beams._make([*parts, resent[cell], closed[cell]]),
         )
 
+    def reported_snr(self) -> Array:
+        return self._reports.latest.snr[:, self._band]
+
     def carry(self, tti: int, table: McsTable) -> int:
         grid, draws = self.grid, self._rng.random((len(self._awaited), 2))
         layers = self._lay(grid, table)
