@@ -12,7 +12,7 @@ from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.values import Count, NonNegative, Positive, PositiveCount, Share, Value, plain_signatures
 from netsim.qoe import EModel, QoE, RateMOS, StreamingMOS
-from netsim.traffic import AdaptiveStreaming, FullBuffer, VoIP
+from netsim.traffic import AdaptiveStreaming, FullBuffer, VoIP, WebBrowsing
 from netsim.traffic.classes import qos_class
 from netsim.traffic.source import Traffic
 
@@ -39,6 +39,7 @@ class Service(Value):
         delay_budget_s: The time within which packets should arrive.
         on_time: The share of a UE's packets that must.
         qoe: A model from `netsim.qoe`, or a function from bit/s to MOS. By default the one that suits the traffic.
+            Where none does and there is no `target_mos`, the MOS is NaN.
         buffer_bytes: Arrivals that do not fit in a queue of this size are dropped whole.
         discard_after_s: Bits that have waited so long to be sent are dropped. Those already in HARQ go on.
         start_s: When the UEs start: one time for all, or one for each.
@@ -137,6 +138,12 @@ def has_packets(service: Service) -> bool:
 
 def has_target(service: Service) -> bool:
     return (service.target_bps, service.target_mos, service.delay_budget_s) != (None, None, None)
+
+
+def has_mos(service: Service) -> bool:
+    """Whether a MOS was asked for, or a model describes its traffic. The default, by rate, is one of web browsing."""
+    asked = service.qoe is not None or service.target_mos is not None
+    return asked or type(service.traffic) in _USUAL_QOE or isinstance(service.traffic, FullBuffer | WebBrowsing)
 
 
 def qoe_of(service: Service) -> QoE:

@@ -17,7 +17,7 @@ def scenario(parameter_set: int = 3, speed_kmh: float = 30, ues: int = 5, durati
     # Case 1 of TR 36.814. Handover goes by mean gains, so six RBs with no fading are enough.
     network = Network(
         layout=Hexagonal(sites=7, bs_height_m=32),
-        carrier=Carrier.lte(1.4e6),
+        carrier=Carrier.lte(1.4e6, overhead="typical"),
         antenna=SectorAntenna(gain_dbi=14, horizontal_deg=70, vertical_deg=10, tilt_deg=15, side_lobe_db=20),
         path_loss=LogDistance(intercept_db=35.3, slope_db=37.6, site_correlation=0.5, decorrelation_m=25),
         fading=None,

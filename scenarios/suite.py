@@ -54,7 +54,7 @@ CASES: dict[str, Callable[[], Scenario]] = {
     "few heavy": lambda: Scenario(SECTOR, [Service("data", 10, target_bps=5e6)], 1),
     "come and go": come_and_go,
     "changing": lambda: Scenario(SECTOR.replace(fading=drifting), [Service("data", 40, target_bps=1e6, window_s=1)], 3),
-    "xr": lambda: xr_capacity.scenario(16),
+    "xr": lambda: xr_capacity.scenario(16, overhead=0),
     "mixed": lambda: mixed_cell.scenario(32, duration_s=2),
     "21 cells": many_cells,
 }

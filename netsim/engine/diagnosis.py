@@ -2,10 +2,19 @@
 
 import math
 
+import numpy as np
+
+from netsim.core.arrays import Array
 from netsim.core.fresh import Copies, has_random_generator
 from netsim.core.warning import warn
-from netsim.radio import IdealLink
+from netsim.radio import IdealLink, NRLink
+from netsim.radio.carrier import overhead_share
+from netsim.radio.network import Network
 from netsim.scenario import Scenario
+from netsim.service import Service
+
+# On a duration that is estimated from a short run's packets.
+MARGIN = 1.1
 
 
 def warn_of_own_generator(copies: Copies) -> None:
@@ -14,6 +23,32 @@ def warn_of_own_generator(copies: Copies) -> None:
         warn(
             "An object or function of the scenario has its own random generator. Every run starts it afresh, so all "
             "drops draw the same numbers from it. Use the `rng` that netsim hands it, which follows the drop's seed."
+        )
+
+
+def warn_of_no_overhead(network: Network) -> None:
+    """`NRLink` has control and pilots of its own."""
+    carrier = network.carrier
+    if carrier.standard and not carrier.overhead_chosen and not isinstance(network.link, NRLink):
+        share = overhead_share(carrier.replace(overhead="typical"))
+        warn(
+            f"This {carrier.standard} carrier has no overhead for control and pilots, so it carries about "
+            f'{share / (1 - share):.0%} more than a real one. Give overhead="typical", or overhead=0 if you mean none.'
+        )
+
+
+def warn_of_few_packets(service: Service, packets: Array, active_s: Array) -> None:
+    """Warn if a UE passed on so few packets that none could be late. The arrays are of the satisfied UEs."""
+    if service.delay_budget_s is None or service.on_time == 1 or not packets.any():
+        return
+    needed = math.ceil(1 / (1 - service.on_time) - 1e-6)
+    if (typical := float(np.median(packets))) < needed:
+        needed_s = needed * active_s.sum() / packets.sum()
+        digit_s = 10 ** (math.floor(math.log10(needed_s)) - 1)
+        warn(
+            f"Service {service.name!r} asks for {service.on_time * 100:g}% of packets on time, but a UE that counts as "
+            f"satisfied received only about {typical:.0f}. Showing that share takes at least {needed:,} packets. "
+            f"Let each UE run for duration_s={math.ceil(needed_s * MARGIN / digit_s) * digit_s:g} or more."
         )
 
 

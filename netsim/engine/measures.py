@@ -5,14 +5,14 @@ import numpy as np
 from netsim.core.arrays import Array, Ints, Mask, reaches
 from netsim.core.errors import InputError
 from netsim.engine.columns import reported_columns
-from netsim.engine.diagnosis import warn_of_errors
+from netsim.engine.diagnosis import warn_of_errors, warn_of_few_packets
 from netsim.engine.result import Columns, Result
 from netsim.engine.roaming import NO_ROUTES
 from netsim.engine.world import World
 from netsim.qoe import RateMOS
 from netsim.radio.carrier import downlink_hz
 from netsim.radio.nr.settings import NRLink
-from netsim.service import Service, has_packets, has_target, qoe_of
+from netsim.service import Service, has_mos, has_packets, has_target, qoe_of
 from netsim.traffic import delays
 
 
@@ -27,6 +27,9 @@ def measure(world: World, reports: dict[int, dict[str, float]], records: Columns
         ues["mos"][rows] = mos = _mos(service, mine)
         ues["satisfied"][rows] = _satisfied(service, mine, mos, keeps_up[rows])
     ues["satisfied"] &= world.steady()
+    for index, service in enumerate(services):
+        passed = (service_of == index) & ues["satisfied"] & ues["judged"]
+        warn_of_few_packets(service, world.queues.flows["arrived"][passed], world.flows.active_s[passed])
 
     judged, attendance = ues["judged"], world.attendance
     met, has_data = attendance.count(ues["satisfied"] & judged), _has_data(world)
@@ -127,8 +130,8 @@ def _queue_columns(world: World) -> Columns:
 
 
 def _mos(service: Service, ues: Columns) -> Array:
-    if not len(ues["ue"]):
-        return np.zeros(0)
+    if not len(ues["ue"]) or not has_mos(service):
+        return np.full(len(ues["ue"]), np.nan)
     try:
         mos = np.asarray(qoe_of(service).mos(ues), float)
     except KeyError as error:

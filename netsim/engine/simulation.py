@@ -15,7 +15,7 @@ from netsim.engine import processes
 from netsim.engine.alignment import check_rows
 from netsim.engine.columns import CheckedReport, own_columns
 from netsim.engine.controls import CellSchedulers, Controls, users_process
-from netsim.engine.diagnosis import warn_of_own_generator
+from netsim.engine.diagnosis import warn_of_no_overhead, warn_of_own_generator
 from netsim.engine.grants import WrongAllocation
 from netsim.engine.measures import measure
 from netsim.engine.records import Records
@@ -81,6 +81,7 @@ class Simulation(Spellchecked):
         copies: Copies = {}
         scenario = fresh(scenario, copies)
         warn_of_own_generator(copies)
+        warn_of_no_overhead(scenario.network)
         self._world = world = World(scenario, seed)
         self._schedulers = None
         if scheduler is not None:

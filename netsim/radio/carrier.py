@@ -1,7 +1,7 @@
 """The time-frequency grid."""
 
 import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
@@ -39,6 +39,12 @@ class _DefaultHz(float):
     """A frequency that the user did not choose."""
 
 
+class _NoOverhead(float):
+    """The overhead of a user who gave none."""
+
+
+# LTE: three symbols of PDCCH, and the reference signals of two ports outside them. NR: TS 38.306, 4.1.2.
+LTE_OVERHEAD, FR1_OVERHEAD, FR2_OVERHEAD = 48 / 168, 0.14, 0.18
 LTE_HZ, MID_BAND_HZ, MILLIMETRE_HZ = _DefaultHz(2e9), _DefaultHz(3.5e9), _DefaultHz(28e9)
 
 
@@ -47,7 +53,7 @@ class Carrier(Value):
     """A carrier; by default the thesis's: LTE, 20 MHz, every symbol carrying data.
 
     Examples:
-        >>> Carrier.nr(40e6, numerology=1, tdd="DDDSU")
+        >>> Carrier.nr(40e6, numerology=1, tdd="DDDSU", overhead="typical")
 
     Args:
         frequency_hz: Of its middle.
@@ -55,7 +61,8 @@ class Carrier(Value):
         numerology: Subcarriers are 15 kHz × 2^this apart, and a TTI lasts 1 ms / 2^this.
         table: The MCS table: "64qam" or "256qam".
         rb_group: So many RBs are granted together.
-        overhead: The share of symbols lost to control and pilots.
+        overhead: The share of resource elements lost to control and pilots. "typical" is 48 of 168 for LTE, and
+            TS 38.306's 14% for NR, or 18% above 24 GHz. A plain `Carrier` of numerology 0 counts as LTE.
         tdd: A repeating pattern of downlink, special and uplink slots, such as "DDDSU".
         special_symbols: The downlink symbols of an S slot.
     """
@@ -65,26 +72,42 @@ class Carrier(Value):
     numerology: Numerology = 0
     table: Literal["64qam", "256qam"] = "64qam"
     rb_group: PositiveCount = 1
-    overhead: Annotated[float, Field(ge=0, le=0.9)] = 0.0
+    overhead: Annotated[float, Field(ge=0, le=0.9)] | Literal["typical"] = _NoOverhead(0)
     tdd: str = "D"
     special_symbols: Annotated[int, Field(ge=1, le=SYMBOLS)] = 10
+    # The share that "typical" stands for.
+    typical_overhead: float | None = field(default=None, init=False, repr=False)
 
     frequency_chosen = True  # by the user, and not by a default
+    overhead_chosen = True  # likewise
+    standard = ""  # "LTE" or "NR" if it was built as one
 
     def __post_init__(self) -> None:
         self._set("frequency_chosen", not isinstance(self.frequency_hz, _DefaultHz))
+        self._set("overhead_chosen", not isinstance(self.overhead, _NoOverhead))
         super().__post_init__()
 
     def _check(self) -> None:
         self._set("frequency_hz", float(self.frequency_hz))
+        self._set("overhead", self.overhead if self.overhead == "typical" else float(self.overhead))
+        self._as_standard(self.standard)
         check_limit("RBs", self.rbs, "The widest NR carrier has 273.")
         if not set(self.tdd) <= set("DSU") or not set(self.tdd) & set("DS"):
             raise InputError(f"Carrier: tdd={self.tdd!r} should be D, S and U slots, not all U, as in 'DDDSU'.")
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
-        kept = {} if self.frequency_chosen else {"frequency_hz": _DefaultHz(self.frequency_hz)}
-        return super().replace(**kept | changes)
+        kept: dict[str, float] = {} if self.frequency_chosen else {"frequency_hz": _DefaultHz(self.frequency_hz)}
+        kept |= {} if self.overhead_chosen else {"overhead": _NoOverhead(0)}
+        return super().replace(**kept | changes)._as_standard(self.standard)  # noqa: SLF001
+
+    def _as_standard(self, standard: str) -> Self:
+        """The last step of building it: the same grid can be LTE's or NR's, and their overheads differ."""
+        self._set("standard", standard)
+        if self.overhead == "typical":
+            is_nr = standard == "NR" or self.numerology > 0
+            self._set("typical_overhead", nr_overhead(self) if is_nr else LTE_OVERHEAD)
+        return self
 
     @classmethod
     def lte(cls, bandwidth_hz: float = 20e6, *, frequency_hz: float = LTE_HZ, **fields: Any) -> "Carrier":
@@ -97,7 +120,7 @@ class Carrier(Value):
         """
         check_names("Carrier.lte argument", fields, _ARGUMENTS)
         fields.setdefault("rbs", _standard_rbs(LTE_RBS, bandwidth_hz, "LTE"))
-        return cls(frequency_hz=frequency_hz, **fields)
+        return cls(frequency_hz=frequency_hz, **fields)._as_standard("LTE")  # noqa: SLF001
 
     @classmethod
     def nr(
@@ -119,7 +142,7 @@ class Carrier(Value):
         high = numerology == 3 or (numerology == 2 and checked("frequency_hz", frequency_hz, Positive) > FR2_FROM_HZ)
         table = (FR2_RBS if high else FR1_RBS)[numerology]
         fields.setdefault("rbs", _standard_rbs(table, bandwidth_hz, f"NR numerology {numerology}"))
-        return cls(frequency_hz=frequency_hz, numerology=numerology, **fields)
+        return cls(frequency_hz=frequency_hz, numerology=numerology, **fields)._as_standard("NR")  # noqa: SLF001
 
     @property
     def tti_s(self) -> float:
@@ -130,7 +153,15 @@ class Carrier(Value):
         return SUBCARRIERS * 15e3 * 2**self.numerology
 
 
-_ARGUMENTS = ["bandwidth_hz", *(field.name for field in dataclasses.fields(Carrier))]
+_ARGUMENTS = ["bandwidth_hz", *(one.name for one in dataclasses.fields(Carrier) if one.init)]
+
+
+def nr_overhead(carrier: Carrier) -> float:
+    return FR2_OVERHEAD if carrier.frequency_hz > FR2_FROM_HZ else FR1_OVERHEAD
+
+
+def overhead_share(carrier: Carrier) -> float:
+    return carrier.typical_overhead or float(carrier.overhead)
 
 
 def group_widths(carrier: Carrier) -> Array:
@@ -149,7 +180,7 @@ def downlink_hz(carrier: Carrier) -> float:
 @lru_cache(maxsize=16)
 def mcs_tables(carrier: Carrier, target_bler: float) -> list[McsTable | None]:
     """The table of each slot of the TDD pattern; None for an uplink slot."""
-    per_symbol, width = SUBCARRIERS * (1 - carrier.overhead), group_widths(carrier)
+    per_symbol, width = SUBCARRIERS * (1 - overhead_share(carrier)), group_widths(carrier)
     tables = {
         kind: McsTable.build(carrier.table, target_bler, per_symbol * symbols, carrier.tti_s, width)
         for kind, symbols in (("D", SYMBOLS), ("S", carrier.special_symbols))

@@ -19,7 +19,7 @@ from netsim.core.values import Count, Decibels, Positive, PositiveCount, Value, 
 from netsim.radio import mahimahi, snrfiles
 from netsim.radio.antenna import Antenna
 from netsim.radio.bands import usable_rbs
-from netsim.radio.carrier import Carrier, warn_of_lost_frequency
+from netsim.radio.carrier import MID_BAND_HZ, Carrier, warn_of_lost_frequency
 from netsim.radio.drivetest import Missing, read_log, snr_steps
 from netsim.radio.energy import EARTH
 from netsim.radio.fading import Fading, OneRing, Rayleigh
@@ -52,7 +52,7 @@ class Network(Value):
     """The cells and their channel. Start from `netsim.presets`, and change any part with `replace`.
 
     Examples:
-        >>> presets.urban_macro().replace(carrier=Carrier.nr(40e6), power_dbm=52)
+        >>> presets.urban_macro().replace(carrier=Carrier.nr(40e6, overhead="typical"), power_dbm=52)
 
     Args:
         layout: Where the sites stand, and where UEs fall.
@@ -234,6 +234,7 @@ class Network(Value):
         decimal: str | None = None,
         step_s: float | None = None,
         offset_s: float | None = None,
+        overhead: float | Literal["typical"] | None = None,
     ) -> "Network":
         """One cell on a log of wideband CQIs, or of SNRs in dB if it has no CQIs. The log loops.
 
@@ -249,13 +250,15 @@ class Network(Value):
             decimal: the decimal mark, where it is ambiguous.
             step_s: the seconds between a UE's rows, for a log without times.
             offset_s: where in the log every UE starts, in seconds, instead of a random point.
+            overhead: that of the cell's LTE carrier, as in `Carrier`. A real cell has "typical", or about that.
         """
         ues, missing = checked("ues", ues, PositiveCount), checked("missing", missing, Missing)
         columns, where = checked("columns", columns, Columns | None), checked("where", where, Where | None)
         log = read_log(path, columns, where, decimal, checked("step_s", step_s, Positive | None))
         snr_db, step_s = snr_steps(log, ues, missing)
         replayed = Replay(snr_db[:, :, None], step_s, offset_s, together=len(log.series))
-        return cls(carrier=Carrier(rbs=rbs), fading=None, replayed=replayed)
+        given: dict[str, Any] = {} if overhead is None else {"overhead": overhead}
+        return cls(carrier=Carrier.lte(rbs=rbs, frequency_hz=MID_BAND_HZ, **given), fading=None, replayed=replayed)
 
     @classmethod
     def mahimahi(cls, path: FilePath, ues: int = 1, rbs: int = 100, *, offset_s: float | None = None) -> "Network":

@@ -22,7 +22,7 @@ def drop(network, ues=3):
 
 def test_a_millimetre_wave_carrier_is_at_a_millimetre_wave_frequency():
     network = presets.urban_macro(1, frequency_hz=28e9)
-    wide = network.replace(carrier=Carrier.nr(400e6, 3))
+    wide = network.replace(carrier=Carrier.nr(400e6, 3, overhead=0))
     assert wide.carrier.frequency_hz == Carrier.nr(200e6, 2).frequency_hz == 28e9
     assert drop(wide).gain_db.tolist() == drop(network).gain_db.tolist()
     assert Carrier.nr(100e6, 2).frequency_hz == Carrier.nr(400e6, 3, frequency_hz=3.5e9).frequency_hz == 3.5e9
@@ -99,7 +99,7 @@ def test_outside_a_range(model, layout, carrier, words):
         Network(layout=Hexagonal(sites=1, bs_height_m=10, spacing_m=200, min_distance_m=10, indoor=1), path_loss=UMi()),
         Network(layout=SingleCell(bs_height_m=35, ue_height_m=1, radius_m=8000, indoor=1), path_loss=RMa(los=True)),
         Network(layout=OFFICE, path_loss=InH()),
-        Network(path_loss=LogDistance(intercept_db=61.4), carrier=Carrier.nr(50e6, 3)),
+        Network(path_loss=LogDistance(intercept_db=61.4), carrier=Carrier.nr(50e6, 3, overhead="typical")),
     ],
 )
 def test_inside_the_ranges_nothing_is_said(network):

@@ -65,5 +65,5 @@ def test_late_starts_early_stops_and_deadlines_beside_full_buffers(kind):
 
 
 def test_under_xr_overload_it_keeps_more_ues_than_mlwdf():
-    scenario = xr_capacity.scenario(18, duration_s=0.5)
+    scenario = xr_capacity.scenario(18, duration_s=0.5, overhead=0)
     assert simulate(scenario, Pace(), 52).ues.satisfied.sum() > simulate(scenario, MLWDF(), 52).ues.satisfied.sum()

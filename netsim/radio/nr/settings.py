@@ -10,7 +10,7 @@ from pydantic import Field
 from netsim.core.arrays import Array, Ints, from_db, frozen, to_db
 from netsim.core.errors import InputError
 from netsim.core.values import Count, NonNegative, PositiveCount, Probability, Value
-from netsim.radio.carrier import SUBCARRIERS, SYMBOLS, Carrier, group_widths
+from netsim.radio.carrier import SUBCARRIERS, SYMBOLS, Carrier, group_widths, nr_overhead
 from netsim.radio.link import PracticalLink
 from netsim.radio.mcs import CQIS, LEVEL, McsTable
 from netsim.radio.nr.coding import GRID_DB, BlerTable, Coding, coding_of
@@ -33,7 +33,8 @@ class NRLink(Value):
         table: Your own MCSs and error rates. By default the standard's, as the carrier's `table` says.
         control_symbols: The OFDM symbols of each slot that carry control.
         pilot_res: The resource elements of an RB that carry demodulation pilots, in each slot.
-        other_res: Those for all other signals, on average. The carrier's `overhead` is taken off besides.
+        other_res: Those for all other signals, on average. A carrier's `overhead` is taken off besides,
+            but "typical" only raises the sum of these three to NR's typical share.
         training_rbs: A UE learns its receive filter from the pilots of so many RBs. None knows the channel exactly.
         max_rank: The most layers to one UE.
         max_layers: The most layers on one RB, to all UEs together.
@@ -93,7 +94,12 @@ def data_symbols(link: NRLink, carrier: Carrier) -> list[float]:
                 f"NRLink: control and pilots leave nothing of a slot of {symbols} symbols. "
                 "Lower control_symbols, pilot_res or other_res, or raise the carrier's special_symbols."
             )
-        counts.append(min(left, MOST_SYMBOLS) * (1 - carrier.overhead) if symbols else 0.0)
+        if carrier.overhead == "typical":
+            # That share includes the control and the pilots, which must not count twice.
+            count = min(left, MOST_SYMBOLS, SUBCARRIERS * symbols * (1 - nr_overhead(carrier)))
+        else:
+            count = min(left, MOST_SYMBOLS) * (1 - carrier.overhead)
+        counts.append(float(count) if symbols else 0.0)
     return counts
 
 
