@@ -15,7 +15,7 @@ from netsim.radio.mobility.travel import Plan
 from netsim.radio.network import Network, check_arrays, given_ues, has_arrays, has_geometry
 from netsim.radio.ranges import warn_of_ranges
 from netsim.radio.spatial.channel import check_size
-from netsim.service import Service, spans_s
+from netsim.service import Service, has_own_times, spans_s
 
 
 @dataclass(frozen=True)
@@ -88,17 +88,33 @@ class Scenario(Value):
                 raise InputError(
                     f"Service {service.name!r} has {service.ues} UEs for {len(routes)} routes. Give it fewer."
                 )
-            check_area(routes, Area(self.network.layout), service.ues, until_s)
+            comes = [start_s < min(stop_s, until_s) for start_s, stop_s in spans_s(service)]
+            check_area(routes, Area(self.network.layout), comes, until_s)
+
+    def _measured_spans_s(self, service: Service, first_s: float, last_s: float) -> list[tuple[float, float]]:
+        """The start and stop of each UE that is there in the measured time. The others are absent."""
+        spans, measured = spans_s(service), f"the measured {first_s:g} to {first_s + self.duration_s:g} s"
+
+        def is_measured(span: tuple[float, float]) -> bool:
+            return span[0] <= last_s + 1e-9 and span[1] > max(first_s + 1e-9, span[0])
+
+        kept = list(filter(is_measured, spans))
+        if len(kept) == len(spans):
+            return kept
+        # A file of routes usually covers more time than a run, so absent UEs are no sign of a mistake there.
+        from_routes = has_own_times(service) and isinstance(_owner(service, self.services).mobility, Routes)
+        start_s, stop_s = next(span for span in spans if not is_measured(span))
+        problem = f"Service {service.name!r} has a UE active from {start_s:g} to {stop_s:g} s, outside {measured}."
+        anybody = any(is_measured(span) for other in self.services for span in spans_s(other))
+        if not kept and not (from_routes and anybody):
+            options = "the routes' from_s" if from_routes else "start_s, stop_s"
+            raise InputError(f"{problem} None of its UEs would be there. Change {options} or duration_s.")
+        if not kept or not from_routes:
+            warn(f"{problem} {len(spans) - len(kept)} of its {len(spans)} UEs are absent, and count in no figure.")
+        return kept
 
     def _check_times(self, service: Service, first_s: float, last_s: float) -> None:
-        """A UE that is never measured would count as satisfied."""
-        spans = spans_s(service)
-        for start_s, stop_s in spans:
-            if start_s > last_s + 1e-9 or stop_s <= first_s + 1e-9:
-                raise InputError(
-                    f"Service {service.name!r} has a UE active from {start_s:g} to {stop_s:g} s, outside the measured "
-                    f"{first_s:g} to {first_s + self.duration_s:g} s. Change start_s, stop_s or duration_s."
-                )
+        spans = self._measured_spans_s(service, first_s, last_s)
         if (service.window_s or math.inf) < self.network.carrier.tti_s:
             raise InputError(
                 f"Service {service.name!r}: window_s={service.window_s:g} is less than a TTI. Lengthen it."

@@ -43,7 +43,8 @@ class Service(Value):
         buffer_bytes: Arrivals that do not fit in a queue of this size are dropped whole.
         discard_after_s: Bits that have waited so long to be sent are dropped. Those already in HARQ go on.
         start_s: When the UEs start: one time for all, or one for each.
-        stop_s: When they leave, likewise. Each is judged as it stands then.
+        stop_s: When they leave, likewise. Each is judged as it stands then. A UE whose own times leave it no
+            measured TTI is absent, and counts in no figure.
         same_ues_as: The name of another service. This one is then a further flow on the first `ues` of its UEs.
         priority: From 1 to 127, lower first, as in 3GPP. Schedulers see it, and it orders a UE's flows in a block.
         window_s: With it, a UE is satisfied only if, besides, it is served steadily: it gets 90% of what falls due in
@@ -91,7 +92,8 @@ class Service(Value):
                 raise InputError(f"{name}: {option} has {len(times)} times; give one, or {self.ues}.")
         check_limit("UEs", self.ues, "Use fewer.")
         for start_s, stop_s in spans_s(self):
-            if stop_s <= start_s:
+            # Among times for each UE, an empty span is a UE that never comes.
+            if stop_s < start_s or (stop_s == start_s and not has_own_times(self)):
                 raise InputError(f"{name}: stop_s={stop_s:g} should come after start_s={start_s:g}.")
         if self.target_mos is not None and self.target_mos > qoe.best_mos:
             raise InputError(
@@ -134,6 +136,11 @@ class Service(Value):
 
 def has_packets(service: Service) -> bool:
     return not isinstance(service.traffic, FullBuffer)
+
+
+def has_own_times(service: Service) -> bool:
+    """Whether each of its UEs has its own start or stop."""
+    return isinstance(service.start_s, tuple) or isinstance(service.stop_s, tuple)
 
 
 def has_target(service: Service) -> bool:

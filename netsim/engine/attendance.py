@@ -15,7 +15,7 @@ class Attendance:
 
     def __init__(self, flows: Flows, cell: Ints, cells: int, satisfy: Array) -> None:
         """`cell` has an entry for each flow, and `satisfy` one for each service."""
-        self._start, self._stop = flows.start_tti, flows.stop_tti
+        self._start, self._stop, self._measured = flows.start_tti, flows.stop_tti, flows.measured
         self._group, self._shape = cell * len(satisfy) + flows.service, (cells, len(satisfy))
         self._satisfy, self._service = satisfy, flows.service
         self._changes = {0, *self._start.tolist(), *self._stop.tolist()}
@@ -35,7 +35,8 @@ class Attendance:
         """Returns whether anything changed."""
         if tti not in self._changes and (offered == self._offered).all():
             return False
-        self._offered, self._came = offered, offered & (self._start <= tti) & (self._start < self._stop)
+        # A flow that left in the warm-up is not judged, so nobody has to make up for it.
+        self._offered, self._came = offered, offered & (self._start <= tti) & (self._measured | (tti < self._stop))
         self.waiting = set(np.flatnonzero(~offered).tolist())
         self.present = frozen((self._start <= tti) & (tti < self._stop))
         self.counted = frozen(self.present & offered)

@@ -31,6 +31,7 @@ class Flows:
     start_tti: Ints
     stop_tti: Ints  # the first after it leaves, or after the run
     active_s: Array  # in the measured time
+    measured: Mask  # has a TTI in that time; the others are absent, and count in no figure
 
     @classmethod
     def of(cls, services: Sequence[Service], size: Outline) -> "Flows":
@@ -42,7 +43,8 @@ class Flows:
         ]
         start_s, stop_s = np.array(spans, float).reshape(-1, 2).T
         start_tti, stop_tti = np.minimum(np.ceil(np.array([start_s, stop_s]) / size.tti_s - 1e-9), size.ttis)
-        lasts_s = np.minimum(stop_s, size.ttis * size.tti_s) - start_s
+        lasts_s = np.maximum(np.minimum(stop_s, size.ttis * size.tti_s) - start_s, 0)
+        active_ttis = np.maximum(stop_tti - np.maximum(start_tti, size.warmup_ttis), 0)
         arrays = {
             "ue": ue,
             "service": service,
@@ -59,7 +61,8 @@ class Flows:
             "stop_s": stop_s,
             "start_tti": start_tti.astype(np.int64),
             "stop_tti": stop_tti.astype(np.int64),
-            "active_s": (stop_tti - np.maximum(start_tti, size.warmup_ttis)) * size.tti_s,
+            "active_s": active_ttis * size.tti_s,
+            "measured": active_ttis > 0,
         }
         return cls(**{name: frozen(array) for name, array in arrays.items()})
 

@@ -15,10 +15,14 @@ from netsim.radio.nr.settings import NRLink
 from netsim.service import Service, has_mos, has_packets, has_target, qoe_of
 from netsim.traffic import delays
 
+# A rate or a share over no time is not zero. As NaN, it stays out of means and distributions over the UEs.
+_BLANK_IF_ABSENT = {"rate_bps", "offered_bps", "goodput_bps", "spectral_efficiency", "mos", "windows_met", "on_time"}
+_BLANK_IF_ABSENT |= {"loss", "packet_loss", "bit_loss", "hol_delay_s"}
+
 
 def measure(world: World, reports: dict[int, dict[str, float]], records: Columns) -> Result:
     """`reports` are what the sources said of their flows."""
-    services, service_of = world.scenario.services, world.flows.service
+    services, service_of, measured = world.scenario.services, world.flows.service, world.flows.measured
     measured_s = (world.ttis - world.warmup_ttis) * world.tti_s
     ues, keeps_up = _ue_columns(world, reports), world.ledger.keeps_up()
     for index, service in enumerate(services):
@@ -26,7 +30,9 @@ def measure(world: World, reports: dict[int, dict[str, float]], records: Columns
         mine = {name: column[rows] for name, column in ues.items()}
         ues["mos"][rows] = mos = _mos(service, mine)
         ues["satisfied"][rows] = _satisfied(service, mine, mos, keeps_up[rows])
-    ues["satisfied"] &= world.steady()
+    ues["satisfied"] &= world.steady() & measured
+    for name in ues.keys() & _BLANK_IF_ABSENT:
+        ues[name][~measured] = np.nan
     for index, service in enumerate(services):
         passed = (service_of == index) & ues["satisfied"] & ues["judged"]
         warn_of_few_packets(service, world.queues.flows["arrived"][passed], world.flows.active_s[passed])
@@ -35,12 +41,12 @@ def measure(world: World, reports: dict[int, dict[str, float]], records: Columns
     met, has_data = attendance.count(ues["satisfied"] & judged), _has_data(world)
     quotas = attendance.quotas(judged)
     outage = met < quotas
-    sizes, busy = (np.bincount(service_of[rows], minlength=len(services)) for rows in (slice(None), has_data))
-    targeted, rated = np.array([has_target(service) for service in services]), _by_cell(world, has_data)
+    sizes, busy = (np.bincount(service_of[rows], minlength=len(services)) for rows in (measured, has_data))
+    targeted, rated = np.array([has_target(s) and s.ues > 0 for s in services]), _by_cell(world, has_data)
     by_service: Columns = {
         "service": np.array([service.name for service in services]),
         "ue_count": sizes,
-        "satisfaction": np.where(targeted & (sizes > 0), _ratio(met.sum(axis=0), busy), 1.0),
+        "satisfaction": np.where(targeted, _ratio(met.sum(axis=0), busy), 1.0),
         "outage": outage.mean(axis=0),
         "throughput_bps": np.bincount(service_of, ues["delivered_bits"], len(services)) / measured_s,
         "mean_mos": _ratio(np.bincount(service_of[rated], ues["mos"][rated], len(services)), busy),
@@ -74,7 +80,7 @@ def _downlink_rbs(world: World) -> int:
 
 
 def _has_data(world: World) -> Mask:
-    return world.offered() & (world.flows.active_s > 0)
+    return world.offered() & world.flows.measured
 
 
 def _ue_columns(world: World, reports: dict[int, dict[str, float]]) -> Columns:
@@ -154,7 +160,8 @@ def _satisfied(service: Service, ues: Columns, mos: Array, keeps_up: Mask) -> Ma
 
 
 def _totals(world: World, ues: Columns, outage: Mask, measured_s: float) -> dict[str, float]:
-    rate_bps, tally = ues["rate_bps"][world.roster.flow], world.link.tally
+    measured = world.flows.measured
+    rate_bps, tally = ues["rate_bps"][_by_cell(world, measured)], world.link.tally
     targeted, judged = world.flows.targeted, ues["judged"]
     totals = {
         "throughput_bps": round(ues["delivered_bits"].sum() / measured_s, 5),
@@ -170,12 +177,13 @@ def _totals(world: World, ues: Columns, outage: Mask, measured_s: float) -> dict
     totals["power_w"] = world.meter.measured_j() / measured_s
     totals["bits_per_joule"] = totals["throughput_bps"] / totals["power_w"] if totals["power_w"] else np.nan
     if world.roaming is not None:
-        once = np.unique(ues["ue"], return_index=True)[1]
+        once = np.flatnonzero(measured)[np.unique(ues["ue"][measured], return_index=True)[1]]
         totals |= {name: ues[name][once].sum() for name in ("handovers", "ping_pongs", "failures")}
         totals["interruption_s"] = ues["interruption_s"][once].sum() / max(len(once), 1)
     if isinstance(world.scenario.network.link, NRLink):
         layers, rbs, used = (tally.ues[name].sum() for name in ("layer_rbs", "rbs", "first_rbs"))
-        hz, by_ue = downlink_hz(world.scenario.network.carrier), np.bincount(ues["ue"], ues["spectral_efficiency"])
+        hz, owner = downlink_hz(world.scenario.network.carrier), np.unique(ues["ue"][measured], return_inverse=True)[1]
+        by_ue = np.bincount(owner, ues["spectral_efficiency"][measured])
         totals["spectral_efficiency"] = totals["throughput_bps"] / hz / world.channel.cells
         totals["spectral_efficiency_p5"] = np.percentile(by_ue, 5) if len(by_ue) else 0.0
         totals["rank"], totals["ues_per_rb"] = (layers / rbs, rbs / used) if used else (np.nan, np.nan)
@@ -186,7 +194,7 @@ def _totals(world: World, ues: Columns, outage: Mask, measured_s: float) -> dict
         totals["bit_loss"] = np.nansum(ues["dropped_bits"]) / max(np.nansum(ues["offered_bits"]), 1)
         lost, arrived = (world.queues.flows[name].sum() for name in ("lost", "arrived"))
         totals["packet_loss"] = lost / max(lost + arrived, 1)
-        totals["idle_ues"] = (~_has_data(world)).sum()
+        totals["idle_ues"] = (measured & ~_has_data(world)).sum()
         totals["delay_p95_s"] = delays.percentile_s(world.queues.delay_counts.sum(axis=0)[None], 95)[0]
     return {name: float(value) for name, value in totals.items()}
 

@@ -1,7 +1,9 @@
 """Routes from a file."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -19,7 +21,8 @@ class Routes(Value):
     """UEs that follow a file: SUMO's FCD output, an ns-2 trace, or a CSV of time, identity, x and y.
 
     The service's `ues` then counts in all, not for each cell, and they take the file's first routes. A UE waits at the
-    ends of its route; to have it come and go, give the service `start_s` and `stop_s` from here.
+    ends of its route; to have it come and go, give the service `start_s` and `stop_s` from here. One whose route
+    lies outside the run, or is a single point, is then absent.
 
     Examples:
         >>> routes = Routes("fcd.xml", origin_m=(400, 400))
@@ -44,6 +47,12 @@ class Routes(Value):
     def _check(self) -> None:
         # Read now, so that faults show at once, and so that workers need no copy of the file.
         self._set("tracks", read_routes(self.path, self.columns, self.decimal))
+        length_s = max(float(route.time_s[-1]) for route in self.tracks.values())
+        if self.from_s > 0 and self.from_s >= length_s:
+            raise InputError(
+                f"Routes: from_s={self.from_s:g} is not before the end of {self.path}, which lasts {length_s:g} s. "
+                "Give the seconds since the file's first time, or leave it out."
+            )
 
     def __len__(self) -> int:
         return len(self.tracks)
@@ -60,8 +69,8 @@ class Routes(Value):
 
     @property
     def stop_s(self) -> tuple[float, ...]:
-        """When each ends."""
-        return tuple(float(route.time_s[-1]) - self.from_s for route in self.tracks.values())
+        """When each ends; 0 for one that ended before the run."""
+        return tuple(max(float(route.time_s[-1]) - self.from_s, 0.0) for route in self.tracks.values())
 
     def __call__(self, ue: Walker) -> Waypoints:
         route = self._listed[ue.index]
@@ -75,9 +84,12 @@ class Routes(Value):
         return list(self.tracks.values())
 
 
-def check_area(routes: Routes, area: Area, ues: int, until_s: float) -> None:
-    """Refuse routes that leave the layout by more than two cells' radii, as far as the run takes them."""
-    for name, route in list(routes.tracks.items())[:ues]:
+def check_area(routes: Routes, area: Area, comes: Sequence[bool], until_s: float) -> None:
+    """Refuse routes that leave the layout by more than two cells' radii, as far as the run takes them.
+
+    `comes` says for each of the first routes whether its UE is ever there.
+    """
+    for name, route in compress(routes.tracks.items(), comes):
         first, last = np.searchsorted(route.time_s, [routes.from_s, routes.from_s + until_s], side="right")
         used = slice(max(first - 1, 0), last + 1)
         beyond_m = area.beyond_m(route.points[used] - complex(*routes.origin_m))
