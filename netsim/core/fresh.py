@@ -14,7 +14,7 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache, partial
-from types import CellType, CodeType, FunctionType, GeneratorType, MethodType, ModuleType
+from types import CellType, CodeType, FunctionType, GeneratorType, MemberDescriptorType, MethodType, ModuleType
 from typing import Any, TypeVar
 
 import numpy as np
@@ -105,7 +105,8 @@ def _parts(value: Any) -> list[Any]:
     # A class with a `__deepcopy__` has said itself what to share.
     if isinstance(value, FunctionType | ModuleType) or hasattr(type(value), "__deepcopy__"):
         return []
-    return list(getattr(value, "__dict__", {}).values())
+    slots = [name for name, member in vars(type(value)).items() if isinstance(member, MemberDescriptorType)]
+    return [*getattr(value, "__dict__", {}).values(), *(getattr(value, name, None) for name in slots)]
 
 
 def _deep_copy(value: Any, copies: Copies) -> Any:

@@ -9,6 +9,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from netsim.core.errors import InputError
+from netsim.core.fresh import fresh
 from netsim.core.limits import check_limit
 from netsim.core.pauses import uncollected
 from netsim.core.values import Count, PositiveCount, Share, Value, checked, plain_signatures
@@ -163,7 +164,7 @@ def plan_of(study: Study) -> Plan:
             tuned(scheduler, meant_for(name, scheduler, tuning)).check_scenario(scenario)
     # The largest drop meets the limits first, and shows a faulty part of the network before any work starts.
     largest = max(scenarios, key=lambda scenario: sum(outline(scenario).flows) * scenario.network.carrier.rbs)
-    World(largest, study.seed).open_tti(0)
+    World(fresh(largest), study.seed).open_tti(0)
     return Plan(
         recipe=recipe,
         scenarios=scenarios,

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from netsim import Network, Scenario, Service, geometry, metric, presets, simulate
+from netsim import Network, Scenario, Service, Study, geometry, metric, presets, simulate
 from netsim.qoe import QoE
 from netsim.radio import Carrier, Handover, Hexagonal, RandomDirection
 from netsim.schedulers import MaxRate, ProportionalFair
@@ -89,6 +89,15 @@ def test_a_second_run_repeats_the_first(build):
     for table in ("ues", "records"):
         assert getattr(first, table).equals(getattr(second, table))
         assert getattr(first, table).equals(getattr(alone, table))
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_study_gives_the_rows_of_single_runs():
+    scenario = with_service(SMALL.replace(path_loss=PathLoss()), traffic=Source())
+    rows = Study(scenario, {}, [MaxRate(), ProportionalFair()], drops=2).run(jobs=1).drops
+    last = rows[rows.scheduler == "MaxRate"].iloc[-1]
+    assert rows.offered_bps.nunique() == 1 and scenario.network.path_loss.calls == 0
+    assert simulate(scenario, MaxRate(), int(last.seed)).throughput_bps == last.throughput_bps
 
 
 def module_draw():
