@@ -58,6 +58,7 @@ def measure(world: World, reports: dict[int, dict[str, float]], records: Columns
     tally = world.link.tally.ues
     warn_of_errors(world.scenario, int(tally["blocks"].sum()), int(tally["errors"].sum()))
     totals = _totals(world, ues, outage, measured_s) | world.memory.notes
+    totals |= world.memory.slice_shares(_downlink_rbs(world))
     totals["quota_met"] = (
         float(np.minimum(met, quotas).sum() / quotas.sum()) if quotas.any() else totals["satisfaction"]
     )

@@ -69,7 +69,7 @@ class World:
         satisfy = np.array([service.satisfy for service in scenario.services])
         self.attendance = Attendance(flows, channel.cell[flows.ue], channel.cells, satisfy)
         self.meter = Meter(network, channel.drop)
-        self.memory = Memory(len(flows))
+        self.memory = Memory(len(flows), channel.cells)
         self.cells = [self._new_cell(index) for index in range(channel.cells)]
         self.grid = self.link.grid
         self.grants = Grants(
@@ -103,8 +103,14 @@ class World:
         """Send what was granted, and bring the queues and accounts up to the TTI's end."""
         if self.table is not None:
             self.downlink_ttis += 1
+            if self.memory.sliced:
+                self.queues.flows["slice"][self.roster.flow] = self.memory.slice_of_row
             if blocks := self.link.carry(self.tti, self.table):
                 self.queues.carry(blocks, self.tti + 1)
+            if self.memory.sliced:
+                # A process may put another scheduler in place before the next TTI.
+                self.memory.clear_slices()
+                self.queues.flows["slice"] = 0
         self.meter.count(self.table is not None)
         self.windows.close_tti(self.tti)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from netsim.core.errors import InputError
 from netsim.core.names import check_column
 
 Rows = slice | Ints
+UNUSED = -1
 
 
 class _Loan(NamedTuple):
@@ -19,17 +21,38 @@ class _Loan(NamedTuple):
     values: NDArray[Any]
 
 
-class Memory:
-    """Serves all cells of a drop. A cell's rows are a slice, so it gets a view; a subset borrows a copy."""
+@dataclass
+class _Owner:
+    """A scheduler that keeps an array of some name in one cell."""
 
-    def __init__(self, flows: int) -> None:
-        self.flows = flows
+    scheduler: object
+    initial: NDArray[Any]
+    kind: Hashable  # the name, the scheduler's class and the array's type: only owners of one kind exchange rows
+    place: int  # among its cell's owners of that kind
+    rows: Rows | None = None  # that it last asked for
+
+
+class Memory:
+    """Serves all cells of a drop. A cell's rows are a slice, so it gets a view; a subset borrows a copy.
+
+    Attributes:
+        slice_of_row: In this TTI, a number that only the rows of one network slice share.
+        sliced: Whether any row has one.
+    """
+
+    def __init__(self, flows: int, cells: int = 1) -> None:
+        self.flows, self.cells = flows, cells
+        self.slice_of_row: Ints = np.zeros(flows, np.int64)
+        self.sliced = False
+        self._slice_rbs: dict[str, float] = {}
         self.taken_names: frozenset[str] = frozenset()  # the run's own totals, which no note may replace
         self._largest: dict[str, float] = {}
         self._sums: dict[str, tuple[float, int]] = {}
         self._arrays: dict[Hashable, NDArray[Any]] = {}
         self._loans: dict[Hashable, list[_Loan]] = {}
-        self._owners: dict[tuple[int, str], list[object]] = {}
+        self._owners: dict[tuple[int, str], list[_Owner]] = {}
+        # For each kind of owner, place × row: the cell whose scheduler last used that entry.
+        self._last_cell: dict[Hashable, Ints] = {}
 
     @property
     def notes(self) -> dict[str, float]:
@@ -37,7 +60,7 @@ class Memory:
 
     def note(self, name: str, value: float, mean: bool) -> None:
         if name not in (self._sums if mean else self._largest):
-            check_column("slot.note", name, self.taken_names)
+            check_column("slot.note", name, {*self.taken_names, *self._slice_rbs})
             if name in (self._largest if mean else self._sums):
                 raise InputError(f"slot.note got {name!r} both with and without mean=True. Use two names.")
         try:
@@ -53,25 +76,44 @@ class Memory:
 
     def restart_means(self) -> None:
         self._sums.clear()
+        self._slice_rbs = dict.fromkeys(self._slice_rbs, 0.0)
 
-    def key(self, name: str, cell: int, owner: object) -> Hashable:
-        """Each cell has its own copy of a scheduler, so owners are matched across cells by their order of asking."""
-        if owner is None:
-            return name
-        known = self._owners.setdefault((cell, name), [])
-        for place, other in enumerate(known):
-            if other is owner:
-                return name, place
-        known.append(owner)
-        return name, len(known) - 1
+    def set_slices(self, rows: Rows, member: Ints) -> None:
+        """`member` numbers these rows' slices from 0. They get unused numbers, since a slice may be sliced again."""
+        self.slice_of_row[rows], self.sliced = self.slice_of_row.max(initial=0) + 1 + member, True
+
+    def clear_slices(self) -> None:
+        self.slice_of_row[:], self.sliced = 0, False
+
+    def count_slice_rbs(self, column: str, rbs: float) -> None:
+        if column not in self._slice_rbs:
+            check_column("A slice", column, {*self.taken_names, *self.notes})
+        self._slice_rbs[column] = self._slice_rbs.get(column, 0.0) + rbs
+
+    def slice_shares(self, all_rbs: int) -> dict[str, float]:
+        return {column: rbs / all_rbs for column, rbs in self._slice_rbs.items()}
+
+    def get_owned(self, name: str, cell: int, scheduler: object, rows: Rows, initial: ArrayLike) -> NDArray[Any]:
+        """As `get`, apart from what the cell's other schedulers keep under this name."""
+        owners = self._owners.setdefault((cell, name), [])
+        for owner in owners:
+            if owner.scheduler is scheduler:
+                break
+        else:
+            first = _typed(initial).copy()
+            kind = name, type(scheduler), first.dtype, first.shape
+            owner = _Owner(scheduler, first, kind, sum(other.kind == kind for other in owners))
+            owners.append(owner)
+            self._add_place(owner)
+        if rows is not owner.rows:
+            self._take_over(owner, cell, rows)
+            owner.rows = rows
+        return self.get((owner.kind, owner.place), rows, initial)
 
     def get(self, key: Hashable, rows: Rows, initial: ArrayLike) -> NDArray[Any]:
         array = self._arrays.get(key)
         if array is None:
-            one = np.asarray(initial)
-            # An integer, as in memory("price", 1), would silently round what is put there.
-            one = one.astype(float) if type(initial) is int else one
-            array = self._arrays[key] = np.repeat(one[None], self.flows, axis=0)
+            array = self._arrays[key] = np.repeat(_typed(initial)[None], self.flows, axis=0)
         if isinstance(rows, slice) and key not in self._loans:
             return array[rows]
         loans = self._loans.pop(key, [])
@@ -92,6 +134,8 @@ class Memory:
         self.settle()
         for array in self._arrays.values():
             array[:] = array[old_rows]
+        for last_cell in self._last_cell.values():
+            last_cell[:] = last_cell[:, old_rows]
 
     def settle(self) -> None:
         """Take back every loan."""
@@ -99,6 +143,36 @@ class Memory:
             key, loans = self._loans.popitem()
             for loan in loans:
                 self._arrays[key][loan.rows] = loan.values
+
+    def _add_place(self, owner: _Owner) -> None:
+        if (owner.kind, owner.place) not in self._arrays:
+            self._arrays[owner.kind, owner.place] = np.repeat(owner.initial[None], self.flows, axis=0)
+            known = self._last_cell.get(owner.kind, [])
+            self._last_cell[owner.kind] = np.array([*known, np.full(self.flows, UNUSED)])
+
+    def _take_over(self, owner: _Owner, cell: int, rows: Rows) -> None:
+        """Give the owner what its counterparts in other cells kept for those of the flows that are new to it.
+
+        Each cell has its own copies of the schedulers, and asks them in its own order. So a counterpart is the one
+        of the same kind that served the flow. Only if several did is it the one with the same place in that order.
+        """
+        last_cell, place = self._last_cell[owner.kind], owner.place
+        is_new = last_cell[place, rows] != cell
+        if not is_new.any():
+            return
+        new, array = np.arange(self.flows)[rows][is_new], self._arrays[owner.kind, place]
+        lacking = new[last_cell[place, new] == UNUSED]
+        array[lacking] = owner.initial
+        for other, users in enumerate(last_cell):
+            kept_there = (users[lacking] != UNUSED) & (users[lacking] != cell)
+            found, lacking = lacking[kept_there], lacking[~kept_there]
+            array[found], users[found] = self._arrays[owner.kind, other][found], UNUSED
+        last_cell[place, new] = cell
+
+
+def _typed(initial: ArrayLike) -> NDArray[Any]:
+    """An integer, as in memory("price", 1), would silently round what is put there."""
+    return np.asarray(initial, float if type(initial) is int else None)
 
 
 class Keeping(NamedTuple):

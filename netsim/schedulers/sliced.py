@@ -14,7 +14,7 @@ from netsim.schedulers.allocation import IDLE, Allocation, check_allocation
 from netsim.schedulers.base import Scheduler
 from netsim.schedulers.counted import widened
 from netsim.schedulers.slices import Slice, shares_of, slice_of
-from netsim.schedulers.slot import Slot, edited, most_layers
+from netsim.schedulers.slot import Slot, edited, keeping_of, most_layers
 
 # The rows of the shares, and of the credits: the RBs that each slice has yet to be kept, is owed, and may have.
 KEPT, OWED, ALLOWED = range(3)
@@ -29,7 +29,7 @@ class Sliced(Scheduler):
 
     RBs beyond the minimum shares are split evenly among the slices that can use them. Retransmissions count toward
     their slice, and what a TTI leaves uneven is made up in the next. The totals get a column `slice_NAME` for the
-    share that each used.
+    share that each used of all cells' RBs, counted as `rb_share` is.
 
     Examples:
         >>> Sliced({"calls": Slice(["voice"], EDF(), min_share=0.2), "rest": Slice(["web"], ProportionalFair())})
@@ -56,8 +56,26 @@ class Sliced(Scheduler):
 
     def allocate(self, slot: Slot) -> Allocation:
         self._read_terms(slot)
+        member, keeping = self._slice_of[slot.service], keeping_of(slot)
+        keeping.memory.set_slices(keeping.rows, member)
+        undivided = len(self.slices) == 1 and self._shares[ALLOWED, 0] == 1
+        allocation, used = self._allocate_whole(slot) if undivided else self._allocate_shares(slot, member)
+        for name, rbs in zip(self.slices, used.tolist(), strict=True):
+            keeping.memory.count_slice_rbs(f"slice_{name}", rbs)
+        return allocation
+
+    def _allocate_whole(self, slot: Slot) -> tuple[Allocation, Array]:
+        """An only slice with no cap is the cell, so its scheduler sees every TTI, and the RBs of retransmissions."""
+        [only] = self.slices.values()
+        allocation = only.scheduler.allocate(slot)
+        check_allocation(allocation, *slot.rate_bps.shape, most_layers(slot))
+        has_data = np.append(slot.present & (slot.backlog_bits > 0), False)  # the last is for IDLE
+        sent = has_data[np.atleast_2d(allocation.ue)].any(axis=0) | (slot.resent != IDLE)
+        return allocation, np.array([sent @ slot.mcs.width])
+
+    def _allocate_shares(self, slot: Slot, member: Ints) -> tuple[Allocation, Array]:
+        """Also returns the RBs that each slice used. `member` is each row's slice."""
         width, slices = slot.mcs.width, list(self.slices.values())
-        member = self._slice_of[slot.service]
         holder, used, demand, liking = _survey(
             slot.rate_bps, slot.room_bps, member, slot.flow_id, slot.resent, width, len(slices)
         )
@@ -89,9 +107,7 @@ class Sliced(Scheduler):
                 credit[KEPT, index] -= kept @ width
                 free &= ~kept
         _settle(credit, used, offered, width.max(), rbs)
-        for name, share in zip(self.slices, (used / rbs).tolist(), strict=True):
-            slot.note(f"slice_{name}", share, mean=True)
-        return _merged(parts, slot)
+        return _merged(parts, slot), used
 
     def _read_terms(self, slot: Slot) -> None:
         """Users may change them at any time, and checking them is slow."""

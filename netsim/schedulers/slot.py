@@ -280,10 +280,13 @@ class Slot:
         Args:
             name: The same name gives the same values in the next TTI. Ask again in each.
             initial: What a flow's row holds at first: a number, an array or a NumPy record. It sets the type.
-            owner: Pass `self`, and two schedulers in one cell do not share a name.
+            owner: Pass `self`, and two schedulers in one cell do not share a name. After a handover, a flow's row
+                goes to the scheduler of the same class that serves it in the new cell.
         """
         memory, rows = self._keeping.memory, self._keeping.rows
-        return memory.get(memory.key(name, self.cell, owner), rows, initial)
+        if owner is None:
+            return memory.get(name, rows, initial)
+        return memory.get_owned(name, self.cell, owner, rows, initial)
 
     def note(self, name: str, value: float, *, mean: bool = False) -> None:
         """Give the run's totals a column `name`: the largest `value` noted in any TTI and cell.
@@ -312,9 +315,13 @@ def assembled(fields: dict[str, Any], kind: type[Slot] = Slot) -> Slot:
     return slot
 
 
+def keeping_of(slot: Slot) -> Keeping:
+    return slot._keeping  # noqa: SLF001 (a method would be promised to users)
+
+
 def sub_bands(slot: Slot) -> tuple[Ints, int]:
     """The sub-band whose report each column shares, and how many the carrier has."""
-    keeping = slot._keeping  # noqa: SLF001 (a method would be promised to users)
+    keeping = keeping_of(slot)
     return keeping.band_of, keeping.bands
 
 

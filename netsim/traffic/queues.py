@@ -21,7 +21,7 @@ _SETTINGS = ("limit_bits", "discard_s", "budget_s")
 # `carried` is the part of `offered` that was already queued when the counters restarted.
 _COUNTERS = ("offered", "carried", "delivered", "dropped", "whole_bits", "arrived", "lost", "on_time", "delay_sum_s")
 QUEUE = np.dtype(
-    [(name, "i8") for name in ("head", "tail", "finite", "closed", "released")]
+    [(name, "i8") for name in ("head", "tail", "finite", "closed", "released", "slice")]
     + [(name, "f8") for name in ("backlog", "held", "hol_arrival_s", "hol_bits", *_SETTINGS, *_COUNTERS)]
 )
 # A node is a packet, or a piece cut from the packet `whole` for retransmission. `open` bits have no fate yet.
@@ -99,7 +99,8 @@ class Queues:
     def carry(self, count: int, tti: int) -> None:
         """Take the bits of the outcome's first `count` blocks from the queues, and deliver, drop or hold them.
 
-        They are received as this TTI starts. What a flow cannot fill goes to its UE's others, by priority.
+        They are received as this TTI starts. What a flow cannot fill goes to its UE's others in the same network
+        `slice`, by priority.
         """
         if self._carry is None:
             parts = self.flows, self._pool, self._holds, self._of_ue, self._outcome, self.delay_counts
@@ -275,14 +276,14 @@ def _carry(
 
 @kernel
 def _lend_padding(flows: Records, mine: Ints, bits: Array) -> None:
-    """Among the flows of one UE, which are in the order of their priority."""
-    spare = 0.0
-    for f in mine:
-        padding = max(bits[f] - flows[f].backlog, 0.0)
-        bits[f], spare = bits[f] - padding, spare + padding
-    for f in mine:
-        lent = 0.0 if flows[f].closed else min(spare, flows[f].backlog - bits[f])
-        bits[f], spare = bits[f] + lent, spare - lent
+    """Among the flows of one UE, which are in the order of their priority. No slice carries another's bits."""
+    for lender in mine:
+        spare = max(bits[lender] - flows[lender].backlog, 0.0)
+        bits[lender] -= spare
+        for f in mine:
+            if flows[f].slice == flows[lender].slice and not flows[f].closed:
+                lent = min(spare, max(flows[f].backlog - bits[f], 0.0))
+                bits[f], spare = bits[f] + lent, spare - lent
 
 
 @kernel
