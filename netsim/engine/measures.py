@@ -6,6 +6,7 @@ from netsim.core.arrays import Array, Ints, Mask, reaches
 from netsim.core.errors import InputError
 from netsim.engine.columns import reported_columns
 from netsim.engine.diagnosis import warn_of_errors, warn_of_few_packets
+from netsim.engine.ledger import IN_FLIGHT_S
 from netsim.engine.result import Columns, Result
 from netsim.engine.roaming import NO_ROUTES
 from netsim.engine.world import World
@@ -55,6 +56,8 @@ def measure(world: World, reports: dict[int, dict[str, float]], records: Columns
         "windows_met": _ratio(np.bincount(service_of[rated], ues["windows_met"][rated], len(services)), busy),
         "longest_gap_s": np.array([ues["longest_gap_s"][service_of == i].max(initial=0) for i in range(len(services))]),
     }
+    if any(map(has_packets, services)):
+        by_service |= _undelivered(world)
     tally = world.link.tally.ues
     warn_of_errors(world.scenario, int(tally["blocks"].sum()), int(tally["errors"].sum()))
     totals = _totals(world, ues, outage, measured_s) | world.memory.notes
@@ -198,6 +201,17 @@ def _totals(world: World, ues: Columns, outage: Mask, measured_s: float) -> dict
         totals["idle_ues"] = (measured & ~_has_data(world)).sum()
         totals["delay_p95_s"] = delays.percentile_s(world.queues.delay_counts.sum(axis=0)[None], 95)[0]
     return {name: float(value) for name, value in totals.items()}
+
+
+def _undelivered(world: World) -> Columns:
+    """Each service's packets that are in no delay: those lost, and those queued for too long when their flow ends."""
+    flows, queues, count = world.flows, world.queues, len(world.scenario.services)
+    age_s = np.where(np.isinf(flows.delay_budget_s), IN_FLIGHT_S, flows.delay_budget_s)
+    lost, overdue = queues.flows["lost"], queues.waiting(flows.stop_tti * world.tti_s, age_s)
+    return {
+        "lost_packets": np.bincount(flows.service, lost, count).astype(np.int64),
+        "overdue_packets": np.bincount(flows.service, overdue, count).astype(np.int64),
+    }
 
 
 def _delays(world: World) -> Columns:

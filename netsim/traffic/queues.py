@@ -114,10 +114,15 @@ class Queues:
 
     def on_time(self, end_s: Array) -> Array:
         """Each flow's share of packets in time. Those still queued at its `end_s` count only if late by then."""
-        flows, packets = self.flows, self._pool[self._pool["open"] > 0]
-        late = end_s[packets["flow"]] - packets["arrival_s"] >= flows["budget_s"][packets["flow"]]
-        judged = flows["arrived"] + flows["lost"] + np.bincount(packets["flow"][late], minlength=len(flows))
+        flows = self.flows
+        judged = flows["arrived"] + flows["lost"] + self.waiting(end_s, flows["budget_s"])
         return np.divide(flows["on_time"], judged, out=np.ones(len(judged)), where=judged > 0)
+
+    def waiting(self, end_s: Array, age_s: Array) -> Ints:
+        """How many of each flow's packets are still queued at its `end_s`, and at least `age_s` old by then."""
+        packets = self._pool[self._pool["open"] > 0]
+        old = end_s[packets["flow"]] - packets["arrival_s"] >= age_s[packets["flow"]]
+        return np.bincount(packets["flow"][old], minlength=len(self.flows))
 
     def restart_counters(self) -> None:
         flows = self.flows
