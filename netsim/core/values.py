@@ -11,6 +11,7 @@ from pydantic_core import core_schema
 from netsim.core.arguments import Spellchecked, check_names
 from netsim.core.errors import InputError
 from netsim.core.units import warn_of_unit
+from netsim.core.warning import keep_warnings_with
 
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
@@ -50,6 +51,7 @@ class Value(Spellchecked):
     __dataclass_fields__: ClassVar[dict[str, Any]]
 
     def __post_init__(self) -> None:
+        keep_warnings_with(self)
         hints = _hints(cast(Any, type(self)))
         for field in dataclasses.fields(self):
             if field.init and field.name in hints:
