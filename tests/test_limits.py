@@ -6,8 +6,12 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from netsim import InputError, Network, Scenario, Service, simulate
 from netsim.core.limits import LIMITS
 from netsim.radio import TDL, Antenna, Carrier, Links, OneRing, multipath
+from netsim.schedulers import MaxRate
+from netsim.traffic import CBR
+from netsim.traffic.queues import NODE
 
 PROGRAM = """
 import numpy as np
@@ -63,3 +67,19 @@ def test_the_limit_on_channel_coefficients_is_about_two_gigabytes(model, antenna
     _, peak_bytes = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert 1e9 < peak_bytes / counts[-1] * LIMITS["channel coefficients"] < 2.4e9
+
+
+@pytest.mark.parametrize("most", [30_000, 41_000, 52_000])
+def test_queued_packets_are_refused_before_they_take_twice_their_memory(most, monkeypatch):
+    def run(duration_s):
+        flood = Service("s", 1, traffic=CBR(8e6, packet_bytes=10))  # 100 packets in a TTI
+        return simulate(Scenario(Network.replay([-30], rbs=1), [flood], duration_s), MaxRate())
+
+    monkeypatch.setitem(LIMITS, "queued packets", most)
+    assert run(0.98 * most / 1e5).ues.queued_bits[0] == pytest.approx(0.98 * most * 80, rel=0.01)
+    tracemalloc.start()
+    with pytest.raises(InputError, match="queued packets is over the limit"):
+        run(1)
+    _, peak_bytes = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak_bytes < 1.8 * most * NODE.itemsize

@@ -11,7 +11,7 @@ import numpy as np
 from netsim.core.arrays import Array, Ints, Records
 from netsim.core.binding import bound
 from netsim.core.jit import kernel
-from netsim.core.limits import check_limit
+from netsim.core.limits import LIMITS, check_limit
 from netsim.traffic import delays
 
 NONE = -1
@@ -120,9 +120,10 @@ class Queues:
 
     def waiting(self, end_s: Array, age_s: Array) -> Ints:
         """How many of each flow's packets are still queued at its `end_s`, and at least `age_s` old by then."""
-        packets = self._pool[self._pool["open"] > 0]
-        old = end_s[packets["flow"]] - packets["arrival_s"] >= age_s[packets["flow"]]
-        return np.bincount(packets["flow"][old], minlength=len(self.flows))
+        queued = self._pool["open"] > 0
+        flow = self._pool["flow"][queued]
+        old = end_s[flow] - self._pool["arrival_s"][queued] >= age_s[flow]
+        return np.bincount(flow[old], minlength=len(self.flows))
 
     def restart_counters(self) -> None:
         flows = self.flows
@@ -132,14 +133,17 @@ class Queues:
         self.delay_counts[:] = 0
 
     def _grow(self, needed: int) -> None:
-        size = len(self._pool)
-        check_limit("queued packets", size + needed, "Set buffer_bytes or discard_after_s, or lower the load.")
-        added = np.zeros(size + 2 * needed, NODE)
-        added["next"] = size + 1 + np.arange(len(added))
-        added["next"][-1] = self._pool["next"][FREE]
-        self._pool = np.concatenate([self._pool, added])
-        self._pool["next"][FREE] = size
-        self._pool["size"][FREE] += len(added)
+        size, most = len(self._pool), LIMITS["queued packets"]
+        remedy = "Set buffer_bytes or discard_after_s, or lower the load."
+        check_limit("queued packets", size - self._free + needed + len(self.flows), remedy)
+        # The old pool and the new one exist together, so the last step is from at most half the limit.
+        grown = 2 * (size + needed)
+        pool = np.zeros(grown if grown <= most // 2 else most, NODE)
+        pool[:size] = self._pool
+        pool["next"][size:] = np.arange(size + 1, len(pool) + 1)
+        pool["next"][-1], pool["next"][FREE] = pool["next"][FREE], size
+        pool["size"][FREE] += len(pool) - size
+        self._pool = pool
         self._carry = None
 
 
