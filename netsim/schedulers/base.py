@@ -7,10 +7,11 @@ from netsim.core.arguments import Spellchecked
 from netsim.core.errors import InputError
 from netsim.scenario import Scenario
 from netsim.schedulers.allocation import Allocation
+from netsim.schedulers.settings import CheckedSettings
 from netsim.schedulers.slot import Slot
 
 
-class Scheduler(Spellchecked):
+class Scheduler(Spellchecked, CheckedSettings):
     """Decides, each TTI, which UE gets each RB. It may keep state: every cell of every drop has its own copy."""
 
     def allocate(self, slot: Slot) -> Allocation:

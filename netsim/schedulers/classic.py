@@ -6,6 +6,7 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints
 from netsim.core.jit import kernel
+from netsim.core.values import checked
 from netsim.schedulers.allocation import IDLE, Allocation
 from netsim.schedulers.base import Scheduler
 from netsim.schedulers.priority import Weighted
@@ -38,6 +39,9 @@ class RoundRobin(Scheduler):
 
     whole_band: bool = field(default=False, kw_only=True)
     _turn = 0
+
+    def __post_init__(self) -> None:
+        self.whole_band = checked("RoundRobin: whole_band", self.whole_band, bool)
 
     def allocate(self, slot: Slot) -> Allocation:
         owner, self._turn = _deal(slot.rate_bps, slot.room_bps, self._turn if slot.tti else 0, self.whole_band)

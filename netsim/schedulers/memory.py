@@ -27,7 +27,7 @@ class _Owner:
 
     scheduler: object
     initial: NDArray[Any]
-    kind: Hashable  # the name, the scheduler's class and the array's type: only owners of one kind exchange rows
+    kind: tuple[Any, ...]  # the name, the scheduler's class and the array's type: only owners of one kind exchange rows
     place: int  # among its cell's owners of that kind
     rows: Rows | None = None  # that it last asked for
 
@@ -147,7 +147,7 @@ class Memory:
     def _add_place(self, owner: _Owner) -> None:
         if (owner.kind, owner.place) not in self._arrays:
             self._arrays[owner.kind, owner.place] = np.repeat(owner.initial[None], self.flows, axis=0)
-            known = self._last_cell.get(owner.kind, [])
+            known = list(self._last_cell.get(owner.kind, ()))
             self._last_cell[owner.kind] = np.array([*known, np.full(self.flows, UNUSED)])
 
     def _take_over(self, owner: _Owner, cell: int, rows: Rows) -> None:

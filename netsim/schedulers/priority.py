@@ -1,12 +1,15 @@
 """Schedulers that are one metric: each RB goes to the UE with the highest priority on it."""
 
+import inspect
 from collections.abc import Callable
+from functools import partial, update_wrapper
 from typing import Any
 
 import numpy as np
 
+from netsim.core.arguments import check_names
 from netsim.core.arrays import Array, Ints, frozen
-from netsim.core.errors import InputError
+from netsim.core.errors import ArgumentError, InputError
 from netsim.core.jit import kernel
 from netsim.schedulers.allocation import IDLE, Allocation
 from netsim.schedulers.base import Scheduler
@@ -42,6 +45,8 @@ def weights_of(scheduler: Any, slot: Slot) -> Array:
 
 
 class _Metric(Scheduler):
+    function: Callable[[Slot], Array]
+
     def __init__(self, function: Callable[[Slot], Array]) -> None:
         self.function, self.__doc__ = function, function.__doc__
         self.name = getattr(function, "__name__", type(function).__name__)
@@ -69,9 +74,32 @@ class _Metric(Scheduler):
             )
         return priority
 
-    def __call__(self) -> Scheduler:
-        """Itself, so that it can be written like the other schedulers."""
-        return self
+    def __call__(self, /, *unnamed: Any, **settings: Any) -> "_Metric":
+        """The scheduler with these values for its function's further arguments."""
+        if unnamed:
+            raise ArgumentError(
+                f"{self.name} is a scheduler, and takes its settings by name: {', '.join(self._settings()) or 'none'}. "
+                f"The function of the slot is {self.name}.function."
+            )
+        if not settings:
+            return self
+        if not any(one.kind is one.VAR_KEYWORD for one in self._parameters()):
+            check_names(f"{self.name} argument", settings, self._settings())
+        changed = _Metric(update_wrapper(partial(self.function, **settings), self.function))
+        changed.name = self.name
+        return changed
+
+    def _parameters(self) -> list[inspect.Parameter]:
+        return list(inspect.signature(self.function).parameters.values())[1:]
+
+    def _settings(self) -> list[str]:
+        return [one.name for one in self._parameters() if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)]
+
+    def _assigned(self, name: str, value: Any) -> Any:
+        if name not in ("function", "name") and name in self._settings():
+            self.function = self(**{name: value}).function
+            return value
+        return super()._assigned(name, value)
 
     def __repr__(self) -> str:
         return f"metric({self.name})"
@@ -86,7 +114,7 @@ def metric(function: Callable[[Slot], Array]) -> Scheduler:
         >>> fair = metric(lambda slot, alpha=1.0: slot.rate_bps / slot.avg_rate_bps[:, None] ** alpha)
 
     Args:
-        function: Of a `Slot`. Its further arguments need defaults, and can be swept.
+        function: Of a `Slot`. Its further arguments are settings: they can be swept, or given as `fair(alpha=2)`.
     """
     if not callable(function):
         raise InputError(f"@metric decorates a function of the slot, not {function!r}.")

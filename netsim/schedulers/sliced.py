@@ -3,11 +3,13 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from netsim.core.arrays import Array, Ints, Mask
 from netsim.core.errors import InputError
+from netsim.core.fresh import fresh
 from netsim.core.jit import kernel
 from netsim.scenario import Scenario
 from netsim.schedulers.allocation import IDLE, Allocation, check_allocation
@@ -42,12 +44,14 @@ class Sliced(Scheduler):
     _terms = None
 
     def __post_init__(self) -> None:
-        slices = self.slices
-        if not isinstance(slices, Mapping) or not slices or not all(isinstance(one, Slice) for one in slices.values()):
-            raise InputError(f"Sliced got {slices!r}; give a dict such as {{'all': Slice(['web'], Pace())}}.")
-        shares_of(slices)
         # Slices that were given one scheduler must not share its state.
-        self.slices = {name: copy.deepcopy(one) for name, one in slices.items()}
+        self.slices = {name: fresh(one) for name, one in self._checked("slices", self.slices).items()}
+
+    def _checked(self, name: str, value: Any) -> Any:
+        if not isinstance(value, Mapping) or not value or not all(isinstance(one, Slice) for one in value.values()):
+            raise InputError(f"Sliced got {value!r}; give a dict such as {{'all': Slice(['web'], Pace())}}.")
+        shares_of(value)
+        return value
 
     def check_scenario(self, scenario: Scenario) -> None:
         slice_of(self.slices, [service.name for service in scenario.services])
@@ -68,7 +72,7 @@ class Sliced(Scheduler):
         """An only slice with no cap is the cell, so its scheduler sees every TTI, and the RBs of retransmissions."""
         [only] = self.slices.values()
         allocation = only.scheduler.allocate(slot)
-        check_allocation(allocation, *slot.rate_bps.shape, most_layers(slot))
+        check_allocation(allocation, len(slot.rate_bps), len(slot.mcs.width), most_layers(slot))
         has_data = np.append(slot.present & (slot.backlog_bits > 0), False)  # the last is for IDLE
         sent = has_data[np.atleast_2d(allocation.ue)].any(axis=0) | (slot.resent != IDLE)
         return allocation, np.array([sent @ slot.mcs.width])

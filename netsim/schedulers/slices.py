@@ -10,12 +10,13 @@ from netsim.core.arrays import TOLERANCE, Array, Ints
 from netsim.core.errors import InputError, unknown
 from netsim.core.values import Share, Value, checked
 from netsim.schedulers.base import as_scheduler
+from netsim.schedulers.settings import CheckedSettings
 
 SHARES = ("dedicated_share", "min_share", "max_share")
 
 
 @dataclass
-class Slice(Value):
+class Slice(Value, CheckedSettings):
     """A part of a cell, for `Sliced`. Its shares are of the RBs, over time. They may be set anew during a run.
 
     Args:
@@ -36,6 +37,12 @@ class Slice(Value):
     def _check(self) -> None:
         self.scheduler = as_scheduler(self.scheduler)
         shares_of({" and ".join(self.services): self})
+
+    def _checked(self, name: str, value: Any) -> Any:
+        """Shares are set one at a time, so `Sliced` checks in the next TTI that they fit together."""
+        if name == "scheduler":
+            return as_scheduler(value)
+        return checked(f"Slice: {name}", value, Share if name in SHARES else Sequence[str])
 
 
 def shares_of(slices: Mapping[str, Slice]) -> Array:
