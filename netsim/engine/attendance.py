@@ -23,6 +23,11 @@ class Attendance:
         self._left_satisfied = np.zeros(len(cell), bool)
         self.waiting: set[int] = set()  # the flows that have been offered nothing yet
 
+    def follow(self, flows: Flows) -> None:
+        """The run has been extended, so these flows come and go at other times."""
+        self._start, self._stop = flows.start_tti, flows.stop_tti
+        self._changes = {0, *self._start.tolist(), *self._stop.tolist()}
+
     def leaving(self, tti: int) -> Ints | None:
         """The flows whose last TTI was the one before; None if none comes or goes."""
         return np.flatnonzero(self._stop == tti) if tti in self._changes else None

@@ -1,7 +1,7 @@
 """The flows of a drop, and the terms of each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -65,6 +65,11 @@ class Flows:
             "measured": active_ttis > 0,
         }
         return cls(**{name: frozen(array) for name, array in arrays.items()})
+
+    def until(self, ttis: int, tti_s: float) -> "Flows":
+        """With the first and last TTIs that they would have in a run of this length."""
+        start_tti, stop_tti = np.minimum(np.ceil(np.array([self.start_s, self.stop_s]) / tti_s - 1e-9), ttis)
+        return replace(self, start_tti=frozen(start_tti.astype(np.int64)), stop_tti=frozen(stop_tti.astype(np.int64)))
 
     def __len__(self) -> int:
         return len(self.ue)

@@ -48,10 +48,8 @@ def traffic_source(
                 f"The traffic of service {name!r} yielded {packet!r}; yield (after_s, size_bytes), neither negative."
             )
         flow.now_s = at_s = flow.now_s + after_s
-        if at_s >= stop_s:
-            return
-        tick = math.ceil(at_s / tti_s - 1e-9) * PHASES + ARRIVALS
-        if tick > last_tick:
+        if at_s >= stop_s or (tick := math.ceil(at_s / tti_s - 1e-9) * PHASES + ARRIVALS) > last_tick:
+            world.next_packets[index] = size_bytes, wait
             return
         if tick > now:
             yield env.timeout(tick - now)

@@ -38,13 +38,18 @@ class Roaming:
             rule = Handover(out_db=-200, in_db=-200, period_s=A3.period_s)
         self._hands_over = network.handover is not None
         self.handovers = Handovers(network, rule if isinstance(rule, Handover) else Handover(rule=rule), channel.drop)
-        self._start, self._stop = np.full(size.ues, size.ttis), np.zeros(size.ues, int)
-        np.minimum.at(self._start, flows.ue, flows.start_tti)
-        np.maximum.at(self._stop, flows.ue, flows.stop_tti)
+        self.follow(flows)
         self.due, self.reachable = 0, np.ones(size.ues, bool)
         self._last, self._next_sample = 0, 0.0
         self._rows: list[tuple[Any, ...]] = []
         self._events = np.zeros(size.ues, int)
+
+    def follow(self, flows: Flows) -> None:
+        """A UE is active from its first flow's start until its last flow's stop."""
+        self._start = np.full(self._size.ues, flows.start_tti.max(initial=self._size.ttis))
+        self._stop = np.zeros(self._size.ues, int)
+        np.minimum.at(self._start, flows.ue, flows.start_tti)
+        np.maximum.at(self._stop, flows.ue, flows.stop_tti)
 
     def step(self, tti: int) -> Mask:
         """Bring the channel up to this TTI. Returns the UEs whose connection was broken."""

@@ -79,6 +79,7 @@ class Simulation(Spellchecked):
         if scheduler is not None:
             scheduler.check_scenario(scenario)
         copies: Copies = {}
+        self._copies = copies
         scenario = fresh(scenario, copies)
         warn_of_own_generator(copies)
         warn_of_no_overhead(scenario.network)

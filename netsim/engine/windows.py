@@ -44,6 +44,10 @@ class Windows:
         watches[:] = self._marks[:] = 0
         watches["start"], watches["stop"], watches["step"] = np.maximum(kept["start"], tti), kept["stop"], kept["step"]
 
+    def follow(self, flows: Flows) -> None:
+        """The run has been extended, so these flows stop later."""
+        self._watches["stop"] = flows.stop_tti
+
     def share_met(self) -> Array:
         """A flow that was there for less than a window has that time as its one window."""
         watches = self._watches

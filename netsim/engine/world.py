@@ -62,6 +62,8 @@ class World:
         self._present: Mask | None = None  # by row
         self.link = self._new_link()
         self.queues = self._new_queues()
+        # By flow: the size in bytes of the first packet that came too late for the run, and whether it is awaited.
+        self.next_packets: dict[int, tuple[float, bool]] = {}
         self.before_warmup = np.zeros(len(flows), QUEUE)  # the counters that its end set back
         self.ledger = Ledger(flows, self.queues.flows, self.tti_s)
         self.ledger.enrol(self.roster.flow)
@@ -113,6 +115,31 @@ class World:
                 self.queues.flows["slice"] = 0
         self.meter.count(self.table is not None)
         self.windows.close_tti(self.tti)
+
+    def extend(self, ttis: int, owed: Array) -> Array:
+        """Once the run has been measured: let the flows that only its end has stopped stay for so many more TTIs.
+
+        `owed` is the ledger's, as the last downlink TTI left it. Returns the further bits that each flow would have
+        been shown as due in that TTI.
+        """
+        end = self.ttis
+        self.flows = flows = self.flows.until(end + ttis, self.tti_s)
+        self.ledger.accounts["start"], self.ledger.accounts["stop"] = flows.start_tti, flows.stop_tti
+        self.windows.follow(flows)
+        self.attendance.follow(flows)
+        if self.roaming is not None:
+            self.roaming.follow(flows)
+        for cell in self.cells:
+            cell.enrol(self.roster, flows)
+        self._call_roll()
+        # The last downlink TTI would also have charged the uplink slots beyond the end, up to what was owed then.
+        accounts = self.ledger.accounts
+        ttis_beyond = np.maximum(np.minimum(self._charged, flows.stop_tti) - np.maximum(end, flows.start_tti), 0)
+        owed = np.where(self.queues.flows["finite"], owed, np.inf)
+        charge = np.minimum(accounts["bits_per_tti"] * ttis_beyond, owed)
+        accounts["due"] += charge
+        accounts["owed"] -= charge
+        return np.where(accounts["endless"], 0, charge)
 
     def switch(self, cell: int, on: bool) -> None:
         self.channel.switch(cell, on)

@@ -12,8 +12,8 @@ from netsim.core.errors import InputError
 from netsim.core.values import NonNegative, PositiveCount, checked
 from netsim.engine.simulation import Simulation
 from netsim.envs import ready
-from netsim.envs.episode import RENDER_MODES, Episode, check_render_mode, playing, view_space
-from netsim.envs.levers import Observe, Priorities
+from netsim.envs.episode import RENDER_MODES, Episode, check_render_mode, check_reward, playing, view_space
+from netsim.envs.levers import Levers, Observe, Priorities
 from netsim.envs.rewards import Reward
 from netsim.envs.single import LARGEST_SEED, weighted
 from netsim.scenario import Scenario, check_scenario, outline
@@ -32,7 +32,7 @@ class CellsEnv(ParallelEnv):
         on_top_of: Likewise.
         reward: Likewise.
         observe: A function of a list with the cell's slot.
-        observation_space: Of `observe`, if you want bounds on it.
+        observation_space: As in `PrioritiesEnv`.
         render_mode: "rgb_array" or None.
     """
 
@@ -53,12 +53,13 @@ class CellsEnv(ParallelEnv):
     ) -> None:
         check_scenario(scenario := ready.three_cells() if scenario is None else scenario)
         check_render_mode(render_mode)
+        check_reward(reward)
         total, cells = max(sum(outline(scenario).flows), 1), scenario.network.layout.cells
         flows = checked("flows", flows, PositiveCount | None) or min(total, max(64, 4 * total // cells))
         self.levers = Priorities(flows, checked("period_s", period_s, NonNegative), observe, weighted(on_top_of), True)
         self.scenario, self.render_mode, self._reward = scenario, render_mode, reward
         self.possible_agents, self.agents = [f"cell_{cell}" for cell in range(cells)], list[str]()
-        view = view_space(copy.deepcopy(self.levers), scenario, observation_space)
+        view = view_space(self.levers, scenario, observation_space)
         self.observation_spaces = {agent: copy.deepcopy(view) for agent in self.possible_agents}
         self.action_spaces = {agent: spaces.Box(0, 1, (flows,), np.float32) for agent in self.possible_agents}
         self._rng, self._episode = np.random.default_rng(), None
@@ -80,9 +81,9 @@ class CellsEnv(ParallelEnv):
         """Start the drop that `simulate` has for this `seed`, or without one a new drop. No `options` are read."""
         self._rng = self._rng if seed is None else np.random.default_rng(seed)
         seed = int(self._rng.integers(LARGEST_SEED)) if seed is None else seed
-        self._episode = Episode(self.scenario, seed, self._reward, self.render_mode is not None)
+        levers: list[Levers] = [self.levers] * len(self.possible_agents)
+        self._episode = Episode(self.scenario, seed, levers, self._reward, self.render_mode is not None)
         self.agents = list(self.possible_agents)
-        self._levers = [copy.deepcopy(self.levers) for _ in self.agents]
         return self._views(self._episode), {agent: {} for agent in self.agents}
 
     def step(self, actions: dict[str, Any]) -> tuple[dict[str, Any], ...]:
@@ -90,9 +91,9 @@ class CellsEnv(ParallelEnv):
         episode, agents = playing(self._episode), self.agents
         if not isinstance(actions, dict) or actions.keys() != set(agents):
             raise InputError(f"step needs a dict with an action for each of {', '.join(agents)}.")
-        for agent, levers in zip(agents, self._levers, strict=True):
+        for agent, levers in zip(agents, episode.levers, strict=True):
             levers.act(actions[agent], episode.slots[0])
-        episode.play(lambda slot: self._levers[slot.cell].allocate(slot), self._levers[0].is_due)
+        episode.play(lambda slot: episode.levers[slot.cell].allocate(slot), episode.levers[0].is_due)
         done = episode.simulation.done
         self.agents = [] if done else agents
         rewards, infos = {a: episode.reward(cell) for cell, a in enumerate(agents)}, {a: episode.info() for a in agents}
@@ -106,5 +107,5 @@ class CellsEnv(ParallelEnv):
 
     def _views(self, episode: Episode) -> dict[str, Any]:
         """A cell that is off or empty sees zeros."""
-        views = {agent: np.zeros(space.shape or (), np.float32) for agent, space in self.observation_spaces.items()}
-        return views | {f"cell_{slot.cell}": self._levers[slot.cell].observe([slot]) for slot in episode.slots}
+        slots = {slot.cell: [slot] for slot in episode.slots}
+        return {f"cell_{cell}": levers.observe(slots.get(cell, [])) for cell, levers in enumerate(episode.levers)}

@@ -1,5 +1,7 @@
 """One drop as a row of steps: what the environments share."""
 
+import copy
+import reprlib
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -7,9 +9,9 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from netsim.core.arrays import Array
 from netsim.core.errors import InputError
-from netsim.engine.simulation import Simulation
+from netsim.core.fresh import Copies, fresh
+from netsim.engine.observed import ObservedSimulation
 from netsim.envs.levers import Levers
 from netsim.envs.rewards import Judge, Reward, Step, peak_bps, usual_reward
 from netsim.scenario import Scenario, outline
@@ -23,12 +25,21 @@ SHOWN_TTIS = 100
 class Episode:
     """
     Attributes:
-        slots: Those to decide next, or at the end the last that were.
+        slots: Those to decide next, or at the end those that a longer run would have next.
+        levers: Each agent's.
         history: For the picture: the first cell's last slots with their allocations.
     """
 
-    def __init__(self, scenario: Scenario, seed: int, reward: Reward | None, drawn: bool) -> None:
-        self.simulation, self._reward = Simulation(scenario, seed), reward
+    def __init__(self, scenario: Scenario, seed: int, levers: list[Levers], reward: Reward | None, drawn: bool) -> None:
+        """It works on copies of `reward`, and of the `levers` of each agent."""
+        self.simulation = ObservedSimulation(scenario, seed)
+        # The user's functions may refer to each other's objects, and to the scenario's.
+        copies: Copies = self.simulation.copies
+        if len(levers) == 1:
+            self.levers, self._reward = fresh((levers, reward), copies)
+        else:
+            self._reward = fresh(reward, copies)
+            self.levers = [fresh(one, dict(copies)) for one in levers]
         self.slots = self.simulation.slots
         if not self.slots:
             raise InputError("The scenario leaves nothing to decide. Give it UEs, and a cell that is on.")
@@ -39,7 +50,7 @@ class Episode:
 
     def play(self, allocate: Callable[[Slot], Allocation], is_due: Callable[[Slot], bool]) -> None:
         """Go on to the agent's next turn."""
-        simulation, slots = self.simulation, self.slots
+        simulation, slots, first_tti = self.simulation, self.slots, self.slots[0].tti
         while slots:
             allocations = [allocate(slot) for slot in slots]
             self.history.append((slots[0], allocations[0]))
@@ -49,9 +60,13 @@ class Episode:
             if slots and is_due(slots[0]):
                 break
         bits, now_s = simulation.delivered_bits, simulation.now_s
+        if (after := simulation.after_end) is not None:
+            if self.slots[0].tti == first_tti:
+                self._judge.add_due(after.unseen_due_bits)
+            self.slots, now_s = after.slots, after.now_s
         self._new_bits, self._duration_s, self._bits, self._now_s = bits - self._bits, now_s - self._now_s, bits, now_s
         if self._reward is not None:
-            energy_j = simulation.energy_j
+            energy_j = simulation.energy_j if after is None else after.energy_j
             self._new_j, self._energy_j = energy_j - self._energy_j, energy_j
 
     def reward(self, cell: int | None = None) -> float:
@@ -68,7 +83,13 @@ class Episode:
         if self._reward is None:
             return usual_reward(step)
         step.energy_j = float(self._new_j.sum() if cell is None else self._new_j[cell])
-        return float(self._reward(step))
+        reward = self._reward(step)
+        try:
+            return float(reward)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"The reward function returned {reprlib.repr(reward)}. Let it return one number."
+            ) from None
 
     def info(self) -> dict[str, float]:
         """The drop's totals, after its last step. Those without a value are left out, as NaN equals nothing."""
@@ -84,13 +105,24 @@ def playing(episode: Episode | None) -> Episode:
 
 
 def view_space(levers: Levers, scenario: Scenario, given: spaces.Space[Any] | None) -> spaces.Space[Any]:
-    """A user's observation is tried once, for its shape."""
-    if given is not None:
-        return given
+    """The observation space, which the levers then keep to. If none is given, a user's observation is tried once."""
+    if given is not None and not isinstance(given, spaces.Space):
+        raise InputError(f"observation_space={given!r} is no space. Give one from gymnasium.spaces.")
     if levers.own_view is None:
-        return spaces.Box(-1, 1, levers.shape, np.float32)
-    sample: Array = levers.observe(Simulation(scenario).slots[: 1 if getattr(levers, "by_row", False) else None])
-    return spaces.Box(-1e30, 1e30, sample.shape, np.float32)
+        if given is not None and not isinstance(given, spaces.Box):
+            raise InputError(f"The usual observation is a Box, not {given}. Give observe= too, to make your own.")
+        return spaces.Box(-1, 1, levers.shape, np.float32) if given is None else given
+    if given is None:
+        simulation = ObservedSimulation(scenario)
+        slots = simulation.slots[: 1 if getattr(levers, "by_row", False) else None]
+        given = spaces.Box(-1e30, 1e30, fresh(levers, simulation.copies).observe(slots).shape, np.float32)
+    levers.space = copy.deepcopy(given)
+    return given
+
+
+def check_reward(reward: Reward | None) -> None:
+    if reward is not None and not callable(reward):
+        raise InputError(f"reward={reward!r} cannot be called. Give a function of a Step.")
 
 
 def check_render_mode(mode: str | None) -> None:

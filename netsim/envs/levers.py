@@ -1,14 +1,16 @@
 """What an agent sees and sets. An environment and a `Policy` work the same levers, so they give the same run."""
 
-import copy
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from netsim.core.arrays import Array
 from netsim.core.errors import InputError
+from netsim.core.fresh import fresh
 from netsim.envs import observations
+from netsim.envs.spaces import blank, in_space
 from netsim.schedulers import Slice, Sliced
 from netsim.schedulers.allocation import Allocation
 from netsim.schedulers.priority import Weighted
@@ -25,14 +27,20 @@ class Levers:
     shape: tuple[int, ...]  # of the usual observation
 
     def __init__(self, period_s: float, observe: Observe | None) -> None:
+        if observe is not None and not callable(observe):
+            raise InputError(f"observe={observe!r} cannot be called. Give a function of the list of slots.")
         self.period_s, self.own_view = period_s, observe
+        self.space: spaces.Space[Any] | None = None  # of `own_view`
         self._next_tti = 0
 
     def is_due(self, slot: Slot) -> bool:
         return slot.tti >= self._next_tti
 
     def observe(self, slots: list[Slot]) -> Any:
-        return self.usual_view(slots) if self.own_view is None else np.asarray(self.own_view(slots), np.float32)
+        """With no slot, as for a cell that is off or empty, it is all zeros."""
+        if self.own_view is None:
+            return self.usual_view(slots)
+        return in_space(self.own_view(slots), self.space) if slots or self.space is None else blank(self.space)
 
     def act(self, action: Any, slot: Slot) -> None:
         """`slot` is one of those observed."""
@@ -59,7 +67,7 @@ class Levers:
         raise NotImplementedError
 
 
-class Priorities(Levers, Weighted):
+class Priorities(Levers):
     """A weight for each of `size` flows: all of the drop's, or with `by_row` those of one cell."""
 
     def __init__(
@@ -76,7 +84,7 @@ class Priorities(Levers, Weighted):
 
     def needed(self, slots: list[Slot]) -> int:
         """The rows that these slots take."""
-        return max(len(slot.flow_id) if self.by_row else int(slot.flow_id.max()) + 1 for slot in slots)
+        return max((len(slot.flow_id) if self.by_row else int(slot.flow_id.max()) + 1 for slot in slots), default=0)
 
     def observe(self, slots: list[Slot]) -> Any:
         if self.by_row and slots:
@@ -104,7 +112,7 @@ class Priorities(Levers, Weighted):
         if self.on_top_of is None:
             return weights
         if slot.cell not in self._rules:
-            self._rules[slot.cell] = copy.deepcopy(self.on_top_of)
+            self._rules[slot.cell] = fresh(self.on_top_of)
         return weights * self._rules[slot.cell].weights(slot)
 
     allocate = Weighted.allocate
@@ -136,5 +144,5 @@ class Shares(Levers):
 
     def allocate(self, slot: Slot) -> Allocation:
         if slot.cell not in self._cells:
-            self._cells[slot.cell] = copy.deepcopy(self.sliced)
+            self._cells[slot.cell] = fresh(self.sliced)
         return self._cells[slot.cell].allocate(slot)

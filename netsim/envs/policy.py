@@ -1,16 +1,16 @@
 """A trained agent as a scheduler."""
 
-import copy
 from typing import Any
 
 import numpy as np
 
 from netsim.core.errors import InputError
+from netsim.core.fresh import fresh
 from netsim.envs.levers import Levers, Priorities, Shares
 from netsim.scenario import Scenario
 from netsim.schedulers.allocation import Allocation
 from netsim.schedulers.base import Central
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.slot import Slot, keeping_of
 
 
 class Policy(Central):
@@ -22,10 +22,14 @@ class Policy(Central):
         >>> simulate(scenario, Policy(model, env), seed=1)
 
     Args:
-        agent: A function from an observation to an action, or a model with Stable-Baselines3's `predict`.
+        agent: A function from an observation to an action, or a model with Stable-Baselines3's `predict`. Each run
+            starts from a copy of it, which all cells of that run share.
         env: The environment that it was trained in. For a `CellsEnv`, every cell asks the same agent.
         name: Its name in the results.
     """
+
+    agent: Any
+    levers: Levers
 
     def __init__(self, agent: Any, env: Any, name: str = "Policy") -> None:
         levers = getattr(getattr(env, "unwrapped", env), "levers", None)
@@ -34,9 +38,10 @@ class Policy(Central):
         if not callable(getattr(agent, "predict", agent)):
             raise InputError(f"agent={agent!r} cannot be called. Give a function from an observation to an action.")
         _refuse_changed_spaces(env)
-        # A model also holds its environment and its logs, which workers have no use for.
-        agent = agent.policy if hasattr(getattr(agent, "policy", None), "predict") else agent
-        self.agent, self.levers, self.name = agent, copy.deepcopy(levers), name
+        if _is_stable_baselines(agent):
+            # A model also holds its environment and its logs, which workers have no use for.
+            agent = _SharedModel(getattr(agent, "policy", agent))
+        self.agent, self.levers, self.name = agent, levers, name
         self._working: dict[int | None, Levers] = {}
 
     def check_scenario(self, scenario: Scenario) -> None:
@@ -47,22 +52,26 @@ class Policy(Central):
         if slots[0].tti == 0:
             self._working.clear()
         if isinstance(self.levers, Priorities) and self.levers.by_row:
-            return [self._turn(slot.cell, [slot]).allocate(slot) for slot in slots]
-        levers = self._turn(None, slots)
+            # As in the environment, a cell that is off or empty takes its turn too, and keeps to that action.
+            of_cell, cells = {slot.cell: [slot] for slot in slots}, keeping_of(slots[0]).memory.cells
+            by_cell = [self._turn(cell, of_cell.get(cell, []), slots[0]) for cell in range(cells)]
+            return [by_cell[slot.cell].allocate(slot) for slot in slots]
+        levers = self._turn(None, slots, slots[0])
         return [levers.allocate(slot) for slot in slots]
 
-    def _turn(self, cell: int | None, slots: list[Slot]) -> Levers:
+    def _turn(self, cell: int | None, slots: list[Slot], now: Slot) -> Levers:
+        """Ask the agent if that is due. `now` is any slot of this TTI."""
         if cell not in self._working:
-            self._working[cell] = copy.deepcopy(self.levers)
+            self._working[cell] = fresh(self.levers)
         levers, size = self._working[cell], self.levers.size
-        if not levers.is_due(slots[0]):
+        if not levers.is_due(now):
             return levers
         if isinstance(levers, Priorities) and levers.own_view is None and levers.needed(slots) > size:
             levers.resize(-(-levers.needed(slots) // size) * size)
         view = levers.observe(slots)
         views = [view] if levers.size == size else np.split(view, levers.size // size)
         actions = [self._ask(part) for part in views]
-        levers.act(actions[0] if len(actions) == 1 else np.concatenate(actions), slots[0])
+        levers.act(actions[0] if len(actions) == 1 else np.concatenate(actions), now)
         if isinstance(levers, Priorities) and levers.needed(slots) > levers.size:
             raise InputError(
                 f"{self.name} has weights for {size} flows, and the scenario has more. Train it on this one."
@@ -72,16 +81,27 @@ class Policy(Central):
     def _ask(self, view: Any) -> Any:
         return self.agent.predict(view, deterministic=True)[0] if hasattr(self.agent, "predict") else self.agent(view)
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Policy":
-        """A model only answers, so all drops share it. Copying one that has been trained can fail."""
-        twin = copy.copy(self)
-        vars(twin).update(
-            copy.deepcopy(vars(self), memo | {id(self.agent): self.agent} if hasattr(self.agent, "predict") else memo)
-        )
-        return twin
-
     def __repr__(self) -> str:
         return f"Policy({self.name})"
+
+
+class _SharedModel:
+    """A Stable-Baselines3 policy. It keeps no state between calls, and copying one that has been trained can fail."""
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+
+    def predict(self, observation: Any, deterministic: bool) -> Any:
+        return self.model.predict(observation, deterministic=deterministic)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_SharedModel":
+        return self
+
+
+def _is_stable_baselines(agent: Any) -> bool:
+    """Whether its `predict` is that library's own. One that the user wrote may keep state."""
+    module = getattr(getattr(agent, "predict", None), "__module__", None) or ""
+    return module.partition(".")[0] in ("stable_baselines3", "sb3_contrib")
 
 
 def _refuse_changed_spaces(env: Any) -> None:

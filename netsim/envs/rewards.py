@@ -26,7 +26,7 @@ class Step:
         throughput: All those bits, as a share of what one layer at the highest CQI would carry on all RBs.
         shortfall: The share of the required UEs that are not on track: behind, and short of 90% of what fell due
             in the step; or with a packet late in it.
-        slots: Those to decide next; after the last step, those that were decided.
+        slots: Those to decide next; after the last step, those that a longer run would have next.
         energy_j: That the cells drew in the step.
     """
 
@@ -54,6 +54,10 @@ class Judge:
 
     def __init__(self, flows: int) -> None:
         self._last = np.zeros((flows, 3))
+
+    def add_due(self, bits: Array) -> None:
+        """Each flow was due so much more at the last step than its slot showed."""
+        self._last[:, DUE] += bits
 
     def lacking(self, slot: Slot) -> tuple[int, int]:
         """How many of a cell's required UEs are not on track, and how many are required."""

@@ -1,6 +1,5 @@
 """The Gymnasium environments."""
 
-import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,7 +13,7 @@ from netsim.core.errors import InputError
 from netsim.core.values import NonNegative, Positive, checked
 from netsim.engine.simulation import Simulation
 from netsim.envs import ready
-from netsim.envs.episode import RENDER_MODES, Episode, check_render_mode, playing, view_space
+from netsim.envs.episode import RENDER_MODES, Episode, check_render_mode, check_reward, playing, view_space
 from netsim.envs.levers import Levers, Observe, Priorities, Shares
 from netsim.envs.rewards import Reward
 from netsim.scenario import Scenario, check_scenario, outline
@@ -37,8 +36,9 @@ class _Env(gymnasium.Env[Any, Any]):
         render_mode: str | None,
     ) -> None:
         check_render_mode(render_mode)
+        check_reward(reward)
         self.scenario, self.levers, self.render_mode, self._reward = scenario, levers, render_mode, reward
-        self.observation_space = view_space(copy.deepcopy(levers), scenario, observation_space)
+        self.observation_space = view_space(levers, scenario, observation_space)
         self.action_space = spaces.Box(0, 1, (levers.size,), np.float32)
         self._episode: Episode | None = None
 
@@ -51,14 +51,13 @@ class _Env(gymnasium.Env[Any, Any]):
         """Start the drop that `simulate` has for this `seed`, or without one a new drop. No `options` are read."""
         super().reset(seed=seed)
         seed = int(self.np_random.integers(LARGEST_SEED)) if seed is None else seed
-        self._episode = Episode(self.scenario, seed, self._reward, self.render_mode is not None)
-        self._levers = copy.deepcopy(self.levers)
-        return self._levers.observe(self._episode.slots), {}
+        self._episode = Episode(self.scenario, seed, [self.levers], self._reward, self.render_mode is not None)
+        return self._episode.levers[0].observe(self._episode.slots), {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Carry out `action` until the next turn. The run's end is a truncation, and its `info` holds the totals."""
         episode = playing(self._episode)
-        levers = self._levers
+        [levers] = episode.levers
         levers.act(action, episode.slots[0])
         episode.play(levers.allocate, levers.is_due)
         return levers.observe(episode.slots), episode.reward(), False, episode.simulation.done, episode.info()
@@ -80,7 +79,7 @@ class PrioritiesEnv(_Env):
         on_top_of: A `Weighted` scheduler, such as PF, whose weights the action multiplies.
         reward: A function of a `Step`. By default its throughput less twice its shortfall.
         observe: A function of the list of slots, in place of the usual flow × feature array.
-        observation_space: Of `observe`, if you want bounds on it.
+        observation_space: Of `observe`: any Gymnasium space. By default a `Box` of singles.
         render_mode: "rgb_array" or None.
     """
 
@@ -113,7 +112,7 @@ class SlicesEnv(_Env):
         period_s: The time between actions; usually 0.01 to 0.1.
         reward: As in `PrioritiesEnv`.
         observe: A function of the list of slots, in place of the usual slice × feature array.
-        observation_space: Of `observe`, if you want bounds on it.
+        observation_space: Of `observe`: any Gymnasium space. By default a `Box` of singles.
         render_mode: "rgb_array" or None.
     """
 

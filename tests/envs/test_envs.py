@@ -16,7 +16,7 @@ from netsim.radio import Carrier
 from netsim.schedulers import MaxRate, ProportionalFair
 from netsim.traffic import XR
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:BLER is")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:BLER is", "ignore:.*Showing that share")
 IDS = ["netsim.envs:netsim/Priorities-v0", "netsim.envs:netsim/Slices-v0"]
 SERVICES = [
     Service("data", 3, target_bps=5e5, start_s=(0, 0, 0.02), stop_s=(0.04, 1, 1)),
