@@ -43,6 +43,8 @@ _WRITING = {
 # These belong to the process. The replay shows whether they matter.
 _AMBIENT = (os.environ, sys.argv, sys.modules, *(getattr(f, "__self__", None) for f in (random.random, np.random.rand)))
 _BOOKKEEPING = ("_abc_impl", "_field_defaults", "_is_protocol")
+# Python 3.14 compiles annotations into a function (PEP 649), which looks like one of the user's.
+_ANNOTATIONS = ("__annotate__", "__annotate_func__")
 
 
 def fingerprint(*objects: Any) -> Parts:
@@ -233,6 +235,8 @@ def _added_by_python(name: str, member: Any) -> bool:
     """Such members of a class hold line numbers and docstrings, and differ between versions."""
     if not name.startswith("__"):
         return name in _BOOKKEEPING
+    if name in _ANNOTATIONS:
+        return True
     if isinstance(member, FunctionType):
         return not any(isinstance(f, FunctionType) and _is_users(f) for f in (member, inspect.unwrap(member)))
     return not callable(member) and not isinstance(member, classmethod)
