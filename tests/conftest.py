@@ -23,6 +23,14 @@ def in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture(autouse=True)
+def figures_closed():
+    """Pyplot warns once twenty are open."""
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")
+
+
 @pytest.fixture
 def cli(monkeypatch, capsys):
     """Run the command line in this process; returns the exit status, stdout and stderr."""

@@ -5,7 +5,7 @@ import io
 import sys
 import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 from typer import Argument, Option
@@ -59,22 +59,28 @@ def run(
     """Run a study, or what is missing of it."""
     with uncollected():
         from netsim.cli import overrides, scenario_files
-        from netsim.results.results import where_to_look
-        from netsim.study.study import plan_of
+        from netsim.results import capacities
+        from netsim.results.results import load, where_to_look
+        from netsim.study.notices import recorded
+        from netsim.study.study import capacity_of, plan_of
         from netsim.study.workspace import Workspace
     gc.freeze()
 
-    module = scenario_files.load(scenario)
+    with recorded() as raised:
+        module = scenario_files.load(scenario)
     study = overrides.apply(scenario_files.study_of(module), module, settings or [], scheduler, solver)
     changes = {"drops": drops, "seed": seed, "traces": traces}
     study = study.replace(**{name: value for name, value in changes.items() if value is not None})
-    options: dict[str, Any] = {"out": out, "jobs": jobs, "cluster": cluster, "on_change": on_change, "figures": figures}
-    if capacity is None:
-        with Workspace(**options) as workspace:
-            workspace.prints_table = True
-            print(where_to_look(workspace.run(plan_of(study), report=True)))
-    else:
-        print(study.capacity(capacity, **options).round(3).to_string(index=False))
+    with Workspace(out, jobs, cluster, cast(Any, on_change), figures) as workspace:
+        workspace.prints_table, workspace.warnings = True, raised
+        if capacity is None:
+            results = workspace.run(plan_of(study), report=True)
+        else:
+            table = capacity_of(study, workspace, capacity)
+            results = load(cast(Path, workspace.folder))
+            sentences = map(capacities.sentence, results.stored.manifest.capacities[: len(table)])
+            print(table.round(3).to_string(index=False), "", *sentences, "", sep="\n")
+    print(where_to_look(results))
 
 
 @app.command()
@@ -97,12 +103,18 @@ def compare(
 ) -> None:
     """Rank your schedulers against the built-in ones, on ten cases."""
     from netsim.cli import comparing, scenario_files
+    from netsim.study.notices import recorded
+    from netsim.study.study import plan_of
+    from netsim.study.workspace import Workspace
 
-    own = comparing.entrants(None if file is None else scenario_files.load(file), scheduler, settings or [])
+    with recorded() as raised:
+        module = None if file is None else scenario_files.load(file)
+    own = comparing.entrants(module, scheduler, settings or [])
     changes = {name: value for name, value in {"drops": drops, "seed": seed}.items() if value is not None}
-    study = comparing.study_for(own, cases, rivals).replace(**changes)
-    options: dict[str, Any] = {"out": out, "jobs": jobs, "cluster": cluster, "on_change": on_change}
-    results = study.run(**options, figures=False)
+    study = comparing.study_for(own, cases, rivals).replace(**changes, name=comparing.name_for(file))
+    with Workspace(out, jobs, cluster, cast(Any, on_change), figures=False) as workspace:
+        workspace.warnings = raised
+        results = workspace.run(plan_of(study), report=True)
     print(comparing.verdict(results, study, list(own)), flush=True)
     if figures:
         from netsim.report.page import rewrite_report
@@ -141,7 +153,16 @@ app.command()(solve)
 
 
 def main() -> None:
-    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    from netsim.core.warning import is_users, users_line
+
+    # The script that starts the command is not the user's code.
+    launcher = users_line()
+
+    def told(message: Warning | str, category: type[Warning], filename: str, lineno: int, line: Any = None) -> str:
+        has_source = is_users(filename) and (filename, lineno) != launcher
+        return f"Warning: {message}" + f" ({Path(filename).name}, line {lineno})" * has_source + "\n"
+
+    warnings.formatwarning = told
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

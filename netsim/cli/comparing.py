@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -13,8 +14,8 @@ import pandas as pd
 from netsim.cli import overrides
 from netsim.core.errors import InputError, unknown
 from netsim.engine.simulation import Simulation
-from netsim.results import ranking
-from netsim.results.results import Results
+from netsim.results import ranking, text
+from netsim.results.results import Results, drops_with_flows
 from netsim.scenarios import suite
 from netsim.schedulers.base import Scheduler, as_scheduler
 from netsim.study.plan import labelled_schedulers
@@ -61,11 +62,20 @@ def study_for(own: Mapping[str, Scheduler], cases: str | None, rivals: str | Non
     if rivals is not None:
         # Throughput is told as a share of PF's.
         others = dict(overrides.named(name.strip(), suite.RIVALS) for name in [*rivals.split(","), "PF"])
-    return suite.study.replace(sweep={"case": chosen}, schedulers={**own, **others}, name="compare")
+    return suite.study.replace(sweep={"case": chosen}, schedulers={**own, **others})
+
+
+def name_for(file: str | None) -> str:
+    """Each file has a study of its own, so that its report ranks no other file's schedulers."""
+    if file is None:
+        return "compare"
+    path = Path(file).resolve().with_suffix("")
+    parts = path.relative_to(Path.cwd()).parts if path.is_relative_to(Path.cwd()) else path.parts[1:][-2:]
+    return "-".join(["compare", *parts])
 
 
 def verdict(results: Results, study: Study, own: list[str]) -> str:
-    schedulers, drops = labelled_schedulers(study.schedulers), results.drops
+    schedulers, drops = labelled_schedulers(study.schedulers), drops_with_flows(results)
     asked = drops["scheduler"].isin(schedulers) & drops["case"].isin(study.sweep["case"])
     scored = ranking.scores(drops[asked & (drops["drop"] < study.drops)], "PF")
     first, table = next(iter(schedulers)), dict[str, object]()
@@ -82,12 +92,12 @@ def verdict(results: Results, study: Study, own: list[str]) -> str:
             columns = {"required %": cases["required"].round(1), "best rival": cases["best"]}
             columns |= {"points more": _told(cases, "more_required"), "% more rate": _told(cases, "more_carried")}
             parts += [f"\n{name} against the best rival in each case:", pd.DataFrame(columns).to_string()]
-    return "\n".join([*parts, "\n± is a 95% interval of the paired difference.", f"Results: {results.folder}"])
+    return "\n".join([*parts, "\n± and [ ] are 95% intervals of the paired difference.", f"Results: {results.folder}"])
 
 
 def _told(table: pd.DataFrame, name: str) -> list[str]:
-    pairs = zip(table[name], table[f"{name}_high"] - table[name], strict=True)
-    return [f"{mean:+.1f}" + ("" if pd.isna(half) else f" ±{half:.1f}") for mean, half in pairs]
+    rows = table[[name, f"{name}_low", f"{name}_high"]].to_numpy()
+    return [text.with_interval(mean, low, high, 1, sign="+") for mean, low, high in rows]
 
 
 def _cost_s(scheduler: Scheduler) -> float:

@@ -4,6 +4,7 @@ A network may be built long before its study runs, beside others that the study 
 keeps the warnings of the call that built it, and a study collects those of the objects that it is given.
 """
 
+import re
 import sys
 import threading
 import warnings
@@ -32,6 +33,8 @@ _COLLECTORS = _Collectors()
 _OF_OBJECT: dict[int, list[Raised]] = {}
 # The name under which a call's warnings lie among its frame's variables, so that they end with the call.
 _OF_CALL = "<netsim's warnings>"
+# A number or a list of them, but not the digit of a name such as "video2".
+_NUMBERS = re.compile(r"(?<![\w.])(?:[-+]?(?:\d[\d.]*(?:e[-+]?\d+)?|nan\b|inf\b)[,\s]*)+")
 
 
 def warn(message: str) -> None:
@@ -41,6 +44,11 @@ def warn(message: str) -> None:
         if raised not in kept:
             kept.append(raised)
     warnings.warn(message, stacklevel=2 if frames[-1].f_back is None else len(frames) + 1)
+
+
+def kind_of(message: str) -> str:
+    """Warnings that differ only in their figures are of one kind."""
+    return _NUMBERS.sub("#", message)
 
 
 def users_line() -> tuple[str, int]:
@@ -90,11 +98,22 @@ def is_users(filename: str) -> bool:
     return filename != "<string>" and is_user_file(filename)
 
 
+def _is_users_frame(frame: FrameType) -> bool:
+    code = frame.f_code
+    # The text of `python -c` has no file.
+    is_command = (code.co_filename, code.co_name, frame.f_globals.get("__name__")) == (
+        "<string>",
+        "<module>",
+        "__main__",
+    )
+    return is_command or is_users(code.co_filename)
+
+
 def _frames_below_user() -> list[FrameType]:
     """From the caller outwards, up to the one that the user's code called."""
     frames: list[FrameType] = []
     frame: FrameType | None = sys._getframe(1)  # noqa: SLF001
-    while frame is not None and not is_users(frame.f_code.co_filename):
+    while frame is not None and not _is_users_frame(frame):
         frames.append(frame)
         frame = frame.f_back
     return frames

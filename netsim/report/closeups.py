@@ -19,6 +19,8 @@ from netsim.results.results import Results
 MET, MISSED = "#0072B2", "#D55E00"
 MOST_LINES = 200
 MOST_STEPS = 500
+# As a default, these count from the end of the warm-up.
+_FIRST_MEASURED = range(200)
 
 
 @spellchecked
@@ -92,7 +94,7 @@ def _with_key(ax: Axes, handles: list[Any]) -> Axes:
 
 @spellchecked
 def sinr_map(results: Results, *, at: dict[str, Any] | None = None, ax: Axes | None = None) -> Axes:
-    """The outdoor SINR over a network of several cells when all send, as a median over shadowing.
+    """The SINR over a network of several cells when all send, as a median over shadowing, with no wall in the way.
 
     Args:
         results: Of a study.
@@ -107,7 +109,7 @@ def sinr_map(results: Results, *, at: dict[str, Any] | None = None, ax: Axes | N
     mesh = ax.pcolormesh(grid.columns, grid.index, grid, cmap="viridis", rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label="SINR (dB)")
     _sites(results, at or {}, ax)
-    style.finish(ax, "x (m)", "y (m)", "Outdoor SINR at full load").grid(False)
+    style.finish(ax, "x (m)", "y (m)", "SINR at full load, without wall loss").grid(False)
     return ax
 
 
@@ -154,7 +156,7 @@ def rb_grid(
     *,
     drop: int = 0,
     cell: int = 0,
-    ttis: range = range(200),
+    ttis: range = _FIRST_MEASURED,
     at: dict[str, Any] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -165,13 +167,17 @@ def rb_grid(
         scheduler: Its name.
         drop: Which of its drops.
         cell: Which cell.
-        ttis: The TTIs to show.
+        ttis: The TTIs to show, numbered as in the trace. By default the first 200 after the warm-up.
         at: The sweep point, as in {"ues": 20}.
         ax: To draw on; by default a new figure.
     """
     style.check_results(results)
+    key = results.stored.key(scheduler, drop, at)
+    if ttis is _FIRST_MEASURED:
+        first = _warmup_ttis(results, key)
+        ttis = range(first, first + len(ttis))
     span = [("cell", "=", cell), ("tti", ">=", ttis.start), ("tti", "<", ttis.stop)]
-    path = results.stored.trace_path("grants", results.stored.key(scheduler, drop, at))
+    path = results.stored.trace_path("grants", key)
     grants, ax = pd.read_parquet(path, columns=["tti", "rb", "ue"], filters=span), style.axes(ax)
     title = style.caption(results, at or {}, scheduler)
     if len(grants):
@@ -190,6 +196,15 @@ def rb_grid(
             title += f" ({len(ues)} UEs in {palette.N} colours)"
     style.finish(ax, "TTI", "RB", title).grid(False)
     return ax
+
+
+def _warmup_ttis(results: Results, key: files.Key) -> int:
+    warmup_s = float(results.stored.manifest.points[key.point].setup.get("warmup_s", 0))
+    batches = pq.ParquetFile(results.stored.trace_path("ues", key)).iter_batches(columns=["tti", "time_s"])
+    for times in (batch.to_pandas().query("tti > 0") for batch in batches):
+        if len(times):
+            return round(warmup_s * times["tti"].iloc[0] / times["time_s"].iloc[0])
+    return 0
 
 
 def _sites(results: Results, at: dict[str, Any], ax: Axes) -> Any:

@@ -11,7 +11,7 @@ from netsim.core.arguments import spellchecked
 from netsim.core.arrays import Array
 from netsim.core.errors import InputError, unknown
 from netsim.report import style
-from netsim.results import labels, statistics, text
+from netsim.results import delays, labels, statistics, units
 from netsim.results.results import Results
 
 # A distribution drawn from more rows looks no different.
@@ -52,8 +52,10 @@ def curves(
         service = service or services[0]
     at, table = at or {}, "drops" if service is None else "services"
     rows = results.summary if service is None else _of_service(results.service_summary, service)
-    if f"{metric}_low" not in rows:
-        table, rows = "ues", _over_ues(results, metric, service, [name[:-4] for name in rows if name.endswith("_low")])
+    if metric not in (means := statistics.metrics_in(rows)):
+        table, rows = "ues", _over_ues(results, metric, service, list(means))
+    if metric == "mean_mos" and rows[metric].isna().all():
+        raise _no_mos(f"Service {service!r}")
     columns = dict(zip(results.stored.manifest.sweep, results.stored.swept(table), strict=True))
     if x is not None and x not in columns:
         raise unknown("swept value", x, columns)
@@ -61,13 +63,13 @@ def curves(
         rows = rows[rows[columns[name]] == results.stored.manifest.column(name)[results.stored.points(at)[0]]]
     free = [name for name in varied(results) if name not in at]
     x = x or next(iter(free), None)
-    others, ax, unit = [name for name in free if name != x], style.axes(ax), text.unit(metric)
+    others, ax, unit = [name for name in free if name != x], style.axes(ax), units.unit(metric)
 
     along, x_unit = rows[columns[x] if x else "scheduler"], labels.swept_unit(x or "")
     numeric = along.dtype.kind in "if"
     places, ticks = (along * x_unit.factor, []) if numeric else pd.factorize(along)
     rows, names, handles = rows.assign(**{" x": places}), list(rows["scheduler"].unique()), []
-    spots, bars = np.unique(places), []
+    spots, bars, column = np.unique(places), [], means.get(metric, metric)
     spacing = (
         _scale_x(ax, spots, along.dtype.kind == "i" and x_unit.factor == 1, len(names)) if numeric else 0.6 * bool(x)
     )
@@ -75,9 +77,7 @@ def curves(
         own = rows[rows["scheduler"] == name].sort_values(" x")
         lines = own.groupby([columns[other] for other in others]) if others else [((), own)]
         for number, (values, line) in enumerate(lines):
-            mean, low, high = (line[metric + end].to_numpy() * unit.factor for end in ("", "_low", "_high"))
-            # With few drops an interval can reach where no value can be.
-            low, high = low.clip(min(unit.least, np.nan_to_num(mean).min()), mean), high.clip(mean, unit.most)
+            mean, low, high = (line[column + end].to_numpy() * unit.factor for end in ("", "_low", "_high"))
             # Side by side, so that no interval hides another.
             nudge = spacing * ((names.index(name) + 0.5) / len(names) - 0.5)
             spot = line[" x"] * 10**nudge if ax.get_xscale() == "log" else line[" x"] + nudge
@@ -123,7 +123,9 @@ def _over_ues(results: Results, column: str, service: str | None, others: list[s
         raise unknown("metric", column, [*others, *known])
     rows = stored.read("ues", [*by, "service", column])
     rows = rows if service is None else _of_service(rows, service)
-    means = rows.groupby([*by, "drop"], sort=False, dropna=False)[column].mean().astype(float).reset_index()
+    groups = rows.groupby([*by, "drop"], sort=False, dropna=False)[column]
+    counts = dict.fromkeys((statistics.FLOWS, statistics.JUDGED), groups.count())
+    means = pd.DataFrame({column: groups.mean().astype(float)} | counts).reset_index()
     return statistics.intervals(means, by, [column])
 
 
@@ -135,6 +137,7 @@ def cdf(
     service: str | None = None,
     at: dict[str, Any] | None = None,
     ax: Axes | None = None,
+    count_lost: bool = True,
 ) -> Axes:
     """A distribution, with a line for each scheduler.
 
@@ -144,6 +147,8 @@ def cdf(
         service: Only this one's.
         at: The sweep point, as in {"ues": 20}.
         ax: To draw on; by default a new figure.
+        count_lost: For "delay_s": lost and overdue packets count as never arriving, so that a line levels off at the
+            share received. With False, and for runs from before netsim 0.3, only the packets received count.
     """
     style.check_results(results)
     table, point = results.stored.table_of(column), results.stored.point(at)
@@ -151,23 +156,41 @@ def cdf(
         table = "services"
         if column not in results.stored.tables.schema(table).names:
             raise InputError(f"{column} is a figure of whole drops. Leave out service=.")
-    rows = _sample(results, table, column, point)
+    counted = delays.with_undelivered(results.stored, point) if table == "delays" and count_lost else None
+    rows = _sample(results, table, column, point) if counted is None else counted
     rows = rows if service is None else _of_service(rows, service)
+    if column == "mos" and rows[column].isna().all():
+        raise _no_mos("The study" if service is None else f"Service {service!r}")
     steps = statistics.cumulative(rows, ["scheduler"], column, "packets" if table == "delays" else None)
-    ax, unit, handles = style.axes(ax), text.unit(column), []
+    ax, unit = style.axes(ax), units.unit(column)
+    steps = steps.rename(columns={statistics.value_name(column): "value"})
+    steps["value"] = steps["value"] * unit.factor
+    drawn = steps["value"] if counted is None else steps["value"][np.isfinite(steps["value"])]
+    # If no packet arrived, the axis runs from 1 ms to 1 s.
+    span = (drawn.min(), drawn.max()) if len(drawn) else (1.0, 1e3)
+    handles = []
     for name, line in steps.groupby("scheduler", sort=False):
-        values, shares = line[column].to_numpy() * unit.factor, line["share"].to_numpy()
-        marked = np.unique(np.searchsorted(shares, np.linspace(0.1, 0.9, 5))) + 1
+        values, shares = line["value"].to_numpy(), line["share"].to_numpy()
+        if counted is not None and np.isinf(values[-1]):
+            values, shares = _levelled_off(values[:-1], shares[:-1], span)
+        marked = np.unique(np.searchsorted(shares, np.linspace(0.1, 0.9, 5) * shares[-1])) + 1
         look = style.look(results, name, label=style.plain(style.short_names(results)[name]), markevery=marked.tolist())
         handles += ax.step(np.r_[values[0], values], np.r_[0, shares], where="post", linewidth=1.3, **look)
-    positive = steps[column][steps[column] > 0]
-    if len(positive) and (positive.max() > 50 * positive.median() or column == "delay_s"):
+    positive = drawn[drawn > 0]
+    if table == "delays" or (len(positive) and positive.max() > 50 * positive.median()):
         ax.set_xscale("log")
     elif len(steps) and ax.get_xlim()[1] > unit.most:
         ax.set_xlim(right=unit.most * 1.002)
     ax.set_ylim(0, 1.002)
-    what = {"ues": "UEs", "delays": "packets"}.get(table, "drops")
+    what = {"ues": "UEs", "delays": "packets received" if counted is None else "all packets"}.get(table, "drops")
     return style.finish(ax, unit.label, f"Share of {what}", style.caption(results, at or {}, service), handles)
+
+
+def _levelled_off(values: Array, shares: Array, span: tuple[float, float]) -> tuple[Array, Array]:
+    """A line that never reaches 1 runs on past the longest delay of any, so that its level can be read."""
+    if not len(values):
+        values, shares = np.array([span[0]]), np.zeros(1)
+    return np.r_[values, 2 * span[1]], np.r_[shares, shares[-1]]
 
 
 def _sample(results: Results, table: str, column: str, point: int) -> pd.DataFrame:
@@ -180,6 +203,10 @@ def _sample(results: Results, table: str, column: str, point: int) -> pd.DataFra
     return results.stored.read(
         table, columns, lambda r: (r["point"].to_numpy() == point) & (r["drop"].to_numpy() < drops)
     )
+
+
+def _no_mos(who: str) -> InputError:
+    return InputError(f"{who} has no MOS, as that of a rate does not describe its traffic. Give it a qoe=.")
 
 
 def _of_service(rows: pd.DataFrame, service: str) -> pd.DataFrame:

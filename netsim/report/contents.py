@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from netsim.report import closeups, style
 from netsim.report.comparisons import cdf, curves, varied
-from netsim.results import files
+from netsim.results import delays, files
 from netsim.results.files import Key
 from netsim.results.results import Results
 
@@ -87,17 +87,24 @@ class Contents:
 
     def has_mos(self, service: str) -> bool:
         """The usual MOS of a rate says nothing of light traffic, unless it is the target."""
-        return self.has(service, "target_mos|qoe") or self._says(service, r"traffic=(VoIP|AdaptiveStreaming)\(")
+        asked = self.has(service, "target_mos|qoe") or self._says(service, r"traffic=(VoIP|AdaptiveStreaming)\(")
+        rows = self._results.service_summary
+        return asked and bool(rows.loc[rows["service"] == service, "mean_mos"].notna().any())
 
     def has_packets(self, service: str) -> bool:
         return not self._says(service, r"traffic=FullBuffer\(")
 
     def panels(self) -> Iterator[Panel]:
         results, detailed = self._results, list(enumerate(self.facets))
+        swept = results.stored.swept("drops")
         for number, at in detailed if len(detailed) <= MOST_IN_DETAIL else detailed[-1:]:
             suffix, draw = f"-{number}" if at else "", partial(curves, results, x=self.x, at=at)
-            for metric in self._metrics():
-                yield Panel("Means with 95% intervals", metric + suffix, partial(draw, metric))
+            # A panel's name is that of its files, so a slice or a service goes by its number.
+            named = {metric: metric for metric in self._metrics()}
+            slices = [name for name in results.drops if name.startswith("slice_") and name not in swept]
+            named |= {name: f"slice{index}" for index, name in enumerate(slices) if results.drops[name].any()}
+            for metric, name in named.items():
+                yield Panel("Means with 95% intervals", name + suffix, partial(draw, metric))
             for index, service in enumerate(self._services[:MOST_SERVICES]):
                 for metric in self._metrics_of(service):
                     name = f"{'mos' if metric == 'mean_mos' else metric}-service{index}{suffix}"
@@ -116,7 +123,6 @@ class Contents:
         drops, names = self._results.drops, [*self.main, *_OF_DROPS]
         names += ["windows_met", "longest_gap_s"] * any(self.has(service, "window_s") for service in self._services)
         names += ["jain"] * (len(self._services) > 1 and "loss" not in drops)
-        names += [name for name in drops if name.startswith("slice_")]
         return [name for name in dict.fromkeys(names) if name in self.main or (name in drops and drops[name].any())]
 
     def _metrics_of(self, service: str) -> Iterator[str]:
@@ -125,6 +131,8 @@ class Contents:
         if not self.has_packets(service):
             return
         yield from ["mean_mos"] * self.has_mos(service)
+        # Percentiles of delay leave out the packets that never arrive, and this does not.
+        yield from ["on_time"] * self.has(service, "delay_budget_s")
         ues = self._ues[self._ues["service"] == service]
         if own := [name for name in _OF_UES if name in ues and ues[name].notna().any()]:
             yield from own
@@ -145,8 +153,9 @@ class Contents:
         for column in columns:
             yield Panel("Distributions", f"cdf-{column}", partial(draw, column))
         if "loss" in results.drops:
-            delays = results.stored.read("delays", ["service"], lambda rows: rows["point"].to_numpy() == self._point)
-            for index, service in enumerate(delays["service"].unique()[:MOST_SERVICES]):
+            if (packets := delays.with_undelivered(results.stored, self._point)) is None:
+                packets = results.stored.read("delays", keep=lambda rows: rows["point"].to_numpy() == self._point)
+            for index, service in enumerate(packets["service"].unique()[:MOST_SERVICES] if len(packets) else []):
                 yield Panel("Distributions", f"cdf-delay{index}", partial(draw, "delay_s", service=service))
 
     def _closeups(self, key: Key) -> Iterator[Panel]:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from netsim.results import labels, statistics, text
-from netsim.results.results import Results
+from netsim.results import capacities, labels, statistics, text, units
+from netsim.results.results import Results, drops_with_flows
 
 _VERBS = {
     "quota_met": "satisfies the most of the required UEs",
@@ -22,13 +22,17 @@ _FEWER_IS_BETTER = "failures", "ping_pongs"
 
 def findings(results: Results, metrics: Sequence[str]) -> list[str]:
     """Over the points that all schedulers have run. With one scheduler, its sweep points are what is compared."""
-    drops, swept = results.drops, results.stored.swept("drops")
+    if found := results.stored.manifest.capacities:
+        # A search's loads are its own steps, so which of them leads says nothing.
+        return [capacities.sentence(one) for one in found]
+    drops, swept = drops_with_flows(results), results.stored.swept("drops")
     rival, others = ("scheduler", swept) if drops["scheduler"].nunique() > 1 else (" point", [])
     if rival != "scheduler":
         drops = drops.assign(**{rival: _points(drops, swept)})
     metrics = ["quota_met" if name == "satisfaction" and "quota_met" in drops else name for name in metrics]
     tables = (drops.pivot(index=[*others, "drop"], columns=rival, values=name).dropna() for name in metrics)
-    return [_sentence(table, name) for table, name in zip(tables, metrics, strict=True) if table.size]
+    judged = drops.groupby([*others, "drop"])[statistics.JUDGED].mean()
+    return [_sentence(table, name, judged) for table, name in zip(tables, metrics, strict=True) if table.size]
 
 
 def _points(drops: pd.DataFrame, swept: list[str]) -> list[str]:
@@ -38,9 +42,12 @@ def _points(drops: pd.DataFrame, swept: list[str]) -> list[str]:
     return [labels.caption(row) or drops["scheduler"].iloc[0] for row in told]
 
 
-def _sentence(table: pd.DataFrame, metric: str) -> str:
-    """`table` has a column for each rival, and a row for each point and drop. A drop's points share their seed."""
-    unit, sign = text.unit(metric), -1 if metric in _FEWER_IS_BETTER else 1
+def _sentence(table: pd.DataFrame, metric: str, judged: pd.Series) -> str:
+    """`table` has a column for each rival, and a row for each point and drop. A drop's points share their seed.
+
+    `judged` has the flows of each row.
+    """
+    unit, sign = units.unit(metric), -1 if metric in _FEWER_IS_BETTER else 1
     table = table * sign * unit.factor
     by_drop = table.groupby("drop").mean()
     means, points = by_drop.mean().round(9).sort_values(ascending=False, kind="stable"), len(table) // len(by_drop)
@@ -51,15 +58,15 @@ def _sentence(table: pd.DataFrame, metric: str) -> str:
     if len(tied := means.index[means == means[first]]) > 1:
         who = "All" if len(tied) == len(means) else " and ".join(tied)
         return f"{who} tie for which {_VERBS[metric]}{where}: {level}."
-    lead = pd.DataFrame({"all": 0, "lead": by_drop[first] - by_drop[means.index[1]]})
-    _, _, mean, low, high = statistics.intervals(lead, ["all"], ["lead"]).iloc[0]
-    spread, verdict = "", "One drop cannot tell whether that is chance."
+    lead = pd.DataFrame({"all": 0, metric: (by_drop[first] - by_drop[means.index[1]]) / unit.factor})
+    lead[statistics.JUDGED] = judged.loc[table.index].groupby("drop").sum()
+    mean, low, high = statistics.intervals(lead, ["all"], [metric], paired=True).iloc[0, -3:] * unit.factor
+    verdict = "One drop cannot tell whether that is chance."
     if not pd.isna(low):
-        spread = f" ±{(high - low) / 2:.{unit.decimals}f}"
         verdict = "The paired interval supports that." if low > 0 else "The paired interval cannot tell them apart."
     by_point = table.groupby(table.index.names[:-1]).mean() if points > 1 else table.iloc[:0]
     if behind := int((by_point[first].round(9) < by_point.max(axis=1).round(9)).sum()):
         verdict += f" Another is ahead at {behind} of the points."
     step = f"{'points' if unit.symbol == '%' else unit.symbol} {'more' if sign > 0 else 'fewer'}".strip()
-    margin = f"{mean:.{unit.decimals}f}{spread} {step} than {means.index[1]}"
+    margin = f"{text.with_interval(mean, low, high, unit.decimals)} {step} than {means.index[1]}"
     return f"{first} {_VERBS[metric]}{where}: {level}, which is {margin}. {verdict}"

@@ -3,6 +3,7 @@
 import base64
 import warnings
 from collections import defaultdict
+from contextlib import suppress
 from importlib import resources
 from pathlib import Path
 from typing import NamedTuple
@@ -21,8 +22,8 @@ from netsim.report import style
 from netsim.report.comparisons import curves
 from netsim.report.contents import Contents, Panel
 from netsim.report.findings import findings
-from netsim.results import files, text
-from netsim.results.results import Results, load
+from netsim.results import files, text, warned
+from netsim.results.results import Results, load, notes, write_tables
 from netsim.results.store import locked
 
 _PAPER = {"savefig.dpi": 200, "font.size": 9, "text.usetex": False}
@@ -57,7 +58,7 @@ def rewrite_report(folder: Path) -> Results:
 def write_report(results: Results) -> None:
     if results.drops.empty:
         return
-    text.write_csv(results.summary, results.folder / files.SUMMARY)
+    write_tables(results)
     contents, stored = Contents(results), results.stored
     with matplotlib.rc_context(_PAPER), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
@@ -74,7 +75,8 @@ def write_report(results: Results) -> None:
         manifest=stored.manifest,
         runs=len(results.drops),
         findings=findings(results, contents.main),
-        notes=text.notes(results.summary, stored.by("drops")),
+        notes=notes(results),
+        warnings=warned.kinds(stored),
         left_out=contents.left_out,
         main=main,
         tables=_tables(results, contents),
@@ -144,11 +146,12 @@ def _saved(figure: Figure, png: Path, words: str) -> Picture:
 
 def _tables(results: Results, contents: Contents) -> dict[str, pd.DataFrame]:
     by, names = results.stored.by("drops"), results.drops["scheduler"].unique()
-    moot = [] if contents.has_targets else [f"{name}_low" for name in _OF_TARGETS]
-    tables = {"Summary": text.readable(results.summary.drop(columns=moot, errors="ignore"), by, all_intervals=True)}
-    if len(names) > 1:
-        paired = results.paired(names[0]).drop(columns=[*moot, *(f"{name}_low" for name in _UNPAIRED)], errors="ignore")
-        tables[f"Difference from {names[0]}, drop by drop"] = text.readable(paired, by, all_intervals=True, paired=True)
+    moot = () if contents.has_targets else _OF_TARGETS
+    tables = {"Summary": text.readable(results.summary, by, all_intervals=True, hidden=moot)}
+    # There may be no other scheduler at the first one's points.
+    with suppress(InputError):
+        paired = text.readable(results.paired(names[0]), by, all_intervals=True, hidden=(*moot, *_UNPAIRED))
+        tables[f"Difference from {names[0]}, drop by drop"] = paired
     if (services := results.service_summary.copy())["service"].nunique() > 1:
         services.loc[~services["service"].map(contents.has_mos), services.columns.str.startswith("mean_mos")] = None
         tables["Services"] = text.readable(services, [*results.stored.by("services"), "service"], all_intervals=True)

@@ -59,7 +59,7 @@ def axes(ax: Axes | None) -> Axes:
 
 def finish(ax: Axes, xlabel: str, ylabel: str, title: str = "", legend: list[Any] | None = None) -> Axes:
     ax.set(xlabel=plain(xlabel), ylabel=plain(ylabel))
-    ax.set_title(plain(textwrap.fill(title, 44)), fontsize=10, y=1)
+    ax.set_title(plain(textwrap.fill(title, 44, max_lines=4, placeholder="…")), fontsize=10, y=1)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(alpha=0.25, linewidth=0.5)
     ax.set_axisbelow(True)

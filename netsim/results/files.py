@@ -9,12 +9,13 @@ JOURNAL = "journal.txt"
 LOCK = ".lock"
 LOG = "log.jsonl"
 SUMMARY = "summary.csv"
+CAPACITY = "capacity.csv"
 REPORT = "report.html"
 FIGURES = "figures"
 OVERVIEW = "figures/overview.png"
 TRACES = "traces"
 # In the order of writing: a run counts as stored once it is in `drops`.
-TABLES = ("ues", "services", "delays", "records", "routes", "drops")
+TABLES = ("ues", "services", "delays", "records", "routes", "warnings", "drops")
 TRACE_TABLES = ("ues", "grants")
 
 

@@ -25,6 +25,11 @@ class Unit(NamedTuple):
         """In this unit."""
         return 100 if self.symbol == "%" else {"Jain": 1, "MOS": 5, "Mean MOS": 5}.get(self.title, math.inf)
 
+    def limits(self, paired: bool = False) -> tuple[float, float]:
+        """Of the stored values, or of the differences between two of them."""
+        least, most = self.least / self.factor, self.most / self.factor
+        return (least - most, most - least) if paired else (least, most)
+
     @property
     def label(self) -> str:
         return f"{self.title} ({self.symbol})" if self.symbol else self.title
@@ -44,11 +49,14 @@ def short(labels: Iterable[object]) -> dict[str, str]:
     for candidate in (texts, differing := _differing(texts), [text.partition("(")[0] for text in texts]):
         if len(set(candidate)) == len(texts) and max(map(len, candidate), default=0) <= LONGEST:
             return dict(zip(texts, candidate, strict=True))
-    cut = [
-        text if len(text) <= LONGEST else f"{text[: LONGEST // 2 - 1]}…{text[-LONGEST // 2 :]}" for text in differing
-    ]
-    numbered = cut if len(set(cut)) == len(cut) else [f"{place + 1}: {text}" for place, text in enumerate(cut)]
+    ends = [cut(text) for text in differing]
+    numbered = ends if len(set(ends)) == len(ends) else [f"{place + 1}: {text}" for place, text in enumerate(ends)]
     return dict(zip(texts, numbered, strict=True))
+
+
+def cut(text: str) -> str:
+    """Without its middle, if it is long."""
+    return text if len(text) <= LONGEST else f"{text[: LONGEST // 2 - 1]}…{text[-LONGEST // 2 :]}"
 
 
 def _differing(texts: Sequence[str]) -> list[str]:

@@ -11,7 +11,7 @@ from netsim.core.atomic import replacing
 from netsim.core.errors import InputError
 from netsim.results import files
 
-FORMAT = 2
+FORMAT = 3
 Scalar = bool | int | float | str | None
 # A digest of each function, value and file that something is made of, by its name. Format 1 has none.
 Parts = dict[str, str]
@@ -63,6 +63,20 @@ class Decision(BaseModel):
     runs: int
 
 
+class Capacity(BaseModel):
+    """What a search found for one scheduler."""
+
+    scheduler: str
+    parameter: str
+    share: float | None  # None for each service's own `satisfy`
+    needs_all: bool  # whether some service must have all of its UEs satisfied
+    drops: int
+    most: int
+    capacity: int
+    low: int | None  # None with one drop
+    high: int | None  # None also if no load was found to surely fail
+
+
 class Manifest(BaseModel):
     """`points` and `schedulers` only grow, so rows and traces can name them by position."""
 
@@ -83,6 +97,7 @@ class Manifest(BaseModel):
     point_order: list[int]
     scheduler_order: list[int]
     decisions: list[Decision] = []
+    capacities: list[Capacity] = []
     discarding: Rows | None = None  # rows that no longer count, until they have left the files
 
     @classmethod
@@ -118,6 +133,7 @@ class Manifest(BaseModel):
         joined.point_order = list(dict.fromkeys(point_order + old.point_order))
         joined.scheduler_order = list(dict.fromkeys(scheduler_order + old.scheduler_order))
         joined.sweep, joined.versions, joined.decisions = old.sweep, old.versions, old.decisions
+        joined.capacities = old.capacities
         used = old.environments or [old.versions]
         joined.environments = used + [new.versions] * (new.versions not in used)
         return joined

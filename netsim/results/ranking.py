@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from netsim.results.statistics import intervals
+from netsim.results.statistics import JUDGED, intervals
 
 _MEASURES = ["required", "carried"]
 
@@ -11,7 +11,8 @@ def scores(drops: pd.DataFrame, yardstick: str) -> pd.DataFrame:
     """Both in percent: of the required UEs, and of what `yardstick` carries in that case on average."""
     usual_bps = drops[drops["scheduler"] == yardstick].groupby("case")["throughput_bps"].mean()
     carried = 100 * drops["throughput_bps"] / drops["case"].map(usual_bps)
-    return drops[["case", "scheduler", "drop"]].assign(required=100 * drops["quota_met"], carried=carried)
+    kept = drops.reindex(columns=["case", "scheduler", "drop", JUDGED])
+    return kept.assign(required=100 * drops["quota_met"], carried=carried)
 
 
 def overall(scored: pd.DataFrame, focus: str) -> pd.DataFrame:
@@ -19,24 +20,39 @@ def overall(scored: pd.DataFrame, focus: str) -> pd.DataFrame:
 
     The cases share their seeds, so a drop's mean over them is one sample.
     """
-    by_drop = scored.groupby(["scheduler", "drop"], sort=False)[_MEASURES].mean()
-    more = (by_drop - by_drop.loc[focus]).add_prefix("more_").reset_index()
+    groups = scored.groupby(["scheduler", "drop"], sort=False)
+    by_drop = groups[_MEASURES].mean()
+    more = (by_drop - by_drop.loc[focus]).assign(**{JUDGED: groups[JUDGED].sum()})
+    # `focus` cannot differ from itself.
+    more.loc[focus, JUDGED] = 0
     table = _best_first(by_drop.groupby("scheduler", sort=False).mean())
-    return table.join(intervals(more, ["scheduler"], [f"more_{m}" for m in _MEASURES]).set_index("scheduler"))
+    return table.join(_differences(more.reset_index(), "scheduler").set_index("scheduler"))
 
 
 def against_best(scored: pd.DataFrame, focus: str, rivals: list[str]) -> pd.DataFrame:
     """For each case: `focus`, the best of `rivals` there, and the paired difference, in points and in percent."""
     rows = []
     for case, runs in scored.groupby("case", sort=False):
-        by_drop = runs.set_index(["scheduler", "drop"])[_MEASURES]
-        means = by_drop.groupby("scheduler", sort=False).mean()
+        by_drop = runs.set_index(["scheduler", "drop"])
+        means = by_drop[_MEASURES].groupby("scheduler", sort=False).mean()
         best = _best_first(means.loc[rivals]).index[0]
-        more = (by_drop.loc[focus] - by_drop.loc[best]).add_prefix("more_")
-        more["more_carried"] *= 100 / means.loc[best, "carried"]
-        row = intervals(more.assign(case=case), ["case"], list(more))
+        more = by_drop.loc[focus][_MEASURES] - by_drop.loc[best][_MEASURES]
+        more["carried"] *= 100 / means.loc[best, "carried"]
+        row = _differences(more.assign(case=case, **{JUDGED: by_drop.loc[focus][JUDGED]}), "case")
         rows.append(row.assign(required=means.loc[focus, "required"], best=best))
     return pd.concat(rows).set_index("case")
+
+
+def _differences(more: pd.DataFrame, by: str) -> pd.DataFrame:
+    """`more_required` and `more_carried` with their intervals. The first is that of `quota_met`, in points."""
+    found = intervals(more.assign(quota_met=more["required"] / 100), [by], ["quota_met", "carried"], paired=True)
+    table = found[[by, "drops"]].copy()
+    for end in ("", "_low", "_high"):
+        table[f"more_required{end}"], table[f"more_carried{end}"] = (
+            100 * found[f"quota_met{end}"],
+            found[f"carried{end}"],
+        )
+    return table
 
 
 def _best_first(means: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,8 @@
 """A study's results as tables."""
 
 import html
+import math
+import shutil
 import textwrap
 from functools import cached_property
 from os import PathLike
@@ -10,13 +12,15 @@ from typing import Any
 import pandas as pd
 
 from netsim.core.arguments import Spellchecked, spellchecked
-from netsim.core.errors import unknown
-from netsim.results import files, statistics, text
+from netsim.core.errors import InputError, unknown
+from netsim.results import capacities, delays, files, statistics, text, warned
 from netsim.results.manifest import Manifest
 from netsim.results.runs import COUNTS, LABELS, Runs
 
 # Columns of `services` that older folders lack.
 _LATER = ("bit_loss", "packet_loss", "idle_ues", "windows_met", "longest_gap_s", "rb_share")
+# Of a table that goes to a file or a pipe.
+WIDTH = 120
 
 
 @spellchecked
@@ -69,10 +73,21 @@ class Results(Spellchecked):
         return self.stored.read("routes").drop(columns="point")
 
     @cached_property
+    def warnings(self) -> pd.DataFrame:
+        """Each run's warnings, with those raised while its scenario and scheduler were built."""
+        columns = [*self.stored.by("warnings"), "drop", "message", "source"]
+        return self.stored.read("warnings").reindex(columns=columns)
+
+    @cached_property
+    def capacity(self) -> pd.DataFrame:
+        """What the folder's capacity searches found: a row for each search and scheduler."""
+        return capacities.table(self.stored.manifest.capacities)
+
+    @cached_property
     def summary(self) -> pd.DataFrame:
         """A row for each sweep point and scheduler: means over the drops, with 95% intervals."""
         by = self.stored.by("drops")
-        summary = statistics.intervals(self.drops, by, self._metrics)
+        summary = statistics.intervals(drops_with_flows(self), by, _metrics(self))
         for count in filter(self.drops.__contains__, COUNTS):
             summary[count] = self.drops.groupby(by, sort=False, dropna=False)[count].sum().to_numpy()
         return summary
@@ -83,25 +98,63 @@ class Results(Spellchecked):
         rows, by = self.stored.read("services"), [*self.stored.by("services"), "service"]
         metrics = ["satisfaction", "outage", "throughput_bps", "mean_mos"]
         metrics += [name for name in _LATER if name in rows and name not in by]
-        return statistics.intervals(rows, by, metrics)
+        return statistics.intervals(self.stored.with_flows(rows, by_service=True), by, metrics)
 
-    def paired(self, baseline: str) -> pd.DataFrame:
-        """Each other scheduler less `baseline`, drop by drop: mean differences with 95% intervals."""
-        drops, keys = self.drops, [*self.stored.swept("drops"), "drop"]
+    def paired(self, baseline: str, *, at: dict[str, Any] | None = None) -> pd.DataFrame:
+        """Each other scheduler less `baseline`, drop by drop: mean differences with 95% intervals.
+
+        Args:
+            baseline: A scheduler's name.
+            at: Swept values that fix the baseline, as in {"alpha": 1}. It is then compared with every scheduler at
+                every value of those, itself included.
+        """
+        drops, stored = drops_with_flows(self), self.stored
         if baseline not in set(drops["scheduler"]):
             raise unknown("scheduler", baseline, drops["scheduler"].unique())
-        is_base = drops["scheduler"] == baseline
-        pairs = drops[~is_base].merge(drops[is_base], on=keys, suffixes=("", " base"))
-        for metric in self._metrics:
-            pairs[metric] -= pairs[f"{metric} base"]
-        return statistics.intervals(pairs, self.stored.by("drops"), self._metrics, wilson=False)
+        is_base = (drops["scheduler"] == baseline) & drops["point"].isin(stored.points(at))
+        swept = dict(zip(stored.manifest.sweep, stored.swept("drops"), strict=True))
+        keys, metrics = [*(swept[name] for name in swept if name not in (at or {})), "drop"], _metrics(self)
+        base = drops[is_base].set_index(keys)
+        pairs = drops[~is_base].set_index(keys)
+        pairs = pairs[pairs.index.isin(base.index)]
+        if pairs.empty:
+            raise InputError(f"No other run has a drop in common with {baseline}. {self._pairing_remedy(baseline)}")
+        pairs[metrics] = pairs[metrics].to_numpy(float) - base.loc[pairs.index, metrics].to_numpy(float)
+        return statistics.intervals(pairs.reset_index(), stored.by("drops"), metrics, paired=True)
 
-    def cdf(self, column: str) -> pd.DataFrame:
-        """The distribution of a column of `drops` or `ues`, or of `delay_s`, for each point and scheduler."""
+    def _pairing_remedy(self, baseline: str) -> str:
+        manifest, points = self.stored.manifest, self.stored.points()
+        first = manifest.points[points[0]].values
+        at = {
+            name: value
+            for name, value in first.items()
+            if any(manifest.points[p].values[name] != value for p in points)
+        }
+        if not at:
+            return "Add a scheduler to the study."
+        return f"To compare its sweep points, name one as the baseline: paired({baseline!r}, at={at})."
+
+    def cdf(self, column: str, *, count_lost: bool = False) -> pd.DataFrame:
+        """The distribution of a column of `drops` or `ues`, or of `delay_s`, for each point and scheduler.
+
+        Args:
+            column: Its name.
+            count_lost: For `delay_s`: lost and overdue packets count too, as never arriving. The last `share` is then
+                that of the packets received. By default only those count, and it is 1.
+        """
         table = self.stored.table_of(column)
-        if table == "delays":
-            return statistics.cumulative(self.delays, [*self.stored.by(table), "service"], column, "packets")
-        return statistics.cumulative(getattr(self, table), self.stored.by(table), column)
+        if table != "delays":
+            if count_lost:
+                raise InputError(f"count_lost is for delay_s, not for {column}. Leave it out.")
+            return statistics.cumulative(getattr(self, table), self.stored.by(table), column)
+        rows = delays.with_undelivered(self.stored) if count_lost else self.delays
+        if rows is None:
+            raise InputError(
+                f"{self.folder} has runs that did not count their lost and overdue packets, as netsim did not before "
+                "0.3. Run the study again with --on-change redo, or leave out count_lost."
+            )
+        steps = statistics.cumulative(rows, [*self.stored.by(table), "service"], column, "packets")
+        return steps[steps[column] < math.inf].reset_index(drop=True)
 
     def trace(
         self, scheduler: str, table: str = "ues", *, drop: int = 0, at: dict[str, Any] | None = None
@@ -115,18 +168,42 @@ class Results(Spellchecked):
         return f"{as_table(self)}\n\n{where_to_look(self)}"
 
     def _repr_html_(self) -> str:
-        notes = [f"<p>Note: {html.escape(note)}</p>" for note in text.notes(self.summary, self.stored.by("drops"))]
-        return "\n".join([text.readable(self.summary, self.stored.by("drops")).to_html(index=False), *notes])
+        told = [f"<p>Note: {html.escape(note)}</p>" for note in notes(self) + _warnings_note(self)]
+        return "\n".join([text.readable(self.summary, self.stored.by("drops")).to_html(index=False), *told])
 
-    @property
-    def _metrics(self) -> list[str]:
-        return [name for name in self.drops if name not in (*LABELS, *self.stored.swept("drops"))]
+
+def drops_with_flows(results: Results) -> pd.DataFrame:
+    """`drops` with `point`, and with the counts of flows that intervals need."""
+    return results.stored.with_flows(results.stored.read("drops"))
+
+
+def _metrics(results: Results) -> list[str]:
+    return [name for name in results.drops if name not in (*LABELS, *results.stored.swept("drops"))]
+
+
+def notes(results: Results) -> list[str]:
+    by = results.stored.by("drops")
+    return text.notes(results.summary, by, statistics.alike(results.drops, by, _metrics(results)))
+
+
+def _warnings_note(results: Results) -> list[str]:
+    """A resumed or loaded study does not raise the warnings of its stored runs again."""
+    count = len(warned.kinds(results.stored))
+    told = f"The runs had {count} kind{'s' * (count > 1)} of warning. See the report, or `warnings` of the results."
+    return [told] if count else []
 
 
 def as_table(results: Results) -> str:
-    summary, by = results.summary, results.stored.by("drops")
-    notes = [textwrap.fill(f"Note: {note}", 100) for note in text.notes(summary, by)]
-    return "\n".join([text.readable(summary, by).to_string(index=False), *notes])
+    by, width = results.stored.by("drops"), shutil.get_terminal_size((WIDTH, 0)).columns
+    told = [textwrap.fill(f"Note: {note}", min(width, 100)) for note in notes(results) + _warnings_note(results)]
+    return "\n".join([text.folded(text.readable(results.summary, by), len(by), width), *told])
+
+
+def write_tables(results: Results) -> None:
+    """The folder's CSV files."""
+    text.write_csv(results.summary, results.folder / files.SUMMARY)
+    if len(results.capacity):
+        text.write_csv(results.capacity, results.folder / files.CAPACITY)
 
 
 def where_to_look(results: Results) -> str:

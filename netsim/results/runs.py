@@ -1,6 +1,7 @@
 """A folder's finished runs: finding them by name and swept value, and reading their rows."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from netsim.core.errors import InputError, unknown
 from netsim.results import files
 from netsim.results.files import Key
 from netsim.results.manifest import Manifest
+from netsim.results.statistics import FLOWS, JUDGED
 from netsim.results.tables import Tables, code, keys_of
 
 # Columns of `drops` that add up, and all those that are no metric.
@@ -91,6 +93,21 @@ class Runs:
         point_rank = np.argsort(self.manifest.point_order)[keys.point]
         scheduler_rank = np.argsort(self.manifest.scheduler_order)[keys.scheduler]
         return table.take(np.argsort(code(point_rank, scheduler_rank, keys.drop), kind="stable")).to_pandas()
+
+    def with_flows(self, rows: pd.DataFrame, by_service: bool = False) -> pd.DataFrame:
+        """Rows of runs, or of their services, with the counts of flows that `statistics.intervals` needs."""
+        keys = [*Key._fields, *["service"] * by_service]
+        counts = self._flows.groupby(keys)[[JUDGED, FLOWS]].sum()
+        return rows.join(counts, on=keys).fillna({JUDGED: 0, FLOWS: 0})
+
+    @cached_property
+    def _flows(self) -> pd.DataFrame:
+        """For each run and service. In format 1 every flow is judged."""
+        names = self.tables.schema("ues").names
+        ues = self.read("ues", [name for name in ("service", "judged") if name in names])
+        ues = ues.reindex(columns=[*Key._fields, "service", "judged"])
+        ues[JUDGED], ues[FLOWS] = ues["judged"].astype(float).fillna(1), 1.0
+        return ues.groupby([*Key._fields, "service"], as_index=False)[[JUDGED, FLOWS]].sum()
 
     def rows_of(self, name: str, key: Key) -> pd.DataFrame:
         """One run's rows of a table."""

@@ -1,5 +1,6 @@
-"""Means and 95% intervals over drops."""
+"""Means and 95% intervals over drops. Every table, figure and sentence takes its interval from here."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,50 +8,112 @@ import pandas as pd
 from scipy.special import ndtri, stdtrit
 
 from netsim.core.arrays import Array
+from netsim.results.units import unit
 
 QUANTILE = 0.975
+# Columns that count a row's flows: those judged, and all.
+JUDGED, FLOWS = "<judged flows>", "<flows>"
+# The shares that are taken over flows or their packets, and the flows that each rests on.
+TRIALS = {
+    **dict.fromkeys(("satisfaction", "quota_met", "windows_met"), JUDGED),
+    **dict.fromkeys(("satisfied", "on_time", "loss", "bit_loss", "packet_loss", "bler"), FLOWS),
+}
+# Shares that differ by less differ by rounding.
+SAME = 1e-12
 
 
-def intervals(rows: pd.DataFrame, by: Sequence[str], metrics: Sequence[str], wilson: bool = True) -> pd.DataFrame:
+def intervals(rows: pd.DataFrame, by: Sequence[str], metrics: Sequence[str], paired: bool = False) -> pd.DataFrame:
     """For each group: `drops`, and each metric's mean, `_low` and `_high`. One drop gives no interval.
 
+    The interval is Student's, cut to the values that the metric can take. Outage has Wilson's over the drops. Where
+    all drops of a share agree, Student's has no width, and the share has Wilson's over the flows of all its drops.
     A drop where a metric is NaN counts for neither its mean nor its interval.
+
+    Args:
+        rows: One for each drop, with the columns `JUDGED` and `FLOWS` if the flows are known.
+        by: The columns that make a group.
+        metrics: The columns to average.
+        paired: Whether the values are differences between two runs.
     """
     groups, columns = rows.groupby(list(by), sort=False, dropna=False), dict[str, Array]()
-    sizes, values = groups.size(), groups[list(metrics)]
-    means, counts, spreads = (table.to_numpy(float) for table in (values.mean(), values.count(), values.std()))
-    counts = np.where(counts > 1, counts, np.nan)
-    halves = stdtrit(counts - 1, QUANTILE) * spreads / np.sqrt(counts)
-    for metric, mean, count, half in zip(metrics, means.T, counts.T, halves.T, strict=True):
-        with np.errstate(invalid="ignore"):
-            low, high = _wilson(mean, count) if metric == "outage" and wilson else (mean - half, mean + half)
-        columns |= {metric: mean, f"{metric}_low": low, f"{metric}_high": high}
+    sizes, values, names = groups.size(), groups[list(metrics)], summary_names(metrics)
+    tables = values.mean(), values.count(), values.std(), values.min(), values.max()
+    by_metric = zip(metrics, *(table.to_numpy(float).T for table in tables), strict=True)
+    for metric, mean, count, spread, smallest, largest in by_metric:
+        count = np.where(count > 1, count, np.nan)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            half = stdtrit(count - 1, QUANTILE) * spread / np.sqrt(count)
+            low, high = mean - half, mean + half
+            if metric == "outage" and not paired:
+                low, high = _wilson(mean, count)
+            elif metric == "outage" or TRIALS.get(metric) in rows:
+                trials = count if metric == "outage" else count * groups[TRIALS[metric]].mean().to_numpy(float)
+                agreed = (largest - smallest < SAME) & (trials > 0)
+                low, high = np.where(agreed, (_unseen if paired else _wilson)(mean, trials), (low, high))
+        least, most = unit(metric).limits(paired)
+        # A user's own column may have one of our names, and another range.
+        low = np.where(smallest >= least - SAME, np.maximum(low, np.minimum(least, mean)), low)
+        high = np.where(largest <= most + SAME, np.minimum(high, np.maximum(most, mean)), high)
+        columns |= {names[metric]: mean, f"{names[metric]}_low": low, f"{names[metric]}_high": high}
     return pd.DataFrame({"drops": sizes.to_numpy()} | columns, sizes.index).reset_index()
 
 
-def alike(summary: pd.DataFrame) -> pd.Series:
+def summary_names(metrics: Sequence[str]) -> dict[str, str]:
+    """Each metric's column in a summary. One that is named like another's bound, `x_low` beside `x`, gains `_mean`."""
+    names, taken = {}, set[str]()
+    for metric in sorted(metrics, key=len):
+        name = metric
+        while taken & {name, f"{name}_low", f"{name}_high"} or (name != metric and name in metrics):
+            name += "_mean"
+        names[metric] = name
+        taken |= {name, f"{name}_low", f"{name}_high"}
+    return names
+
+
+def metrics_in(summary: pd.DataFrame) -> dict[str, str]:
+    """From each metric of a summary to the column of its mean."""
+    found, columns = {}, list(summary)
+    for name, low, high in zip(columns, columns[1:], columns[2:], strict=False):
+        if (low, high) == (f"{name}_low", f"{name}_high"):
+            renamed = re.fullmatch(r"(.+_(?:low|high))(?:_mean)+", name)
+            found[renamed[1] if renamed and renamed[1] in columns else name] = name
+    return found
+
+
+def alike(rows: pd.DataFrame, by: Sequence[str], metrics: Sequence[str]) -> pd.Series:
     """For each row of `intervals`: whether it has several drops, and no metric varies over them."""
-    same = summary["drops"] > 1
-    for metric in [name for name in summary if f"{name}_low" in summary and f"{name}_high" in summary]:
-        # Wilson's interval has a width even then. Outage varies only if what it is judged from does.
-        if metric != "outage":
-            same &= (summary[f"{metric}_low"] == summary[f"{metric}_high"]) | ~np.isfinite(summary[metric])
-    return same
+    groups = rows.groupby(list(by), sort=False, dropna=False)
+    return ((groups.size() > 1) & (groups[list(metrics)].nunique() <= 1).all(axis=1)).reset_index(drop=True)
 
 
 def _wilson(share: Array, count: Array) -> tuple[Array, Array]:
     spread = ndtri(QUANTILE) ** 2 / count
-    half = np.sqrt(spread * share * (1 - share) + spread**2 / 4)
+    half = np.sqrt(spread * (share * (1 - share)).clip(0) + spread**2 / 4)
     low, high = ((share + spread / 2 + sign * half) / (1 + spread) for sign in (-1, 1))
-    return low.clip(0, share), high.clip(share, 1)
+    return low.clip(0, share), high.clip(share, np.maximum(share, 1))
+
+
+def _unseen(difference: Array, count: Array) -> tuple[Array, Array]:
+    """For a difference of shares that never varied: as large a share as Wilson's interval allows of an outcome that
+    `count` trials never showed may be at -1 or at 1. For a difference of 0, that is Tango's score interval.
+    """
+    share = _wilson(np.zeros_like(count), count)[1]
+    return difference - share * (1 + difference), difference + share * (1 - difference)
 
 
 def cumulative(rows: pd.DataFrame, by: Sequence[str], column: str, weight: str | None = None) -> pd.DataFrame:
     """For each group, each value of `column` with the `share` of rows, or of `weight`, at or under it."""
     rows = rows.dropna(subset=[column])
     groups = rows.groupby([*by, column], sort=False, dropna=False)
-    mass = (groups[weight].sum() if weight else groups.size()).rename("share").reset_index()
+    mass = (groups[weight].sum() if weight else groups.size()).rename("share")
+    # A user's column may be called "share" too.
+    mass = mass.rename_axis([*by, column := value_name(column)]).reset_index()
     group = mass.groupby(list(by), sort=False, dropna=False).ngroup()
     mass = mass.iloc[np.lexsort((mass[column], group))]
     within = mass["share"].groupby(group)
     return mass.assign(share=within.cumsum() / within.transform("sum")).reset_index(drop=True)
+
+
+def value_name(column: str) -> str:
+    """The column of `cumulative` that holds the values."""
+    return "share_value" if column == "share" else column

@@ -18,6 +18,8 @@ from netsim.results import files
 from netsim.results.manifest import Manifest, Rows
 from netsim.results.tables import Tables
 
+_DERIVED = files.SUMMARY, files.CAPACITY, files.REPORT, files.OVERVIEW
+
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
@@ -108,7 +110,7 @@ class Store:
     def _remove_derived(self, rows: Rows) -> None:
         """All of these can be made again."""
         maps = [files.map_path(self.folder, point) for point in rows.points]
-        for path in [*maps, *(self.folder / name for name in (files.SUMMARY, files.REPORT, files.OVERVIEW))]:
+        for path in [*maps, *(self.folder / name for name in _DERIVED)]:
             path.unlink(missing_ok=True)
         for key, folder in files.traced(self.folder):
             if rows.cover(key.point, key.scheduler):
@@ -135,7 +137,7 @@ def _check_locks_work(folder: Path) -> None:
 def _check_vacant_or_ours(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder for --out.")
-    ours = [files.JOURNAL, files.SUMMARY, files.REPORT, files.FIGURES, files.TRACES, files.LOG]
+    ours = [files.JOURNAL, files.SUMMARY, files.CAPACITY, files.REPORT, files.FIGURES, files.TRACES, files.LOG]
     ours += [files.table_path(folder, name).name for name in files.TABLES]
     if not (folder / files.MANIFEST).exists() and (taken := [name for name in ours if (folder / name).exists()]):
         raise InputError(f"{folder} has no manifest, and a run would overwrite its {taken[0]}. Choose another --out.")

@@ -1,6 +1,7 @@
 """A folder's rows, from its Parquet files and its journal together, a batch at a time."""
 
 import io
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -69,8 +70,10 @@ class Tables:
         return pa.schema([*swept, *_KEYS.items(), *self._measured(name).items()])
 
     def swept_name(self, table: str, name: str) -> str:
-        """A swept value gives way to a measured column of the same name, such as `mos`."""
-        return f"swept_{name}" if name in (*_KEYS, "drops", "share") or name in self._measured(table) else name
+        """A swept value gives way to a measured column of the same name, such as `mos`, and to its bounds."""
+        measured = self._measured(table)
+        taken = name in (*_KEYS, "drops", "share", *measured) or re.sub(r"_(low|high)$", "", name) in measured
+        return f"swept_{name}" if taken else name
 
     def batches(self, name: str) -> Iterator[pa.Table]:
         schema, swept, fresh = self.schema(name), self._swept(name), self._journal_codes()

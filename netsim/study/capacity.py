@@ -10,6 +10,7 @@ import pandas as pd
 
 from netsim.core.arrays import reaches
 from netsim.core.errors import InputError
+from netsim.results.manifest import Capacity
 from netsim.service import has_target
 from netsim.study.plan import Plan
 from netsim.study.workspace import Workspace
@@ -24,7 +25,7 @@ class Goal(NamedTuple):
     parameter: str
     most: int
     share: float | None  # None for each service's own `satisfy`
-    with_interval: bool
+    drops: int
 
 
 class Verdict(NamedTuple):
@@ -53,7 +54,9 @@ class _Trials:
             self.capacity = _largest(held)
         if not self.with_interval:
             return None
-        return _next_load(self._surely(), self.capacity) or _next_load(self._possibly(), self._farthest, failures=1)
+        return _next_load(self._not_too_high(), self.capacity) or _next_load(
+            self._possibly(), self._farthest, failures=1
+        )
 
     def row(self) -> dict[str, Any]:
         capacity = self.capacity or 0
@@ -74,6 +77,10 @@ class _Trials:
 
     def _surely(self) -> dict[int, bool]:
         return {load: verdict.surely for load, verdict in self.verdicts.items() if load <= (self.capacity or 0)}
+
+    def _not_too_high(self) -> dict[int, bool]:
+        """A load at which every UE is satisfied can be unsure only for having too few UEs, so the search goes up."""
+        return {load: surely or self.verdicts[load].satisfaction == 1 for load, surely in self._surely().items()}
 
     def _possibly(self) -> dict[int, bool]:
         return {load: verdict.possibly for load, verdict in self.verdicts.items() if load <= self._farthest}
@@ -96,8 +103,8 @@ def search(
     goal: Goal, plan_for: Callable[[list[int], list[str]], Plan], schedulers: list[str], workspace: Workspace
 ) -> pd.DataFrame:
     """`plan_for` lays the study out for some values of the goal's parameter and some of the schedulers."""
-    parameter, most, share, with_interval = goal
-    trials = {name: _Trials(most, with_interval) for name in schedulers}
+    parameter, most, share, drops = goal
+    trials, needs_all = {name: _Trials(most, with_interval=drops > 1) for name in schedulers}, False
     while loads := {name: load for name, one in trials.items() if (load := one.next_load())}:
         load = min(loads.values())
         due = [name for name in loads if loads[name] == load]
@@ -105,21 +112,35 @@ def search(
         targets = {s.name: s.satisfy if share is None else share for s in plan.scenarios[0].services if has_target(s)}
         if not targets:
             raise InputError("A capacity search needs a service with a target or a delay budget.")
+        needs_all |= max(targets.values()) == 1
         print(f"netsim: trying {parameter}={load} for {', '.join(due)}", file=sys.stderr, flush=True)
         services = workspace.run(plan, report=False).service_summary
         for name, rows in services[services["service"].isin(targets)].groupby("scheduler"):
             trials[name].verdicts[load] = verdict = _verdict(rows, rows["service"].map(targets))
             print(f"netsim: {name} satisfies {verdict.satisfaction:.1%} there", file=sys.stderr, flush=True)
     tried = sorted({load for one in trials.values() for load in one.verdicts})
-    workspace.report(plan_for(tried, schedulers))
-    return pd.DataFrame([{"scheduler": name} | one.row() for name, one in trials.items()])
+    table = [{"scheduler": name} | one.row() for name, one in trials.items()]
+    workspace.report(plan_for(tried, schedulers), [_stored(row, goal, needs_all) for row in table])
+    return pd.DataFrame(table)
+
+
+def _stored(row: dict[str, Any], goal: Goal, needs_all: bool) -> Capacity:
+    high = row.get("capacity_high", math.inf)
+    return Capacity(
+        **goal._asdict(),
+        scheduler=row["scheduler"],
+        needs_all=needs_all,
+        capacity=row["capacity"],
+        low=row.get("capacity_low"),
+        high=None if high == math.inf else high,
+    )
 
 
 def _verdict(services: pd.DataFrame, targets: pd.Series) -> Verdict:
     # A service whose UEs were all idle has failed nobody.
     mean = services["satisfaction"].fillna(1.0)
     low, high = (services[f"satisfaction_{end}"].fillna(mean) for end in ("low", "high"))
-    # One failure shows that the true share is under 1, whatever the interval says.
-    high = high.where(targets < 1, mean)
+    # No interval can settle a share of 1: one failure refutes it, and no number of successes proves it.
+    low, high = low.where(targets < 1, mean), high.where(targets < 1, mean)
     holds, surely, possibly = (bool(reaches(share, targets).all()) for share in (mean, low, high))
     return Verdict(services["satisfaction"].min(), holds, surely, possibly)

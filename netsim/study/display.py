@@ -11,6 +11,8 @@ from time import monotonic
 
 REFRESH_S = 0.25
 BAR = 30
+# A pipe or a file gets a line for each such share of the work, but no sooner and no later than this after the last.
+LINE_STEP, SOONEST_LINE_S, LATEST_LINE_S = 0.1, 1.0, 300.0
 Show = Callable[[str], None]
 
 
@@ -42,28 +44,30 @@ def passing_text() -> Iterator[Show | None]:
 
 
 @contextmanager
-def progress(total: int, finished: Callable[[], int]) -> Iterator[Path | None]:
-    """A bar over `total` runs. Yields a folder for the `Pulse` of those under way, or None if nobody is watching."""
-    with passing_text() as show:
-        if show is None:
-            yield None
-            return
-        with TemporaryDirectory(prefix="netsim-", ignore_cleanup_errors=True) as name:
-            folder, stop, start = Path(name), threading.Event(), monotonic()
+def progress(total: int, finished: Callable[[], int]) -> Iterator[Path]:
+    """A bar over `total` runs, or a line now and then in a pipe. Yields a folder for the `Pulse` of those under way."""
+    with passing_text() as show, TemporaryDirectory(prefix="netsim-", ignore_cleanup_errors=True) as name:
+        folder, stop, start = Path(name), threading.Event(), monotonic()
 
-            def watch() -> None:
-                done = 0.0
-                while not stop.wait(REFRESH_S):
-                    done = min(max(done, finished() + _under_way(folder)), total)
-                    show(_bar(done / total, f"{finished()}/{total} runs", monotonic() - start))
+        def watch() -> None:
+            share = told_share = told_s = 0.0
+            while not stop.wait(REFRESH_S):
+                share = min(max(share, (finished() + _under_way(folder)) / total), 1)
+                elapsed_s = monotonic() - start
+                state = _state(share, f"{finished()}/{total} runs", elapsed_s)
+                if show is not None:
+                    show(f"Simulating {'█' * int(share * BAR):·<{BAR}} {state}")
+                elif elapsed_s - told_s >= (SOONEST_LINE_S if share - told_share >= LINE_STEP else LATEST_LINE_S):
+                    told_share, told_s = share, elapsed_s
+                    print(f"netsim: {state.strip()}", file=sys.stderr, flush=True)
 
-            watcher = threading.Thread(target=watch, daemon=True)
-            watcher.start()
-            try:
-                yield folder
-            finally:
-                stop.set()
-                watcher.join()
+        watcher = threading.Thread(target=watch, daemon=True)
+        watcher.start()
+        try:
+            yield folder
+        finally:
+            stop.set()
+            watcher.join()
 
 
 class Pulse:
@@ -90,6 +94,6 @@ def _under_way(folder: Path) -> float:
     return total
 
 
-def _bar(share: float, count: str, elapsed_s: float) -> str:
+def _state(share: float, count: str, elapsed_s: float) -> str:
     left = f", about {elapsed_s * (1 - share) / share:.0f} s left" if share > 0.02 else ""
-    return f"Simulating {'█' * int(share * BAR):·<{BAR}} {share:4.0%}  {count}{left}"
+    return f"{share:4.0%}  {count}{left}"

@@ -1,16 +1,21 @@
-"""Carrying the warnings of drops to the user, once for each kind, wherever the drops ran."""
+"""Carrying the warnings of drops to the folder, and once for each kind to the user, wherever the drops ran."""
 
-import re
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import reduce
+from pathlib import Path
 from typing import Any, NamedTuple
 
-# A number or a list of them, but not the digit of a name such as "video2".
-_NUMBERS = re.compile(r"(?<![\w.])(?:[-+]?(?:\d[\d.]*(?:e[-+]?\d+)?|nan\b|inf\b)[,\s]*)+")
+import numpy as np
+
+from netsim.core.warning import Raised, collected, is_users, kind_of, users_line
+from netsim.engine.result import Columns
+
+# Of one run. A scheduler may warn of something new in every TTI.
+MOST_KINDS = 50
 
 
 class Category(NamedTuple):
@@ -28,15 +33,18 @@ class Notice(NamedTuple):
 
     @property
     def kind(self) -> tuple[str, str]:
-        """Warnings that differ only in their figures are of one kind."""
-        return self.categories[0].name, _NUMBERS.sub("#", self.message)
+        return self.categories[0].name, kind_of(self.message)
 
     def warn(self) -> None:
         """Raise it again here, under this process's filters."""
+        filename, lineno = self.filename, self.lineno
+        # In a worker, no line of the user's leads to the engine.
+        if not is_users(filename) and self.categories[0].name == "UserWarning" and users_line()[0]:
+            filename, lineno = users_line()
         files = ((name, getattr(module, "__dict__", {}).get("__file__")) for name, module in list(sys.modules.items()))
-        module = next((name for name, file in files if file == self.filename), self.filename)
+        module = next((name for name, file in files if file == filename), filename)
         warning = self._rebuilt()
-        warnings.warn_explicit(warning, type(warning), self.filename, self.lineno, module)
+        warnings.warn_explicit(warning, type(warning), filename, lineno, module)
 
     def _rebuilt(self) -> Warning:
         for module, name in self.categories:
@@ -71,3 +79,49 @@ def once_each(keep: Callable[[Notice], None] | None = None) -> Iterator[None]:
 
         warnings.showwarning = sift
         yield
+
+
+@contextmanager
+def recorded() -> Iterator[list[Raised]]:
+    """Yields a list that holds this thread's warnings when the block ends. They are shown as usual.
+
+    It has all of netsim's, and those others that the filters let through.
+    """
+    thread, show, caller = threading.get_ident(), warnings.showwarning, users_line()
+    others: dict[str, Raised] = {}
+    found: list[Raised] = []
+
+    def record(message: Any, category: type[Warning], filename: str, lineno: int, *rest: Any, **named: Any) -> None:
+        # When a leaked file is noticed depends on the garbage collector, not on the run.
+        if threading.get_ident() == thread and len(others) < MOST_KINDS and category is not ResourceWarning:
+            others.setdefault(kind_of(str(message)), Raised(str(message), filename, lineno))
+        show(message, category, filename, lineno, *rest, **named)
+
+    # Not with `catch_warnings`, which would undo the filters that a scenario file sets.
+    warnings.showwarning = record
+    try:
+        with collected() as ours:
+            yield found
+    finally:
+        if warnings.showwarning is record:
+            warnings.showwarning = show
+    for raised in [*ours, *others.values()]:
+        # The line that started the study is no source: a worker would name another.
+        has_source = is_users(raised.filename) and (raised.filename, raised.lineno) != caller
+        found.append(raised if has_source else Raised(raised.message, "", 0))
+
+
+def as_table(before: Iterable[Raised], during: Iterable[Raised]) -> Columns:
+    """A run's rows of `warnings`: each message from before it, and the first of each further kind during it."""
+    rows: dict[str, Raised] = {}
+    for raised in before:
+        rows.setdefault(raised.message, raised)
+    kinds = set(map(kind_of, rows))
+    for raised in during:
+        if (kind := kind_of(raised.message)) not in kinds:
+            kinds.add(kind)
+            rows[raised.message] = raised
+    sources = [f"{Path(one.filename).name}, line {one.lineno}" if one.filename else "" for one in rows.values()]
+    # A file's name in a message may hold bytes that are no UTF-8, which Parquet refuses.
+    texts = {"message": list(rows), "source": sources}
+    return {name: np.array([t.encode(errors="replace").decode() for t in told], str) for name, told in texts.items()}

@@ -17,12 +17,14 @@ import numpy as np
 from netsim.core.errors import InputError, unknown
 from netsim.core.limits import check_limit
 from netsim.core.version import VERSION
+from netsim.core.warning import Raised, warnings_of
 from netsim.radio.ground import Ground
 from netsim.radio.network import has_geometry
 from netsim.results.manifest import Manifest, Point, Scalar, SchedulerEntry
 from netsim.scenario import Scenario
 from netsim.schedulers.base import Scheduler, as_scheduler, label
 from netsim.study.fingerprint import fingerprint
+from netsim.study.notices import recorded
 from netsim.study.screening import Screen
 from netsim.study.sources import own_sources
 from netsim.study.tuning import parameters_of
@@ -80,6 +82,7 @@ class Plan:
     scenarios: list[Scenario]  # at each sweep point
     schedulers: list[Scheduler]
     tunings: list[dict[str, Any]]  # the swept parameters of schedulers, at each point
+    warnings: list[list[list[Raised]]]  # raised in building each point's scenario and each scheduler for it
     manifest: Manifest
     drops: int
     traces: int
@@ -147,16 +150,25 @@ def check_parameters(builder: Builder, names: Iterable[str], schedulers: Mapping
             raise unknown("scenario parameter", name, dict.fromkeys([*(known or ()), *TIMES, *options]))
 
 
-def lay_out(
-    recipe: Recipe, schedulers: Mapping[str, Scheduler], heading: Heading
-) -> tuple[list[Scenario], list[dict[str, Any]], Manifest]:
+class LaidOut(NamedTuple):
+    """The lists have an entry for each sweep point."""
+
+    scenarios: list[Scenario]
+    tunings: list[dict[str, Any]]
+    warnings: list[list[Raised]]
+    manifest: Manifest
+
+
+def lay_out(recipe: Recipe, schedulers: Mapping[str, Scheduler], heading: Heading) -> LaidOut:
     """The scenario and the schedulers' tuning at each sweep point, and the manifest that describes them."""
     builder, sweep, settings = recipe.builder, recipe.sweep, recipe.settings
-    scenarios, tunings, points = [], [], []
+    scenarios, tunings, warnings, points = [], [], [], []
     for labels in itertools.product(*sweep.values()):
         labelled = dict(zip(sweep, labels, strict=True))
         values = {name: sweep[name][label] for name, label in labelled.items()}
-        scenarios.append(recipe.build(values))
+        with recorded() as raised:
+            scenarios.append(recipe.build(values))
+        warnings.append([*raised, *warnings_of(scenarios[-1])])
         tunings.append(recipe.for_schedulers(values))
         literal = all(type(label) is type(values[name]) and label == values[name] for name, label in labelled.items())
         points.append(describe(scenarios[-1], labelled, literal, tunings[-1]))
@@ -177,7 +189,7 @@ def lay_out(
         point_order=list(range(len(points))),
         scheduler_order=list(range(len(schedulers))),
     )
-    return scenarios, tunings, manifest
+    return LaidOut(scenarios, tunings, warnings, manifest)
 
 
 def describe(scenario: Scenario, values: dict[str, Scalar], literal: bool, tuning: Mapping[str, Any]) -> Point:

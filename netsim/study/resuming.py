@@ -208,6 +208,9 @@ class Resumption:
             Decision(time=time, action=on_change, changes=self.changes, rows=self.stale, runs=len(affected))
         )
         self.new.discarding = self.stale if on_change == "redo" else None
+        if on_change == "redo":
+            outdated = {self.new.schedulers[index].name for index in affected.scheduler.tolist()}
+            self.new.capacities = [one for one in self.new.capacities if one.scheduler not in outdated]
         for index in set(affected.scheduler.tolist()):
             entry = self.new.schedulers[index]
             ttis = entry.witness.ttis if entry.witness else None

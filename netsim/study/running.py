@@ -12,6 +12,7 @@ import structlog
 
 from netsim.core.atomic import replacing
 from netsim.core.errors import RunError
+from netsim.core.warning import Raised
 from netsim.results import files
 from netsim.results.files import Key
 from netsim.results.runs import Runs
@@ -27,10 +28,10 @@ from netsim.study.workers import Workers
 
 
 class Run:
-    """`wanted` and `missing` are point × scheduler × drop."""
+    """`wanted` and `missing` are point × scheduler × drop. `warnings` are stored with every run."""
 
-    def __init__(self, store: Store, plan: Plan) -> None:
-        self.store, self.plan = store, plan
+    def __init__(self, store: Store, plan: Plan, warnings: list[Raised]) -> None:
+        self.store, self.plan, self._warnings = store, plan, warnings
         self.points = store.manifest.point_order[: len(plan.scenarios)]
         self.schedulers = store.manifest.scheduler_order[: len(plan.schedulers)]
         self.longest_s: dict[int, float] = {}  # of a drop, by scheduler
@@ -94,11 +95,12 @@ class Run:
                 for group in [lacking] if plan.screen.keep or plan.screen.bound else zip(lacking):
                     yield Task(drop, group, draws.get((point, drop)))
 
-        for point, scenario, tuning, missing in zip(
-            self.points, plan.scenarios, plan.tunings, self.missing, strict=True
+        for point, scenario, tuning, raised, missing in zip(
+            self.points, plan.scenarios, plan.tunings, plan.warnings, self.missing, strict=True
         ):
             schedulers = {index: tuned(one, meant_for(name, one, tuning)) for index, name, one in named}
-            job = Job(point, scenario, schedulers, plan.manifest.seed, plan.screen)
+            warnings = {index: [*self._warnings, *own] for index, own in zip(self.schedulers, raised, strict=True)}
+            job = Job(point, scenario, schedulers, plan.manifest.seed, plan.screen, warnings=warnings)
             yield replace(job, traces=plan.traces, folder=folder, pulses=pulses), tasks(point, missing)
 
     def _stored_draws(self) -> dict[tuple[int, int], Draws]:

@@ -13,8 +13,10 @@ from netsim.core.fresh import fresh
 from netsim.core.limits import check_limit
 from netsim.core.pauses import uncollected
 from netsim.core.values import Count, PositiveCount, Share, Value, checked, plain_signatures
+from netsim.core.warning import Raised, warnings_of
 from netsim.engine.world import World
 from netsim.scenario import outline
+from netsim.study.notices import recorded
 from netsim.study.plan import (
     Heading,
     OnChange,
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from netsim.results.results import Results
+    from netsim.study.workspace import Workspace
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +121,8 @@ class Study(Value):
         """For each scheduler, the largest `parameter`, up to `most`, at which every service has `share` satisfied.
 
         Satisfaction is the mean over the drops. With several, `capacity_low` and `capacity_high` are the capacities
-        by the two ends of its 95% interval. The runs are stored as `run` stores them.
+        by the two ends of its 95% interval. The runs are stored as `run` stores them, and the
+        capacities with them: they open the report, and `load(out).capacity` has them.
 
         Args:
             share: Of each service's UEs; by default its own `satisfy`.
@@ -130,25 +134,31 @@ class Study(Value):
             on_change: Likewise.
             figures: Likewise.
         """
-        from netsim.study.capacity import Goal, search
         from netsim.study.workspace import Workspace
 
-        most, share = checked("most", most, PositiveCount), checked("share", share, Share | None)
-        goal = Goal(parameter, most, share, with_interval=self.drops > 1)
-        sweep, schedulers = labelled_sweep(self.sweep), labelled_schedulers(self.schedulers)
-        for name in (name for name, values in sweep.items() if name != parameter and len(values) > 1):
-            raise InputError(f"A capacity search varies only {parameter}. Give {name} one value, as with --set.")
-
-        check_parameters(self.scenario, [parameter], {})
-
-        def plan_for(loads: list[int], names: list[str]) -> Plan:
-            chosen = copy.copy(self)
-            # Not checked again: a setting may be for a scheduler that this step leaves out.
-            vars(chosen).update(sweep=sweep | {parameter: loads}, schedulers={name: schedulers[name] for name in names})
-            return plan_of(chosen)
-
         with Workspace(out, jobs, cluster, on_change, figures) as workspace:
-            return search(goal, plan_for, list(schedulers), workspace)
+            return capacity_of(self, workspace, share, parameter, most)
+
+
+def capacity_of(
+    study: Study, workspace: "Workspace", share: float | None, parameter: str = "ues", most: int = 1000
+) -> "pd.DataFrame":
+    """As `Study.capacity`."""
+    from netsim.study.capacity import Goal, search
+
+    most, share = checked("most", most, PositiveCount), checked("share", share, Share | None)
+    sweep, schedulers = labelled_sweep(study.sweep), labelled_schedulers(study.schedulers)
+    for name in (name for name, values in sweep.items() if name != parameter and len(values) > 1):
+        raise InputError(f"A capacity search varies only {parameter}. Give {name} one value, as with --set.")
+    check_parameters(study.scenario, [parameter], {})
+
+    def plan_for(loads: list[int], names: list[str]) -> Plan:
+        chosen = copy.copy(study)
+        # Not checked again: a setting may be for a scheduler that this step leaves out.
+        vars(chosen).update(sweep=sweep | {parameter: loads}, schedulers={name: schedulers[name] for name in names})
+        return plan_of(chosen)
+
+    return search(Goal(parameter, most, share, study.drops), plan_for, list(schedulers), workspace)
 
 
 def plan_of(study: Study) -> Plan:
@@ -157,11 +167,16 @@ def plan_of(study: Study) -> Plan:
     recipe = Recipe(study.scenario, labelled_sweep(study.sweep), study.settings)
     fixed = recipe.for_schedulers(study.settings)
     schedulers = {name: tuned(one, meant_for(name, one, fixed)) for name, one in schedulers.items()}
-    scenarios, tunings, manifest = lay_out(recipe, schedulers, Heading(study.name, study.seed, screen))
-    for scenario, tuning in zip(scenarios, tunings, strict=True):
+    scenarios, tunings, of_points, manifest = lay_out(recipe, schedulers, Heading(study.name, study.seed, screen))
+    warnings: list[list[list[Raised]]] = []
+    for scenario, tuning, of_point in zip(scenarios, tunings, of_points, strict=True):
         screen.check(scenario)
+        warnings.append([])
         for name, scheduler in schedulers.items():
-            tuned(scheduler, meant_for(name, scheduler, tuning)).check_scenario(scenario)
+            with recorded() as raised:
+                scheduler = tuned(scheduler, meant_for(name, scheduler, tuning))
+                scheduler.check_scenario(scenario)
+            warnings[-1].append([*of_point, *raised, *warnings_of(scheduler)])
     # The largest drop meets the limits first, and shows a faulty part of the network before any work starts.
     largest = max(scenarios, key=lambda scenario: sum(outline(scenario).flows) * scenario.network.carrier.rbs)
     World(fresh(largest), study.seed).open_tti(0)
@@ -170,6 +185,7 @@ def plan_of(study: Study) -> Plan:
         scenarios=scenarios,
         schedulers=list(schedulers.values()),
         tunings=tunings,
+        warnings=warnings,
         manifest=manifest,
         drops=study.drops,
         traces=study.traces,

@@ -16,6 +16,7 @@ import numpy as np
 
 from netsim.core.names import check_column
 from netsim.core.usercode import explain
+from netsim.core.warning import Raised
 from netsim.engine.result import Result
 from netsim.engine.simulation import Simulation
 from netsim.results import files, journal
@@ -23,7 +24,7 @@ from netsim.results.files import Key
 from netsim.scenario import Scenario
 from netsim.schedulers.base import Scheduler
 from netsim.study.display import Pulse
-from netsim.study.notices import Notice, once_each
+from netsim.study.notices import Notice, as_table, once_each, recorded
 from netsim.study.screening import Draws, Screen, drop_seed
 
 # Two threads that solve in one process hang, and a cluster's workers may have several.
@@ -41,6 +42,7 @@ class Job:
     screen: Screen
     _: KW_ONLY
     traces: int = 0
+    warnings: dict[int, list[Raised]] = field(default_factory=dict)  # from before the runs, by scheduler
     folder: Path | None = None  # None where the worker cannot see it
     pulses: Path | None = None  # a folder in which to tell of progress
 
@@ -54,6 +56,7 @@ class Task(NamedTuple):
 class _Drop(NamedTuple):
     seed: int
     facts: dict[str, float]  # the columns that all its schedulers share
+    warnings: list[Raised]  # of screening it
 
 
 class Failure(NamedTuple):
@@ -80,9 +83,8 @@ def run_shipped(payload: bytes, tasks: list[Task]) -> Report:
 
 def run_tasks(job: Job, tasks: list[Task]) -> Report:
     report, start = Report(), time.perf_counter()
-    with once_each(report.notices.append):
-        for task in tasks:
-            _run_task(job, task, report)
+    for task in tasks:
+        _run_task(job, task, report)
     report.seconds = time.perf_counter() - start
     return report
 
@@ -90,37 +92,34 @@ def run_tasks(job: Job, tasks: list[Task]) -> Report:
 def _run_task(job: Job, task: Task, report: Report) -> None:
     keys, seed = [Key(job.point, index, task.drop) for index in task.schedulers], drop_seed(job.seed, task.drop)
     try:
-        drop = _settle_drop(job, task)
+        with once_each(report.notices.append):
+            drop = _settle_drop(job, task)
     except Exception as error:
         report.failures += [_failure(key, seed, error) for key in keys]
         return
     for key in keys:
         try:
-            _run(job, key, drop, report)
+            # Anew for each run, or Python would leave out a warning that the run before raised at the same line.
+            with once_each(report.notices.append):
+                _run(job, key, drop, report)
         except (Exception, SystemExit) as error:
             report.failures.append(_failure(key, drop.seed, error))
 
 
 def _settle_drop(job: Job, task: Task) -> _Drop:
-    draws = task.draws or job.screen.draw(job.scenario, job.seed, task.drop)
-    seed = drop_seed(job.seed, task.drop, draws)
-    facts: dict[str, float] = draws._asdict() if job.screen.keep else {}
-    if job.screen.bound:
-        facts["bound_bps"] = job.screen.bound_bps(job.scenario, seed)
-    return _Drop(seed, facts)
+    with recorded() as raised:
+        draws = task.draws or job.screen.draw(job.scenario, job.seed, task.drop)
+        seed = drop_seed(job.seed, task.drop, draws)
+        facts: dict[str, float] = draws._asdict() if job.screen.keep else {}
+        if job.screen.bound:
+            facts["bound_bps"] = job.screen.bound_bps(job.scenario, seed)
+    return _Drop(seed, facts, raised)
 
 
 def _run(job: Job, key: Key, drop: _Drop, report: Report) -> None:
-    seed, facts = drop
-    run = partial(_simulate, job, job.schedulers[key.scheduler], seed)
-    if key.drop >= job.traces:
-        result = run()
-    elif job.folder is not None:
-        result = run(trace=files.trace_folder(job.folder, key))
-    else:
-        with TemporaryDirectory() as folder:
-            result = run(trace=files.trace_folder(Path(folder), key))
-            report.files |= {p.relative_to(folder).as_posix(): p.read_bytes() for p in Path(folder).rglob("*.parquet")}
+    seed, facts = drop.seed, drop.facts
+    with recorded() as raised:
+        result = _traced_if_asked(job, key, seed, report)
     for name in [*facts, *(["gap"] if job.screen.bound else [])]:
         if name in result.measures.totals:
             check_column("slot.note", name, [name])
@@ -128,7 +127,20 @@ def _run(job: Job, key: Key, drop: _Drop, report: Report) -> None:
     if "bound_bps" in row:
         row["gap"] = 1 - row["throughput_bps"] / row["bound_bps"] if row["bound_bps"] else math.nan
     tables = result.measures.tables | {"drops": {name: np.array([value]) for name, value in row.items()}}
+    tables["warnings"] = as_table(job.warnings.get(key.scheduler, []), [*drop.warnings, *raised])
     report.lines[key] = journal.encode(key, tables)
+
+
+def _traced_if_asked(job: Job, key: Key, seed: int, report: Report) -> Result:
+    run = partial(_simulate, job, job.schedulers[key.scheduler], seed)
+    if key.drop >= job.traces:
+        return run()
+    if job.folder is not None:
+        return run(trace=files.trace_folder(job.folder, key))
+    with TemporaryDirectory() as folder:
+        result = run(trace=files.trace_folder(Path(folder), key))
+        report.files |= {p.relative_to(folder).as_posix(): p.read_bytes() for p in Path(folder).rglob("*.parquet")}
+    return result
 
 
 def _simulate(job: Job, scheduler: Scheduler, seed: int, trace: Path | None = None) -> Result:

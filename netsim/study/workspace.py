@@ -2,7 +2,6 @@
 
 import itertools
 import re
-import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -16,11 +15,13 @@ from netsim.core.atomic import replacing
 from netsim.core.errors import InputError, RunError
 from netsim.core.pauses import uncollected
 from netsim.core.values import PositiveCount, checked
+from netsim.core.warning import Raised
 from netsim.engine.simulation import simulate
 from netsim.radio.coverage import sinr_map
 from netsim.radio.network import has_geometry
-from netsim.results import files, text
-from netsim.results.results import Results, as_table
+from netsim.results import files
+from netsim.results.manifest import Capacity
+from netsim.results.results import Results, as_table, write_tables
 from netsim.results.runs import Runs
 from netsim.results.store import Store
 from netsim.scenario import Scenario, outline
@@ -37,6 +38,8 @@ from netsim.study.workers import LateWorkers, LocalWorkers, Workers
 
 # A study of no more TTIs, over all its runs and cells, may be over before workers could start.
 SMALL_TTIS = 10_000
+# File systems allow 255, and a further folder of the same name gains a number.
+LONGEST_NAME_BYTES = 200
 
 
 class Workspace(ExitStack):
@@ -49,6 +52,8 @@ class Workspace(ExitStack):
         self.folder = None if out is None else Path(out)
         self.jobs, self.cluster = checked("jobs", jobs, PositiveCount | None), cluster
         self.on_change = checked("on_change", on_change, OnChange)
+        # Those raised while the scenario's file was loaded, which concern every run.
+        self.warnings: list[Raised] = []
         self._checked = Checked()
         self.enter_context(once_each())
         self._workers: Workers | None = None
@@ -59,7 +64,7 @@ class Workspace(ExitStack):
             self._workers = self.enter_context(closing(ClusterWorkers(self.cluster, plan.homes)))
         with self._resumed(plan) as resumption:
             store = resumption.store
-            run = Run(store, plan)
+            run = Run(store, plan, self.warnings)
             _store_maps(store, dict(zip(run.points, plan.scenarios, strict=True)))
             run.execute(lambda runs: self._start(plan, runs))
             resumption.note_long_drops(run.longest_s)
@@ -71,10 +76,16 @@ class Workspace(ExitStack):
             run.raise_failures()
             return results
 
-    def report(self, plan: Plan) -> None:
-        """In the plan's order, running nothing."""
+    def report(self, plan: Plan, capacities: list[Capacity]) -> None:
+        """Store what a search found, in place of an earlier one's answers to the same question, and run nothing."""
         with self._resumed(plan) as resumption:
-            self._write_report(Results(Runs(resumption.store.folder, resumption.store.manifest)))
+            store, asked = resumption.store, {(one.scheduler, one.parameter, one.share) for one in capacities}
+            earlier = [
+                one for one in store.manifest.capacities if (one.scheduler, one.parameter, one.share) not in asked
+            ]
+            store.manifest.capacities = capacities + earlier
+            store.manifest.write(store.folder)
+            self._write_report(Results(Runs(store.folder, store.manifest)))
 
     @contextmanager
     def _showing(self, results: Results | None) -> Iterator[None]:
@@ -87,7 +98,7 @@ class Workspace(ExitStack):
             if show is not None and self.figures:
                 show(f"{preview}Drawing the figures...")
             elif self.figures:
-                print(preview, end="", file=sys.stderr, flush=True)
+                say("drawing the figures")
             yield
 
     def _write_report(self, results: Results) -> None:
@@ -97,7 +108,7 @@ class Workspace(ExitStack):
 
             page.write_report(results)
         elif not results.drops.empty:
-            text.write_csv(results.summary, results.folder / files.SUMMARY)
+            write_tables(results)
             # They would show fewer rows than the folder now has.
             for name in (files.REPORT, files.OVERVIEW):
                 (results.folder / name).unlink(missing_ok=True)
@@ -125,7 +136,7 @@ class Workspace(ExitStack):
             return resumption
 
     def _open_default(self, plan: Plan, stack: ExitStack) -> Resumption:
-        name, reasons = re.sub(r"[^\w-]+", "_", plan.manifest.name), list[str]()
+        name, reasons = _folder_name(plan.manifest.name), list[str]()
         for number in itertools.count(1):
             folder = Path("logs", name if number == 1 else f"{name}-{number}")
             if reasons and not folder.exists():
@@ -150,6 +161,11 @@ class Workspace(ExitStack):
                 _compile_kernels(plan)
                 self._workers = self.enter_context(closing(LocalWorkers(count, plan.homes)))
         return self._workers or Workers()
+
+
+def _folder_name(study: str) -> str:
+    """One short and plain part of a path, whatever the study is called."""
+    return re.sub(r"[^\w-]+", "_", study).encode()[:LONGEST_NAME_BYTES].decode(errors="ignore")
 
 
 def _store_maps(store: Store, scenarios: dict[int, Scenario]) -> None:

@@ -19,7 +19,8 @@ def probe(sim):
 
 def scenario(ues=1):
     services = [
-        Service("video", ues, target_bps=2e5, traffic=CBR(4e5, 100)),
+        # Its window is longer than the run, which gives a warning to store.
+        Service("video", ues, target_bps=2e5, traffic=CBR(4e5, 100), window_s=0.02),
         Service("web", 2, target_mos=3.6, mobility=RandomDirection(30)),
     ]
     return Scenario(presets.sector_500m().replace(carrier=Carrier(rbs=6)), services, 0.01, processes=[probe])
@@ -31,7 +32,10 @@ if __name__ == "__main__":
     study = Study(scenario, {"ues": [1, 3]}, {"TRMEC": TRMEC(), "MaxRate": TRMEC()}, drops=3, traces=1, name="fixture")
     study.run(folder, jobs=1)
     # So that the manifest holds a decision.
-    study.replace(schedulers=[TRMEC(), MaxRate()]).run(folder, jobs=1, on_change="redo")
+    study = study.replace(schedulers=[TRMEC(), MaxRate()])
+    study.run(folder, jobs=1, on_change="redo")
+    # With so low a limit, the search needs no further run.
+    study.capacity(0.5, most=1, out=folder, jobs=1)
     for path in [folder / files.FIGURES, *(path for key, path in files.traced(folder) if key != (0, 0, 0))]:
         shutil.rmtree(path)
     for name in (files.REPORT, files.LOCK):

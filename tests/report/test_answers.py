@@ -16,7 +16,7 @@ from netsim.core.errors import InputError
 from netsim.radio import TDL, Carrier, OneRing, RandomDirection
 from netsim.report.contents import Contents
 from netsim.report.findings import findings
-from netsim.results import labels, text
+from netsim.results import labels, statistics, text
 from netsim.schedulers import MaxRate, MinRate, RoundRobin
 from netsim.traffic import AdaptiveStreaming, Gaming
 
@@ -59,7 +59,7 @@ def test_each_service_gets_the_measures_of_its_traffic():
         Service("game", 2, traffic=Gaming(), delay_budget_s=0.03),
     ]
     names = {
-        panel.name for panel in Contents(run(Scenario(SMALL, services, 0.5), {}, [RoundRobin()], drops=1)).panels()
+        panel.name for panel in Contents(run(Scenario(SMALL, services, 4.0), {}, [RoundRobin()], drops=1)).panels()
     }
     assert {"stall_s-service0", "mos-service0", "delay_p95_s-service1"} <= names and "mos-service1" not in names
 
@@ -80,8 +80,10 @@ def test_labels():
     ]
     assert len(set(labels.short(["a" * 30 + middle + "b" * 30 for middle in "xy"]).values())) == 2
     assert labels.caption({"target_bps": 2e6, "ues": 5}) == "Target = 2 Mbit/s, UEs = 5"
-    wild = pd.DataFrame({"scheduler": ["a"], "outage": 0.5, "outage_low": -5.85, "outage_high": 6.85})
-    assert text.readable(wild, ["scheduler"], True, paired=True).iloc[0, 1] == "50.0 [-100.0, 100.0]"
+    wild = statistics.intervals(
+        pd.DataFrame({"scheduler": "a", "outage": [0, 1]}), ["scheduler"], ["outage"], paired=True
+    )
+    assert text.readable(wild, ["scheduler"], True).iloc[0, 2] == "50.0 [-100.0, 100.0]"
 
 
 @pytest.mark.filterwarnings("ignore:BLER is")

@@ -38,11 +38,11 @@ def test_one_drop_is_like_no_other():
 
 
 def test_drops_without_a_verdict_count_for_neither_mean_nor_interval():
-    rows = pd.DataFrame({"scheduler": [*"aaabb"], "satisfaction": [0.5, math.nan, 0.6, math.nan, math.nan]})
+    rows = pd.DataFrame({"scheduler": [*"aaabb"], "satisfaction": [0.54, math.nan, 0.56, math.nan, math.nan]})
     rows = rows.assign(loss=[0.1, 0.2, 0.3, 0.1, 0.2], idle_ues=[0, 2, 1, 2, 2])
     rows = rows.assign(bit_loss=rows["loss"], packet_loss=0.5)
     summary = statistics.intervals(rows, ["scheduler"], list(rows)[1:])
-    assert summary["satisfaction_high"][0] == pytest.approx(0.55 + t.ppf(0.975, 1) * 0.05)
+    assert summary["satisfaction_high"][0] == pytest.approx(0.55 + t.ppf(0.975, 1) * 0.01)
     table = text.readable(summary, ["scheduler"])
     assert table.iloc[1].to_dict() == {
         "scheduler": "b",
@@ -51,8 +51,9 @@ def test_drops_without_a_verdict_count_for_neither_mean_nor_interval():
         "Bit loss %": "15.0",
         "Idle UEs": "2.0",
     }
+    alike = statistics.alike(rows, ["scheduler"], list(rows)[1:])
     assert text.readable(summary, ["scheduler"], all_intervals=True)["Packet loss %"][0] == "50.0 ±0.0"
-    assert text.notes(summary, ["scheduler"]) == ["Satisfaction is blank for b, as no UE could be judged."]
+    assert text.notes(summary, ["scheduler"], alike) == ["Satisfaction is blank for b, as no UE could be judged."]
 
 
 def test_the_report_has_the_notes_and_needs_no_verdict(monkeypatch):

@@ -19,6 +19,7 @@ import netsim
 from netsim import Allocation, Scheduler, Study, metric
 from netsim.core.errors import InputError, RunError
 from netsim.results import manifest, store
+from netsim.results.manifest import FORMAT
 from netsim.schedulers import MaxMin, MaxRate, RoundRobin
 from netsim.study import plan, resuming, sources
 
@@ -176,14 +177,16 @@ def test_of_a_long_drop_only_the_start_is_replayed(monkeypatch):
 
 
 @pytest.mark.parametrize(("on_change", "rows"), [("keep", 14), ("redo", 2)])
-def test_a_folder_of_format_1_needs_a_choice(on_change, rows):
-    shutil.copytree(DATA / "format-1", "out")
+@pytest.mark.parametrize(("number", "reason"), [(1, r"from netsim 0\.1"), (2, "netsim itself has changed")])
+def test_a_folder_of_an_earlier_format_needs_a_choice(number, reason, on_change, rows):
+    shutil.copytree(DATA / f"format-{number}", "out")
     study = Study(scenario, {"ues": [2]}, [MaxRate()], 2)
-    with pytest.raises(InputError, match=r"from netsim 0\.1"):
+    with pytest.raises(InputError, match=reason):
         study.run("out", 1)
     study.run("out", 1, on_change=on_change)
     study.run("out", 1)
-    assert len(netsim.load("out").drops) == rows and recorded("environments")[0]["netsim"] == "0.1.0"
+    assert len(netsim.load("out").drops) == rows and recorded("environments")[0]["netsim"] == f"0.{number}.0"
+    assert recorded("format") == FORMAT and "MaxRate" in repr(netsim.load("out"))
 
 
 def test_a_file_system_without_locks_is_named(monkeypatch):
