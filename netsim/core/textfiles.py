@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.core.arrays import Array
+from netsim.core.compression import unpacked
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.warning import warn
@@ -52,7 +53,7 @@ def existing(path: FilePath, limit: str) -> Path:
 
 def read_text(path: FilePath) -> str:
     try:
-        data = existing(path, "bytes in a text file").read_bytes()
+        data = unpacked(path, existing(path, "bytes in a text file").read_bytes())
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
@@ -87,9 +88,12 @@ class Sheet:
     """The rows that are neither blank nor comments, with trimmed cells and no empty columns at either side.
 
     `head` has the first rows, and `comments` those among them. `rows` splits the whole file.
+    `columns` are the user's names for them, if any; names given in order show whether they count empty columns.
     """
 
-    def __init__(self, path: FilePath, decimal: str | None = None, text: str | None = None) -> None:
+    def __init__(
+        self, path: FilePath, decimal: str | None = None, text: str | None = None, columns: object = None
+    ) -> None:
         if decimal not in (None, ".", ","):
             raise InputError(f"decimal={decimal!r} should be '.' or ','.")
         self.path, self.decimal = path, decimal
@@ -104,6 +108,8 @@ class Sheet:
         plain = plain or [line for _, line in islice(self._lines(False), HEAD_ROWS)]
         numbered = [line for line in last if _NUMBERED.match(line)]
         self.delimiter = declared[1] if declared else _delimiter((plain if len(plain) > 1 else plain + numbered)[-50:])
+        if self.delimiter == "\t" and "\t\t" in self.text and not _counts_empty_columns(columns, plain[-1]):
+            self.text = _without_padding_tabs(self.text)
         self._names_width = self._width_of_numbered_rows(plain, numbered)
         head = list(islice(self._rows(), HEAD_ROWS))
         if not head:
@@ -249,6 +255,33 @@ def words(title: str) -> list[str]:
 def _is_comment(line: str) -> bool:
     # A spreadsheet's errors, such as #N/A, start like a comment but stand in a row of data.
     return re.match(r'\s*"?#(?!N/A|[A-Z/0]+[!?])', line) is not None
+
+
+def _counts_empty_columns(columns: object, line: str) -> bool:
+    """Whether names in order all fall on values when every tab begins a column."""
+    cells = line.strip().split("\t")
+    return isinstance(columns, tuple) and all(
+        place < len(cells) and cells[place].strip() for place, name in enumerate(columns) if name
+    )
+
+
+def _without_padding_tabs(text: str) -> str:
+    """One tab for each run of tabs that only spaces the columns out. Runs that may hold empty cells stay."""
+    rows = [line.rstrip(" ") for line in text.split("\n") if "\t" in line.strip()]
+    commented = {len(re.split("\t+", row.strip("#\t "))) for row in rows if _is_comment(row)}
+    rows = [row for row in rows if not _is_comment(row)]
+    # Each row's layout, with an x for each value.
+    layouts = {re.sub("[^\t]+", "x", row) for row in rows}
+    filled = {layout.count("x") for layout in layouts}
+    widths = {layout.count("\t") + 1 for layout in layouts}
+    if commented & (widths - filled):
+        return text
+    if not any("\t" in layout.strip().replace("\t\t", "") for layout in layouts):
+        return text.replace("\t\t", "\t")
+    # In a table with empty cells, rows have equally many tabs and differ in which cells are filled.
+    if len(filled) == 1 and (len(layouts) == 1 or len(widths) > 1):
+        return re.sub(r"(?<=[^\t\n])\t\t+", "\t", text)
+    return text
 
 
 def _delimiter(lines: Sequence[str]) -> str:

@@ -42,7 +42,8 @@ class Trace(Source):
     duration_s: float = field(init=False, repr=False)
 
     def _check(self) -> None:
-        times_s, sizes_bytes, duration_s = read_frames(Sheet(self.path, self.decimal), self.columns, self.where)
+        sheet = Sheet(self.path, self.decimal, columns=self.columns)
+        times_s, sizes_bytes, duration_s = read_frames(sheet, self.columns, self.where)
         self._set("times_s", frozen(times_s))
         self._set("sizes_bytes", frozen(sizes_bytes))
         self._set("duration_s", duration_s)

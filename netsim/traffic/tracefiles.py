@@ -179,6 +179,8 @@ def _uncertain(table: Table) -> InputError:
         return table.error(0, "it has no sizes, but a channel's quality. Replay that with Network.drive_test(path).")
     cells = table.row(0).cells
     numeric = [column for column, cell in enumerate(cells) if is_number(cell) or is_stamp(cell)]
+    if len(numeric) > 2 and _numbers_the_rows(table, numeric[0]):
+        del numeric[0]
     layout = _LAYOUTS.get(_shape(table.row(0)))
     usual = [column for column, name in enumerate(layout.columns) if name] if layout else numeric
     clock = [*table.find(*CLOCKS, "dates"), *(c for c in usual if c not in table.find("size")), 0][0]
@@ -197,6 +199,11 @@ def _uncertain(table: Table) -> InputError:
         f"{names[size]}, give columns={tuple(names)}. "
         f"Times may be in {', '.join(SECONDS)}; sizes in {', '.join(BYTES)}.",
     )
+
+
+def _numbers_the_rows(table: Table, column: int) -> bool:
+    cells = [table.cell(row, column) for row in range(min(len(table), 20))]
+    return any(cells == [str(first + row) for row in range(len(cells))] for first in (0, 1))
 
 
 def _check_video(table: Table, layout: Layout, stamps_s: Array) -> None:
