@@ -20,6 +20,7 @@ Columns = tuple[str, ...] | dict[str, str]
 # For some columns by title, the value or values of the rows to keep.
 Where = dict[str, str | int | list[str | int]]
 ABSENT = ("", "-", "n/a", "na", "nan", "null", "none", "#n/a")
+_DOWNLINK, _UPLINK = {"dl", "downlink", "down"}, {"ul", "uplink", "up"}
 
 
 def find_header(sheet: Sheet, first: Row, fits: Callable[[list[str]], bool]) -> Row | None:
@@ -80,6 +81,26 @@ class Table:
                 raise unknown(f"{self.title(column)} in {self.sheet.path}", value, list(present)[:20])
             self.keep(np.isin(cells, values))
 
+    def keep_downlink(self, where: Where | None) -> list[str]:
+        """Leave out the rows that a column marks as uplink, unless `where` chooses by it. Returns what was done."""
+        for column in sorted(self._directions() - self.chosen(where)):
+            (names, places), title = self.groups(column), self.title(column)
+            downlink, uplink = (np.array([n.lower() in way for n in names])[places] for way in (_DOWNLINK, _UPLINK))
+            if uplink.all():
+                warn(f"{self.sheet.path}: every row is of the uplink, by {title}, but is used as downlink.")
+            elif uplink.any():
+                for row in np.flatnonzero(~downlink & ~uplink)[:1]:
+                    problem = f"{title} is {self.cell(row, column)!r}, neither downlink nor uplink"
+                    choice = {title: names[places[downlink.argmax()]]}
+                    raise self.error(row, f"{problem}. Mend it, or choose the rows, as in where={choice}.")
+                self.keep(downlink)
+                return [f"without {uplink.sum():,} rows of the uplink"]
+        return []
+
+    def chosen(self, by_title: Mapping[str, Any] | None) -> set[int]:
+        """The columns that an option such as `where` names."""
+        return set(self._by_place(by_title or {}))
+
     def keep(self, rows: Mask) -> None:
         self._kept = self._kept[rows]
 
@@ -96,6 +117,16 @@ class Table:
         place = int(self._kept[index])
         return (self._first_rows if place < len(self._first_rows) else self._rows)[place]
 
+    def lines(self) -> Ints:
+        """Each row's line in the file."""
+        if self._frame is not None:
+            if self._body.rstrip().count("\n") + 1 == len(self._frame):
+                return self.start + self._kept
+            filled = np.flatnonzero([bool(line.strip()) for line in self._body.split("\n")])
+            if len(filled) == len(self._frame):
+                return self.start + filled[self._kept]
+        return np.array([row.line for row in self._rows])[self._kept]
+
     def cell(self, index: int, column: int) -> str:
         return "".join(self.row(index).cells[column : column + 1])
 
@@ -107,11 +138,7 @@ class Table:
         if self._frame is None or column not in self._frame:
             cells = [row.cells[column] if column < len(row.cells) else "" for row in self._rows]
         else:
-            found = self._frame[column]
-            # As a number, the RNTI 4e01 has lost its spelling.
-            if found.dtype.kind != "O":
-                found = self._parse(usecols=[column], dtype=str)[column]
-            cells = list(map(str.strip, found.tolist()))
+            cells = list(map(str.strip, self._as_written(column).tolist()))
         return np.array(cells, object)[self._kept]
 
     def filled(self, column: int) -> Mask:
@@ -138,6 +165,8 @@ class Table:
 
     def groups(self, *columns: int) -> tuple[list[str], Ints]:
         """The different values of these columns in order of appearance, and each row's place among them."""
+        if self._frame is not None and len(columns) == 1 and columns[0] in self._frame:
+            return self._groups_quickly(columns[0])
         cells = self.text(columns[0])
         for column in columns[1:]:
             cells = cells + "/" + self.text(column)
@@ -163,7 +192,7 @@ class Table:
 
     def check_single(self, columns: Sequence[int], where: Where | None) -> None:
         """Refuse to mix the rows of several UEs or flows, unless `where` has asked for that."""
-        chosen = self._by_place(where or {})
+        chosen = self.chosen(where)
         for column in columns:
             if column not in chosen and len(names := self.groups(column)[0]) > 1:
                 choice = {**(where or {}), self.title(column): names[0]}
@@ -172,12 +201,33 @@ class Table:
                     f"Choose one, as in where={choice}, or give a list of those to merge."
                 )
 
+    def _directions(self) -> set[int]:
+        """The columns that may give a row's direction. Under another title, up and down may be a link's state."""
+        titled = {c for c, title in enumerate(self.titles) if title.lower() in ("direction", "dir", "dl/ul")}
+        plain = (_DOWNLINK | _UPLINK) - {"up", "down"}
+        return titled | {c for row in self._first_rows for c, cell in enumerate(row.cells) if cell.lower() in plain}
+
+    def _as_written(self, column: int) -> Any:
+        # As a number, the RNTI 4e01 has lost its spelling.
+        assert self._frame is not None
+        found = self._frame[column]
+        return found if found.dtype.kind == "O" else self._parse(usecols=[column], dtype=str)[column]
+
+    def _groups_quickly(self, column: int) -> tuple[list[str], Ints]:
+        codes, spellings = self._as_written(column).iloc[self._kept].factorize()
+        places: dict[str, int] = {}
+        place_of_code = np.array([places.setdefault(name.strip(), len(places)) for name in spellings], np.int64)
+        return list(places), place_of_code[codes]
+
     def _by_place(self, by_title: Mapping[str, Any]) -> dict[int, Any]:
-        titles = [title.lower() for title in self.titles]
+        def bare(title: str) -> str:
+            return title.lower().removeprefix("% ")  # ns-3 writes its header as a MATLAB comment
+
+        titles = list(map(bare, self.titles))
         for title in by_title:
-            if title.lower() not in titles:
+            if bare(title) not in titles:
                 raise unknown(f"column of {self.sheet.path}", title, filter(None, self.titles))
-        return {titles.index(title.lower()): value for title, value in by_title.items()}
+        return {titles.index(bare(title)): value for title, value in by_title.items()}
 
     @cached_property
     def _rows(self) -> list[Row]:

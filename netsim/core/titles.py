@@ -13,6 +13,7 @@ BITS_PER_S |= {f"{prefix}B/s": 8 * 1e3**n for n, prefix in enumerate(("", "k", "
 CLOCKS = ("time", "gap", "delta")
 # The unit of a title that states one which cannot be converted, such as ticks.
 FOREIGN = "?"
+LINEAR = "linear units"
 
 
 class Meaning(NamedTuple):
@@ -24,7 +25,8 @@ class Meaning(NamedTuple):
 NAMES = {f"{kind}_{unit}": Meaning(kind, unit) for kind in CLOCKS for unit in SECONDS}
 NAMES |= {f"date_{order}": Meaning("time", order) for order in ("dmy", "mdy")}
 NAMES |= {unit: Meaning("size", unit) for unit in BYTES}
-NAMES |= {"cqi": Meaning("cqi"), "snr_db": Meaning("snr", "dB"), "ue": Meaning("ue"), "": Meaning()}
+NAMES |= {"cqi": Meaning("cqi"), "snr_db": Meaning("snr", "dB"), "snr_linear": Meaning("snr", LINEAR)}
+NAMES |= {"ue": Meaning("ue"), "": Meaning()}
 
 # Those that last longest come first: a UE gets a new RNTI when it reconnects.
 IDENTITIES = ("imsi", "supi", "imei", "ue", "user", "device", "phone", "terminal", "client", "rnti", "crnti")
@@ -68,6 +70,10 @@ def meanings(titles: list[str]) -> list[Meaning]:
         fixed = {"time": NAMES["time_s"], "length": NAMES["bytes"]}
     elif {"time", "earfcn", "dl_snr"} <= said:  # srsUE
         fixed = {"time": NAMES["time_ms"]}
+    elif {"% time", "cellid", "imsi", "rnti"} <= said and said & {"sinr", "sinrlinear"}:  # ns-3's LTE module
+        fixed = {"% time": NAMES["time_s"], "sinr": NAMES["snr_linear"]}
+    elif {"time", "cellid", "rnti", "bwpid", "sinr(db)"} <= said:  # 5G-LENA
+        fixed = {"time": NAMES["time_s"]}
     elif "pts_time" in said:
         fixed = {"pkt_size": NAMES["bytes"], "size": NAMES["bytes"], "pts": Meaning(), "dts": Meaning()}
     return [fixed.get(title.lower(), meaning(title)) for title in titles]
@@ -102,6 +108,8 @@ def _radio_meaning(said: set[str]) -> Meaning:
         return Meaning()
     if any(re.fullmatch(r"(dl|wb)?cqi\d*", word) for word in said):
         return Meaning("cqi")
+    if said & {"snr", "sinr"} and said & {"lin", "linear"} and "db" not in said:
+        return NAMES["snr_linear"]
     if said & {"snr", "sinr", "db"}:
         return Meaning("snr" if said & {"snr", "sinr"} else "", "dB" if "db" in said else "")
     if said & {"rate", "rates", "throughput", "bitrate"}:

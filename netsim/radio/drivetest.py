@@ -5,19 +5,19 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from netsim.core.arrays import MAX_DB, Array, Ints
+from netsim.core.arrays import MAX_DB, Array, Ints, to_db
 from netsim.core.clocks import is_stamp, seconds
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
-from netsim.core.table import ABSENT, Columns, Table, Where, find_header, listed
+from netsim.core.table import Columns, Table, Where, find_header, listed
 from netsim.core.textfiles import FilePath, Sheet, is_number, read_text, tell, words
-from netsim.core.titles import IDENTITIES, SECONDS, meanings
+from netsim.core.titles import LINEAR, SECONDS, Meaning, meanings
 from netsim.core.warning import warn
+from netsim.radio import logidentities as identities
 from netsim.radio.carrier import Carrier
 from netsim.radio.replay import cqi_levels
 
 Missing = Literal["skip", "hold", "outage"]
-_CELLS = (["pci"], ["cell"], ["cell", "id"], ["cellid"])
 _CONSOLE_HEADER = re.compile(r"^[ \t]*(?:rat +)?(?:pci +)?rnti[ |]+cqi +ri .*", re.M)
 
 
@@ -39,16 +39,29 @@ class Log(NamedTuple):
 def read_log(
     path: FilePath, columns: Columns | None, where: Where | None, decimal: str | None, step_s: float | None
 ) -> Log:
-    table = _table(Sheet(path, decimal, _without_console_rules(read_text(path))), columns)
+    text = read_text(path)
+    table = _table(Sheet(path, decimal, _without_console_rules(text), columns), columns)
     table.select(where or {})
-    table.check_single([column for column in table.find("flow") if table.title(column).lower() == "cc"], where)
-    levels, identity = _level_columns(table), _identity_columns(table)
-    names, owner = table.identities(*identity) if identity else ([""], np.zeros(len(table), np.int64))
-    for place, name in enumerate(names if len(names) > 1 else []):
-        if name.lower() in ABSENT or re.fullmatch("#.+[!?]", name):
-            problem = f"{table.title(identity[0])} is {name or 'empty'}, which names no UE. Fill it in."
-            raise table.error(int((owner == place).argmax()), problem)
+    notes, levels = table.keep_downlink(where), _level_columns(table)
+    key = identities.identity_column(table)
+    identity = [] if key is None else [key]
+    # A column that the user calls "ue" is taken as it stands.
+    is_named = isinstance(columns, tuple) or key in table.chosen(columns)
+    if key is not None and not is_named and key not in table.chosen(where):
+        notes += identities.drop_unconnected(table, key, levels)
+    has_rntis = key is not None and identities.is_rnti(table, key)
+    identity += identities.cell_columns(table) if has_rntis else []
+    names, owner = identities.owners(table, identity)
+    identities.check_one_carrier(table, identity, owner, where)
     times_s, clock = _times_s(table, owner, step_s)
+    if has_rntis and not is_named and len(names) > 1:
+        cell = table.groups(identity[1])[1] if len(identity) > 1 else np.zeros_like(owner)
+        # Of logs without times, only a console is known to be in the order of time, and not UE by UE.
+        is_console = step_s is not None and len(owner) > len(names) and _CONSOLE_HEADER.search(text)
+        in_turn_s = times_s if step_s is None else step_s * np.arange(len(owner))
+        if (step_s is None or is_console) and identities.follow_each_other(owner, cell, in_turn_s):
+            notes.append(f"one UE, as its {len(names)} identities never overlap in time")
+            names, owner, times_s, identity = [""], np.zeros_like(owner), in_turn_s, []
     order = np.argsort(times_s, kind="stable")
     series = []
     for column in levels:
@@ -62,7 +75,7 @@ def read_log(
     heard = [one for one in series if not np.isnan(one.values).all()]
     if not heard:
         raise InputError(f"{path} has no CQI or SNR in any row. Give a log from an LTE or NR connection.")
-    how = ", ".join([clock, *map(table.describe, levels), *(f"UEs by {table.title(c)}" for c in identity)])
+    how = ", ".join([clock, *map(table.describe, levels), *(f"UEs by {table.title(c)}" for c in identity), *notes])
     if silent := [one.name for one in series if np.isnan(one.values).all()]:
         how += f" (without {listed(silent)}, which reported nothing)"
     return Log(path, heard, table.meanings[levels[0]].kind == "cqi", how)
@@ -181,24 +194,6 @@ def _level_columns(table: Table) -> list[int]:
     return plain
 
 
-def _identity_columns(table: Table) -> list[int]:
-    def rank(column: int) -> int:
-        title = table.title(column).lower()
-        return next((place for place, name in enumerate(IDENTITIES) if name in title), 0)
-
-    others = [c for c, title in enumerate(table.titles) if title.lower() in ("id", "name", "flow", "stream")]
-    # A column that differs in every row numbers the rows.
-    found = sorted(table.find("ue"), key=rank) or [c for c in others if len(table.groups(c)[0]) <= len(table) / 2]
-    # A spreadsheet shortens an IMSI to 1.01E+12, which no longer tells UEs apart.
-    whole = [c for c in found if not re.fullmatch(r"\d[.,]\d+E\+\d+", table.cell(0, c), re.I)]
-    if found and not whole:
-        raise table.error(0, f"{table.title(found[0])} was rounded to {table.cell(0, found[0])}. Save all its digits.")
-    if whole and "rnti" in table.title(whole[0]).lower():  # unique only within a cell
-        cells = [c for c, title in enumerate(table.titles) if words(title) in _CELLS and len(table.groups(c)[0]) > 1]
-        return [whole[0], *cells[:1]]
-    return whole[:1]
-
-
 def _times_s(table: Table, owner: Ints, step_s: float | None) -> tuple[Array, str]:
     """Each row's time, and where it came from."""
     clocks = table.find("time") or [c for c, title in enumerate(table.titles) if title.lower() == "date"]
@@ -230,9 +225,22 @@ def _levels(table: Table, column: int) -> Array:
     known, values = table.filled(column), np.full(len(table), np.nan)
     values[known] = table.numbers(column, known)
     is_cqi = table.meanings[column].kind == "cqi"
-    if not is_cqi and re.search(r"\blin(ear)?\b", " ".join(words(table.title(column)))):
-        raise table.error(0, f"{table.title(column)} is not in dB. Convert it, and call it snr_db.")
+    if table.meanings[column] == Meaning("snr") and _has_rsrp_in_watts(table):
+        table.meanings[column] = Meaning("snr", LINEAR)
+    if table.meanings[column].unit == LINEAR:
+        for row in np.flatnonzero(values < 0)[:1]:
+            remedy = f"If the column is in dB, give columns={ {table.title(column): 'snr_db'} }."
+            raise table.error(row, f"{table.cell(row, column)} cannot be a linear SNR. {remedy}")
+        values = to_db(values)
     for row in np.flatnonzero((values < 0) | (values > 15) if is_cqi else values > MAX_DB)[:1]:
         wanted = "a CQI from 0 to 15" if is_cqi else "an SNR in dB"
-        raise table.error(row, f"{table.cell(row, column)} is not {wanted}. Mend it, or write '-' for none.")
+        other = "" if is_cqi else f" If the column is linear, give columns={ {table.title(column): 'snr_linear'} }."
+        raise table.error(row, f"{table.cell(row, column)} is not {wanted}. Mend it, or write '-' for none.{other}")
     return values
+
+
+def _has_rsrp_in_watts(table: Table) -> bool:
+    """As in ns-3's log of RSRP and SINR, which stays linear when its header is rewritten."""
+    titles = [title.lower() for title in table.titles]
+    cell = table.cell(0, titles.index("rsrp")) if "rsrp" in titles else ""
+    return re.fullmatch(r"[1-9]([.,]\d+)?e-\d+|0[.,]0000+[1-9]\d*", cell, re.I) is not None
