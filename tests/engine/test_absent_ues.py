@@ -64,7 +64,7 @@ def test_a_study_stores_absent_cars_without_a_rate():
 
 
 def test_a_service_of_absent_cars_has_no_satisfaction():
-    with pytest.raises(InputError, match="None of its UEs would be there. Change the routes' from_s"):
+    with pytest.raises(InputError, match=r"None of its UEs would be there\. Change the routes' from_s"):
         Scenario(NETWORK, [cars(ABSENT)], 0.1)
     with pytest.warns(UserWarning, match="3 of its 3 UEs are absent"):
         scenario = Scenario(NETWORK, [cars(ABSENT), Service("homes", 1)], 0.1)

@@ -1,3 +1,4 @@
+import tracemalloc
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -132,3 +133,24 @@ def test_an_identity_typed_in_two_ways_is_pointed_out(other):
     Path("routes.csv").write_text(f"time_s,id,x_m,y_m\n0,bus,0,50\n9,{other},90,50\n", encoding="utf-8")
     with pytest.warns(UserWarning, match="line 3: .* and 'bus' count as two"):
         assert len(Routes("routes.csv")) == 2
+
+
+@pytest.mark.parametrize("blank", ["", "\n"])
+def test_a_long_table_keeps_its_routes_and_lines(blank):
+    rows = [f"{step},{car:03},{10 * step},{100 * car}\n" for step in range(100) for car in (7, 3, 5)]
+    text = "time_s,id,x_m,y_m\n" + "".join(rows[:250]) + blank + "".join(rows[250:])
+    expected = {f"{car:03}": [[step, 10 * step, 100 * car] for step in range(100)] for car in (7, 3, 5)}
+    assert tracks(read(text)) == expected and read(text).names == ("007", "003", "005")
+    with pytest.raises(InputError, match=f"line {302 + len(blank)}: the time of 003 goes back"):
+        read(text + "98,003,990,300\n")
+
+
+def test_a_table_of_routes_takes_a_few_times_its_size_in_memory():
+    rows = (f"{k // 50},car{k % 50},{k // 50 + 0.25},{k % 50 + 0.25}\n" for k in range(30_000))
+    Path("routes.csv").write_text("time_s,id,x_m,y_m\n" + "".join(rows))
+    Routes("routes.csv")  # imports pandas
+    tracemalloc.start()
+    Routes("routes.csv")
+    _, peak_bytes = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak_bytes < 10 * Path("routes.csv").stat().st_size

@@ -44,41 +44,58 @@ class _Sample(NamedTuple):
     line: int
 
 
+class _Samples(NamedTuple):
+    """All of a file's, in its order. `owners` are places in `names`."""
+
+    names: list[str]
+    owners: Ints
+    time_s: Array
+    points: Points
+    lines: Ints
+
+    @classmethod
+    def of(cls, path: FilePath, samples: list[_Sample]) -> "_Samples":
+        if not samples:
+            raise InputError(f"{path} holds no position. Give a file with at least one.")
+        names, time_s, points, lines = zip(*samples, strict=True)
+        places = {name: place for place, name in enumerate(dict.fromkeys(names))}
+        return cls(list(places), np.array([places[name] for name in names]), *map(np.array, (time_s, points, lines)))
+
+
 def read_routes(path: FilePath, columns: Columns | None, decimal: str | None) -> dict[str, Route]:
     """By identity, in the order of their first appearance."""
     text = read_text(path)
-    if text.lstrip().startswith("<"):
-        kind, samples = "SUMO's FCD", _Fcd(path).read(text)
+    if re.match(r"\s*<", text):
+        kind, samples = "SUMO's FCD", _Samples.of(path, _Fcd(path).read(text))
     elif "$node_(" in text:
-        kind, samples = "ns-2", list(_ns2(path, text))
+        kind, samples = "ns-2", _Samples.of(path, list(_ns2(path, text)))
     else:
-        kind, samples = _table(Sheet(path, decimal, text), columns)
-    if not samples:
-        raise InputError(f"{path} holds no position. Give a file with at least one.")
-    by_name: dict[str, list[_Sample]] = defaultdict(list)
-    for sample in samples:
-        if not math.isfinite(sample.time_s + abs(sample.point)):
-            raise _error(path, sample.line, "the time and the position must be finite numbers. Mend or delete it.")
-        by_name[sample.name].append(sample)
-    points, first_s = np.array([sample.point for sample in samples]), min(sample.time_s for sample in samples)
+        kind, samples = _table(Sheet(path, decimal, text, columns), columns)
+    names, owners, time_s, points, lines = samples
+    for line in lines[~(np.isfinite(time_s) & np.isfinite(points))][:1]:
+        raise _error(path, line, "the time and the position must be finite numbers. Mend or delete it.")
     if like_degrees(np.column_stack([points.real, points.imag])):
         hint = "Run SUMO without --fcd-output.geo." if "FCD" in kind else PROJECT
-        raise _error(path, samples[0].line, f"the positions are so close that they look like degrees. {hint}")
-    routes = {name: _route(path, own, first_s, jumps=kind == "ns-2") for name, own in by_name.items()}
-    tell(path, f"{kind}: {len(routes)} routes over {max(route.time_s[-1] for route in routes.values()):g} s")
-    return routes
+        raise _error(path, lines[0], f"the positions are so close that they look like degrees. {hint}")
+    order = np.argsort(owners, kind="stable")
+    samples = _Samples(names, owners[order], time_s[order], points[order], lines[order])
+    _check_steps(path, samples, jumps=kind == "ns-2")
+    ends = np.bincount(owners).cumsum()[:-1]
+    parts = (np.split(values, ends) for values in (samples.time_s - time_s.min(), samples.points, samples.lines))
+    tell(path, f"{kind}: {len(names)} routes over {np.ptp(time_s):g} s")
+    return dict(zip(names, map(Route, *parts), strict=True))
 
 
-def _route(path: FilePath, samples: list[_Sample], first_s: float, jumps: bool) -> Route:
-    _, time_s, points, lines = map(np.array, zip(*samples, strict=True))
-    steps_s, steps_m = np.diff(time_s), abs(np.diff(points))
-    for i in np.flatnonzero(steps_s < 0)[:1]:
-        problem = f"the time of {samples[0].name} goes back, from {time_s[i]:g} to {time_s[i + 1]:g} s"
+def _check_steps(path: FilePath, samples: _Samples, jumps: bool) -> None:
+    """`samples` are sorted by their owner."""
+    names, owners, time_s, points, lines = samples
+    same, steps_s, steps_m = np.diff(owners) == 0, np.diff(time_s), abs(np.diff(points))
+    for i in np.flatnonzero(same & (steps_s < 0))[:1]:
+        problem = f"the time of {names[owners[i]]} goes back, from {time_s[i]:g} to {time_s[i + 1]:g} s"
         raise _error(path, lines[i + 1], f"{problem}. Sort the rows by time, or give each trip its own identity.")
-    for i in np.flatnonzero((steps_m > FASTEST_MPS * steps_s) & ((steps_s > 0) | (not jumps)))[:1]:
-        problem = f"{samples[0].name} moves {steps_m[i]:g} m in {steps_s[i]:g} s"
+    for i in np.flatnonzero(same & (steps_m > FASTEST_MPS * steps_s) & ((steps_s > 0) | (not jumps)))[:1]:
+        problem = f"{names[owners[i]]} moves {steps_m[i]:g} m in {steps_s[i]:g} s"
         raise _error(path, lines[i + 1], f"{problem}. Check the units, and that each UE has its own identity.")
-    return Route(time_s - first_s, points, lines)
 
 
 def _error(path: FilePath, line: int, problem: str) -> InputError:
@@ -182,7 +199,7 @@ def _follow(path: FilePath, last: _Sample, orders: list[tuple[int, tuple[str, ..
         yield goal
 
 
-def _table(sheet: Sheet, columns: Columns | None) -> tuple[str, list[_Sample]]:
+def _table(sheet: Sheet, columns: Columns | None) -> tuple[str, _Samples]:
     first = next((row for row in sheet.head if sum(map(is_number, row.cells)) >= 2), None)
     above = [row for row in sheet.head if first and row.line < first.line and sum(map(bool, row.cells)) >= 3]
     if first is None or not (headers := above or sheet.commented_rows(first.line)):
@@ -208,13 +225,15 @@ def _table(sheet: Sheet, columns: Columns | None) -> tuple[str, list[_Sample]]:
             raise sheet.error(header.line, f"{problem}. Name it {name}, or say which, as in columns={ {title: name} }.")
     (clock,), (identity,) = table.find("time"), table.find("ue")
     # SUMO's own tables have a row for each step in which nobody moves.
-    table.keep(table.filled(identity) | table.filled(x.place) | table.filled(y.place))
+    if not (named := table.filled(identity)).all():
+        table.keep(named | table.filled(x.place) | table.filled(y.place))
+    if not len(table):
+        raise InputError(f"{sheet.path} holds no position. Give a file with at least one.")
     for row in np.flatnonzero(~table.filled(identity))[:1]:
         raise table.error(row, f"{table.title(identity)} is blank. Give every row its identity.")
     points = table.numbers(x.place) * (x.metres or 1) + 1j * table.numbers(y.place) * (y.metres or 1)
-    names, owners = table.identities(identity)
-    rows = zip([names[owner] for owner in owners], _seconds(table, clock).tolist(), points.tolist(), strict=True)
-    return f"a table, with {table.describe(clock)}", [_Sample(*row, table.row(i).line) for i, row in enumerate(rows)]
+    samples = _Samples(*table.identities(identity), _seconds(table, clock), points, table.lines())
+    return f"a table, with {table.describe(clock)}", samples
 
 
 def _seconds(table: Table, column: int) -> Array:
