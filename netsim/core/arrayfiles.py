@@ -70,7 +70,8 @@ def _matlab_hdf5(file: Path, variable: str | None) -> Any:
     """Version 7.3. Text and objects are stored as integers too, so only the class tells them from numbers."""
     import h5py
 
-    with h5py.File(file, "r", locking=False) as store:
+    # Given a stream, HDF5 takes no lock, and does not clash with the user's own handle on the file.
+    with file.open("rb") as stream, h5py.File(stream, "r") as store:
         name = _chosen(file, variable, [name for name in store if not name.startswith("#")])
         stored = store[name]
         kind = np.asarray(stored.attrs.get("MATLAB_class", "unknown")).astype(str).item()

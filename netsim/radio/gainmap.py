@@ -14,6 +14,8 @@ from netsim.radio.layout import Layout
 AXES = ("time", "ue", "cell", "rb")
 # Stands for no path at all.
 FAINTEST_DB = -300.0
+# So many are made linear at a time, which bounds the memory for it.
+_BLOCK_GAINS = 1_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,9 +40,15 @@ class GainMap(Value):
     step_s: Positive | None = None
 
     def _check(self) -> None:
-        gain_db = numbers("gain_db", self.gain_db, -np.inf, np.inf)
+        gain_db = _real(self.gain_db)
         if gain_db.ndim != len(AXES) or not gain_db.size:
             raise InputError(f"gain_db has shape {gain_db.shape}; give at least one UE and one cell.")
+        if np.isnan(gain_db.max()):
+            place = [int(i) for i in np.unravel_index(np.isnan(gain_db).argmax(), gain_db.shape)]
+            raise InputError(
+                f"The gain of UE {place[1]} from cell {place[2]} is nan, in step {place[0]} on RB {place[3]}. "
+                f"Where there is no path, give a gain of {FAINTEST_DB:g}."
+            )
         if gain_db.max() >= 0:
             raise InputError(
                 f"gain_db holds {gain_db.max():g}, but a path's gain in dB is negative. "
@@ -48,7 +56,9 @@ class GainMap(Value):
             )
         if len(gain_db) > 1 and self.step_s is None:
             raise InputError(f"The gains have {len(gain_db)} steps of time. Give step_s, the seconds that each lasts.")
-        self._set("gain_db", np.maximum(gain_db, FAINTEST_DB))
+        # This is the only copy that is made, and single precision stays so, as gains may fill much of the memory.
+        dtype = np.float32 if gain_db.dtype == np.float32 else float
+        self._set("gain_db", np.maximum(gain_db, FAINTEST_DB, dtype=dtype, order="C"))
 
     def step_at(self, now_s: float) -> int:
         return min(int(now_s / (self.step_s or np.inf) + 1e-6), len(self.gain_db) - 1)
@@ -56,15 +66,25 @@ class GainMap(Value):
     def mean_db(self, step: int) -> Array:
         """UE × cell, over the RBs."""
         gain_db = self.gain_db[step]
-        return gain_db[..., 0] if gain_db.shape[2] == 1 else to_db(from_db(gain_db).mean(axis=2))
+        if gain_db.shape[2] == 1:
+            return np.asarray(gain_db[..., 0], float)
+        blocks = np.array_split(gain_db, gain_db.size // _BLOCK_GAINS + 1)
+        return to_db(np.concatenate([from_db(block).mean(axis=2) for block in blocks]))
 
     def __repr__(self) -> str:
         return f"GainMap(shape={self.gain_db.shape}, step_s={self.step_s})"
 
 
+def _real(gain_db: Any) -> Array:
+    """Without a copy, if it is an array of real numbers already."""
+    if isinstance(gain_db, np.ndarray) and gain_db.dtype.kind in "iuf":
+        return np.asarray(gain_db)
+    return numbers("gain_db", gain_db, -np.inf, np.inf)
+
+
 def arranged(gain_db: Any, axes: str | None, timed: bool) -> Array:
     """With all of `AXES`, in their order. Three axes could be read in two ways, so they must be named."""
-    array = numbers("gain_db", gain_db, -np.inf, np.inf)
+    array = _real(gain_db)
     usual = {2: "ue,cell", 3: "time,ue,cell" if timed else None, 4: ",".join(AXES)}.get(array.ndim)
     names = [name.strip().lower() for name in (axes or usual or "").split(",")]
     if len(set(names)) != array.ndim or len(names) != array.ndim or not {"ue", "cell"} <= set(names) <= set(AXES):

@@ -3,18 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from os import PathLike
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, StrictBool
 
-from netsim.core import arrayfiles
 from netsim.core.arrays import to_db
+from netsim.core.compression import inner_suffix
 from netsim.core.errors import InputError
 from netsim.core.table import Columns, Where
-from netsim.core.textfiles import FilePath, Sheet
+from netsim.core.textfiles import FilePath
 from netsim.core.values import Count, Decibels, Positive, PositiveCount, Value, checked, plain_signatures
 from netsim.radio import mahimahi, snrfiles
 from netsim.radio.antenna import Antenna
@@ -24,7 +23,7 @@ from netsim.radio.drivetest import Missing, read_log, snr_steps
 from netsim.radio.energy import EARTH
 from netsim.radio.fading import Fading, OneRing, Rayleigh
 from netsim.radio.gainfiles import read_gains
-from netsim.radio.gainmap import GainMap, Unplaced, arranged
+from netsim.radio.gainmap import GainMap, Unplaced
 from netsim.radio.ground import Ground
 from netsim.radio.layout import Layout, SingleCell
 from netsim.radio.link import IdealLink, PracticalLink
@@ -174,7 +173,7 @@ class Network(Value):
         given = None if rbs is _USUAL_RBS else checked("rbs", rbs, PositiveCount)
         if not isinstance(snr_db, str | PathLike):
             steps, rbs = snrfiles.arranged(snr_db, given, int(rbs))
-        elif Path(snr_db).suffix.lower() not in mahimahi.SUFFIXES:
+        elif inner_suffix(snr_db) not in mahimahi.SUFFIXES:
             steps, rbs = snrfiles.read_snrs(snr_db, variable, given, int(rbs))
         elif step_s is None and variable is None:
             return cls.mahimahi(snr_db, rbs=rbs)
@@ -191,6 +190,7 @@ class Network(Value):
         step_s: float | None = None,
         variable: str | None = None,
         decimal: str | None = None,
+        where: Where | None = None,
         **fields: Any,
     ) -> "Network":
         """Several cells on your own gains, as a ray tracer or a planning tool exports them. The cells interfere.
@@ -198,23 +198,16 @@ class Network(Value):
         Args:
             gain_db: From each cell's power to each UE, antennas included: an array of UE × cell, with an axis of time
                 before them and one of RBs after them if need be; a .npy or .mat file of one; or a CSV file or a
-                DataFrame with the columns ue, cell, gain_db or loss_db, and if need be time_s and rb.
+                DataFrame, either of UE × cell or with the columns ue, cell, gain_db or loss_db, and if need be time_s
+                and rb.
             axes: The array's, where they are not in that order or could be mistaken, as in "cell,ue,rb".
             step_s: How long each step of time lasts. The last one holds. UEs whose gains change are handed over.
             variable: The array to take from a .mat file.
             decimal: A CSV's decimal mark, where it is ambiguous.
+            where: The rows to keep of a table with such columns, as in {"BwpId": 0}.
             **fields: Any others of `Network`, such as `power_dbm` and `carrier`. There is no fading unless you add it.
         """
-        is_file = isinstance(gain_db, str | PathLike)
-        if hasattr(gain_db, "to_csv") or (is_file and Path(gain_db).suffix.lower() not in arrayfiles.SUFFIXES):
-            sheet = Sheet(gain_db, decimal) if is_file else Sheet("The table", ".", gain_db.to_csv(index=False))
-            array, own_step_s = read_gains(sheet)
-            if axes is not None or (step_s and own_step_s):
-                raise InputError("A table names its own columns and times. Leave out axes and step_s.")
-            gains = GainMap(array, own_step_s)
-        else:
-            array = arrayfiles.read_array(gain_db, variable) if is_file else gain_db
-            gains = GainMap(arranged(array, axes, step_s is not None), step_s)
+        gains = read_gains(gain_db, axes, step_s, variable, decimal, checked("where", where, Where | None))
         _, _, cells, rbs = gains.gain_db.shape
         usual: dict[str, Any] = {"fading": None}
         if rbs > 1:
@@ -245,7 +238,8 @@ class Network(Value):
             rbs: the carrier's RBs.
             missing: stretches with no CQI are cut ("skip"), keep the last one ("hold") or have no signal ("outage").
             columns: what the file leaves open, in order, as in ("time_ms", "ue", "cqi"), or by title, as in
-                {"Timestamp": "time_ms"}. The other names are snr_db, date_dmy, date_mdy and "" to skip a column.
+                {"Timestamp": "time_ms"}. The other names are snr_db, snr_linear, date_dmy, date_mdy and "" to skip a
+                column.
             where: the rows to keep, as in {"RNTI": [70, 71]}.
             decimal: the decimal mark, where it is ambiguous.
             step_s: the seconds between a UE's rows, for a log without times.
