@@ -32,7 +32,18 @@ def ours(path: Path) -> np.ndarray:
     ues, groups = np.arange(CELLS * UES), h.shape[1]
     flow = np.repeat(ues.reshape(UES, CELLS).T, 2, axis=1)
     resent, closed = np.full((CELLS, groups, 8), -1, RESENT), np.zeros((CELLS, groups), bool)
-    beams = Beams(vectors, snr, snr, 0 * ues + 2, 0.0 * ues, np.arange(groups), resent[0], closed[0])
+    beams = Beams(
+        vectors,
+        snr,
+        snr,
+        np.dstack([snr, snr]),
+        0 * ues + 2,
+        0 * ues + 2,
+        0.0 * ues,
+        np.arange(groups),
+        resent[0],
+        closed[0],
+    )
     wishes = Wishes(np.tile(flow[..., None], groups), np.ones(CELLS, bool), np.ones(closed.shape), ues)
     layers = gather(wishes, resent, closed, beams, 0.0)
     precode(layers, beams, channel.precoders)

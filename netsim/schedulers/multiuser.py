@@ -12,10 +12,12 @@ from netsim.radio.nr.layers import Beams
 from netsim.scenario import Scenario
 from netsim.schedulers.allocation import IDLE, Allocation
 from netsim.schedulers.base import Scheduler, as_scheduler, label
-from netsim.schedulers.pairing import BID, Market, pair
+from netsim.schedulers.pairing import BID, Market, pair, single_user
 from netsim.schedulers.slot import Slot, edited
 
 NEEDS_ARRAY = "needs link=NRLink() and an antenna array, as in presets.dense_urban()."
+# Weights within this factor of 1 are used as they are.
+SAFE_WEIGHT = 1e100
 
 
 @dataclass
@@ -60,8 +62,15 @@ class MultiUser(Scheduler):
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
                 taste *= self._tamed(np.asarray(getattr(self.scheduler, "weights")(whole), float), whole)  # noqa: B009
         table = slot.mcs
-        market = Market(bids, taste, slot.ue_id, slot.backlog_bits.copy(), table.snr, table.bits, table.width)
-        owner = pair(market, beams)
+
+        def market() -> Market:
+            return Market(bids.copy(), taste, slot.ue_id, slot.backlog_bits.copy(), table.snr, table.bits, table.width)
+
+        owner, worth = pair(market(), beams)
+        if (beams.rank > beams.shared_rank)[slot.ue_id].any():
+            # The choice is for the whole slot: a block that mixed both kinds of RB would get the MCS of the worse.
+            alone, worth_alone = single_user(market(), beams)
+            owner = alone if worth_alone >= worth else owner
         if callable(charge := getattr(self.scheduler, "charge", None)):
             charge(slot, rbs_held(owner, len(taste)))
         return Allocation(owner)
@@ -71,13 +80,14 @@ class MultiUser(Scheduler):
         if weights.shape not in (slot.rate_bps.shape, slot.rate_bps.shape[:1]):
             raise InputError(f"weights has shape {weights.shape}; return one for each of {len(slot.rate_bps)} flows.")
         weights = weights.reshape(len(slot.rate_bps), weights.size // max(len(weights), 1))
-        if weights.size and 0 < weights.min() <= weights.max() < np.inf:
+        if weights.size and 1 / SAFE_WEIGHT < weights.min() <= weights.max() < SAFE_WEIGHT:
             return weights
         if ((weights < 0) & np.isfinite(weights) & (slot.backlog_bits > 0)[:, None]).any():
             raise InputError(f"{self.name} adds priorities up, so they cannot be negative. Try their exponential.")
         usable = weights[(weights > 0) & (weights < np.inf)]
         low, high = (usable.min(), usable.max()) if usable.size else (1.0, 1.0)
-        return np.clip(np.nan_to_num(weights), low * 1e-6, min(high, 1e290) * 1e6)
+        # Only their ratios matter, and at this scale no sum of weight × bits overflows.
+        return np.clip(np.nan_to_num(weights / high), max(low / high * 1e-6, 1e-300), 1e6)
 
 
 def open_to_all(slot: Slot) -> Slot:

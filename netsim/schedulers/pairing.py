@@ -40,11 +40,15 @@ class _Crowd(NamedTuple):
     flow: Ints  # place; -1 for a retransmission
     snr: Array  # place
     layers: Ints  # that each flow has there; -1 if it may have none
+    noise: Array  # flow: the sum of 1 / SINR over its layers
 
 
 @fused_kernel
-def pair(market: Market, beams: Beams) -> Ints:
-    """Stream × RB. Changes the market's bids and room."""
+def pair(market: Market, beams: Beams) -> tuple[Ints, float]:
+    """Stream × RB, with each UE held to its `shared_rank`; and the sum of weight × bits.
+
+    Changes the market's bids and room.
+    """
     (rbs, most), flows, (_, _, depth, ports) = beams.resent.shape, len(market.ue), beams.vectors.shape
     owner, count = np.full((most, rbs), IDLE), flows * depth + most
     crowd = _Crowd(
@@ -56,35 +60,56 @@ def pair(market: Market, beams: Beams) -> Ints:
         np.empty(most, np.int64),
         np.empty(most),
         np.empty(flows, np.int64),
+        np.empty(flows),
     )
-    got, hope, asked = np.empty(flows), np.empty(flows), np.zeros(flows, np.int64)
+    got, hope, asked = np.empty(flows), np.empty(flows), np.empty(flows, np.int64)
+    total = 0.0
     for rb in range(rbs):
         if beams.closed[rb]:
             continue
         old = size = _seat_retransmissions(crowd, market, beams, rb)
         # What a flow would add hardly ever grows as others come, so only the most hopeful is worked out afresh.
-        worth, hope[:] = 0.0, np.inf
-        while size < most:
+        worth, hope[:], asked[:] = 0.0, np.inf, -1
+        # Before each layer is added, every flow is worked out at most once.
+        for _ in range(most * (flows + 1)):
             best, best_hope = IDLE, worth * WORTH_ADDING
             for flow in range(flows):
-                if hope[flow] > best_hope and 0 <= crowd.layers[flow] < beams.rank[market.ue[flow]]:
+                if hope[flow] > best_hope and 0 <= crowd.layers[flow] < beams.shared_rank[market.ue[flow]]:
                     best, best_hope = flow, hope[flow]
-            if best == IDLE:
+            if best == IDLE or size == most:
                 break
-            if asked[best] == size and hope[best] < np.inf:
+            if asked[best] == size:
                 _seat(crowd, market, beams, rb, size, best)
                 size, worth = size + 1, worth + hope[best]
             else:
                 hope[best], asked[best] = _worth_with(crowd, market, beams, rb, size, best, got) - worth, size
         got[:] = 0
         _worth_with(crowd, market, beams, rb, size, IDLE, got)
-        alone = IDLE if old else _best_alone(market, beams, rb, worth if _is_shared(crowd, size) else 0.0, got)
+        alone = IDLE
+        if not old:
+            to_beat = worth if _is_shared(crowd, size) else 0.0
+            alone, worth = _best_alone(market, beams, beams.shared_rank, rb, to_beat, got)
         if alone != IDLE:
             owner[0, rb] = alone
         for place in range(old, size if alone == IDLE else 0):
             owner[place - old, rb] = crowd.flow[place]
         _charge(market, got)
-    return owner
+        total += worth
+    return owner, total
+
+
+@fused_kernel
+def single_user(market: Market, beams: Beams) -> tuple[Ints, float]:
+    """As `pair`, but each free RB goes to one UE at its whole rank."""
+    (rbs, most), got, total = beams.resent.shape, np.empty(len(market.ue)), 0.0
+    owner = np.full((most, rbs), IDLE)
+    for rb in range(rbs):
+        if not beams.closed[rb] and beams.resent[rb, 0].ue == IDLE:
+            got[:] = 0
+            owner[0, rb], worth = _best_alone(market, beams, beams.rank, rb, 0.0, got)
+            _charge(market, got)
+            total += worth
+    return owner, total
 
 
 @fused_kernel
@@ -100,7 +125,7 @@ def _seat_retransmissions(crowd: _Crowd, market: Market, beams: Beams, rb: int) 
     for flow, ue in enumerate(market.ue):
         waits = market.room_bits[flow] > 0 and beams.alone_snr[ue, band] > 0 and beams.rank[ue] > 0
         crowd.layers[flow] = 0 if waits else -1
-        for layer in range(beams.rank[ue] if waits else 0):
+        for layer in range(beams.shared_rank[ue] if waits else 0):
             crowd.rest[flow * depth + layer] = 1 + LOADING
             for port in range(ports):
                 value = beams.vectors[ue, band, layer, port]
@@ -114,8 +139,6 @@ def _seat_retransmissions(crowd: _Crowd, market: Market, beams: Beams, rb: int) 
             value = beams.vectors[ue, band, layer, port]
             crowd.vectors[flows * depth + old, 0, port] = value.real
             crowd.vectors[flows * depth + old, 1, port] = value.imag
-        for flow in range(flows):
-            crowd.layers[flow] = -1 if market.ue[flow] == ue else crowd.layers[flow]
         crowd.rest[flows * depth + old], crowd.flow[old], old = 1 + LOADING, IDLE, old + 1
     for place in range(old):
         _add(crowd, place, flows * depth + place)
@@ -126,7 +149,7 @@ def _seat_retransmissions(crowd: _Crowd, market: Market, beams: Beams, rb: int) 
 def _seat(crowd: _Crowd, market: Market, beams: Beams, rb: int, size: int, flow: int) -> None:
     ue, layer = market.ue[flow], crowd.layers[flow]
     _add(crowd, size, flow * beams.vectors.shape[2] + layer)
-    crowd.flow[size], crowd.snr[size] = flow, beams.snr[ue, beams.band[rb]]
+    crowd.flow[size], crowd.snr[size] = flow, beams.layer_snr[ue, beams.band[rb], layer]
     # A UE's layers on an RB all go to one of its flows.
     for other in range(len(market.ue)):
         crowd.layers[other] = -1 if market.ue[other] == ue else crowd.layers[other]
@@ -160,12 +183,16 @@ def _add(crowd: _Crowd, size: int, new: int) -> None:
 
 @inner_kernel
 def _worth_with(crowd: _Crowd, market: Market, beams: Beams, rb: int, size: int, added: int, got: Array) -> float:
-    """Of the RB with one more layer for the flow `added`, or as it is if that is -1. Each flow's bits go to `got`."""
+    """Of the RB with one more layer for the flow `added`, or as it is if that is -1. Each flow's bits go to `got`.
+
+    A UE's layers carry one block at one MCS, so a weak layer slows its strong ones. Their effective SINR is taken as
+    the harmonic mean, which is close to EESM's and needs no MCS.
+    """
     total, new, worth = size + (added != IDLE), added * beams.vectors.shape[2] + crowd.layers[added], 0.0
     for place in range(total):
         flow = crowd.flow[place] if place < size else added
         if flow != IDLE:
-            got[flow] = 0
+            crowd.noise[flow] = 0
     inverse = 0.0 if added == IDLE else 1 / crowd.rest[new]
     for place in range(total):
         flow = crowd.flow[place] if place < size else added
@@ -176,11 +203,18 @@ def _worth_with(crowd: _Crowd, market: Market, beams: Beams, rb: int, size: int,
             snr, mix = crowd.snr[place], crowd.mix[max(new, 0), place]
             cost = crowd.cost[place] + (0.0 if added == IDLE else (mix.real**2 + mix.imag**2) * inverse)
         else:
-            snr, cost = beams.snr[ue, beams.band[rb]], inverse
-        bits = _bits(market.snr, market.bits, snr / (cost * (total + snr * beams.leakage[ue] * others)))
-        bits = min(bits * market.width[rb], market.room_bits[flow] - got[flow])
-        got[flow] += bits
-        worth += bits * market.bids[flow].price * market.taste[flow, rb]
+            snr, cost = beams.layer_snr[ue, beams.band[rb], crowd.layers[flow]], inverse
+        # What other UEs' layers leak arrives by the UE's strongest path, and so hurts its weak layers most.
+        strongest = beams.layer_snr[ue, beams.band[rb], 0]
+        crowd.noise[flow] += cost * (total + strongest * beams.leakage[ue] * others) / snr
+    for place in range(total):
+        flow = crowd.flow[place] if place < size else added
+        if flow != IDLE and crowd.noise[flow] > 0:
+            layers = crowd.layers[flow] + (flow == added)
+            bits = layers * _bits(market.snr, market.bits, layers / crowd.noise[flow])
+            # Clearing the sum counts a flow once, however many layers it has.
+            got[flow], crowd.noise[flow] = min(bits * market.width[rb], market.room_bits[flow]), 0
+            worth += got[flow] * market.bids[flow].price * market.taste[flow, rb]
     return worth
 
 
@@ -196,19 +230,25 @@ def _bits(snr: Array, bits: Array, sinr: float) -> float:
 
 
 @fused_kernel
-def _best_alone(market: Market, beams: Beams, rb: int, worth: float, got: Array) -> int:
-    """The flow that would be worth more with the RB to itself, if any. Its bits then replace all in `got`."""
-    best, best_bits = IDLE, 0.0
+def _best_alone(market: Market, beams: Beams, rank: Ints, rb: int, worth: float, got: Array) -> tuple[int, float]:
+    """The flow that would be worth more than `worth` with the RB to itself at `rank`, if any, and the RB's worth.
+
+    That flow's bits then replace all in `got`.
+    """
+    best, best_bits, band = IDLE, 0.0, beams.band[rb]
     for flow, ue in enumerate(market.ue):
-        bits = _bits(market.snr, market.bits, beams.alone_snr[ue, beams.band[rb]] * (1 + TOLERANCE))
-        bits = min(bits * beams.rank[ue] * market.width[rb], market.room_bits[flow])
+        sinr = beams.alone_snr[ue, band]
+        if rank[ue] < beams.rank[ue] and sinr > 0:
+            sinr = 1 / (1 / beams.layer_snr[ue, band, : rank[ue]]).sum()
+        bits = _bits(market.snr, market.bits, sinr * (1 + TOLERANCE))
+        bits = min(bits * rank[ue] * market.width[rb], market.room_bits[flow])
         value = bits * market.bids[flow].price * market.taste[flow, rb]
         if value > worth:
             best, best_bits, worth = flow, bits, value
     if best != IDLE:
         got[:] = 0
         got[best] = best_bits
-    return best
+    return best, worth
 
 
 @fused_kernel

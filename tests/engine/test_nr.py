@@ -1,5 +1,6 @@
 """The NR link in whole runs."""
 
+import dataclasses
 import itertools
 
 import numpy as np
@@ -25,6 +26,7 @@ from netsim.core.errors import InputError
 from netsim.optimize import solve
 from netsim.radio import TDL, Antenna, Carrier, NRLink, Positions, SingleCell
 from netsim.schedulers import TRMEC, MaxRate, MultiUser, Pace, ProportionalFair
+from netsim.schedulers.priority import Weighted
 
 ONE_CELL = presets.dense_urban(1, 5e6).replace(layout=SingleCell(radius_m=120, sector=True, indoor=0.8))
 WITH_POWER = ["PacePower", "JRAPA", "IJRAPA", "PRARMEC", "OptimalPower"]
@@ -57,6 +59,123 @@ def test_a_retransmission_waits_for_the_uplink_slot():
         assert [slot.tti for slot, _ in seen if not slot.rate_bps.any()] == [again]
 
 
+def grants_after_a_fade(snr_db, carrier, scheduler, **link):
+    """Each TTI's RBs for one UE whose blocks all fail in TTI 5. `snr_db` is by RB, and is reported only once."""
+    gains_db = np.tile(snr_db, (15, 1, 1))
+    gains_db[5] = -30
+    network = Network.replay(gains_db, carrier.rbs).replace(link=NRLink(cqi_period_s=1, **link), carrier=carrier)
+    simulate(Scenario(network, [Service("s", 1)], 15 * carrier.tti_s), scheduler, trace="t")
+    return pd.read_parquet("t/grants.parquet").groupby("tti").rb.agg(list)
+
+
+class Groups(Scheduler):
+    """Gives the first flow these RB groups in TTI 5, and asks for all groups in every other TTI."""
+
+    def __init__(self, groups):
+        self.groups = groups
+
+    def allocate(self, slot):
+        groups = np.arange(slot.rate_bps.shape[1])
+        return Allocation(np.where(np.isin(groups, self.groups) | (slot.tti != 5), 0, -1))
+
+
+def test_a_ue_gets_no_new_block_beside_a_retransmission():
+    """TS 38.214, 5.1: one PDSCH at a time. The failed block has one RB, and comes again in TTI 9."""
+    rbs = grants_after_a_fade(np.full(4, CLEAR_DB), Carrier(rbs=4), Groups([2])).map(len)
+    assert rbs[rbs < 4].to_dict() == {5: 1, 9: 1}
+
+
+def test_a_ue_gets_one_retransmission_at_a_time():
+    """Under TDD, the blocks of one period all fall due in the same slot."""
+    snr_db = np.full((30, 1, 1), CLEAR_DB)
+    snr_db[5:8] = -30
+    network = Network.replay(snr_db, 4).replace(link=NRLink(cqi_period_s=1), carrier=Carrier(rbs=4, tdd="DDDSU"))
+
+    class OneRb(Scheduler):
+        def allocate(self, slot):
+            return Allocation([0, -1, -1, -1])
+
+    scheduler, seen = spy(OneRb())
+    simulate(Scenario(network, [Service("s", 1)], 0.03), scheduler)
+    assert {slot.tti: (slot.resent >= 0).sum() for slot, _ in seen if (slot.resent >= 0).any()} == {11: 1, 12: 1, 13: 1}
+
+
+@pytest.mark.parametrize(("groups", "last_db"), [([3], 20), ([3, 4], 20), ([17], 12), ([0, 17], 12)])
+def test_a_retransmission_keeps_its_number_of_rbs(groups, last_db):
+    """273 RBs are 17 groups of 16 and one of a single RB, which is here the best or the worst."""
+    snr_db = np.r_[np.full(272, 15.0), last_db]
+    rbs = grants_after_a_fade(snr_db, Carrier(rbs=273, rb_group=16), Groups(groups)).map(len)
+    assert rbs[9] == rbs[5] == sum(1 if group == 17 else 16 for group in groups)
+
+
+def test_subband_cqis_are_two_bit_offsets_from_the_wideband_cqi():
+    """TS 38.214 table 5.2.2.1-1: from one under it to two over it, however far the sub-bands differ."""
+
+    def cqis(snr_db):
+        network = Network.replay([snr_db], len(snr_db)).replace(link=NRLink(subband_rbs=1))
+        slot = posed(1, network=network)
+        return slot.mcs.cqi(slot.snr[0]).tolist()
+
+    assert cqis([9.0, 11, 11, 13]) == [cqis([snr_db])[0] for snr_db in (9.0, 11, 11, 13)]
+    low, *_, high = cqis([-3.0, 10, 10, 10, 10, 10, 10, 25])
+    assert high - low == 3 and cqis([-3.0])[0] < low and high < cqis([25.0])[0]
+
+
+def test_a_ue_that_shares_rbs_has_at_most_two_layers():
+    """Its other antennas reject the leakage. That holds on all its RBs, since they have one MCS."""
+    network = ONE_CELL.replace(fading=TDL(), antenna=Antenna(columns=8), link=NRLink(), power_dbm=70)
+    slot = posed(2, network=network)
+    owner = np.full((2, slot.rate_bps.shape[1]), -1)
+    owner[0, :2], owner[1, 0], owner[0, 2] = 0, 1, 1
+    for shares, layers in ((True, 2), (False, 4)):
+        owner[1, 0] = 1 if shares else -1
+
+        class Fixed(Scheduler):
+            def allocate(self, slot):
+                return Allocation(owner)
+
+        simulate(Scenario(network, [Service("s", 2)], 0.001), Fixed(), trace=f"t{layers}")
+        grants = pd.read_parquet(f"t{layers}/grants.parquet")
+        assert (grants.rb == 2).sum() == layers
+
+
+def test_allowing_more_layers_does_not_lower_the_rate():
+    """Where UEs are many, third and fourth layers are hardly used; a UE that has its cell to itself needs them."""
+
+    def gain(ues):
+        rate_bps = []
+        for most in (2, 4):
+            network = presets.dense_urban(1, 5e6)
+            network = network.replace(link=network.link.replace(max_rank=most))
+            scenario = Scenario(network, [Service("s", ues)], 0.1, warmup_s=0.15)
+            rate_bps.append(simulate(scenario, MultiUser(ProportionalFair())).throughput_bps)
+        return rate_bps[1] / rate_bps[0]
+
+    assert gain(10) > 0.97 and gain(1) > 1.2
+
+
+@pytest.mark.parametrize("scale", [1e-305, 1e305])
+def test_only_the_ratios_of_weights_matter(scale):
+    class Fixed(Weighted):
+        def __init__(self, scale):
+            self.scale = scale
+
+        def weights(self, slot):
+            return self.scale * np.array([1.0, 2, 8, 4])
+
+    slot = posed()
+    assert MultiUser(Fixed(scale)).allocate(slot).ue.tolist() == MultiUser(Fixed(1.0)).allocate(slot).ue.tolist()
+
+
+def test_weights_that_overflow_still_serve_the_longest_waiting():
+    def exponential(slot):
+        with np.errstate(over="ignore"):
+            return np.exp(slot.hol_delay_s * 1e3)[:, None] * slot.rate_bps
+
+    slot = dataclasses.replace(posed(), hol_delay_s=np.array([0.0, 0.69, 0.8, 0.1]))
+    assert slot.served_bps(MultiUser(metric(exponential)).allocate(slot)).argmax() == 2
+
+
 def test_reports_average_a_neighbour_that_comes_and_goes():
     class Bursts(Scheduler):
         def allocate(self, slot):
@@ -74,7 +193,7 @@ def test_reports_average_a_neighbour_that_comes_and_goes():
 
 
 def test_the_rank_follows_the_snr_and_the_outer_loop_holds():
-    network = ONE_CELL.replace(fading=TDL(), antenna=Antenna(columns=4))
+    network = ONE_CELL.replace(fading=TDL(), antenna=Antenna(columns=4), link=ONE_CELL.link.replace(max_rank=4))
     weak, strong = (
         simulate(Scenario(network.replace(power_dbm=dbm), [Service("s", 2)], 1, warmup_s=0.3), ProportionalFair(), 1)
         for dbm in (-10, 55)

@@ -10,6 +10,7 @@ from netsim.core.errors import InputError
 from netsim.radio import BlerTable, Carrier, NRLink
 from netsim.radio.nr import transport
 from netsim.radio.nr.coding import GRID_DB, TABLES, coding_of, information
+from netsim.radio.nr.settings import cqi_tables
 from netsim.schedulers import MaxRate
 
 
@@ -68,6 +69,26 @@ def test_error_rates(table, mcs, snr_db, bits, bler):
         return transport.code_block_errors(coding_of(table), mcs, float(bits), 10 ** (db / 10)) - bler
 
     assert brentq(excess, -10, 35) == pytest.approx(snr_db, abs=0.4)
+
+
+@pytest.mark.parametrize(
+    ("table", "efficiencies"),
+    [
+        (
+            "64qam",
+            "0.1523 0.2344 0.377 0.6016 0.877 1.1758 1.4766 1.9141 2.4063 2.7305 3.3223 3.9023 4.5234 5.1152 5.5547",
+        ),
+        (
+            "256qam",
+            "0.1523 0.377 0.877 1.4766 1.9141 2.4063 2.7305 3.3223 3.9023 4.5234 5.1152 5.5547 6.2266 6.9141 7.4063",
+        ),
+    ],
+)
+def test_the_cqis_are_those_of_the_standard(table, efficiencies):
+    """TS 38.214 tables 5.2.2.1-2 and -3. Each needs more SNR than the one before, and than Shannon's bound."""
+    [mcs] = cqi_tables(NRLink(), Carrier(table=table))
+    assert mcs.curves[1:, 0] == pytest.approx(np.array(efficiencies.split(), float), abs=1e-4)
+    assert (np.diff(mcs.snr) > 0).all() and (np.log2(1 + mcs.snr[1:]) > mcs.curves[1:, 0]).all()
 
 
 def test_a_block_fails_with_any_of_its_code_blocks():

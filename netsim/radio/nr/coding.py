@@ -9,6 +9,7 @@ import numpy as np
 from netsim.core.arrays import Array, Records, from_db, frozen, numbers
 from netsim.core.errors import InputError
 from netsim.core.values import Value
+from netsim.radio.mcs import CQIS
 
 # Bits a symbol, code rates × 1024, and the betas of EESM: tables 5.1.3.1-1 and -2.
 _QPSK = 2, "120 157 193 251 308 379 449 526 602 679", "1.6 1.61 1.63 1.65 1.67 1.7 1.73 1.76 1.79 1.82"
@@ -29,6 +30,12 @@ _ALL = np.array(
     MCS,
 )
 TABLES = {"64qam": _ALL[:29], "256qam": _ALL[[0, 2, 4, 6, 8, *range(11, 17), *range(18, 27), *range(29, 37)]]}
+# CQIs 1 to 15 of tables 5.2.2.1-2 and -3. The first is more robust than any MCS, and the others are MCSs.
+_CQI_1 = np.array([(2, 78 / 1024, 1.6)], MCS)
+CQI_TABLES = {
+    "64qam": np.concatenate([_CQI_1, TABLES["64qam"][[0, 2, 4, 6, 8, 11, 13, 15, *range(18, 29, 2)]]]),
+    "256qam": np.concatenate([_CQI_1, TABLES["256qam"][1::2]]),
+}
 
 LOWEST_DB, STEP_DB, POINTS = -30.0, 0.1, 801
 GRID_DB = LOWEST_DB + STEP_DB * np.arange(POINTS)
@@ -92,9 +99,7 @@ class BlerTable(Value):
 @cache
 def coding_of(table: str | BlerTable) -> Coding:
     if isinstance(table, str):
-        mcs = TABLES[table]
-        mean, variance = np.array([information(int(order)) for order in mcs["order"]]).transpose(1, 0, 2).copy()
-        return Coding(mcs, frozen(mean), frozen(variance), True)
+        return _standard_coding(TABLES[table])
     from scipy.special import ndtri
 
     mcs = np.zeros(len(table.code_rate), MCS)
@@ -105,6 +110,20 @@ def coding_of(table: str | BlerTable) -> Coding:
     quantile = -ndtri(np.clip(table.bler, 1e-12, 1 - 1e-12))
     mean = frozen(np.array([np.interp(GRID_DB + 1e-9, table.snr_db, row, left=-9) for row in quantile]))
     return Coding(mcs, mean, mean, False)
+
+
+def cqi_coding(table: str | BlerTable) -> Coding:
+    """What CQIs 1 to 15 stand for: the standard's table, or 15 of a user's MCSs, evenly spread."""
+    if isinstance(table, str):
+        return _standard_coding(CQI_TABLES[table])
+    mcs, mean, variance, sized = coding_of(table)
+    chosen = np.linspace(0, len(mcs) - 1, CQIS).round().astype(np.int64)
+    return Coding(mcs[chosen], frozen(mean[chosen]), frozen(variance[chosen]), sized)
+
+
+def _standard_coding(mcs: Records) -> Coding:
+    mean, variance = np.array([information(int(order)) for order in mcs["order"]]).transpose(1, 0, 2).copy()
+    return Coding(mcs, frozen(mean), frozen(variance), True)
 
 
 @cache

@@ -21,9 +21,11 @@ class Beams(NamedTuple):
 
     Attributes:
         vectors: UE × sub-band × layer × port: the reported precoders, of norm 1.
-        snr: UE × sub-band: the linear SINR that a layer is believed to have with all of the RB's power.
-        alone_snr: The same for each of the UE's layers when it has the RB to itself.
+        snr: UE × sub-band: the linear effective SINR of the UE's layers, if each had all of the RB's power.
+        alone_snr: The same when the UE has the RB to itself, so that its layers share the power.
+        layer_snr: UE × sub-band × layer: each layer's own SINR with all of the RB's power, the strongest first.
         rank: The layers that each UE asks for; 0 while it can take no new block.
+        shared_rank: Those that it asks for if it shares RBs: at most two, or half its antennas if that is more.
         leakage: The share of the other UEs' power that each is believed to hear, as its report is old and coarse.
         band: The sub-band of each of the slot's RBs.
         resent: RB × layer: the `ue` of each retransmitted layer that is there already, then -1.
@@ -33,7 +35,9 @@ class Beams(NamedTuple):
     vectors: Array
     snr: Array
     alone_snr: Array
+    layer_snr: Array
     rank: Ints
+    shared_rank: Ints
     leakage: Array
     band: Ints
     resent: Records
@@ -53,12 +57,14 @@ class Wishes(NamedTuple):
 def gather(wishes: Wishes, resent: Records, closed: Mask, beams: Beams, least_snr: float) -> Records:
     """The layers, by cell and group, with each UE's together. `resent` and `closed` have a first axis of cells.
 
-    A UE that is alone gets its rank. Left out are entries beyond a UE's rank or the most layers, and those under
-    `least_snr`, which could carry nothing.
+    A UE that is alone on an RB gets its rank, or its `shared_rank` if it shares another RB, since one MCS must suit
+    all its layers. Left out are entries beyond a UE's rank or the most layers, and those under `least_snr`, which
+    could carry nothing.
     """
     cells, groups, most = resent.shape
     layers, count = np.empty(cells * groups * most, LAYER), 0
     ue, flow, process = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most, np.int64)
+    shares = _sharing_ues(wishes, resent, closed, beams.rank)
     for cell in range(cells):
         for group in range(groups):
             old = 0
@@ -68,6 +74,12 @@ def gather(wishes: Wishes, resent: Records, closed: Mask, beams: Beams, least_sn
             total = old
             if not closed[cell, group] and (wishes.joins[cell] or not old):
                 total = _admit(wishes, (cell, group), beams, least_snr, (ue, flow), old)
+            if not old and total and ue[0] == ue[total - 1]:
+                u, named = ue[0], total
+                restricted = shares[u] and named <= beams.shared_rank[u]
+                total = beams.shared_rank[u] if restricted else beams.rank[u]
+                for place in range(named, total):
+                    ue[place], flow[place] = u, flow[place % named]
             process[old:total] = NONE
             for place in range(total):
                 layer = layers[count + place]
@@ -79,6 +91,23 @@ def gather(wishes: Wishes, resent: Records, closed: Mask, beams: Beams, least_sn
                     layer.index += ue[other] == ue[place] and other < place
             count += total
     return layers[:count]
+
+
+@kernel
+def _sharing_ues(wishes: Wishes, resent: Records, closed: Mask, rank: Ints) -> Mask:
+    """The UEs that the allocations put on an RB beside another UE."""
+    shares = np.zeros(len(rank), np.bool_)
+    for cell in np.flatnonzero(wishes.joins):
+        for group in np.flatnonzero(~closed[cell]):
+            first = resent[cell, group, 0].ue
+            for flow in wishes.flow[cell, :, group]:
+                if flow == NONE or rank[wishes.ue_of[flow]] == 0:
+                    continue
+                if first == NONE:
+                    first = wishes.ue_of[flow]
+                elif wishes.ue_of[flow] != first:
+                    shares[first] = shares[wishes.ue_of[flow]] = True
+    return shares
 
 
 @kernel
@@ -94,14 +123,10 @@ def _admit(
         u, mine, place = wishes.ue_of[f], 0, total
         for other in range(total):
             if ue[other] == u:
-                mine, place = mine + (1 if other >= old else len(ue)), other + 1
+                mine, place = mine + 1, other + 1
         power = 1.0 if old else wishes.power[cell, group]
         if mine < rank[u] and beams.alone_snr[u, beams.band[group]] * power >= least_snr * (1 - 1e-6):
             for other in range(total, place, -1):
                 ue[other], flow[other] = ue[other - 1], flow[other - 1]
             ue[place], flow[place], total = u, f, total + 1
-    if not old and total and ue[0] == ue[total - 1]:
-        for place in range(total, rank[ue[0]]):
-            ue[place], flow[place] = ue[0], flow[place % total]
-        total = rank[ue[0]]
     return total

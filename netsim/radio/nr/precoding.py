@@ -45,7 +45,8 @@ def precode(layers: Records, beams: Beams, precoders: Array) -> None:
                 row = plus(row, complex(v[port, 0, k], -v[port, 1, k]), load(v, (port, 0)))
             store(gram, (k, 0), row)
             store(mix, (k, 0), row if shared else zeros())
-            mix[k, 0, k] += total / max(beams.snr[layers[start + k].ue, band] * head.power, 1e-3) if shared else 1.0
+            snr = beams.layer_snr[layers[start + k].ue, band, layers[start + k].index]
+            mix[k, 0, k] += total / max(snr * head.power, 1e-3) if shared else 1.0
         _invert(mix, total)
 
         # Column k of `heard` is what each layer's direction gets of precoder k.
@@ -60,13 +61,18 @@ def precode(layers: Records, beams: Beams, precoders: Array) -> None:
             scaled = plus_product(zeros(), load(scale, (0,)), _times(v, port, mix, total))
             store(precoders, (head.cell, head.group, port, 0), scaled)
         for k in range(total):
-            layer, wanted, others = layers[start + k], 0.0, 0.0
+            layer, wanted, others, leaked = layers[start + k], 0.0, 0.0, 0.0
             for j in range(total):
                 power = (heard[k, 0, j] ** 2 + heard[k, 1, j] ** 2) * scale[0, j] ** 2
                 wanted += power * (j == k)
-                others += (power + beams.leakage[layer.ue] * head.power / total) * (layers[start + j].ue != layer.ue)
-            snr, alone = beams.snr[layer.ue, band], beams.alone_snr[layer.ue, band] * head.power
-            layer.believed = snr * wanted / (1 + snr * others) if shared else alone
+                others += power * (layers[start + j].ue != layer.ue)
+                leaked += beams.leakage[layer.ue] * head.power / total * (layers[start + j].ue != layer.ue)
+            # Leakage arrives by the UE's strongest path, whichever layer it falls on.
+            snr, strongest = beams.layer_snr[layer.ue, band, layer.index], beams.layer_snr[layer.ue, band, 0]
+            if shared or total < beams.rank[layer.ue]:
+                layer.believed = snr * wanted / (1 + snr * others + strongest * leaked)
+            else:
+                layer.believed = beams.alone_snr[layer.ue, band] * head.power
 
 
 @inner_kernel

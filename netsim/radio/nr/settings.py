@@ -13,7 +13,7 @@ from netsim.core.values import Count, NonNegative, PositiveCount, Probability, V
 from netsim.radio.carrier import SUBCARRIERS, SYMBOLS, Carrier, group_widths, nr_overhead
 from netsim.radio.link import PracticalLink
 from netsim.radio.mcs import CQIS, LEVEL, McsTable
-from netsim.radio.nr.coding import GRID_DB, BlerTable, Coding, coding_of
+from netsim.radio.nr.coding import GRID_DB, BlerTable, Coding, coding_of, cqi_coding
 
 MOST_SYMBOLS = 156
 # A CQI tells what a block of so many RBs would need.
@@ -36,7 +36,7 @@ class NRLink(Value):
         other_res: Those for all other signals, on average. A carrier's `overhead` is taken off besides,
             but "typical" only raises the sum of these three to NR's typical share.
         training_rbs: A UE learns its receive filter from the pilots of so many RBs. None knows the channel exactly.
-        max_rank: The most layers to one UE.
+        max_rank: The most layers to one UE. NR's Type II codebook allows 2, and its enhanced Type II 4.
         max_layers: The most layers on one RB, to all UEs together.
         cqi_period_s: The time between a UE's reports.
         cqi_delay_s: The age of a report when it can first be used. Under TDD it also waits for an uplink slot.
@@ -114,11 +114,10 @@ def coding_for(link: NRLink, carrier: Carrier) -> Coding:
 
 @lru_cache(maxsize=16)
 def cqi_tables(link: NRLink, carrier: Carrier) -> list[McsTable | None]:
-    """For each slot of the TDD pattern; None in the uplink. The CQIs are 15 of the MCSs, evenly spread."""
-    coding, symbols = coding_for(link, carrier), data_symbols(link, carrier)
-    chosen = np.linspace(0, len(coding.mcs) - 1, CQIS).round().astype(np.int64)
-    needed_db = np.array([_needed_db(coding, m, REFERENCE_RBS * max(symbols), link.target_bler) for m in chosen])
-    snr, mcs = np.r_[0, np.maximum.accumulate(from_db(needed_db))], coding.mcs[chosen]
+    """For each slot of the TDD pattern; None in the uplink."""
+    coding, symbols = cqi_coding(link.table or carrier.table), data_symbols(link, carrier)
+    needed_db = np.array([_needed_db(coding, m, REFERENCE_RBS * max(symbols), link.target_bler) for m in range(CQIS)])
+    snr, mcs = np.r_[0, np.maximum.accumulate(from_db(needed_db))], coding.mcs
     efficiency, beta = np.r_[0, mcs["order"] * mcs["rate"]], np.r_[1, mcs["beta"]]
     curves = np.column_stack([efficiency, to_db(snr), np.ones(len(snr)), beta])
 

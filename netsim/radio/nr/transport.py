@@ -112,23 +112,3 @@ def error_rates(coding: Coding, mcs: Ints, bits: Ints, sinr: Array) -> Array:
     for b in range(len(mcs)):
         rates[b] = block_errors(coding, mcs[b], float(bits[b]), sinr[b])
     return rates
-
-
-@kernel
-def levels_reached(sinr: Array, threshold: Array, beta: Array) -> Ints:
-    """The highest CQI for each row of SINRs, as if they made one block. CQI 0 needs nothing."""
-    rows, parts = sinr.shape
-    level = np.zeros(rows, np.int64)
-    for row in range(rows):
-        least, mean = np.inf, 0.0
-        for i in range(parts):
-            least, mean = min(least, sinr[row, i]), mean + sinr[row, i] / parts
-        # The effective SINR lies between those two.
-        for m in range(len(threshold) - 1, 0, -1):
-            total = 0.0
-            for i in range(parts if least < threshold[m] <= mean else 0):
-                total += math.exp(min((threshold[m] - sinr[row, i]) / beta[m], 20.0))
-            if threshold[m] <= mean and total <= parts:
-                level[row] = m
-                break
-    return level

@@ -32,32 +32,39 @@ class Harq(NamedTuple):
 
 
 @kernel
-def reserve(harq: Harq, tti: int, cell_of: Ints, snr: Array, usable: Mask, most: int) -> tuple[Records, Mask]:
+def reserve(
+    harq: Harq, tti: int, cell_of: Ints, snr: Array, usable: Mask, width: Array, most: int
+) -> tuple[Records, Mask, Mask]:
     """Give the blocks that are due their layers, the longest overdue first. One that does not fit waits.
 
-    A block that shared its RBs goes on the same ones, which others may join. Any other takes its UE's best free
-    groups, as many as before, for itself. `snr` is UE × group, and `usable` is cell × group.
+    A block that shared its RBs goes on the same ones, which others may join. Any other takes as many RBs as before
+    for itself, on its UE's best free groups. A UE receives one PDSCH at a time (TS 38.214, 5.1), so it gets at most
+    one retransmission. `snr` is UE × group, `usable` is cell × group, and `width` counts each group's RBs.
 
     Returns:
-        The layers, cell × group × place, and the groups that are closed to new ones.
+        The layers, cell × group × place; the groups that are closed to new ones; and the UEs that get a
+        retransmission, and so no new block.
     """
     resent, closed = np.empty((*usable.shape, most), RESENT), ~usable
     resent["ue"][:] = NONE
-    taken = np.zeros(usable.shape, np.int64)
+    taken, retransmitting = np.zeros(usable.shape, np.int64), np.zeros(len(cell_of), np.bool_)
     due = [(harq.processes[u, p].due, u, p) for u, p in _in_use(harq)]
     for _, u, p in sorted([one for one in due if one[0] <= tti]):
+        if retransmitting[u]:
+            continue
         cell, block, wanted = cell_of[u], harq.processes[u, p], harq.layers[u, p].copy()
         if block.shared:
-            fits = _fits(wanted, u, resent[cell], taken[cell], closed[cell])
+            fits = _fits(wanted, most, taken[cell], closed[cell])
         else:
-            fits = _move(wanted, np.where(closed[cell] | (taken[cell] > 0), -1.0, snr[u]))
+            fits = _move(wanted, np.where(closed[cell] | (taken[cell] > 0), -1.0, snr[u]), width)
+        retransmitting[u] = fits
         for group in range(len(wanted) if fits else 0):
             for _ in range(wanted[group]):
                 entry = resent[cell, group, taken[cell, group]]
                 entry.ue, entry.flow, entry.process = u, block.flow, p
                 taken[cell, group] += 1
                 closed[cell, group] = not block.shared
-    return resent, closed
+    return resent, closed, retransmitting
 
 
 @kernel
@@ -67,45 +74,51 @@ def _in_use(harq: Harq) -> list[tuple[int, int]]:
 
 
 @kernel
-def _fits(wanted: Ints, u: int, resent: Records, taken: Ints, closed: Mask) -> bool:
+def _fits(wanted: Ints, most: int, taken: Ints, closed: Mask) -> bool:
     for group in range(len(wanted)):
-        if wanted[group] and (closed[group] or taken[group] + wanted[group] > resent.shape[1]):
+        if wanted[group] and (closed[group] or taken[group] + wanted[group] > most):
             return False
-        for place in range(taken[group] if wanted[group] else 0):
-            if resent[group, place].ue == u:
-                return False
     return True
 
 
 @kernel
-def _move(wanted: Ints, worth: Array) -> bool:
-    """To the groups that are worth most, if enough of them are free. Those that are not have a negative worth."""
-    count, layers = np.count_nonzero(wanted), wanted.max()
+def _move(wanted: Ints, snr: Array, width: Array) -> bool:
+    """Exchange each of a block's groups for the best free one of its width. Returns whether enough were free.
+
+    Groups that are not free have a negative `snr`. The carrier's last group may be narrower than the others; if it
+    is needed and taken, a full one stands in for it.
+    """
+    before, layers = np.flatnonzero(wanted), wanted.max()
     wanted[:] = 0
-    for _ in range(count):
-        best = worth.argmax()
-        if worth[best] < 0:
+    for old in before:
+        best = NONE
+        for group in range(len(snr)):
+            if snr[group] < 0 or width[group] < width[old]:
+                continue
+            if best == NONE or (-width[group], snr[group]) > (-width[best], snr[best]):
+                best = group
+        if best == NONE:
             return False
-        wanted[best], worth[best] = layers, -1.0
+        wanted[best], snr[best] = layers, -1.0
     return True
 
 
 @kernel
 def blocks_of(layers: Records, harq: Harq, symbols: Array) -> tuple[Records, Ints]:
-    """One for each UE's new layers, and one for each retransmission. Also the order of the layers by block.
+    """One for each UE that has layers: a new block or a retransmission. Also the order of the layers by block.
 
     `symbols` are those of a layer on each group. New blocks have no MCS yet.
     """
-    block_of = np.full((len(harq.held), harq.layers.shape[1] + 1), NONE)  # a new block has the last column
+    block_of = np.full(len(harq.held), NONE)
     blocks, count = np.zeros(min(len(layers), block_of.size), BLOCK), 0
     for layer in layers:
-        if block_of[layer.ue, layer.process] == NONE:
-            block, block_of[layer.ue, layer.process], count = blocks[count], count, count + 1
+        if block_of[layer.ue] == NONE:
+            block, block_of[layer.ue], count = blocks[count], count, count + 1
             block.ue, block.process = layer.ue, layer.process
             if layer.process != NONE:
                 kept = harq.processes[layer.ue, layer.process]
                 block.mcs, block.bits = kept.mcs, kept.bits
-        block = blocks[block_of[layer.ue, layer.process]]
+        block = blocks[block_of[layer.ue]]
         block.count += 1
         block.symbols += symbols[layer.group]
         block.shared |= layer.mine < layer.total
@@ -113,7 +126,7 @@ def blocks_of(layers: Records, harq: Harq, symbols: Array) -> tuple[Records, Int
     for b in range(1, count):
         blocks[b].first = blocks[b - 1].first + blocks[b - 1].count
     for i, layer in enumerate(layers):
-        b = block_of[layer.ue, layer.process]
+        b = block_of[layer.ue]
         order[blocks[b].first + filled[b]] = i
         filled[b] += 1
     return blocks[:count], order
@@ -137,9 +150,8 @@ def settle(blocks: Records, layers: Records, harq: Harq, retry_tti: int, most: i
         fate.ue, fate.process, fate.new, fate.received = u, block.process, block.process == NONE, block.received
         fate.ends = fate.received or (1 if fate.new else harq.processes[u, block.process].sent + 1) >= most
         if fate.new and not fate.ends:
-            fate.process = 0
-            while harq.processes[u, fate.process].sent:
-                fate.process += 1
+            # A UE gets a new block only while it has a free process.
+            fate.process = harq.processes[u]["sent"].argmin()
             kept = harq.processes[u, fate.process]
             kept.mcs, kept.bits, kept.symbols, kept.shared = block.mcs, block.bits, block.symbols, block.shared
             kept.flow, harq.layers[u, fate.process] = layers[block.first].flow, 0

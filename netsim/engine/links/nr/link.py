@@ -53,16 +53,20 @@ class NR:
             np.subtract.at(self._awaited, ended, 1)
         cell_of, usable = self._channel.cell, np.ascontiguousarray(self._channel.usable[:, :: self._carrier.rb_group])
         self._reports.listen(tti, table, self._cell_bands[cell_of])
-        rank, vectors, alone_snr = self._reports.believed(table.snr[1])
+        report = self._reports.believed(table.snr[1])
+        rank, alone_snr, _ = report.alone
         ready = (self._harq.held + self._awaited < self.harq_processes) & (
             np.bincount(roster.ue, present, len(rank)) > 0
         )
-        snr, rank = alone_snr * rank[:, None], rank * ready
         by_group = alone_snr.take(self._band, axis=1)
-        self._resent, self._closed = harq.reserve(self._harq, tti, cell_of, by_group, usable, self._most_layers)
+        self._resent, self._closed, retransmitting = harq.reserve(
+            self._harq, tti, cell_of, by_group, usable, self._width, self._most_layers
+        )
+        snr, rank = alone_snr * rank[:, None], rank * (ready & ~retransmitting)
         resent, closed = frozen(self._resent.view()), frozen(self._closed.view())
         leakage = from_db(self._reports.loops["leakage_db"])
-        parts = [frozen(part) for part in (vectors, snr, alone_snr, rank, leakage, self._band)]
+        known = report.vectors, snr, alone_snr, report.layer_snr(), rank, np.minimum(report.shared.rank, rank)
+        parts = [frozen(part) for part in (*known, leakage, self._band)]
         self._beams = Beams._make([*parts, resent[0], closed[0]])
 
         taken = resent["ue"][..., 0] != NONE
@@ -77,10 +81,10 @@ class NR:
         )
 
     def reported_snr(self) -> Array:
-        return self._reports.latest.snr[:, self._band]
+        return self._reports.latest.alone.snr[:, self._band]
 
     def carry(self, tti: int, table: McsTable) -> int:
-        grid, draws = self.grid, self._rng.random((len(self._awaited), 2))
+        grid, draws = self.grid, self._rng.random(len(self._awaited))
         layers = self._lay(grid, table)
         power = _show(layers, self._width, grid.group_of, (grid.flow, grid.ue, grid.power), self.tally.rbs)
         grid.layers = layers
@@ -108,8 +112,7 @@ class NR:
         )
         harq.combine(blocks, self._harq)
         errors = transport.error_rates(self._coding, mcs, bits, blocks["sinr"].copy())
-        # A UE's retransmissions in one TTI are rare enough to share a draw.
-        blocks["received"] = draws[blocks["ue"], new.astype(int)] >= errors
+        blocks["received"] = draws[blocks["ue"]] >= errors
         layers["mcs"], layers["sinr"] = np.repeat(mcs, blocks["count"]), sinr.mean(axis=1)
 
         acknowledged = next_uplink(self._carrier, tti + self._settings.ack_ttis)
@@ -164,14 +167,16 @@ def _count(blocks: Records, layers: Records, top: int, width: Array, tally: Reco
     """Tally the blocks. Returns the acknowledgements of the new ones."""
     acks, count = np.empty(len(blocks), ACK), 0
     for block in blocks:
-        mine = tally[block.ue]
+        mine, rank = tally[block.ue], 0
         for layer in layers[block.first : block.first + block.count]:
+            rank = max(rank, layer.mine)
             mine.layer_rbs += width[layer.group]
             mine.rbs += width[layer.group] * (layer.index == 0)
             mine.first_rbs += width[layer.group] * (layer.place == 0)
         if block.process == NONE:
             ack, count = acks[count], count + 1
             ack.ue, ack.received, ack.top, ack.shared = block.ue, block.received, block.mcs == top, block.shared
+            ack.rank = rank
             mine.blocks += 1
             mine.errors += not block.received
     return acks[:count]
