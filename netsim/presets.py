@@ -86,6 +86,8 @@ def urban_macro(
 def dense_urban(sites: Literal[1, 7, 19] = 19, bandwidth_hz: float = 10e6) -> Network:
     """Dense urban A of ITU-R M.2412, as in 3GPP's TR 37.910: 32 ports to 4 antennas, sites 200 m apart, at 4 GHz.
 
+    It has the walls of channel model A, and at most two layers to a UE.
+
     Args:
         sites: Each has three cells, and the layout wraps round.
         bandwidth_hz: Up to 20 MHz the carrier is FDD at 15 kHz. Above, it is TDD with DDDSU at 30 kHz, as in
@@ -95,7 +97,7 @@ def dense_urban(sites: Literal[1, 7, 19] = 19, bandwidth_hz: float = 10e6) -> Ne
     return _imt_2020(bandwidth_hz, dbm_in_10_mhz=41).replace(
         layout=Hexagonal(sites=sites, spacing_m=200, min_distance_m=10, indoor=0.8),
         antenna=antenna,
-        path_loss=UMa(high_loss=0.2, in_cars=True),
+        path_loss=UMa(high_loss=None, in_cars=True),
         fading=Clusters(outdoor_speed_mps=30 / 3.6),
     )
 
@@ -124,7 +126,8 @@ def _imt_2020(bandwidth_hz: float, dbm_in_10_mhz: float) -> Network:
     group = 2 ** (1 + sum(carrier.rbs > most for most in (36, 72, 144)))
     return Network(
         carrier=carrier.replace(rb_group=group),
-        link=NRLink(control_symbols=2, pilot_res=24, other_res=9, training_rbs=2),
+        # TR 37.910's results are for the Type II codebook, which has at most two layers (TS 38.214, 5.2.2.2.3).
+        link=NRLink(control_symbols=2, pilot_res=24, other_res=9, training_rbs=2, max_rank=2),
         power_dbm=dbm_in_10_mhz + 10 * math.log10(bandwidth_hz / 10e6),
         noise_figure_db=7,
         attachment="equal",

@@ -11,8 +11,12 @@ def scenario(ues: int = 8, xr_bps: float = 30e6, sites: Literal[1, 7, 19] = 7, d
     # A UE may lose 1% of its frames, so a run needs a hundred of them.
     xr = Service("xr", ues, traffic=XR(xr_bps), delay_budget_s=0.01, discard_after_s=0.01, satisfy=0.9)
     network = presets.dense_urban(sites, bandwidth_hz=100e6)
-    # 64 ports.
-    network = network.replace(antenna=network.antenna.replace(rows=4, stack=2))
+    # 64 ports. The preset's walls and its limit of two layers belong to TR 37.910, not to this study.
+    network = network.replace(
+        antenna=network.antenna.replace(rows=4, stack=2),
+        path_loss=network.path_loss.replace(high_loss=0.2),
+        link=network.link.replace(max_rank=4),
+    )
     return Scenario(network, [xr], duration_s, warmup_s=0.2)
 
 

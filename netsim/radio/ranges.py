@@ -91,6 +91,10 @@ def _outside_tr38901(valid: Range, network: Network) -> list[str]:
         *valid.ue_height.exceeded("the layout's ue_height_m, with any floors,", ue_height_m),
         *valid.frequency.exceeded("the carrier's frequency_hz", network.carrier.frequency_hz / 1e9),
     ]
+    if getattr(model, "high_loss", 0) is None:
+        problems += Span(0.5, 6, "GHz").exceeded(
+            "with high_loss=None, the carrier's frequency_hz", network.carrier.frequency_hz / 1e9
+        )
     if isinstance(model, InH):
         below_m = np.max(ground.site_height_m) - ue_height_m.min()
         problems += Span(1, 150).exceeded(_DISTANCE, np.hypot(ground_m, below_m))

@@ -1,4 +1,4 @@
-"""The path loss models of 3GPP TR 38.901, section 7.4, with line of sight, shadowing and walls.
+"""The path loss models of 3GPP TR 38.901 release 16, section 7.4, with line of sight, shadowing and walls.
 
 Formulas take GHz and metres. Outside its range each is extrapolated, and a network that needs this is warned of.
 """
@@ -32,6 +32,7 @@ class _Model(Value):
     _shadowing_db: ClassVar[tuple[float, float]]  # with line of sight, and without
     _decorrelation_m: ClassVar[tuple[float, float]]  # of those
     _indoor_m: ClassVar[float | None] = None  # the same, in buildings
+    _indoor_shadowing_db: ClassVar[float | None] = None  # table 7.5-6, O2I: with line of sight or without
     _los_m: ClassVar[float] = 50.0  # that of line of sight
     _lowest_m: ClassVar[float]  # the formulas break down for an antenna at this height or under it
 
@@ -60,6 +61,8 @@ class _Model(Value):
         shadow_db = (
             clear * self._clear_spread_db(paths) * clear_normal + (1 - clear) * self._shadowing_db[1] * blocked_normal
         )
+        if self._indoor_shadowing_db is not None:
+            shadow_db = np.where(paths.indoor, self._indoor_shadowing_db * blocked_normal, shadow_db)
         return loss_db + wall_db + self.shadowing * shadow_db, clear > 0.5
 
     def los_probability(self, ground_m: Array, ue_height_m: Array | float = 1.5) -> Array:
@@ -83,20 +86,32 @@ class _Model(Value):
 class _Outdoor(_Model):
     """With buildings and cars."""
 
-    high_loss: Share = 0.5
+    high_loss: Share | None = 0.5
     in_cars: bool = False
 
     _depth_m: ClassVar[float] = 25.0
+    _indoor_shadowing_db = 7.0
 
     def _walls(self, paths: Paths, rng: Generator) -> tuple[Array, Array]:
+        inside_m, wall_db = (
+            self._model_a_walls(paths, rng) if self.high_loss is None else self._model_b_walls(paths, rng)
+        )
+        car_db = 9 + self.shadowing * 5 * rng.standard_normal(paths.indoor.shape) if self.in_cars else 0.0
+        return paths.indoor * inside_m, np.where(paths.indoor, wall_db + 0.5 * inside_m, car_db)
+
+    def _model_a_walls(self, paths: Paths, rng: Generator) -> tuple[Array, Array | float]:
+        """Table 7.4.3-3, which is channel model A of ITU-R M.2412: 20 dB, and a uniform depth for each link."""
+        return self._depth_m * varying(rng, self._depth_m).random(paths.ground_m.shape), 20.0
+
+    def _model_b_walls(self, paths: Paths, rng: Generator) -> tuple[Array, Array | float]:
+        """Table 7.4.3-2: a low-loss or a high-loss building, and one depth for each UE."""
         ghz, shape = paths.frequency_hz / 1e9, paths.indoor.shape
         glass, coated, concrete = from_db([-2 - 0.2 * ghz, -23 - 0.3 * ghz, -5 - 4 * ghz])
         high = rng.random(shape) < self.high_loss
         through_db = 5 - 10 * lg(np.where(high, 0.7 * coated + 0.3 * concrete, 0.3 * glass + 0.7 * concrete))
         inside_m = rng.uniform(0, self._depth_m, (2, *shape)).min(axis=0)
         spread_db = self.shadowing * np.where(high, 6.5, 4.4) * rng.standard_normal(shape)
-        car_db = 9 + self.shadowing * 5 * rng.standard_normal(shape) if self.in_cars else 0.0
-        return paths.indoor * inside_m, np.where(paths.indoor, through_db + 0.5 * inside_m + spread_db, car_db)
+        return inside_m, through_db + spread_db
 
 
 def _two_slopes(paths: Paths, intercept_db: float, slope_db: float, clutter_m: Array | float) -> Array:
@@ -120,7 +135,8 @@ class UMa(_Outdoor):
         los: True or False fixes line of sight. None draws it for each UE and site.
         shadowing: False leaves it out.
         site_correlation: Of a UE's shadowing towards any two sites; TR 38.901 has none.
-        high_loss: The share of indoor UEs behind infrared-reflecting glass.
+        high_loss: The share of indoor UEs behind infrared-reflecting glass. None gives every building the
+            20 dB wall of ITU-R M.2412's channel model A, which holds up to 6 GHz.
         in_cars: The outdoor UEs lose 9 dB to their cars, with a spread of 5 dB.
     """
 
@@ -156,7 +172,8 @@ class UMi(_Outdoor):
         los: True or False fixes line of sight. None draws it for each UE and site.
         shadowing: False leaves it out.
         site_correlation: Of a UE's shadowing towards any two sites; TR 38.901 has none.
-        high_loss: The share of indoor UEs behind infrared-reflecting glass.
+        high_loss: The share of indoor UEs behind infrared-reflecting glass. None gives every building the
+            20 dB wall of ITU-R M.2412's channel model A, which holds up to 6 GHz.
         in_cars: The outdoor UEs lose 9 dB to their cars, with a spread of 5 dB.
     """
 
@@ -195,7 +212,7 @@ class RMa(_Outdoor):
     street_width_m: Positive = 20.0
 
     _shadowing_db, _decorrelation_m, _indoor_m, _los_m = (4.0, 8.0), (37.0, 120.0), 120.0, 60.0
-    _depth_m = 10.0
+    _depth_m, _indoor_shadowing_db = 10.0, 8.0
     _lowest_m = 0.0
 
     def los_probability(self, ground_m: Array, ue_height_m: Array | float = 1.5) -> Array:

@@ -62,6 +62,32 @@ def test_walls(high_loss, wall_db):
     assert (added_db.min(), added_db.mean()) == pytest.approx((wall_db, wall_db + 0.5 * 25 / 3), abs=0.06)
 
 
+@pytest.mark.parametrize("los", [True, False])
+@pytest.mark.parametrize(("kind", "shadowing_db"), [(UMa, 7), (UMi, 7), (RMa, 8)])
+def test_indoor_shadowing(kind, shadowing_db, los):
+    """Table 7.5-6's O2I column, beside the wall's 4.4 dB and 0.5 dB/m over the lesser of two uniform depths."""
+    depth_m = 10 if kind is RMa else 25
+    drawn_db = loss_db(kind(los=los, high_loss=0), [100] * 20_000, indoor=True)
+    assert drawn_db.var() == pytest.approx(shadowing_db**2 + 4.4**2 + 0.25 * depth_m**2 / 18, rel=0.04)
+
+
+def test_the_walls_of_channel_model_a():
+    """Table 7.4.3-3: 20 dB + 0.5 d, with d uniform up to 25 m on each link, and only the shadowing's 7 dB of spread."""
+    model = presets.dense_urban().path_loss.replace(los=True, shadowing=False, in_cars=False)
+    paths = Paths(np.full((10_000, 2), 100.0), 25, np.full((10_000, 1), 1.5), np.full((10_000, 1), True), 5e9)
+    added_db = model(paths, np.random.default_rng(0)) - loss_db(model, [100])
+    assert np.quantile(added_db, [0, 0.25, 0.5, 1]) == pytest.approx([20, 23.125, 26.25, 32.5], abs=0.15)
+    assert abs(correlation(*added_db.T)) < 0.03
+    drawn_db = model.replace(shadowing=True)(paths, np.random.default_rng(0))
+    assert drawn_db.var() == pytest.approx(7**2 + 12.5**2 / 12, rel=0.04)
+
+
+def test_channel_model_a_holds_only_up_to_6_ghz():
+    network = presets.urban_macro(1, frequency_hz=10e9).replace(path_loss=UMa(high_loss=None))
+    with pytest.warns(UserWarning, match="high_loss=None, the carrier's frequency_hz is 10 GHz"):
+        simulate(Scenario(network, [Service("s", 1)], 0.002), RoundRobin())
+
+
 def test_uma_calibration():
     network = presets.urban_macro(19, frequency_hz=6e9).replace(fading=None, noise_figure_db=-150, faded_interferers=0)
     facts = Channel(network, 19_950, 0).drop.facts

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from netsim import Network, Scenario, Service, geometry, presets
+from netsim import Network, Scenario, Service, Simulation, geometry, presets
 from netsim.core.errors import InputError
-from netsim.radio import TDL, Antenna, Carrier, Clusters, LogDistance, NRLink, Positions, PracticalLink, UMa
+from netsim.radio import TDL, Antenna, Carrier, Clusters, LogDistance, NRLink, Positions, PracticalLink, RMa, UMa
 from netsim.radio.network import noise_dbm
 from netsim.radio.nr.codebook import Codebook
+from netsim.radio.nr.csi import layer_gains
 from netsim.radio.nr.layers import LAYER, RESENT, Beams, Wishes, gather
 from netsim.radio.nr.precoding import blank_precoders, precode
 from netsim.radio.nr.settings import trained
@@ -16,6 +17,7 @@ from netsim.radio.pathloss import Paths
 from netsim.radio.spatial import receiver
 from netsim.radio.spatial.channel import ArrayChannel
 from netsim.radio.spatial.clusters import draw_clusters
+from netsim.radio.spatial.parameters import departure_zenith
 
 
 def rayleigh(ports, antennas, snr_db, ues=1500, **changes):
@@ -57,7 +59,9 @@ def sent(channel, flow, vectors, snr, rank):
     """The layers of `flow`, cell × stream × group, with the channel's precoders set for them."""
     (cells, _, groups), ues = flow.shape, len(rank)
     resent, closed = np.full((cells, groups, 8), -1, RESENT), np.zeros((cells, groups), bool)
-    beams = Beams(vectors, snr, snr, rank, np.zeros(ues), np.arange(groups), resent[0], closed[0])
+    beams = Beams(
+        vectors, snr, snr, np.dstack([snr] * 4), rank, rank, np.zeros(ues), np.arange(groups), resent[0], closed[0]
+    )
     wishes = Wishes(flow, np.ones(cells, bool), np.ones((cells, groups)), np.arange(ues))
     layers = gather(wishes, resent, closed, beams, 0.0)
     precode(layers, beams, channel.precoders)
@@ -157,6 +161,31 @@ def test_clusters_have_the_spreads_of_their_table():
         mean = (found["power"] * found[name]).sum(axis=1, keepdims=True)
         spread = np.sqrt((found["power"] * (found[name] - mean) ** 2).sum(axis=1))
         assert np.median(spread) == pytest.approx(median, rel=0.2)
+
+
+@pytest.mark.parametrize("los", [True, False])
+def test_indoor_ues_in_rma_have_the_o2i_zenith_spread(los):
+    """Table 7.5-9, at 500 m: a mean of 0.28 − 0.19 d / km and a deviation of 0.3, offset as without line of sight."""
+    paths = Paths(np.array([[500.0]]), 35.0, np.array([[1.5]]), np.array([[True]]), 2e9)
+    offset_deg = np.degrees(np.arctan(31.5 / 500) - np.arctan(33.5 / 500))
+    assert np.ravel(departure_zenith(RMa(), paths, np.array([[los]]))) == pytest.approx([0.185, 0.3, offset_deg])
+
+
+def test_layers_are_as_strong_as_their_singular_values():
+    """With exact precoders and no interference, a layer's SINR is its squared singular value over the rank."""
+    power = np.array([400.0, 100, 25, 4])
+    channel = np.zeros((1, 1, 1, 4, 8), np.complex64)
+    channel[..., range(4), [5, 2, 7, 0]] = np.sqrt(power)
+    _, behind = Codebook(Antenna(columns=8), 8, None).precoders(channel, 4)
+    sinr = receiver.sinrs_by_rank(behind[0, 0])[2].reshape(1, 1, 1, 4)
+    [gain] = layer_gains(sinr, np.array([3]), np.ones((1, 1), bool))
+    assert gain[:3] == pytest.approx(power[:3] / stats.hmean(power[:3]), rel=1e-3)
+
+
+def test_the_presets_keep_to_the_two_layers_of_type_ii():
+    for network in (presets.dense_urban(1, 5e6), presets.indoor_hotspot(5e6)):
+        slots = Simulation(Scenario(network, [Service("s", 2)], 0.01)).slots
+        assert max(slot.beams.rank.max() for slot in slots) == 2
 
 
 def test_a_direct_path_comes_from_the_ues_direction():

@@ -86,6 +86,8 @@ def departure_zenith(model: Model, paths: Paths, los: Mask) -> tuple[Array, Arra
         mean = np.where(los, clear, np.maximum(0.2 - 3.1 * km + 0.01 * np.maximum(over_m, 0), -0.5))
         deviation, offset = (0.35, 0.35), -(10 ** (3.3 - 1.5 * lg(np.maximum(ground_m, 10))))
     elif isinstance(model, RMa):
+        # Table 7.5-9's O2I column equals its NLOS one. In UMa and UMi an indoor UE follows its outdoor state.
+        los = los & ~paths.indoor
         mean = np.maximum(np.where(los, 0.22 - 0.17 * km, 0.28 - 0.19 * km) - 0.01 * above_m, -1)
         deviation, offset = (0.34, 0.3), np.degrees(np.arctan(31.5 / ground_m) - np.arctan(33.5 / ground_m))
     else:
