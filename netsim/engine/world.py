@@ -9,6 +9,7 @@ from netsim.core.streams import Stream, stream
 from netsim.core.values import Count, checked
 from netsim.engine.attendance import Attendance
 from netsim.engine.cell import Cell
+from netsim.engine.charging import Charging
 from netsim.engine.flows import Flows
 from netsim.engine.grants import Grants
 from netsim.engine.ledger import BACKLOG, Ledger
@@ -61,6 +62,7 @@ class World:
         self.roster = Roster.of(flows.ue, channel.cell, channel.cells)
         self._present: Mask | None = None  # by row
         self.link = self._new_link()
+        self._charging = Charging(self.link, flows.ue)
         self.queues = self._new_queues()
         # By flow: the size in bytes of the first packet that came too late for the run, and whether it is awaited.
         self.next_packets: dict[int, tuple[float, bool]] = {}
@@ -108,6 +110,8 @@ class World:
             if self.memory.sliced:
                 self.queues.flows["slice"][self.roster.flow] = self.memory.slice_of_row
             if blocks := self.link.carry(self.tti, self.table):
+                if self.memory.sliced:
+                    self._charging.share_out(blocks, self.queues.flows["slice"])
                 self.queues.carry(blocks, self.tti + 1)
             if self.memory.sliced:
                 # A process may put another scheduler in place before the next TTI.

@@ -83,5 +83,8 @@ class Link(Protocol):
     def postpone(self, ues: Ints, until: Ints, lose: Mask) -> int:
         """These UEs change cell. Their blocks are sent again from those TTIs on, or lost. Returns how many are lost."""
 
+    def charge(self, ue: int, process: int, flow: int) -> None:
+        """Count the retransmissions of this HARQ process toward this flow, in place of its block's first."""
+
     def release(self, ues: Ints) -> None:
         """Forget these UEs' blocks: none of their flows is left."""

@@ -68,6 +68,9 @@ class Ideal:
     def postpone(self, ues: Ints, until: Ints, lose: Mask) -> int:
         return 0
 
+    def charge(self, ue: int, process: int, flow: int) -> None:
+        """There is nothing to send again."""
+
     def release(self, ues: Ints) -> None:
         """There is nothing to send again."""
 

@@ -82,6 +82,9 @@ class Practical:
         self._feedback.unblock(ues[lose])
         return postponed(self._harq.processes, self._harq.busy, ues, until, lose, self.outcome)
 
+    def charge(self, ue: int, process: int, flow: int) -> None:
+        self._harq.processes["flow"][ue, process] = flow
+
     def release(self, ues: Ints) -> None:
         self._harq.processes["sent"][ues] = self._harq.busy[ues] = 0
         self._feedback.unblock(ues)

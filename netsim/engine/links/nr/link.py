@@ -130,6 +130,9 @@ class NR:
         self._harq.processes["shared"][ues] = 0
         return postponed(self._harq.processes, self._harq.held, ues, until, lose, self.outcome)
 
+    def charge(self, ue: int, process: int, flow: int) -> None:
+        self._harq.processes["flow"][ue, process] = flow
+
     def release(self, ues: Ints) -> None:
         self._harq.processes["sent"][ues] = self._harq.held[ues] = 0
 
