@@ -96,7 +96,9 @@ class Sliced(Scheduler):
             amount = claim[index] * left / (left - spare) if spare < 0 else claim[index]
             amount += max(spare, 0) / max(int(np.count_nonzero(demand[later])), 1)
             mine = _take(liking[index], free, width, amount * (demand[index] > 0), room[index], slot.tti * GOLDEN % 1)
-            offered[index] += mine @ width
+            # On NR a UE gets no new block beside a retransmission. A slice that is held up so is still owed its RBs.
+            if liking[index].any() or not used[index]:
+                offered[index] += mine @ width
             # New layers may join a slice's retransmissions, unless it would hold those RBs beyond its turn.
             joins = slot.beams is not None and room[index] >= 0 and spare >= 0
             joined = mine | (holder == index) if joins else mine
