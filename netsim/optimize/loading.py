@@ -98,7 +98,7 @@ def spend_rest(menu: Menu, owner: Ints, level: Ints, room: Array) -> None:
         best = 0
         for k in range(rbs):
             best = k if cost[k] < cost[best] else best
-        if cost[best] * menu.width[best] > left:
+        if not cost[best] * menu.width[best] <= left:
             return
         u = owner[best]
         left -= cost[best] * menu.width[best]

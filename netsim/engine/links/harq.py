@@ -70,6 +70,8 @@ def reserve(harq: Harq, believed: Believed, spectrum: Spectrum, out: Reservation
             for g in range(len(band_of)):
                 if report[u, band_of[g]] * factor > best_snr and out.block[cell, g] == FREE and width[cell, g]:
                     best, best_snr = g, report[u, band_of[g]] * factor
+            if best == FREE:
+                break
             # The groups of a sub-band are equally good, so those that follow need no search.
             for g in range(best, len(band_of)):
                 if needed <= 0 or report[u, band_of[g]] * factor != best_snr:

@@ -22,9 +22,10 @@ def sell(accounts: Records, worth: Array, rate: Array, backlog: Array, tti_s: fl
     room, bid = backlog.copy(), np.zeros(flows)
     for flow in range(flows):
         bid[flow] = accounts[flow].price * _best(worth, flow, free) if room[flow] > 0 else 0.0
-    while left and flows:
+    # Between two sales, each flow's bid is put right at most once.
+    for _ in range(rbs * (flows + 1) if flows else 0):
         flow = _highest(bid)
-        if bid[flow] == 0:
+        if not (left and bid[flow] > 0):
             break
         account, best, least = accounts[flow], _best(worth, flow, free), PATIENCE * bid[flow]
         for rb in range(rbs if account.price * best >= least else 0):

@@ -44,11 +44,12 @@ def _sell(
         owner[k] = IDLE
     power = bids = 0.0
     left = rbs
-    while left and count:
+    # Between two sales, each bid is put right at most once.
+    for _ in range(rbs * (count + 1) if count else 0):
         u = 0
         for v in range(count):
             u = v if bid[v] > bid[u] else u
-        if bid[u] <= 0:
+        if not (left and bid[u] > 0):
             break
         k, strongest = 0, 0.0
         for j in range(rbs):
@@ -100,7 +101,7 @@ def sell_with_power(
 
     # With the owners fixed, find the lowest price that the budget allows, and spend the crumbs that it leaves.
     low, high = power_price / 16, power_price
-    while _load(level, sale, menu, high) > 1:
+    while 0 < high < np.inf and _load(level, sale, menu, high) > 1:
         low, high = high, 4 * high
     for _ in range(8):
         middle = math.sqrt(low * high)

@@ -27,7 +27,7 @@ def follow_windows(accounts: Records, due: Array, delivered: Array, backlog: Arr
             # The counters restart after a warm-up.
             account.lead = account.missed = account.doomed = account.last_due = account.last_delivered = 0.0
             account.steps = 0
-        band, surplus = BAND * account.window, (delivered[flow] - (1 - BAND) * due[flow]) / account.pace
+        band, surplus = BAND * max(account.window, 1.0), (delivered[flow] - (1 - BAND) * due[flow]) / account.pace
         full = backlog[flow] == np.inf
         gained = delivered[flow] - account.last_delivered - (due[flow] - account.last_due) * (1 + account.margin)
         account.last_due, account.last_delivered = due[flow], delivered[flow]
