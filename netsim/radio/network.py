@@ -190,7 +190,6 @@ class Network(Value):
         step_s: float | None = None,
         variable: str | None = None,
         decimal: str | None = None,
-        where: Where | None = None,
         **fields: Any,
     ) -> "Network":
         """Several cells on your own gains, as a ray tracer or a planning tool exports them. The cells interfere.
@@ -204,10 +203,11 @@ class Network(Value):
             step_s: How long each step of time lasts. The last one holds. UEs whose gains change are handed over.
             variable: The array to take from a .mat file.
             decimal: A CSV's decimal mark, where it is ambiguous.
-            where: The rows to keep of a table with such columns, as in {"BwpId": 0}.
             **fields: Any others of `Network`, such as `power_dbm` and `carrier`. There is no fading unless you add it.
+                For a table, also `where`: the rows to keep, as in {"BwpId": 0}.
         """
-        gains = read_gains(gain_db, axes, step_s, variable, decimal, checked("where", where, Where | None))
+        where = checked("where", fields.pop("where", None), Where | None)
+        gains = read_gains(gain_db, axes, step_s, variable, decimal, where)
         _, _, cells, rbs = gains.gain_db.shape
         usual: dict[str, Any] = {"fading": None}
         if rbs > 1:
