@@ -45,7 +45,7 @@ def drop_map(
     handles = [
         ax.scatter(part["x_m"], part["y_m"], size, colour, marker=marker, label=f"{word} ({len(part)})")
         for part, colour, marker, word in (
-            (ues[~judged], "grey", ".", "no target"),
+            (ues[~judged], "grey", ".", "not judged"),
             (ues[judged & ues["satisfied"]], MET, "o", "satisfied"),
             (ues[judged & ~ues["satisfied"]], MISSED, "x", "not satisfied"),
         )
@@ -132,6 +132,7 @@ def running_rates(
     # In format 1 a UE has one flow, and no column for it.
     flow = "flow" if "flow" in pq.read_schema(path).names else "ue"
     ues = results.stored.rows_of("ues", key).set_index(flow)
+    ues = ues[ues["rate_bps"].notna()]  # without the absent ones
     relative = (ues["required_bps"] > 0).any()
     ues = (ues[ues["required_bps"] > 0] if relative else ues).head(MOST_LINES)
     trace = pd.read_parquet(path, columns=["time_s", flow, "avg_rate_bps"], filters=[(flow, "in", [-1, *ues.index])])
