@@ -94,7 +94,9 @@ class _Outdoor(_Model):
 
     def _walls(self, paths: Paths, rng: Generator) -> tuple[Array, Array]:
         inside_m, wall_db = (
-            self._model_a_walls(paths, rng) if self.high_loss is None else self._model_b_walls(paths, rng)
+            self._model_a_walls(paths, rng)
+            if self.high_loss is None
+            else self._model_b_walls(paths, self.high_loss, rng)
         )
         car_db = 9 + self.shadowing * 5 * rng.standard_normal(paths.indoor.shape) if self.in_cars else 0.0
         return paths.indoor * inside_m, np.where(paths.indoor, wall_db + 0.5 * inside_m, car_db)
@@ -103,11 +105,11 @@ class _Outdoor(_Model):
         """Table 7.4.3-3, which is channel model A of ITU-R M.2412: 20 dB, and a uniform depth for each link."""
         return self._depth_m * varying(rng, self._depth_m).random(paths.ground_m.shape), 20.0
 
-    def _model_b_walls(self, paths: Paths, rng: Generator) -> tuple[Array, Array | float]:
+    def _model_b_walls(self, paths: Paths, high_loss: float, rng: Generator) -> tuple[Array, Array | float]:
         """Table 7.4.3-2: a low-loss or a high-loss building, and one depth for each UE."""
         ghz, shape = paths.frequency_hz / 1e9, paths.indoor.shape
         glass, coated, concrete = from_db([-2 - 0.2 * ghz, -23 - 0.3 * ghz, -5 - 4 * ghz])
-        high = rng.random(shape) < self.high_loss
+        high = rng.random(shape) < high_loss
         through_db = 5 - 10 * lg(np.where(high, 0.7 * coated + 0.3 * concrete, 0.3 * glass + 0.7 * concrete))
         inside_m = rng.uniform(0, self._depth_m, (2, *shape)).min(axis=0)
         spread_db = self.shadowing * np.where(high, 6.5, 4.4) * rng.standard_normal(shape)
