@@ -76,7 +76,7 @@ class Results(Spellchecked):
     def warnings(self) -> pd.DataFrame:
         """Each run's warnings, with those raised while its scenario and scheduler were built."""
         columns = [*self.stored.by("warnings"), "drop", "message", "source"]
-        return self.stored.read("warnings").reindex(columns=columns)
+        return self.stored.read("warnings").reindex(columns=columns).astype({"message": str, "source": str})
 
     @cached_property
     def capacity(self) -> pd.DataFrame:

@@ -80,6 +80,8 @@ class Store:
             return
         tables = self.tables()
         for name in files.TABLES:
+            if name == "warnings" and "message" not in tables.schema(name).names:
+                continue
             with (
                 replacing(files.table_path(self.folder, name)) as path,
                 pq.ParquetWriter(path, tables.schema(name), compression="zstd") as writer,

@@ -121,6 +121,8 @@ def as_table(before: Iterable[Raised], during: Iterable[Raised]) -> Columns:
         if (kind := kind_of(raised.message)) not in kinds:
             kinds.add(kind)
             rows[raised.message] = raised
+    if not rows:
+        return {}
     sources = [f"{Path(one.filename).name}, line {one.lineno}" if one.filename else "" for one in rows.values()]
     # A file's name in a message may hold bytes that are no UTF-8, which Parquet refuses.
     texts = {"message": list(rows), "source": sources}

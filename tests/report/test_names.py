@@ -35,6 +35,6 @@ def test_the_rb_grid_opens_after_the_warm_up():
 @pytest.mark.usefixtures("no_report")
 def test_an_indoor_map_is_not_called_outdoor():
     network = presets.sector_500m(1)
-    network = network.replace(layout=Positions(sites_m=[(0, 0), (20, 0)], radius_m=20), path_loss=InH())
+    network = network.replace(layout=Positions(sites_m=[(0, 0), (20, 0)], radius_m=50), path_loss=InH())
     results = Study(Scenario(network, [Service("s", 1)], 0.001), {}, [MaxRate()], 1).run("out", 1)
     assert report.sinr_map(results).get_title() == "SINR at full load, without wall loss"
