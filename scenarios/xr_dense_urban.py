@@ -3,6 +3,7 @@
 from typing import Literal
 
 from netsim import Scenario, Service, Study, presets
+from netsim.radio import UMa
 from netsim.schedulers import MultiUser, ProportionalFair
 from netsim.traffic import XR
 
@@ -14,7 +15,7 @@ def scenario(ues: int = 8, xr_bps: float = 30e6, sites: Literal[1, 7, 19] = 7, d
     # 64 ports. The preset's walls and its limit of two layers belong to TR 37.910, not to this study.
     network = network.replace(
         antenna=network.antenna.replace(rows=4, stack=2),
-        path_loss=network.path_loss.replace(high_loss=0.2),
+        path_loss=UMa(high_loss=0.2, in_cars=True),
         link=network.link.replace(max_rank=4),
     )
     return Scenario(network, [xr], duration_s, warmup_s=0.2)

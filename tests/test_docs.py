@@ -5,10 +5,8 @@ import sys
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 
-import pandas as pd
 import pytest
 
-from netsim import Study
 from netsim.core.limits import LIMITS
 from netsim.study.study import plan_of
 
@@ -49,7 +47,7 @@ def test_examples_run(page, cli, monkeypatch):
 def test_long_commands_plan_and_links_lead_somewhere(page, cli, monkeypatch):
     monkeypatch.setattr("netsim.study.workspace.Workspace.run", lambda _, plan, **__: len(plan.scenarios))
     monkeypatch.setattr("netsim.results.results.where_to_look", str)
-    monkeypatch.setattr(Study, "capacity", lambda study, *_, **__: pd.DataFrame([len(plan_of(study).scenarios)]))
+    monkeypatch.setattr("netsim.study.study.capacity_of", lambda study, *_: sys.exit(not plan_of(study).scenarios))
     for command in re.findall(r"`netsim (run [a-z_]+\b[^`]*)`", page.read_text()):
         assert cli(*shlex.split(command))[0] == 0, command
     for target in re.findall(r"\]\(([^)#]+)", page.read_text()):

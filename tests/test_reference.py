@@ -15,7 +15,7 @@ EXPORTS = {
     if callable(value := getattr(module, name))
 }
 # netsim builds these.
-BUILT = ("Slot", "Result", "Results")
+BUILT = ("Slot", "Result", "Results", "InputError")
 
 
 def unexplained(function, text):
