@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint docs dist wheel bounds lowest
+.PHONY: run test lint docs dist wheel bounds lowest unchanged
 
 run: .venv/.run
 	$(BIN)/netsim run quickstart
@@ -30,6 +30,11 @@ dist: | $(BIN)/python
 
 wheel: dist
 	PYTHON=$(PYTHON) .ci/install-check "$$PWD"/dist/*.whl
+
+# Whether the results are those of another commit, bit for bit.
+COMMIT ?= HEAD
+unchanged: .venv/.run
+	$(BIN)/python benchmarks/unchanged.py $(COMMIT)
 
 # A cache of its own, or the kernels compiled without checks would be loaded.
 bounds: .venv/.dev
