@@ -11,7 +11,7 @@ import typer
 from typer import Argument, Option
 
 from netsim.cli.solve_command import SolverOption, solve
-from netsim.core.pauses import uncollected
+from netsim.study.pauses import uncollected
 
 __all__: list[str] = []
 

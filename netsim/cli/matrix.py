@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.cli.solving import rate_bps
-from netsim.core.arrayfiles import SUFFIXES, read_array
 from netsim.core.arrays import MAX_DB, Array
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
-from netsim.core.table import Table, find_header, listed
-from netsim.core.textfiles import SUMMARY, Row, Sheet, is_number, tell
-from netsim.core.titles import BITS_PER_S, meaning, meanings, rate_unit
 from netsim.core.warning import warn
+from netsim.io.arrayfiles import SUFFIXES, read_array
+from netsim.io.text.sheet import SUMMARY, Row, Sheet, is_number, tell
+from netsim.io.text.table import Table, find_header, listed
+from netsim.io.text.titles import BITS_PER_S, meaning, meanings, rate_unit
 
 _LABEL_TITLE = re.compile(r"|#|(ues?|users?|ids?|index|names?|labels?|unnamed)([\W_].*|id)?", re.I)
 _RB_TITLE = re.compile(r"(?<![a-z])(?:p?rbg?|sub-?band)[ _#.-]*(\d+)", re.I)

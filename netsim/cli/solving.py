@@ -10,8 +10,8 @@ import numpy as np
 
 from netsim.core.arrays import Array
 from netsim.core.errors import InputError
-from netsim.core.titles import BITS_PER_S
 from netsim.core.values import Share, checked
+from netsim.io.text.titles import BITS_PER_S
 from netsim.schedulers import Optimal, OptimalPower
 from netsim.schedulers.base import Scheduler, label
 from netsim.schedulers.slot import Slot

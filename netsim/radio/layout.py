@@ -11,7 +11,7 @@ from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.values import NonNegative, Positive, PositiveCount, Share, Value
 from netsim.core.warning import warn
-from netsim.radio.sitefiles import read_positions
+from netsim.io.sitefiles import read_positions
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,19 +10,19 @@ from numpy.typing import ArrayLike
 from pydantic import Field, StrictBool
 
 from netsim.core.arrays import to_db
-from netsim.core.compression import inner_suffix
 from netsim.core.errors import InputError
-from netsim.core.table import Columns, Where
-from netsim.core.textfiles import FilePath
 from netsim.core.values import Count, Decibels, Positive, PositiveCount, Value, checked, plain_signatures
-from netsim.radio import mahimahi, snrfiles
+from netsim.io import mahimahi, snrfiles
+from netsim.io.drivetest import Missing, read_log, snr_steps
+from netsim.io.gainfiles import read_gains
+from netsim.io.text.compression import inner_suffix
+from netsim.io.text.sheet import FilePath
+from netsim.io.text.table import Columns, Where
 from netsim.radio.antenna import Antenna
 from netsim.radio.bands import usable_rbs
 from netsim.radio.carrier import MID_BAND_HZ, Carrier, warn_of_lost_frequency
-from netsim.radio.drivetest import Missing, read_log, snr_steps
 from netsim.radio.energy import EARTH
 from netsim.radio.fading import Fading, OneRing, Rayleigh
-from netsim.radio.gainfiles import read_gains
 from netsim.radio.gainmap import GainMap, Unplaced
 from netsim.radio.ground import Ground
 from netsim.radio.layout import Layout, SingleCell

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 from netsim.core.errors import InputError
 from netsim.core.fresh import fresh
 from netsim.core.limits import check_limit
-from netsim.core.pauses import uncollected
 from netsim.core.values import Count, PositiveCount, Share, Value, checked, plain_signatures
 from netsim.core.warning import Raised, warnings_of
 from netsim.engine.world import World
 from netsim.scenario import outline
 from netsim.study.notices import recorded
+from netsim.study.pauses import uncollected
 from netsim.study.plan import (
     Heading,
     OnChange,

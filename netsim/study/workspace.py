@@ -13,7 +13,6 @@ import pandas as pd
 
 from netsim.core.atomic import replacing
 from netsim.core.errors import InputError, RunError
-from netsim.core.pauses import uncollected
 from netsim.core.values import PositiveCount, checked
 from netsim.core.warning import Raised
 from netsim.engine.simulation import simulate
@@ -30,6 +29,7 @@ from netsim.study.cluster import ClusterWorkers
 from netsim.study.display import passing_text
 from netsim.study.fingerprint import fingerprint
 from netsim.study.notices import once_each
+from netsim.study.pauses import uncollected
 from netsim.study.plan import OnChange, Plan
 from netsim.study.replay import shortened
 from netsim.study.resuming import Checked, Resumption, say

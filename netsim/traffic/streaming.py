@@ -11,7 +11,7 @@ import numpy as np
 from netsim.core.arrays import Array
 from netsim.core.errors import InputError
 from netsim.core.values import Positive
-from netsim.traffic.movies import read_movie
+from netsim.io.movies import read_movie
 from netsim.traffic.source import Flow, Packet, Packets, Source
 
 # BBA's reservoir and cushion, BOLA's weight against stalls, and the linear QoE's cost of a second of stall.

@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 
 from netsim.core.arrays import Array, frozen
-from netsim.core.table import Columns, Where
-from netsim.core.textfiles import Sheet
 from netsim.core.values import NonNegative
+from netsim.io.text.sheet import Sheet
+from netsim.io.text.table import Columns, Where
+from netsim.io.tracefiles import read_frames
 from netsim.traffic.source import Flow, Packets, Source
-from netsim.traffic.tracefiles import read_frames
 
 
 @dataclass(frozen=True, eq=False)

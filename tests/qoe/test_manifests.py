@@ -3,9 +3,9 @@ import pytest
 
 from netsim import Network, Scenario, Service, simulate
 from netsim.core.errors import InputError
+from netsim.io.movies import read_movie
 from netsim.schedulers import MaxRate
 from netsim.traffic import AdaptiveStreaming
-from netsim.traffic.movies import read_movie
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 RUNGS = '<Representation bandwidth="900000"/><Representation bandwidth="200000"/>'

@@ -7,8 +7,8 @@ import pytest
 
 from netsim import Network
 from netsim.core import limits
-from netsim.core.arrayfiles import read_array
 from netsim.core.errors import InputError
+from netsim.io.arrayfiles import read_array
 
 FILE = Path(__file__).parent / "v73.mat"
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from netsim.core.errors import InputError
-from netsim.core.textfiles import Sheet
+from netsim.io.text.sheet import Sheet
 from netsim.traffic import Trace
 
 WIRESHARK = '"No.","Time","Source","Destination","Protocol","Length","Info"\n'

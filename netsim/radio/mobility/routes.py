@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from netsim.core.errors import InputError
-from netsim.core.table import Columns
 from netsim.core.values import Finite, Value
+from netsim.io.routefiles import Route, read_routes
+from netsim.io.text.table import Columns
 from netsim.radio.mobility.area import Area
 from netsim.radio.mobility.models import Walker, Waypoints
-from netsim.radio.mobility.routefiles import Route, read_routes
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ import numpy as np
 
 from netsim.core.arrays import Array, numbers
 from netsim.core.errors import InputError
-from netsim.core.textfiles import read_text
 from netsim.core.warning import warn
-from netsim.traffic.dash import read_manifest
+from netsim.io.dash import read_manifest
+from netsim.io.text.sheet import read_text
 
 
 class Movie(NamedTuple):

@@ -11,15 +11,15 @@ from xml.sax import ContentHandler, SAXException
 import numpy as np
 from defusedxml import DefusedXmlException, sax
 
-from netsim.core import clocks
 from netsim.core.arrays import Array, Ints
 from netsim.core.errors import InputError
-from netsim.core.table import Columns, Table
-from netsim.core.textfiles import FilePath, Sheet, is_number, read_text, tell, words
-from netsim.core.titles import Meaning, meaning
+from netsim.io.sitefiles import PROJECT, ground_columns, like_degrees
+from netsim.io.text import clocks
+from netsim.io.text.sheet import FilePath, Sheet, is_number, read_text, tell, words
+from netsim.io.text.table import Columns, Table
+from netsim.io.text.titles import Meaning, meaning
 from netsim.radio.ground import Points
 from netsim.radio.mobility.travel import FASTEST_MPS
-from netsim.radio.sitefiles import PROJECT, ground_columns, like_degrees
 
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
 _ORDER = rf"(?:set ([XYZ])_ {_NUMBER}|setdest {_NUMBER} {_NUMBER} {_NUMBER})"

@@ -6,14 +6,14 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from netsim.core.arrays import MAX_DB, Array, Ints, to_db
-from netsim.core.clocks import is_stamp, seconds
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
-from netsim.core.table import Columns, Table, Where, find_header, listed
-from netsim.core.textfiles import FilePath, Sheet, is_number, read_text, tell, words
-from netsim.core.titles import LINEAR, SECONDS, Meaning, meanings
 from netsim.core.warning import warn
-from netsim.radio import logidentities as identities
+from netsim.io import logidentities as identities
+from netsim.io.text.clocks import is_stamp, seconds
+from netsim.io.text.sheet import FilePath, Sheet, is_number, read_text, tell, words
+from netsim.io.text.table import Columns, Table, Where, find_header, listed
+from netsim.io.text.titles import LINEAR, SECONDS, Meaning, meanings
 from netsim.radio.carrier import Carrier
 from netsim.radio.replay import cqi_levels
 

@@ -8,9 +8,9 @@ import numpy as np
 from netsim.core.arrays import Array
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
-from netsim.core.table import Table
-from netsim.core.textfiles import FilePath, Sheet, is_number, tell
 from netsim.core.warning import warn
+from netsim.io.text.sheet import FilePath, Sheet, is_number, tell
+from netsim.io.text.table import Table
 from netsim.radio.carrier import Carrier
 from netsim.radio.replay import cqi_levels
 

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netsim.core.arrayfiles import SUFFIXES, read_array
 from netsim.core.arrays import Array, decibels
 from netsim.core.errors import InputError
-from netsim.core.textfiles import FilePath, existing, tell
 from netsim.core.warning import warn
+from netsim.io.arrayfiles import SUFFIXES, read_array
+from netsim.io.text.sheet import FilePath, existing, tell
 
 
 def arranged(snr_db: ArrayLike, given_rbs: int | None, usual_rbs: int) -> tuple[Array, int]:

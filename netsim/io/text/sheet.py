@@ -16,10 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.core.arrays import Array
-from netsim.core.compression import unpacked
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.warning import warn
+from netsim.io.text.compression import unpacked
 
 FilePath = str | PathLike[str]
 _MARKS = [

@@ -7,10 +7,10 @@ from datetime import datetime
 import numpy as np
 
 from netsim.core.arrays import Array
-from netsim.core.table import Table
-from netsim.core.textfiles import is_number
-from netsim.core.titles import SECONDS, Meaning
 from netsim.core.warning import warn
+from netsim.io.text.sheet import is_number
+from netsim.io.text.table import Table
+from netsim.io.text.titles import SECONDS, Meaning
 
 DAY_S = 86400
 _STAMP = re.compile(

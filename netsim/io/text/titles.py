@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from netsim.core.textfiles import words
+from netsim.io.text.sheet import words
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "days": 86400.0}
 BYTES = {"bytes": 1.0, "bits": 1 / 8, "kB": 1e3, "KiB": 1024.0, "MB": 1e6, "kbit": 1e3 / 8, "Mbit": 1e6 / 8}

@@ -11,9 +11,9 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints, Mask
 from netsim.core.errors import InputError, unknown
-from netsim.core.textfiles import SUMMARY, Row, Sheet, evident_mark
-from netsim.core.titles import CLOCKS, FOREIGN, NAMES, Meaning, meanings, name_of
 from netsim.core.warning import warn
+from netsim.io.text.sheet import SUMMARY, Row, Sheet, evident_mark
+from netsim.io.text.titles import CLOCKS, FOREIGN, NAMES, Meaning, meanings, name_of
 
 # A name for each column in order, or for some of them by title.
 Columns = tuple[str, ...] | dict[str, str]

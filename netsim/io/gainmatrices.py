@@ -8,9 +8,9 @@ import numpy as np
 
 from netsim.core.arrays import Array
 from netsim.core.errors import InputError
-from netsim.core.table import ABSENT
-from netsim.core.textfiles import SUMMARY, Row, Sheet, is_number, tell, words
-from netsim.core.titles import meaning
+from netsim.io.text.sheet import SUMMARY, Row, Sheet, is_number, tell, words
+from netsim.io.text.table import ABSENT
+from netsim.io.text.titles import meaning
 
 UE_WORDS = {"ue", "user", "rx", "receiver"}
 CELL_WORDS = {"cell", "tx", "transmitter", "bs", "sector", "gnb", "enb"}

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from netsim.core.errors import InputError, unknown
 from netsim.core.limits import check_limit
-from netsim.core.textfiles import FilePath, existing
+from netsim.io.text.sheet import FilePath, existing
 
 SUFFIXES = (".npy", ".mat")
 _HDF5_SIGNATURE, _MATLAB_HEADER_BYTES = b"\x89HDF", 512

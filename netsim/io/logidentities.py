@@ -9,10 +9,10 @@ import re
 import numpy as np
 
 from netsim.core.arrays import Array, Ints
-from netsim.core.table import ABSENT, Table, Where
-from netsim.core.textfiles import words
-from netsim.core.titles import IDENTITIES
 from netsim.core.warning import warn
+from netsim.io.text.sheet import words
+from netsim.io.text.table import ABSENT, Table, Where
+from netsim.io.text.titles import IDENTITIES
 
 _CELLS = (["pci"], ["cell"], ["cell", "id"], ["cellid"])
 _CARRIERS = ("ccid", "componentcarrierid", "bwp", "bwpid", "streamid")

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.core.arrays import Array
-from netsim.core.textfiles import FilePath, Row, Sheet, is_number, words
 from netsim.core.warning import warn
+from netsim.io.text.sheet import FilePath, Row, Sheet, is_number, words
 
 AXES = {
     "x": {"x", "east", "easting"},

@@ -7,16 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from netsim.core import arrayfiles, clocks
 from netsim.core.arrays import Array, Ints
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
-from netsim.core.table import Table, Where
-from netsim.core.textfiles import Row, Sheet, is_number, tell
-from netsim.core.titles import Meaning, meaning
 from netsim.core.warning import warn
-from netsim.radio.gainmap import GainMap, arranged
-from netsim.radio.gainmatrices import (
+from netsim.io import arrayfiles
+from netsim.io.gainmatrices import (
     CELL_WORDS,
     LAYOUTS,
     UE_WORDS,
@@ -25,6 +21,11 @@ from netsim.radio.gainmatrices import (
     matrix_of_sheet,
     title_words,
 )
+from netsim.io.text import clocks
+from netsim.io.text.sheet import Row, Sheet, is_number, tell
+from netsim.io.text.table import Table, Where
+from netsim.io.text.titles import Meaning, meaning
+from netsim.radio.gainmap import GainMap, arranged
 
 _NUMBERING = {"id", "index", "idx", "no", "name", "number"}
 _KINDS = {

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.core.arrays import Array
-from netsim.core.clocks import is_stamp, seconds
 from netsim.core.errors import InputError
-from netsim.core.table import Columns, Table, Where, find_header, listed
-from netsim.core.textfiles import Row, Sheet, is_number, tell
-from netsim.core.titles import BYTES, CLOCKS, FOREIGN, NAMES, SECONDS, UNITS, is_wireshark, meanings, unit_words
 from netsim.core.warning import warn
+from netsim.io.text.clocks import is_stamp, seconds
+from netsim.io.text.sheet import Row, Sheet, is_number, tell
+from netsim.io.text.table import Columns, Table, Where, find_header, listed
+from netsim.io.text.titles import BYTES, CLOCKS, FOREIGN, NAMES, SECONDS, UNITS, is_wireshark, meanings, unit_words
 
 _TYPES = ("I", "P", "B", "H", "IDR")
 _FFPROBE = "ffprobe -select_streams v:0 -show_entries frame=pts_time,pkt_size,pict_type -of csv"
