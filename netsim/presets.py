@@ -22,7 +22,7 @@ from netsim.radio import (
     UMa,
 )
 from netsim.radio.carrier import MID_BAND_HZ
-from netsim.radio.fading import WALKING_MPS
+from netsim.radio.channels.fading import WALKING_MPS
 from netsim.radio.network import Network
 
 __all__ = ["dense_urban", "indoor_hotspot", "omni_800m", "sector_500m", "urban_macro"]

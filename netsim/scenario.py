@@ -13,7 +13,7 @@ from netsim.radio.mobility.area import Area
 from netsim.radio.mobility.routes import Routes, check_area
 from netsim.radio.mobility.travel import Plan
 from netsim.radio.network import Network, check_arrays, given_ues, has_arrays, has_geometry
-from netsim.radio.ranges import warn_of_ranges
+from netsim.radio.propagation.ranges import warn_of_ranges
 from netsim.radio.spatial.channel import check_size
 from netsim.service import Service, has_own_times, spans_s
 

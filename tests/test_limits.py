@@ -8,7 +8,8 @@ import pytest
 
 from netsim import InputError, Network, Scenario, Service, simulate
 from netsim.core.limits import LIMITS
-from netsim.radio import TDL, Antenna, Carrier, Links, OneRing, multipath
+from netsim.radio import TDL, Antenna, Carrier, Links, OneRing
+from netsim.radio.channels import multipath
 from netsim.schedulers import MaxRate
 from netsim.traffic import CBR
 from netsim.traffic.queues import NODE

@@ -18,7 +18,7 @@ import pandas as pd
 
 from netsim import Scenario, Service, Simulation, presets
 from netsim.radio import TDL, Antenna, Links, PracticalLink
-from netsim.radio.channel import Channel
+from netsim.radio.channels.siso import Channel
 from netsim.schedulers import ProportionalFair
 
 HERE = Path(__file__).parent

@@ -12,7 +12,7 @@ from netsim.engine.attendance import Attendance
 from netsim.engine.flows import Flows
 from netsim.engine.links.base import Belief
 from netsim.engine.roster import Roster
-from netsim.radio.mcs import McsTable
+from netsim.radio.links.mcs import McsTable
 from netsim.schedulers.memory import Keeping, Memory
 from netsim.schedulers.slot import STATUS, Slot, assembled
 

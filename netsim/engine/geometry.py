@@ -8,8 +8,8 @@ from netsim.core.arguments import spellchecked
 from netsim.core.errors import InputError
 from netsim.core.fresh import fresh
 from netsim.core.values import Count, checked
-from netsim.radio.coverage import Coverage
-from netsim.radio.drop import place
+from netsim.radio.geometry.coverage import Coverage
+from netsim.radio.geometry.drop import place
 from netsim.radio.mobility.motion import motion_of
 from netsim.scenario import Scenario, check_scenario, plans_of
 

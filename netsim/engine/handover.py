@@ -8,7 +8,7 @@ from netsim.core.arrays import Array, Mask, Records, from_db, frozen, to_db
 from netsim.core.errors import InputError
 from netsim.radio.bands import overlap
 from netsim.radio.carrier import SUBCARRIERS
-from netsim.radio.drop import Drop
+from netsim.radio.geometry.drop import Drop
 from netsim.radio.mobility.rules import Handover, Measurements
 from netsim.radio.network import Network, noise_dbm
 

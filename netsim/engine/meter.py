@@ -5,7 +5,7 @@ import numpy as np
 from netsim.core.arrays import Array, Mask, from_db
 from netsim.core.binding import bound
 from netsim.core.jit import fused_kernel
-from netsim.radio.drop import Drop
+from netsim.radio.geometry.drop import Drop
 from netsim.radio.network import Network
 
 AWAKE, SENT = range(2)

@@ -9,7 +9,7 @@ from netsim.core.arrays import Mask, frozen
 from netsim.engine.flows import Flows
 from netsim.engine.handover import COUNTS, Handovers
 from netsim.engine.result import Columns
-from netsim.radio.channel import Cells
+from netsim.radio.channels.siso import Cells
 from netsim.radio.mobility.motion import Motion
 from netsim.radio.mobility.rules import A3, Handover
 from netsim.scenario import Outline

@@ -21,10 +21,10 @@ from netsim.engine.meter import Meter
 from netsim.engine.roaming import Roaming
 from netsim.engine.roster import Roster
 from netsim.engine.windows import Windows
-from netsim.radio.channel import Channel
-from netsim.radio.drop import place
-from netsim.radio.link import IdealLink, PracticalLink
-from netsim.radio.mcs import McsTable
+from netsim.radio.channels.siso import Channel
+from netsim.radio.geometry.drop import place
+from netsim.radio.links.mcs import McsTable
+from netsim.radio.links.settings import IdealLink, PracticalLink
 from netsim.radio.mobility.motion import motion_of
 from netsim.radio.network import has_arrays
 from netsim.radio.nr.settings import NRLink, bands_of

@@ -15,7 +15,7 @@ from netsim.io.text.sheet import FilePath, Sheet, is_number, read_text, tell, wo
 from netsim.io.text.table import Columns, Table, Where, find_header, listed
 from netsim.io.text.titles import LINEAR, SECONDS, Meaning, meanings
 from netsim.radio.carrier import Carrier
-from netsim.radio.replay import cqi_levels
+from netsim.radio.channels.replay import cqi_levels
 
 Missing = Literal["skip", "hold", "outage"]
 _CONSOLE_HEADER = re.compile(r"^[ \t]*(?:rat +)?(?:pci +)?rnti[ |]+cqi +ri .*", re.M)

@@ -25,7 +25,7 @@ from netsim.io.text import clocks
 from netsim.io.text.sheet import Row, Sheet, is_number, tell
 from netsim.io.text.table import Table, Where
 from netsim.io.text.titles import Meaning, meaning
-from netsim.radio.gainmap import GainMap, arranged
+from netsim.radio.geometry.gainmap import GainMap, arranged
 
 _NUMBERING = {"id", "index", "idx", "no", "name", "number"}
 _KINDS = {

@@ -12,7 +12,7 @@ from netsim.core.warning import warn
 from netsim.io.text.sheet import FilePath, Sheet, is_number, tell
 from netsim.io.text.table import Table
 from netsim.radio.carrier import Carrier
-from netsim.radio.replay import cqi_levels
+from netsim.radio.channels.replay import cqi_levels
 
 SUFFIXES = (".down", ".up")
 STEP_S = 1e-3

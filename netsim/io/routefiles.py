@@ -18,7 +18,7 @@ from netsim.io.text import clocks
 from netsim.io.text.sheet import FilePath, Sheet, is_number, read_text, tell, words
 from netsim.io.text.table import Columns, Table
 from netsim.io.text.titles import Meaning, meaning
-from netsim.radio.ground import Points
+from netsim.radio.geometry.ground import Points
 from netsim.radio.mobility.travel import FASTEST_MPS
 
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"

@@ -3,19 +3,19 @@
 from netsim.core.values import plain_signatures
 from netsim.radio.antenna import Antenna, SectorAntenna
 from netsim.radio.carrier import Carrier
+from netsim.radio.channels.fading import Links, OneRing, Rayleigh
+from netsim.radio.channels.tapped import TDL
 from netsim.radio.energy import EARTH
-from netsim.radio.fading import Links, OneRing, Rayleigh
-from netsim.radio.layout import Hall, Hexagonal, Positions, SingleCell
-from netsim.radio.link import IdealLink, PracticalLink
+from netsim.radio.geometry.layout import Hall, Hexagonal, Positions, SingleCell
+from netsim.radio.links.settings import IdealLink, PracticalLink
 from netsim.radio.mobility.models import RandomDirection, RandomWaypoint, Walker
 from netsim.radio.mobility.routes import Routes
 from netsim.radio.mobility.rules import A3, Handover, Measurements
 from netsim.radio.nr.coding import BlerTable
 from netsim.radio.nr.settings import NRLink
-from netsim.radio.pathloss import LogDistance, Paths
+from netsim.radio.propagation.pathloss import LogDistance, Paths
+from netsim.radio.propagation.tr38901 import InH, RMa, UMa, UMi
 from netsim.radio.spatial.clusters import Clusters
-from netsim.radio.tapped import TDL
-from netsim.radio.tr38901 import InH, RMa, UMa, UMi
 
 __all__ = [
     "A3",

@@ -14,7 +14,7 @@ from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.values import Positive, PositiveCount, Value, checked
 from netsim.core.warning import warn
-from netsim.radio.mcs import McsTable
+from netsim.radio.links.mcs import McsTable
 
 SUBCARRIERS = 12
 SYMBOLS = 14

@@ -21,19 +21,19 @@ from netsim.io.text.table import Columns, Where
 from netsim.radio.antenna import Antenna
 from netsim.radio.bands import usable_rbs
 from netsim.radio.carrier import MID_BAND_HZ, Carrier, warn_of_lost_frequency
+from netsim.radio.channels.fading import Fading, OneRing, Rayleigh
+from netsim.radio.channels.replay import Replay
+from netsim.radio.channels.tapped import TDL
 from netsim.radio.energy import EARTH
-from netsim.radio.fading import Fading, OneRing, Rayleigh
-from netsim.radio.gainmap import GainMap, Unplaced
-from netsim.radio.ground import Ground
-from netsim.radio.layout import Layout, SingleCell
-from netsim.radio.link import IdealLink, PracticalLink
+from netsim.radio.geometry.gainmap import GainMap, Unplaced
+from netsim.radio.geometry.ground import Ground
+from netsim.radio.geometry.layout import Layout, SingleCell
+from netsim.radio.links.settings import IdealLink, PracticalLink
 from netsim.radio.mobility.rules import A3, Handover
 from netsim.radio.nr.settings import NRLink, data_symbols
-from netsim.radio.pathloss import LogDistance, PathLoss
-from netsim.radio.replay import Replay
+from netsim.radio.propagation.pathloss import LogDistance, PathLoss
 from netsim.radio.spatial.clusters import Clusters
 from netsim.radio.spatial.parameters import Model
-from netsim.radio.tapped import TDL
 
 # -123.24 dBm in 15 kHz with a 9 dB noise figure.
 THERMAL_DBM_PER_HZ = -174.0

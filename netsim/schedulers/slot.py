@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from netsim.core.arguments import spellchecked
 from netsim.core.arrays import Array, Ints, Mask, frozen, numbers, reaches, to_db, whole_numbers
 from netsim.core.errors import InputError
-from netsim.radio.mcs import McsTable
+from netsim.radio.links.mcs import McsTable
 from netsim.radio.nr.layers import Beams
 from netsim.radio.nr.precoding import believed_layers
 from netsim.schedulers.allocation import IDLE, Allocation, check_allocation

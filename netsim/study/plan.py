@@ -18,7 +18,7 @@ from netsim.core.errors import InputError, unknown
 from netsim.core.limits import check_limit
 from netsim.core.version import VERSION
 from netsim.core.warning import Raised, warnings_of
-from netsim.radio.ground import Ground
+from netsim.radio.geometry.ground import Ground
 from netsim.radio.network import has_geometry
 from netsim.results.manifest import Manifest, Point, Scalar, SchedulerEntry
 from netsim.scenario import Scenario

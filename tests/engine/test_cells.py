@@ -6,8 +6,8 @@ from helpers import spy
 from netsim import Allocation, Network, Scenario, Scheduler, Service, Simulation, presets, simulate
 from netsim.core.errors import InputError
 from netsim.radio import Carrier, Hexagonal, IdealLink, Positions, PracticalLink
-from netsim.radio.channel import Channel
-from netsim.radio.ground import Ground
+from netsim.radio.channels.siso import Channel
+from netsim.radio.geometry.ground import Ground
 from netsim.radio.network import noise_dbm
 from netsim.schedulers import TRMEC, MaxRate, Pace
 from netsim.traffic import Poisson

@@ -6,8 +6,8 @@ from scipy.special import j0
 from netsim import Scenario, Service, presets, simulate
 from netsim.core.errors import InputError
 from netsim.radio import TDL, Carrier, InH, Paths, RMa, SectorAntenna, UMa, UMi
-from netsim.radio.channel import Channel
-from netsim.radio.tapped import taps_of
+from netsim.radio.channels.siso import Channel
+from netsim.radio.channels.tapped import taps_of
 from netsim.schedulers import RMEC, TRMEC, MaxRate, Pace, RoundRobin
 
 FAR = [10, 100, 1000, 5000]

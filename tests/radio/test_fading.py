@@ -6,7 +6,7 @@ from helpers import correlation, gains
 from scipy.special import j0
 
 from netsim.radio import Antenna, Carrier, OneRing, Rayleigh
-from netsim.radio.multipath import Multipath, phasors
+from netsim.radio.channels.multipath import Multipath, phasors
 
 
 @pytest.mark.parametrize("rbs", [1, 2, 33, 100, 273])

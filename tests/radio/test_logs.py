@@ -10,8 +10,8 @@ import scipy.io
 
 from netsim import Network, Scenario, Service, simulate
 from netsim.core.errors import InputError
-from netsim.radio.channel import Channel
-from netsim.radio.replay import cqi_levels
+from netsim.radio.channels.replay import cqi_levels
+from netsim.radio.channels.siso import Channel
 from netsim.schedulers import RoundRobin
 
 CONSOLE = """\

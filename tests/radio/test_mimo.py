@@ -13,7 +13,7 @@ from netsim.radio.nr.csi import layer_gains
 from netsim.radio.nr.layers import LAYER, RESENT, Beams, Wishes, gather
 from netsim.radio.nr.precoding import blank_precoders, precode
 from netsim.radio.nr.settings import trained
-from netsim.radio.pathloss import Paths
+from netsim.radio.propagation.pathloss import Paths
 from netsim.radio.spatial import receiver
 from netsim.radio.spatial.channel import ArrayChannel
 from netsim.radio.spatial.clusters import draw_clusters

@@ -19,7 +19,7 @@ from netsim.radio import (
     SingleCell,
     UMa,
 )
-from netsim.radio.drop import place
+from netsim.radio.geometry.drop import place
 from netsim.radio.mobility.area import Area
 from netsim.radio.mobility.motion import motion_of
 from netsim.radio.mobility.travel import Travel

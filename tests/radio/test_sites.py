@@ -4,8 +4,8 @@ import pytest
 from netsim import Network
 from netsim.core.errors import InputError
 from netsim.radio import LogDistance, Positions, RMa, SectorAntenna, UMa
-from netsim.radio.channel import Channel
-from netsim.radio.coverage import Coverage, sinr_map
+from netsim.radio.channels.siso import Channel
+from netsim.radio.geometry.coverage import Coverage, sinr_map
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 SITES = [[0, 100, 30], [400, -300, 15]]

@@ -9,7 +9,7 @@ import numpy as np
 from netsim.core.arrays import Array, Ints, Mask, Records
 from netsim.engine.grants import Grid
 from netsim.engine.roster import Roster
-from netsim.radio.mcs import McsTable
+from netsim.radio.links.mcs import McsTable
 from netsim.radio.nr.layers import Beams
 from netsim.traffic.queues import Outcome
 

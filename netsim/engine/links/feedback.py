@@ -11,9 +11,9 @@ from netsim.core.arrays import TOLERANCE, Array, Ints, Mask, Record, Records
 from netsim.core.binding import bound
 from netsim.core.jit import kernel
 from netsim.radio.carrier import group_widths, mcs_tables
-from netsim.radio.channel import Channel
-from netsim.radio.link import PracticalLink
-from netsim.radio.mcs import CQIS, staircase
+from netsim.radio.channels.siso import Channel
+from netsim.radio.links.mcs import CQIS, staircase
+from netsim.radio.links.settings import PracticalLink
 from netsim.radio.nr.settings import bands_of
 
 # Gains are singles, which need more slack at a threshold.

@@ -8,7 +8,7 @@ import numpy as np
 from netsim.core.arrays import Array, Ints, Records
 from netsim.core.jit import kernel
 from netsim.engine.links.feedback import Believed
-from netsim.radio.mcs import CQIS, LEVEL
+from netsim.radio.links.mcs import CQIS, LEVEL
 
 # A UE's HARQ process. `sent` counts its block's transmissions, and is 0 when it is free; `sinr` adds up over them.
 # `flow` had the block's first RB, and is charged for the retransmissions.

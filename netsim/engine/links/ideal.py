@@ -12,9 +12,9 @@ from netsim.engine.grants import Grid, Sent
 from netsim.engine.links.base import Air, Belief, Tally
 from netsim.engine.roster import Roster
 from netsim.radio.carrier import group_widths, mcs_tables
-from netsim.radio.channel import Channel
-from netsim.radio.link import IdealLink
-from netsim.radio.mcs import CQIS, LEVEL, McsTable
+from netsim.radio.channels.siso import Channel
+from netsim.radio.links.mcs import CQIS, LEVEL, McsTable
+from netsim.radio.links.settings import IdealLink
 from netsim.schedulers.allocation import IDLE
 from netsim.traffic.queues import Outcome
 

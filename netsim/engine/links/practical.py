@@ -12,9 +12,9 @@ from netsim.engine.links.feedback import Feedback
 from netsim.engine.links.rates import Rates
 from netsim.engine.roster import Roster
 from netsim.radio.carrier import mcs_tables
-from netsim.radio.channel import Channel
-from netsim.radio.link import PracticalLink
-from netsim.radio.mcs import McsTable
+from netsim.radio.channels.siso import Channel
+from netsim.radio.links.mcs import McsTable
+from netsim.radio.links.settings import PracticalLink
 from netsim.traffic.queues import Outcome
 
 

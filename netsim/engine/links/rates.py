@@ -12,7 +12,7 @@ from netsim.engine.links.base import Belief
 from netsim.engine.links.feedback import Believed
 from netsim.engine.links.harq import FREE, Reservation, Spectrum
 from netsim.engine.roster import Roster
-from netsim.radio.mcs import CQIS
+from netsim.radio.links.mcs import CQIS
 
 
 class Rows(NamedTuple):

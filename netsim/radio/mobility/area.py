@@ -4,8 +4,8 @@ import numpy as np
 from numpy.random import Generator
 
 from netsim.core.arrays import Array, Mask
-from netsim.radio.ground import SIXTH, Ground, Points
-from netsim.radio.layout import Hall, Layout, Positions, SingleCell
+from netsim.radio.geometry.ground import SIXTH, Ground, Points
+from netsim.radio.geometry.layout import Hall, Layout, Positions, SingleCell
 
 
 class Area:

@@ -9,10 +9,10 @@ import numpy as np
 
 from netsim.core.arrays import Mask
 from netsim.core.streams import Stream, stream
-from netsim.radio.coverage import Coverage
-from netsim.radio.drop import Drop, attached, snr_of
+from netsim.radio.geometry.coverage import Coverage
+from netsim.radio.geometry.drop import Drop, attached, snr_of
 from netsim.radio.mobility.area import Area
-from netsim.radio.mobility.dice import Dice
+from netsim.radio.mobility.random_field import Dice
 from netsim.radio.mobility.travel import Plan, Travel
 from netsim.radio.network import Network
 from netsim.radio.spatial.parameters import Model

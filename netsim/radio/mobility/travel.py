@@ -8,7 +8,7 @@ import numpy as np
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.streams import Stream, stream
-from netsim.radio.ground import Points
+from netsim.radio.geometry.ground import Points
 from netsim.radio.mobility.area import Area
 from netsim.radio.mobility.models import Mobility, Walker, Waypoints
 

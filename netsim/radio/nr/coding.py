@@ -9,7 +9,7 @@ import numpy as np
 from netsim.core.arrays import Array, Records, from_db, frozen, numbers
 from netsim.core.errors import InputError
 from netsim.core.values import Value
-from netsim.radio.mcs import CQIS
+from netsim.radio.links.mcs import CQIS
 
 # Bits a symbol, code rates × 1024, and the betas of EESM: tables 5.1.3.1-1 and -2.
 _QPSK = 2, "120 157 193 251 308 379 449 526 602 679", "1.6 1.61 1.63 1.65 1.67 1.7 1.73 1.76 1.79 1.82"

@@ -11,8 +11,8 @@ from netsim.core.arrays import Array, Ints, from_db, frozen, to_db
 from netsim.core.errors import InputError
 from netsim.core.values import Count, NonNegative, PositiveCount, Probability, Value
 from netsim.radio.carrier import SUBCARRIERS, SYMBOLS, Carrier, group_widths, nr_overhead
-from netsim.radio.link import PracticalLink
-from netsim.radio.mcs import CQIS, LEVEL, McsTable
+from netsim.radio.links.mcs import CQIS, LEVEL, McsTable
+from netsim.radio.links.settings import PracticalLink
 from netsim.radio.nr.coding import GRID_DB, BlerTable, Coding, coding_of, cqi_coding
 
 MOST_SYMBOLS = 156

@@ -9,9 +9,9 @@ from netsim.core.lanes import LANES, blank
 from netsim.core.limits import check_limit
 from netsim.core.streams import Stream, stream
 from netsim.radio.carrier import Carrier, group_widths
-from netsim.radio.channel import Cells, filled
-from netsim.radio.drop import Drop, place
-from netsim.radio.fading import doppler_hz
+from netsim.radio.channels.fading import doppler_hz
+from netsim.radio.channels.siso import Cells, filled
+from netsim.radio.geometry.drop import Drop, place
 from netsim.radio.network import Network
 from netsim.radio.nr.precoding import blank_precoders
 from netsim.radio.nr.settings import NRLink, bands_of

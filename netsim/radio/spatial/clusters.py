@@ -11,8 +11,8 @@ from netsim.core.arrays import Array, Mask, Records, from_db
 from netsim.core.limits import check_limit
 from netsim.core.values import NonNegative, Value
 from netsim.radio.antenna import Antenna, pattern_db
-from netsim.radio.fading import WALKING_MPS
-from netsim.radio.pathloss import Paths
+from netsim.radio.channels.fading import WALKING_MPS
+from netsim.radio.propagation.pathloss import Paths
 from netsim.radio.spatial import parameters
 
 MOST_CLUSTERS = 20

@@ -6,8 +6,8 @@ import numpy as np
 from numpy import log10 as lg
 
 from netsim.core.arrays import Array, Mask
-from netsim.radio.pathloss import Paths
-from netsim.radio.tr38901 import InH, RMa, UMa, UMi
+from netsim.radio.propagation.pathloss import Paths
+from netsim.radio.propagation.tr38901 import InH, RMa, UMa, UMi
 
 Normal = tuple[float, float]  # mean and standard deviation
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints, Records
 from netsim.radio.carrier import group_widths
-from netsim.radio.channel import Channel
+from netsim.radio.channels.siso import Channel
 from netsim.radio.nr.layers import NONE
 from netsim.radio.nr.precoding import blank_precoders
 from netsim.radio.nr.settings import NRLink, bands_of

@@ -6,12 +6,12 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints
 from netsim.core.streams import Stream, stream
-from netsim.radio.drop import Drop
-from netsim.radio.fading import Links, OneRing, doppler_hz, scatter
+from netsim.radio.channels.fading import Links, OneRing, doppler_hz, scatter
+from netsim.radio.channels.tapped import TDL, taps_of
+from netsim.radio.geometry.drop import Drop
 from netsim.radio.network import Network
 from netsim.radio.spatial.clusters import Clusters
 from netsim.radio.spatial.paths import Ends, PathSet, Rays, from_clusters, independent
-from netsim.radio.tapped import TDL, taps_of
 
 INDEPENDENT_PATHS = 32
 

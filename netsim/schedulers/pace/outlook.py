@@ -12,7 +12,7 @@ import numpy as np
 
 from netsim.core.arrays import TOLERANCE, Array, Ints, Record, Records
 from netsim.core.jit import kernel
-from netsim.radio.mcs import CQIS
+from netsim.radio.links.mcs import CQIS
 from netsim.schedulers.slot import Slot, sub_bands
 
 # Of a flow on a sub-band: its recent mean level; and at the last check, its level and how far that was over the mean.

@@ -13,8 +13,8 @@ from netsim.engine.links.nr.reports import ACK, Reports
 from netsim.engine.links.nr.timing import next_uplink
 from netsim.engine.roster import Roster
 from netsim.radio.carrier import group_widths
-from netsim.radio.channel import Channel
-from netsim.radio.mcs import McsTable
+from netsim.radio.channels.siso import Channel
+from netsim.radio.links.mcs import McsTable
 from netsim.radio.nr import transport
 from netsim.radio.nr.layers import NONE, Beams, Wishes, gather
 from netsim.radio.nr.precoding import precode

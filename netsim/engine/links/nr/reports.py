@@ -8,7 +8,7 @@ import numpy as np
 from netsim.core.arrays import Array, Ints, Mask, Records, from_db
 from netsim.core.jit import kernel
 from netsim.engine.links.nr.timing import next_uplink
-from netsim.radio.mcs import McsTable
+from netsim.radio.links.mcs import McsTable
 from netsim.radio.network import Network
 from netsim.radio.nr import csi
 from netsim.radio.nr.codebook import Codebook

@@ -6,13 +6,13 @@ from netsim.core.arrays import Array, Ints, Mask, from_db
 from netsim.core.jit import fused_kernel, kernel
 from netsim.core.streams import Stream, stream
 from netsim.radio.antenna import Antenna
-from netsim.radio.drop import Drop, place
-from netsim.radio.fading import Links, no_fading
-from netsim.radio.gains import Gains, Shaped, Streamed, gains_of
-from netsim.radio.interference import NOBODY, Interference
-from netsim.radio.multipath import Multipath
+from netsim.radio.channels.fading import Links, no_fading
+from netsim.radio.channels.gains import Gains, Shaped, Streamed, gains_of
+from netsim.radio.channels.interference import NOBODY, Interference
+from netsim.radio.channels.multipath import Multipath
+from netsim.radio.channels.replay import signals
+from netsim.radio.geometry.drop import Drop, place
 from netsim.radio.network import Network
-from netsim.radio.replay import signals
 
 # The Doppler follows a UE's speed at most this often, since that is slow.
 PACING_S = 0.25

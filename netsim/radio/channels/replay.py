@@ -11,7 +11,7 @@ from netsim.core.arrays import Array, decibels, from_db, to_db
 from netsim.core.errors import InputError
 from netsim.core.values import NonNegative, Positive, PositiveCount, Value
 from netsim.radio.carrier import Carrier, mcs_tables
-from netsim.radio.link import IdealLink
+from netsim.radio.links.settings import IdealLink
 
 # Far enough over a CQI's threshold to be clear of it, and under the next at any usual BLER target.
 OVER_THRESHOLD_DB = 0.1

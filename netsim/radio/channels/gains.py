@@ -7,8 +7,8 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints, numbers
 from netsim.core.errors import InputError
-from netsim.radio.fading import Links
-from netsim.radio.multipath import Multipath
+from netsim.radio.channels.fading import Links
+from netsim.radio.channels.multipath import Multipath
 
 
 class Gains(Protocol):

@@ -13,11 +13,11 @@ from netsim.core.arrays import Array, Ints, Mask, from_db, frozen, to_db
 from netsim.core.errors import InputError
 from netsim.core.streams import Stream, stream
 from netsim.radio.bands import overlap, usable_rbs
-from netsim.radio.coverage import Coverage
-from netsim.radio.ground import Ground, Points
-from netsim.radio.mobility.dice import Recorder
+from netsim.radio.geometry.coverage import Coverage
+from netsim.radio.geometry.ground import Ground, Points
+from netsim.radio.mobility.random_field import Recorder
 from netsim.radio.network import Network, noise_dbm
-from netsim.radio.ranges import has_floors
+from netsim.radio.propagation.ranges import has_floors
 
 MOST_ROUNDS = 200
 

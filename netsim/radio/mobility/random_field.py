@@ -12,7 +12,7 @@ from numpy.random import Generator
 
 from netsim.core.arrays import Array
 from netsim.core.errors import InputError
-from netsim.radio.ground import Points
+from netsim.radio.geometry.ground import Points
 from netsim.radio.mobility.area import Area
 
 WAVES = 20

@@ -13,8 +13,8 @@ from numpy.random import Generator
 from netsim.core.arrays import Array, Mask, from_db
 from netsim.core.errors import InputError
 from netsim.core.values import Positive, Share, Value
-from netsim.radio.mobility.dice import share_clear, varying
-from netsim.radio.pathloss import Paths, correlated
+from netsim.radio.mobility.random_field import share_clear, varying
+from netsim.radio.propagation.pathloss import Paths, correlated
 
 # The report's own round figure.
 LIGHT_MPS = 3e8

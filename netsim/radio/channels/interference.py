@@ -6,7 +6,7 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints, Mask
 from netsim.core.jit import fused_kernel
-from netsim.radio.gains import Gains
+from netsim.radio.channels.gains import Gains
 
 NOBODY = -1
 

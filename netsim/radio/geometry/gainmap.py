@@ -9,7 +9,7 @@ from netsim.core.arrays import Array, from_db, numbers, to_db
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.values import Positive, PositiveCount, Value
-from netsim.radio.layout import Layout
+from netsim.radio.geometry.layout import Layout
 
 AXES = ("time", "ue", "cell", "rb")
 # Stands for no path at all.

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from netsim.core.arrays import Array, Ints, Mask
 from netsim.core.errors import InputError
-from netsim.radio.layout import Hall, Hexagonal, Layout, Positions, SingleCell, has_heights
+from netsim.radio.geometry.layout import Hall, Hexagonal, Layout, Positions, SingleCell, has_heights
 
 # Positions on the ground are complex numbers, x + iy, in metres.
 Points = NDArray[np.complex128]

@@ -10,10 +10,10 @@ from netsim.core.errors import InputError
 from netsim.core.fresh import fresh
 from netsim.radio.antenna import pattern_db
 from netsim.radio.bands import overlap, usable_rbs
-from netsim.radio.fading import Rayleigh
-from netsim.radio.ground import Ground, Points
+from netsim.radio.channels.fading import Rayleigh
+from netsim.radio.geometry.ground import Ground, Points
 from netsim.radio.network import Network, noise_dbm
-from netsim.radio.pathloss import Paths
+from netsim.radio.propagation.pathloss import Paths
 from netsim.radio.spatial.clusters import CLUSTER, Clusters, cluster_gains, draw_clusters
 from netsim.radio.spatial.parameters import Model
 

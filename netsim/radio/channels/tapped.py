@@ -10,8 +10,8 @@ from numpy.random import Generator
 from netsim.core.arrays import Array, from_db
 from netsim.core.errors import InputError
 from netsim.core.values import NonNegative, Value
-from netsim.radio.fading import WALKING_MPS, Links, doppler_hz, speeds_mps
-from netsim.radio.multipath import Multipath, check_size, phasors
+from netsim.radio.channels.fading import WALKING_MPS, Links, doppler_hz, speeds_mps
+from netsim.radio.channels.multipath import Multipath, check_size, phasors
 
 # Delays, then powers in dB. TS 36.101 annex B.2.1 gives ns; TR 38.901 section 7.7.2 gives delay spreads.
 PROFILES = {

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from netsim.core.arguments import Spellchecked
 from netsim.core.arrays import Array, Mask
 from netsim.core.values import Finite, NonNegative, Positive, Share, Value
-from netsim.radio.mobility.dice import varying
+from netsim.radio.mobility.random_field import varying
 
 
 @dataclass(frozen=True, eq=False)

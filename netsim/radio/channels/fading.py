@@ -13,7 +13,7 @@ from netsim.core.arrays import Array, from_db
 from netsim.core.values import NonNegative, Value
 from netsim.radio.antenna import Antenna, in_own_frame, pattern_db
 from netsim.radio.carrier import Carrier
-from netsim.radio.multipath import Multipath, check_size
+from netsim.radio.channels.multipath import Multipath, check_size
 
 LIGHT_MPS = 299_792_458.0
 WALKING_MPS = 3 / 3.6

@@ -7,10 +7,10 @@ import numpy as np
 from netsim.core.arrays import Array
 from netsim.core.warning import warn
 from netsim.radio.carrier import band_mismatch
-from netsim.radio.ground import FLOOR_M, MOST_FLOORS, Ground
+from netsim.radio.geometry.ground import FLOOR_M, MOST_FLOORS, Ground
 from netsim.radio.network import Network, has_geometry
-from netsim.radio.pathloss import LogDistance
-from netsim.radio.tr38901 import InH, RMa, UMa, UMi
+from netsim.radio.propagation.pathloss import LogDistance
+from netsim.radio.propagation.tr38901 import InH, RMa, UMa, UMi
 
 # Where the bands below the millimetre waves end.
 FR1_TO_HZ = 7.125e9

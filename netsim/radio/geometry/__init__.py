@@ -1,0 +1,1 @@
+"""Where sites and UEs stand, and the coupling gains between them."""
