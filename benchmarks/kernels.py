@@ -16,7 +16,7 @@ from netsim.core.binding import bound
 from netsim.radio import TDL, PracticalLink
 from netsim.scenario import outline
 from netsim.schedulers import TRMEC, ProportionalFair
-from netsim.schedulers.base import label
+from netsim.schedulers.interface.base import label
 
 
 @contextmanager

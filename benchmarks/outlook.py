@@ -9,9 +9,9 @@ from netsim import Allocation, Scheduler, Slot, simulate
 from netsim.results.statistics import intervals
 from netsim.scenarios import suite
 from netsim.schedulers import Admitted, Pace
+from netsim.schedulers.interface.slot import edited
 from netsim.schedulers.pace.accounts import accounts_of
 from netsim.schedulers.pace.outlook import worth_bps
-from netsim.schedulers.slot import edited
 
 SEEDS = range(11000, 11020)
 RIVAL = suite.RIVALS["Admitted(MinRate)"]

@@ -9,7 +9,7 @@ from netsim import Scenario, Service, Slot, presets
 from netsim.engine.foresight import first_slot
 from netsim.optimize.columns import power_bound_bps
 from netsim.schedulers import PRARMEC
-from netsim.schedulers.powered import menu_of
+from netsim.schedulers.thesis.powered import menu_of
 
 
 def bound_bps(slot: Slot) -> float:

@@ -13,7 +13,7 @@ from netsim import Scheduler, Slot
 from netsim.engine.foresight import first_slot
 from netsim.scenarios import snapshot_infeasible
 from netsim.schedulers import RAISES, RMEC, Optimal, RMECPlus
-from netsim.schedulers.base import label
+from netsim.schedulers.interface.base import label
 from netsim.study.screening import judge
 
 TIMED = 10

@@ -18,11 +18,11 @@ if TYPE_CHECKING:
     from netsim.radio.network import Network
     from netsim.results.results import Results, load
     from netsim.scenario import Scenario
-    from netsim.schedulers.allocation import Allocation
-    from netsim.schedulers.base import Scheduler
-    from netsim.schedulers.counted import among_counted
-    from netsim.schedulers.priority import Weighted, metric
-    from netsim.schedulers.slot import Slot
+    from netsim.schedulers.interface.allocation import Allocation
+    from netsim.schedulers.interface.base import Scheduler
+    from netsim.schedulers.interface.counted import among_counted
+    from netsim.schedulers.interface.priority import Weighted, metric
+    from netsim.schedulers.interface.slot import Slot
     from netsim.service import Service
     from netsim.study.study import Study
 
@@ -50,23 +50,23 @@ __all__ = [
 
 # Names load on first use, so that `netsim --help` does not wait for numba and pandas.
 _HOMES = {
-    "Allocation": "schedulers.allocation",
+    "Allocation": "schedulers.interface.allocation",
     "InputError": "core.errors",
     "Network": "radio.network",
     "Result": "engine.result",
     "Results": "results.results",
     "Scenario": "scenario",
-    "Scheduler": "schedulers.base",
+    "Scheduler": "schedulers.interface.base",
     "Service": "service",
     "Simulation": "engine.simulation",
-    "Slot": "schedulers.slot",
+    "Slot": "schedulers.interface.slot",
     "Study": "study.study",
-    "Weighted": "schedulers.priority",
-    "among_counted": "schedulers.counted",
+    "Weighted": "schedulers.interface.priority",
+    "among_counted": "schedulers.interface.counted",
     "clairvoyant": "engine.foresight",
     "geometry": "engine.geometry",
     "load": "results.results",
-    "metric": "schedulers.priority",
+    "metric": "schedulers.interface.priority",
     "simulate": "engine.simulation",
 }
 _MODULES = ("models", "optimize", "presets", "qoe", "radio", "report", "scenarios", "schedulers", "traffic")

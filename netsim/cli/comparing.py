@@ -17,7 +17,7 @@ from netsim.engine.simulation import Simulation
 from netsim.results import ranking, text
 from netsim.results.results import Results, drops_with_flows
 from netsim.scenarios import suite
-from netsim.schedulers.base import Scheduler, as_scheduler
+from netsim.schedulers.interface.base import Scheduler, as_scheduler
 from netsim.study.plan import labelled_schedulers
 from netsim.study.study import Study
 from netsim.study.tuning import meant_for, parameters_of, tuned

@@ -11,7 +11,7 @@ from typing import Any
 from netsim import schedulers as built_in
 from netsim.core.errors import InputError, unknown
 from netsim.optimize.solvers import require
-from netsim.schedulers.base import Scheduler, as_scheduler
+from netsim.schedulers.interface.base import Scheduler, as_scheduler
 from netsim.study.plan import labelled_schedulers, labelled_sweep
 from netsim.study.study import Study
 

@@ -13,8 +13,8 @@ from netsim.core.errors import InputError
 from netsim.core.values import Share, checked
 from netsim.io.text.titles import BITS_PER_S
 from netsim.schedulers import Optimal, OptimalPower
-from netsim.schedulers.base import Scheduler, label
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.interface.base import Scheduler, label
+from netsim.schedulers.interface.slot import Slot
 from netsim.service import Service, quota
 
 _RATE = re.compile(r"(?P<number>\d+\.?\d*(?:e[-+]?\d+)?|\.\d+)?\s*(?P<prefix>[kmg]?)(?:bps|bit/s|b/s)?", re.I)

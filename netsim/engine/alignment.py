@@ -9,9 +9,9 @@ import numpy as np
 
 from netsim.core.arrays import Ints
 from netsim.core.errors import InputError
-from netsim.schedulers.allocation import Allocation
-from netsim.schedulers.base import Scheduler, label
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.interface.allocation import Allocation
+from netsim.schedulers.interface.base import Scheduler, label
+from netsim.schedulers.interface.slot import Slot
 
 DEEPEST = 6
 MOST_ITEMS = 200

@@ -13,8 +13,8 @@ from netsim.engine.flows import Flows
 from netsim.engine.links.base import Belief
 from netsim.engine.roster import Roster
 from netsim.radio.links.mcs import McsTable
-from netsim.schedulers.memory import Keeping, Memory
-from netsim.schedulers.slot import STATUS, Slot, assembled
+from netsim.schedulers.interface.memory import Keeping, Memory
+from netsim.schedulers.interface.slot import STATUS, Slot, assembled
 
 TERMS = ("service", "priority", "required_bps", "delay_budget_s", "on_time", "window_s", "windows_met", "adaptive")
 Fields = dict[str, Any]

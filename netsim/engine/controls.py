@@ -19,7 +19,7 @@ from netsim.engine.processes import CONTROL, PHASES, Process
 from netsim.engine.records import Records
 from netsim.engine.world import World
 from netsim.scenario import Scenario
-from netsim.schedulers.base import Scheduler, as_scheduler
+from netsim.schedulers.interface.base import Scheduler, as_scheduler
 
 
 @dataclass(frozen=True, eq=False)

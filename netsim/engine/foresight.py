@@ -16,7 +16,7 @@ from netsim.optimize.solvers import Outcome, Solver
 from netsim.radio import IdealLink
 from netsim.scenario import Scenario, outline
 from netsim.schedulers import Optimal
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.interface.slot import Slot
 from netsim.service import has_packets
 
 # The multipliers are fitted on about this many RBs, spread evenly over the run.

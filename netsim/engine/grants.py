@@ -11,8 +11,8 @@ from netsim.core.errors import InputError
 from netsim.core.jit import kernel
 from netsim.engine.roster import Roster
 from netsim.radio.carrier import Carrier, group_widths
-from netsim.schedulers.allocation import IDLE, Allocation, check_allocation
-from netsim.schedulers.slot import Slot, most_layers
+from netsim.schedulers.interface.allocation import IDLE, Allocation, check_allocation
+from netsim.schedulers.interface.slot import Slot, most_layers
 
 
 class Sent(NamedTuple):

@@ -6,7 +6,7 @@ from netsim.core.arrays import Array, Ints, Mask, Records, frozen, reaches
 from netsim.core.binding import bound
 from netsim.core.jit import kernel
 from netsim.engine.flows import Flows
-from netsim.schedulers.slot import STATUS
+from netsim.schedulers.interface.slot import STATUS
 
 # `due` is what a link of the required rate would have delivered; `owed` is the backlog of that link.
 ACCOUNT = np.dtype(

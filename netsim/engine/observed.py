@@ -9,7 +9,7 @@ from netsim.core.fresh import Copies
 from netsim.core.limits import LIMITS
 from netsim.engine.processes import BURST
 from netsim.engine.simulation import Simulation
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.interface.slot import Slot
 
 Arrival = tuple[int, float, float, bool]  # as in `Queues.arrivals`
 

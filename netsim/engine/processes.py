@@ -9,7 +9,7 @@ from simpy import Environment, Event
 from netsim.core.errors import InputError
 from netsim.core.limits import LIMITS, check_limit
 from netsim.engine.world import World
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.interface.slot import Slot
 from netsim.traffic.source import Flow, Packets
 
 CONTROL, ARRIVALS, AIR, PHASES = range(4)

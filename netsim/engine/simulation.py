@@ -24,9 +24,9 @@ from netsim.engine.trace import Tracer
 from netsim.engine.weighing import Weighing
 from netsim.engine.world import World
 from netsim.scenario import Scenario, check_scenario
-from netsim.schedulers.allocation import Allocation
-from netsim.schedulers.base import Central, Scheduler, as_scheduler, where
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.interface.allocation import Allocation
+from netsim.schedulers.interface.base import Central, Scheduler, as_scheduler, where
+from netsim.schedulers.interface.slot import Slot
 from netsim.service import has_packets
 from netsim.traffic.source import Flow, Packets
 

@@ -11,7 +11,7 @@ from netsim.core.atomic import replacing
 from netsim.engine.ledger import BACKLOG, HOL_DELAY
 from netsim.engine.result import Columns
 from netsim.engine.world import World
-from netsim.schedulers.allocation import IDLE
+from netsim.schedulers.interface.allocation import IDLE
 
 FLUSH_ROWS = 50_000
 FLUSH_TTIS = 1000

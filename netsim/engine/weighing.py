@@ -4,9 +4,9 @@ import numpy as np
 
 from netsim.engine.ledger import BACKLOG, DELIVERED
 from netsim.engine.world import World
-from netsim.schedulers.base import Scheduler, where
-from netsim.schedulers.priority import QUIET, Weighted, highest_in_each, weights_of
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.interface.base import Scheduler, where
+from netsim.schedulers.interface.priority import QUIET, Weighted, highest_in_each, weights_of
+from netsim.schedulers.interface.slot import Slot
 
 
 class Weighing:

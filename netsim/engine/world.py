@@ -30,8 +30,8 @@ from netsim.radio.network import has_arrays
 from netsim.radio.nr.settings import NRLink, bands_of
 from netsim.radio.spatial.channel import ArrayChannel
 from netsim.scenario import Scenario, check_scenario, outline, plans_of
-from netsim.schedulers.memory import Memory
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.interface.memory import Memory
+from netsim.schedulers.interface.slot import Slot
 from netsim.service import has_packets
 from netsim.traffic.queues import QUEUE, Queues
 

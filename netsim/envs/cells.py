@@ -17,7 +17,7 @@ from netsim.envs.levers import Levers, Observe, Priorities
 from netsim.envs.rewards import Reward
 from netsim.envs.single import LARGEST_SEED, weighted
 from netsim.scenario import Scenario, check_scenario, outline
-from netsim.schedulers.priority import Weighted
+from netsim.schedulers.interface.priority import Weighted
 
 
 class CellsEnv(ParallelEnv):

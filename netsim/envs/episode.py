@@ -15,8 +15,8 @@ from netsim.engine.observed import ObservedSimulation
 from netsim.envs.levers import Levers
 from netsim.envs.rewards import Judge, Reward, Step, peak_bps, usual_reward
 from netsim.scenario import Scenario, outline
-from netsim.schedulers.allocation import Allocation
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.interface.allocation import Allocation
+from netsim.schedulers.interface.slot import Slot
 
 RENDER_MODES = ["rgb_array"]
 SHOWN_TTIS = 100

@@ -12,10 +12,10 @@ from netsim.core.fresh import fresh
 from netsim.envs import observations
 from netsim.envs.spaces import blank, in_space
 from netsim.schedulers import Slice, Sliced
-from netsim.schedulers.allocation import Allocation
-from netsim.schedulers.priority import Weighted
-from netsim.schedulers.slices import shares_of, slice_of
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.interface.allocation import Allocation
+from netsim.schedulers.interface.priority import Weighted
+from netsim.schedulers.interface.slot import Slot
+from netsim.schedulers.wrappers.slices import shares_of, slice_of
 
 Observe = Callable[[list[Slot]], Any]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints
 from netsim.core.jit import fused_kernel
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.interface.slot import Slot
 
 FLOW_FEATURES = ("present", "backlog", "mean_rate", "best_rate", "average", "required", "lead", "delay", "priority")
 SLICE_FEATURES = ("present", "waiting", "load", "queue", "mean_rate", "lead", "delay", "share")

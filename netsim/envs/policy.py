@@ -8,9 +8,9 @@ from netsim.core.errors import InputError
 from netsim.core.fresh import fresh
 from netsim.envs.levers import Levers, Priorities, Shares
 from netsim.scenario import Scenario
-from netsim.schedulers.allocation import Allocation
-from netsim.schedulers.base import Central
-from netsim.schedulers.slot import Slot, keeping_of
+from netsim.schedulers.interface.allocation import Allocation
+from netsim.schedulers.interface.base import Central
+from netsim.schedulers.interface.slot import Slot, keeping_of
 
 
 class Policy(Central):

@@ -8,7 +8,7 @@ import numpy as np
 from netsim.core.arrays import Array, Ints, Mask
 from netsim.core.jit import kernel
 from netsim.envs.observations import top_bps
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.interface.slot import Slot
 
 # A cell that fails all its required UEs loses so many times what it could earn.
 PENALTY = 2.0

@@ -18,8 +18,8 @@ from netsim.envs.levers import Levers, Observe, Priorities, Shares
 from netsim.envs.rewards import Reward
 from netsim.scenario import Scenario, check_scenario, outline
 from netsim.schedulers import ProportionalFair, Slice
-from netsim.schedulers.base import as_scheduler
-from netsim.schedulers.priority import Weighted
+from netsim.schedulers.interface.base import as_scheduler
+from netsim.schedulers.interface.priority import Weighted
 
 LARGEST_SEED = 2**62
 

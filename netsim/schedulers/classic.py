@@ -7,10 +7,10 @@ import numpy as np
 from netsim.core.arrays import Array, Ints
 from netsim.core.jit import kernel
 from netsim.core.values import checked
-from netsim.schedulers.allocation import IDLE, Allocation
-from netsim.schedulers.base import Scheduler
-from netsim.schedulers.priority import Weighted
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.interface.allocation import IDLE, Allocation
+from netsim.schedulers.interface.base import Scheduler
+from netsim.schedulers.interface.priority import Weighted
+from netsim.schedulers.interface.slot import Slot
 
 
 @dataclass

@@ -22,7 +22,7 @@ from netsim.radio.geometry.ground import Ground
 from netsim.radio.network import has_geometry
 from netsim.results.manifest import Manifest, Point, Scalar, SchedulerEntry
 from netsim.scenario import Scenario
-from netsim.schedulers.base import Scheduler, as_scheduler, label
+from netsim.schedulers.interface.base import Scheduler, as_scheduler, label
 from netsim.study.fingerprint import fingerprint
 from netsim.study.notices import recorded
 from netsim.study.screening import Screen

@@ -11,8 +11,8 @@ from netsim.optimize.columns import power_bound_bps
 from netsim.optimize.relaxation import relax
 from netsim.scenario import Scenario, outline
 from netsim.schedulers import IJRAPA, JRAPA, PRARMEC, RMEC, Optimal, OptimalPower, RMECPlus
-from netsim.schedulers.powered import menu_of
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.interface.slot import Slot
+from netsim.schedulers.thesis.powered import menu_of
 
 Keep = Literal["feasible", "infeasible"]
 MOST_DRAWS = 20_000

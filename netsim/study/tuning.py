@@ -8,8 +8,8 @@ from functools import partial, update_wrapper
 from typing import Any
 
 from netsim.core.errors import InputError
-from netsim.schedulers.base import Scheduler, label
-from netsim.schedulers.priority import metric
+from netsim.schedulers.interface.base import Scheduler, label
+from netsim.schedulers.interface.priority import metric
 from netsim.study.fingerprint import fingerprint
 
 

@@ -22,7 +22,7 @@ from netsim.engine.simulation import Simulation
 from netsim.results import files, journal
 from netsim.results.files import Key
 from netsim.scenario import Scenario
-from netsim.schedulers.base import Scheduler
+from netsim.schedulers.interface.base import Scheduler
 from netsim.study.display import Pulse
 from netsim.study.notices import Notice, as_table, once_each, recorded
 from netsim.study.screening import Draws, Screen, drop_seed

@@ -26,7 +26,7 @@ from netsim.core.errors import InputError
 from netsim.optimize import solve
 from netsim.radio import TDL, Antenna, Carrier, NRLink, Positions, SingleCell
 from netsim.schedulers import TRMEC, MaxRate, MultiUser, Pace, ProportionalFair
-from netsim.schedulers.priority import Weighted
+from netsim.schedulers.interface.priority import Weighted
 
 ONE_CELL = presets.dense_urban(1, 5e6).replace(layout=SingleCell(radius_m=120, sector=True, indoor=0.8))
 WITH_POWER = ["PacePower", "JRAPA", "IJRAPA", "PRARMEC", "OptimalPower"]

@@ -8,7 +8,7 @@ from netsim.optimize import relaxation, solvers
 from netsim.optimize.flow import STALLED, solve_flow
 from netsim.optimize.relaxation import relax
 from netsim.optimize.rounding import graph, match, round_shares
-from netsim.schedulers.selection import easiest
+from netsim.schedulers.thesis.selection import easiest
 
 
 def random_problem(seed):

@@ -10,7 +10,7 @@ from netsim.optimize.columns import power_bound_bps, relax_power
 from netsim.optimize.loading import load
 from netsim.scenarios import power_load
 from netsim.schedulers import IJRAPA, JRAPA, PRARMEC, RAISES, MaxRate, OptimalPower
-from netsim.schedulers.powered import menu_of
+from netsim.schedulers.thesis.powered import menu_of
 
 
 @pytest.mark.parametrize("solver", ["highs", "glpk"])

@@ -4,7 +4,7 @@ from helpers import CLEAR_DB, EXAMPLE_BPS, flat, spy
 
 from netsim import Scenario, Service, Slot, presets, simulate
 from netsim.schedulers import ASC, ATES, RMEC, TRMEC
-from netsim.schedulers.utility import log_weight
+from netsim.schedulers.thesis.utility import log_weight
 
 
 @pytest.mark.parametrize("solver", ["native", "highs", "glpk"])

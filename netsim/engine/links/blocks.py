@@ -11,7 +11,7 @@ from netsim.engine.grants import Sent
 from netsim.engine.links.base import Air
 from netsim.engine.links.feedback import Believed
 from netsim.engine.links.harq import FREE, Harq, Reservation, Spectrum
-from netsim.schedulers.allocation import IDLE
+from netsim.schedulers.interface.allocation import IDLE
 from netsim.traffic.queues import Outcome
 
 NEW = -1  # in the place of a HARQ process

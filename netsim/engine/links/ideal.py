@@ -15,7 +15,7 @@ from netsim.radio.carrier import group_widths, mcs_tables
 from netsim.radio.channels.siso import Channel
 from netsim.radio.links.mcs import CQIS, LEVEL, McsTable
 from netsim.radio.links.settings import IdealLink
-from netsim.schedulers.allocation import IDLE
+from netsim.schedulers.interface.allocation import IDLE
 from netsim.traffic.queues import Outcome
 
 

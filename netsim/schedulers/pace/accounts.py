@@ -3,7 +3,7 @@
 import numpy as np
 
 from netsim.core.arrays import Records
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.interface.slot import Slot
 
 STEPS = 10  # of a sliding window
 BRIEF_TTIS = 500

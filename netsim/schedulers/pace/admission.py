@@ -11,9 +11,9 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints, Mask, Records
 from netsim.core.jit import fused_kernel, kernel
+from netsim.schedulers.interface.slot import Slot, most_layers
 from netsim.schedulers.pace.accounts import copy_terms
 from netsim.schedulers.pace.windows import BAND, follow_windows
-from netsim.schedulers.slot import Slot, most_layers
 
 REVIEW_TTIS = 64
 MEMORY_TTIS = 200.0

@@ -4,7 +4,7 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints, Record, Records
 from netsim.core.jit import kernel
-from netsim.schedulers.allocation import IDLE
+from netsim.schedulers.interface.allocation import IDLE
 
 # A flow goes on buying until its offer is this far under the bid that won, which saves most of the searching.
 PATIENCE = 0.98

@@ -13,7 +13,7 @@ import numpy as np
 from netsim.core.arrays import TOLERANCE, Array, Ints, Record, Records
 from netsim.core.jit import kernel
 from netsim.radio.links.mcs import CQIS
-from netsim.schedulers.slot import Slot, sub_bands
+from netsim.schedulers.interface.slot import Slot, sub_bands
 
 # Of a flow on a sub-band: its recent mean level; and at the last check, its level and how far that was over the mean.
 TRACK = np.dtype([("mean", "f8"), ("level", "f8"), ("trend", "f8")])

@@ -7,7 +7,7 @@ import numpy as np
 from netsim.core.arrays import TOLERANCE, Array, Ints, Records
 from netsim.core.jit import kernel
 from netsim.optimize.loading import Menu
-from netsim.schedulers.allocation import IDLE
+from netsim.schedulers.interface.allocation import IDLE
 
 # The sale is repeated at another price of power until it uses this nearly all of it.
 CLOSE = 0.1

@@ -8,8 +8,9 @@ from pydantic import Field
 
 from netsim.core.arrays import Array, Records, frozen
 from netsim.core.values import Value
-from netsim.schedulers.allocation import Allocation
-from netsim.schedulers.base import Scheduler
+from netsim.schedulers.interface.allocation import Allocation
+from netsim.schedulers.interface.base import Scheduler
+from netsim.schedulers.interface.slot import Slot
 from netsim.schedulers.pace.accounts import accounts_of
 from netsim.schedulers.pace.admission import MEMORY_TTIS, Admission
 from netsim.schedulers.pace.auction import sell
@@ -17,9 +18,8 @@ from netsim.schedulers.pace.deadlines import price_deadlines
 from netsim.schedulers.pace.outlook import worth_bps
 from netsim.schedulers.pace.power import sell_with_power
 from netsim.schedulers.pace.prices import price_rates, share_fairly
-from netsim.schedulers.pairing import BID
-from netsim.schedulers.powered import allocation_of, menu_of, one_stream_only
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.thesis.powered import allocation_of, menu_of, one_stream_only
+from netsim.schedulers.wrappers.pairing import BID
 
 FIRST_POWER_SHARE = 0.3
 

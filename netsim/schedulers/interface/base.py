@@ -6,9 +6,9 @@ from typing import Any
 from netsim.core.arguments import Spellchecked
 from netsim.core.errors import InputError
 from netsim.scenario import Scenario
-from netsim.schedulers.allocation import Allocation
-from netsim.schedulers.settings import CheckedSettings
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.interface.allocation import Allocation
+from netsim.schedulers.interface.settings import CheckedSettings
+from netsim.schedulers.interface.slot import Slot
 
 
 class Scheduler(Spellchecked, CheckedSettings):

@@ -11,9 +11,9 @@ from netsim.core.arguments import check_names
 from netsim.core.arrays import Array, Ints, frozen
 from netsim.core.errors import ArgumentError, InputError
 from netsim.core.jit import kernel
-from netsim.schedulers.allocation import IDLE, Allocation
-from netsim.schedulers.base import Scheduler
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.interface.allocation import IDLE, Allocation
+from netsim.schedulers.interface.base import Scheduler
+from netsim.schedulers.interface.slot import Slot
 
 LOWEST = float(np.finfo(float).min)
 # The first flows to be compared lead somewhere nearly always.

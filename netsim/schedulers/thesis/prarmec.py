@@ -10,11 +10,11 @@ from netsim.optimize.columns import relax_power
 from netsim.optimize.loading import spend_rest, trade
 from netsim.optimize.rounding import round_shares
 from netsim.optimize.solvers import LpSolver, require
-from netsim.schedulers import powered
-from netsim.schedulers.allocation import Allocation
-from netsim.schedulers.base import Scheduler
-from netsim.schedulers.counted import among_counted
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.interface.allocation import Allocation
+from netsim.schedulers.interface.base import Scheduler
+from netsim.schedulers.interface.counted import among_counted
+from netsim.schedulers.interface.slot import Slot
+from netsim.schedulers.thesis import powered
 
 
 @dataclass(kw_only=True)

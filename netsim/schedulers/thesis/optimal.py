@@ -14,13 +14,13 @@ from netsim.core.limits import check_limit
 from netsim.core.values import NonNegative, Positive, Value
 from netsim.optimize.loading import Menu
 from netsim.optimize.solvers import Outcome, Solver, Status, require, values
-from netsim.schedulers.allocation import IDLE, Allocation
-from netsim.schedulers.base import Scheduler, label
 from netsim.schedulers.classic import MaxRate
-from netsim.schedulers.counted import on_counted
-from netsim.schedulers.powered import allocation_of, menu_of, one_stream_only
-from netsim.schedulers.slot import Slot
-from netsim.schedulers.transfers import release_spare
+from netsim.schedulers.interface.allocation import IDLE, Allocation
+from netsim.schedulers.interface.base import Scheduler, label
+from netsim.schedulers.interface.counted import on_counted
+from netsim.schedulers.interface.slot import Slot
+from netsim.schedulers.thesis.powered import allocation_of, menu_of, one_stream_only
+from netsim.schedulers.thesis.transfers import release_spare
 
 
 @dataclass(frozen=True)

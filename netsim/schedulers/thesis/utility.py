@@ -8,10 +8,10 @@ import numpy as np
 from netsim.core.arrays import TOLERANCE, Array, Ints
 from netsim.core.jit import kernel
 from netsim.core.values import NonNegative, Value
-from netsim.schedulers.allocation import IDLE, Allocation
-from netsim.schedulers.base import Scheduler
-from netsim.schedulers.counted import among_counted
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.interface.allocation import IDLE, Allocation
+from netsim.schedulers.interface.base import Scheduler
+from netsim.schedulers.interface.counted import among_counted
+from netsim.schedulers.interface.slot import Slot
 
 # Table 4.1 of the thesis.
 SCALE = 0.1088

@@ -7,11 +7,11 @@ from netsim.core.errors import InputError
 from netsim.optimize.loading import Menu
 from netsim.radio.nr.settings import NRLink
 from netsim.scenario import Scenario
-from netsim.schedulers.allocation import IDLE, Allocation
-from netsim.schedulers.base import Scheduler, label
-from netsim.schedulers.selection import in_order
-from netsim.schedulers.slot import Slot
-from netsim.schedulers.transfers import fit_to_queues
+from netsim.schedulers.interface.allocation import IDLE, Allocation
+from netsim.schedulers.interface.base import Scheduler, label
+from netsim.schedulers.interface.slot import Slot
+from netsim.schedulers.thesis.selection import in_order
+from netsim.schedulers.thesis.transfers import fit_to_queues
 
 # Stands for no signal where a logarithm is taken.
 FAINTEST = 1e-30

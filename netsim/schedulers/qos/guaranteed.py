@@ -6,8 +6,8 @@ import numpy as np
 
 from netsim.core.arrays import Array, Mask
 from netsim.core.values import Positive, Share, Value
-from netsim.schedulers.priority import Weighted
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.interface.priority import Weighted
+from netsim.schedulers.interface.slot import Slot
 
 # A weight so much smaller gets only the RBs that the others cannot use.
 OUTRANKED = 1e-20

@@ -8,10 +8,10 @@ import numpy as np
 from netsim.core.arrays import Array, Ints, Records
 from netsim.core.jit import kernel
 from netsim.core.values import NonNegative, Positive, Value
-from netsim.schedulers.allocation import IDLE, Allocation
-from netsim.schedulers.base import Scheduler
-from netsim.schedulers.pairing import BID
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.interface.allocation import IDLE, Allocation
+from netsim.schedulers.interface.base import Scheduler
+from netsim.schedulers.interface.slot import Slot
+from netsim.schedulers.wrappers.pairing import BID
 
 COUNTER = np.dtype([(name, "f8") for name in ("tokens_s", "due_bits", "delivered_bits")])
 _BLANK = np.zeros((), COUNTER)

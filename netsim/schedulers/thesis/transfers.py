@@ -4,7 +4,7 @@ import numpy as np
 
 from netsim.core.arrays import TOLERANCE, Array, Ints, Mask
 from netsim.core.jit import kernel
-from netsim.schedulers.allocation import IDLE
+from netsim.schedulers.interface.allocation import IDLE
 
 
 @kernel

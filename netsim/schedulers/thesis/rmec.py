@@ -9,12 +9,12 @@ from netsim.core.values import NonNegative, Positive, Value
 from netsim.optimize.relaxation import relax
 from netsim.optimize.rounding import round_shares
 from netsim.optimize.solvers import LpSolver, require
-from netsim.schedulers.allocation import Allocation
-from netsim.schedulers.base import Scheduler
-from netsim.schedulers.counted import among_counted
-from netsim.schedulers.selection import easiest
-from netsim.schedulers.slot import Slot
-from netsim.schedulers.transfers import fit_to_queues, reallocate
+from netsim.schedulers.interface.allocation import Allocation
+from netsim.schedulers.interface.base import Scheduler
+from netsim.schedulers.interface.counted import among_counted
+from netsim.schedulers.interface.slot import Slot
+from netsim.schedulers.thesis.selection import easiest
+from netsim.schedulers.thesis.transfers import fit_to_queues, reallocate
 
 
 @dataclass(kw_only=True)

@@ -7,8 +7,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from netsim.core.arrays import Ints
-from netsim.schedulers.allocation import IDLE, Allocation
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.interface.allocation import IDLE, Allocation
+from netsim.schedulers.interface.slot import Slot
 
 Method = TypeVar("Method", bound=Callable[[Any, Slot], Allocation])
 

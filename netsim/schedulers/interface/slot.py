@@ -14,9 +14,9 @@ from netsim.core.errors import InputError
 from netsim.radio.links.mcs import McsTable
 from netsim.radio.nr.layers import Beams
 from netsim.radio.nr.precoding import believed_layers
-from netsim.schedulers.allocation import IDLE, Allocation, check_allocation
-from netsim.schedulers.memory import Keeping, Memory
-from netsim.schedulers.snapshot import snapshot_fields
+from netsim.schedulers.interface.allocation import IDLE, Allocation, check_allocation
+from netsim.schedulers.interface.memory import Keeping, Memory
+from netsim.schedulers.interface.snapshot import snapshot_fields
 
 _MASKS = ("present", "counted", "adaptive")
 _INDICES = ("flow_id", "ue_id", "service", "priority")

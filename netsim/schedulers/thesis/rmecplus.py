@@ -7,12 +7,12 @@ import numpy as np
 from netsim.core.arrays import TOLERANCE, Array, Ints, Mask
 from netsim.core.values import Count
 from netsim.optimize.annealing import anneal, liking
-from netsim.schedulers.allocation import Allocation
-from netsim.schedulers.counted import among_counted
-from netsim.schedulers.rmec import RMEC, assign
-from netsim.schedulers.selection import in_order
-from netsim.schedulers.slot import Slot
-from netsim.schedulers.transfers import fit_to_queues, reallocate, served
+from netsim.schedulers.interface.allocation import Allocation
+from netsim.schedulers.interface.counted import among_counted
+from netsim.schedulers.interface.slot import Slot
+from netsim.schedulers.thesis.rmec import RMEC, assign
+from netsim.schedulers.thesis.selection import in_order
+from netsim.schedulers.thesis.transfers import fit_to_queues, reallocate, served
 
 ATTEMPTS = 4
 MOST_REPAIRS = 6

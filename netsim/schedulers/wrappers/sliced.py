@@ -12,11 +12,11 @@ from netsim.core.errors import InputError
 from netsim.core.fresh import fresh
 from netsim.core.jit import kernel
 from netsim.scenario import Scenario
-from netsim.schedulers.allocation import IDLE, Allocation, check_allocation
-from netsim.schedulers.base import Scheduler
-from netsim.schedulers.counted import widened
-from netsim.schedulers.slices import Slice, shares_of, slice_of
-from netsim.schedulers.slot import Slot, edited, keeping_of, most_layers
+from netsim.schedulers.interface.allocation import IDLE, Allocation, check_allocation
+from netsim.schedulers.interface.base import Scheduler
+from netsim.schedulers.interface.counted import widened
+from netsim.schedulers.interface.slot import Slot, edited, keeping_of, most_layers
+from netsim.schedulers.wrappers.slices import Slice, shares_of, slice_of
 
 # The rows of the shares, and of the credits: the RBs that each slice has yet to be kept, is owed, and may have.
 KEPT, OWED, ALLOWED = range(3)

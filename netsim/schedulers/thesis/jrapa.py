@@ -8,12 +8,12 @@ import numpy as np
 from netsim.core.arrays import Array, Ints
 from netsim.core.values import Value
 from netsim.optimize.loading import Menu, gather, load_in_turn, spend_rest
-from netsim.schedulers import powered
-from netsim.schedulers.allocation import IDLE, Allocation
-from netsim.schedulers.base import Scheduler
-from netsim.schedulers.counted import among_counted
-from netsim.schedulers.slot import Slot
-from netsim.schedulers.transfers import fit_to_queues
+from netsim.schedulers.interface.allocation import IDLE, Allocation
+from netsim.schedulers.interface.base import Scheduler
+from netsim.schedulers.interface.counted import among_counted
+from netsim.schedulers.interface.slot import Slot
+from netsim.schedulers.thesis import powered
+from netsim.schedulers.thesis.transfers import fit_to_queues
 
 
 @dataclass(kw_only=True)

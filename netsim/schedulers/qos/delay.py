@@ -10,7 +10,7 @@ from pydantic import Field
 from netsim.core.arrays import Array, Mask
 from netsim.core.values import Positive, Probability, Value
 from netsim.schedulers.classic import ProportionalFair
-from netsim.schedulers.slot import Slot
+from netsim.schedulers.interface.slot import Slot
 
 # Where no UE present in a cell has a budget, every queue gets this one.
 DEFAULT_BUDGET_S = 0.1

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from netsim.scenario import Scenario
-from netsim.schedulers.allocation import IDLE, Allocation, check_allocation
-from netsim.schedulers.base import Scheduler, as_scheduler, label
-from netsim.schedulers.counted import widened
-from netsim.schedulers.edf import in_turn
-from netsim.schedulers.multiuser import MultiUser, open_to_all, rbs_held
+from netsim.schedulers.interface.allocation import IDLE, Allocation, check_allocation
+from netsim.schedulers.interface.base import Scheduler, as_scheduler, label
+from netsim.schedulers.interface.counted import widened
+from netsim.schedulers.interface.slot import Slot, most_layers
 from netsim.schedulers.pace.accounts import accounts_of
 from netsim.schedulers.pace.admission import Admission
-from netsim.schedulers.slot import Slot, most_layers
+from netsim.schedulers.qos.edf import in_turn
+from netsim.schedulers.wrappers.multiuser import MultiUser, open_to_all, rbs_held
 
 
 @dataclass

@@ -7,7 +7,7 @@ import numpy as np
 from netsim.core.arrays import TOLERANCE, Array, Ints, Records
 from netsim.core.jit import fused_kernel, inner_kernel
 from netsim.radio.nr.layers import Beams
-from netsim.schedulers.allocation import IDLE
+from netsim.schedulers.interface.allocation import IDLE
 
 # A flow's weight falls to weight / (1 + slope × bits) as it gets bits, and to its floor once it has those wanted.
 BID = np.dtype([(name, "f8") for name in ("price", "slope", "wanted", "floor")])

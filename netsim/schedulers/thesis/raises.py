@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netsim.schedulers.allocation import IDLE, Allocation
-from netsim.schedulers.base import Scheduler
-from netsim.schedulers.counted import among_counted
-from netsim.schedulers.selection import easiest
-from netsim.schedulers.slot import Slot
-from netsim.schedulers.transfers import fit_to_queues, served, take
+from netsim.schedulers.interface.allocation import IDLE, Allocation
+from netsim.schedulers.interface.base import Scheduler
+from netsim.schedulers.interface.counted import among_counted
+from netsim.schedulers.interface.slot import Slot
+from netsim.schedulers.thesis.selection import easiest
+from netsim.schedulers.thesis.transfers import fit_to_queues, served, take
 
 
 @dataclass

@@ -9,8 +9,8 @@ import numpy as np
 from netsim.core.arrays import TOLERANCE, Array, Ints
 from netsim.core.errors import InputError, unknown
 from netsim.core.values import Share, Value, checked
-from netsim.schedulers.base import as_scheduler
-from netsim.schedulers.settings import CheckedSettings
+from netsim.schedulers.interface.base import as_scheduler
+from netsim.schedulers.interface.settings import CheckedSettings
 
 SHARES = ("dedicated_share", "min_share", "max_share")
 

@@ -10,10 +10,10 @@ from netsim.core.jit import kernel
 from netsim.radio.network import has_arrays
 from netsim.radio.nr.layers import Beams
 from netsim.scenario import Scenario
-from netsim.schedulers.allocation import IDLE, Allocation
-from netsim.schedulers.base import Scheduler, as_scheduler, label
-from netsim.schedulers.pairing import BID, Market, pair, single_user
-from netsim.schedulers.slot import Slot, edited
+from netsim.schedulers.interface.allocation import IDLE, Allocation
+from netsim.schedulers.interface.base import Scheduler, as_scheduler, label
+from netsim.schedulers.interface.slot import Slot, edited
+from netsim.schedulers.wrappers.pairing import BID, Market, pair, single_user
 
 NEEDS_ARRAY = "needs link=NRLink() and an antenna array, as in presets.dense_urban()."
 # Weights within this factor of 1 are used as they are.

@@ -1,0 +1,1 @@
+"""What a scheduler is given and returns, and the bases that it can build on."""

@@ -1,0 +1,1 @@
+"""Published rules for delay budgets and guaranteed bit rates (GBR)."""

@@ -1,0 +1,1 @@
+"""Schedulers that wrap others: admission control, multi-user MIMO and network slices."""
