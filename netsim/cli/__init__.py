@@ -118,7 +118,7 @@ def compare(
     print(comparing.verdict(results, study, list(own)), flush=True)
     if figures:
         from netsim.report.page import rewrite_report
-        from netsim.results import files
+        from netsim.results.folder import files
 
         rewrite_report(results.folder)
         print(f"Report: {results.folder / files.REPORT}")

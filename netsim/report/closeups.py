@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from netsim.core.arguments import spellchecked
 from netsim.core.errors import InputError
 from netsim.report import style
-from netsim.results import files
+from netsim.results.folder import files
 from netsim.results.results import Results
 
 MET, MISSED = "#0072B2", "#D55E00"

@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 
 from netsim.report import closeups, style
 from netsim.report.comparisons import cdf, curves, varied
-from netsim.results import delays, files
-from netsim.results.files import Key
+from netsim.results import delays
+from netsim.results.folder import files
+from netsim.results.folder.files import Key
 from netsim.results.results import Results
 
 # The page stays readable and quick; any other figure is one call from Python.

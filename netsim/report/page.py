@@ -22,9 +22,10 @@ from netsim.report import style
 from netsim.report.comparisons import curves
 from netsim.report.contents import Contents, Panel
 from netsim.report.findings import findings
-from netsim.results import files, text, warned
+from netsim.results import text, warned
+from netsim.results.folder import files
+from netsim.results.folder.store import locked
 from netsim.results.results import Results, load, notes, write_tables
-from netsim.results.store import locked
 
 _PAPER = {"savefig.dpi": 200, "font.size": 9, "text.usetex": False}
 MOST_TABLE_ROWS = 500

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from netsim.results.manifest import Capacity
+from netsim.results.folder.manifest import Capacity
 
 
 def table(found: Sequence[Capacity]) -> pd.DataFrame:

@@ -13,8 +13,9 @@ import pandas as pd
 
 from netsim.core.arguments import Spellchecked, spellchecked
 from netsim.core.errors import InputError, unknown
-from netsim.results import capacities, delays, files, statistics, text, warned
-from netsim.results.manifest import Manifest
+from netsim.results import capacities, delays, statistics, text, warned
+from netsim.results.folder import files
+from netsim.results.folder.manifest import Manifest
 from netsim.results.runs import COUNTS, LABELS, Runs
 
 # Columns of `services` that older folders lack.

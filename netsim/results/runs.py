@@ -11,11 +11,11 @@ import pyarrow as pa
 
 from netsim.core.arrays import Ints
 from netsim.core.errors import InputError, unknown
-from netsim.results import files
-from netsim.results.files import Key
-from netsim.results.manifest import Manifest
+from netsim.results.folder import files
+from netsim.results.folder.files import Key
+from netsim.results.folder.manifest import Manifest
+from netsim.results.folder.tables import Tables, code, keys_of
 from netsim.results.statistics import FLOWS, JUDGED
-from netsim.results.tables import Tables, code, keys_of
 
 # Columns of `drops` that add up, and all those that are no metric.
 COUNTS = ("drawn", "undecided")

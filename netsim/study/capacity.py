@@ -10,7 +10,7 @@ import pandas as pd
 
 from netsim.core.arrays import reaches
 from netsim.core.errors import InputError
-from netsim.results.manifest import Capacity
+from netsim.results.folder.manifest import Capacity
 from netsim.service import has_target
 from netsim.study.plan import Plan
 from netsim.study.workspace import Workspace

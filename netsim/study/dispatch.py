@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from netsim.core.errors import InputError, RunError
 from netsim.core.usercode import explain
-from netsim.results.files import Key
+from netsim.results.folder.files import Key
 from netsim.study.screening import drop_seed
 from netsim.study.work import Failure, Job, Report, Task
 from netsim.study.workers import Workers

@@ -20,13 +20,13 @@ from netsim.core.version import VERSION
 from netsim.core.warning import Raised, warnings_of
 from netsim.radio.geometry.ground import Ground
 from netsim.radio.network import has_geometry
-from netsim.results.manifest import Manifest, Point, Scalar, SchedulerEntry
+from netsim.results.folder.manifest import Manifest, Point, Scalar, SchedulerEntry
 from netsim.scenario import Scenario
 from netsim.schedulers.interface.base import Scheduler, as_scheduler, label
-from netsim.study.fingerprint import fingerprint
 from netsim.study.notices import recorded
+from netsim.study.resume.fingerprint import fingerprint
+from netsim.study.resume.sources import own_sources
 from netsim.study.screening import Screen
-from netsim.study.sources import own_sources
 from netsim.study.tuning import parameters_of
 
 # Any scenario accepts these settings, whether or not its function names them.

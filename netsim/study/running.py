@@ -13,11 +13,11 @@ import structlog
 from netsim.core.atomic import replacing
 from netsim.core.errors import RunError
 from netsim.core.warning import Raised
-from netsim.results import files
-from netsim.results.files import Key
+from netsim.results.folder import files
+from netsim.results.folder.files import Key
+from netsim.results.folder.store import Store
+from netsim.results.folder.tables import code
 from netsim.results.runs import Runs
-from netsim.results.store import Store
-from netsim.results.tables import code
 from netsim.study.dispatch import dispatch
 from netsim.study.display import progress
 from netsim.study.plan import Plan

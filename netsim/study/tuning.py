@@ -10,7 +10,7 @@ from typing import Any
 from netsim.core.errors import InputError
 from netsim.schedulers.interface.base import Scheduler, label
 from netsim.schedulers.interface.priority import metric
-from netsim.study.fingerprint import fingerprint
+from netsim.study.resume.fingerprint import fingerprint
 
 
 def parameters_of(scheduler: Scheduler) -> list[str]:

@@ -19,8 +19,8 @@ from netsim.core.usercode import explain
 from netsim.core.warning import Raised
 from netsim.engine.result import Result
 from netsim.engine.simulation import Simulation
-from netsim.results import files, journal
-from netsim.results.files import Key
+from netsim.results.folder import files, journal
+from netsim.results.folder.files import Key
 from netsim.scenario import Scenario
 from netsim.schedulers.interface.base import Scheduler
 from netsim.study.display import Pulse

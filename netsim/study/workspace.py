@@ -18,21 +18,21 @@ from netsim.core.warning import Raised
 from netsim.engine.simulation import simulate
 from netsim.radio.geometry.coverage import sinr_map
 from netsim.radio.network import has_geometry
-from netsim.results import files
-from netsim.results.manifest import Capacity
+from netsim.results.folder import files
+from netsim.results.folder.manifest import Capacity
+from netsim.results.folder.store import Store
 from netsim.results.results import Results, as_table, write_tables
 from netsim.results.runs import Runs
-from netsim.results.store import Store
 from netsim.scenario import Scenario, outline
 from netsim.schedulers import MaxRate
 from netsim.study.cluster import ClusterWorkers
 from netsim.study.display import passing_text
-from netsim.study.fingerprint import fingerprint
 from netsim.study.notices import once_each
 from netsim.study.pauses import uncollected
 from netsim.study.plan import OnChange, Plan
-from netsim.study.replay import shortened
-from netsim.study.resuming import Checked, Resumption, say
+from netsim.study.resume.decision import Checked, Resumption, say
+from netsim.study.resume.fingerprint import fingerprint
+from netsim.study.resume.replay import shortened
 from netsim.study.running import Run
 from netsim.study.workers import LateWorkers, LocalWorkers, Workers
 

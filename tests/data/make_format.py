@@ -5,8 +5,8 @@ from pathlib import Path
 
 from netsim import Scenario, Service, Study, presets
 from netsim.radio import Carrier, RandomDirection
-from netsim.results import files
-from netsim.results.manifest import FORMAT
+from netsim.results.folder import files
+from netsim.results.folder.manifest import FORMAT
 from netsim.schedulers import TRMEC, MaxRate
 from netsim.traffic import CBR
 

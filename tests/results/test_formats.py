@@ -8,7 +8,7 @@ from helpers import DATA
 
 import netsim
 from netsim import report
-from netsim.results.manifest import FORMAT
+from netsim.results.folder.manifest import FORMAT
 
 
 @pytest.mark.parametrize("number", range(1, FORMAT + 1))

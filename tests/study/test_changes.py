@@ -18,10 +18,12 @@ from pandas.testing import assert_frame_equal
 import netsim
 from netsim import Allocation, Scheduler, Study, metric
 from netsim.core.errors import InputError, RunError
-from netsim.results import manifest, store
-from netsim.results.manifest import FORMAT
+from netsim.results.folder import manifest, store
+from netsim.results.folder.manifest import FORMAT
 from netsim.schedulers import MaxMin, MaxRate, RoundRobin
-from netsim.study import plan, resuming, sources
+from netsim.study import plan
+from netsim.study.resume import decision as resuming
+from netsim.study.resume import sources
 
 pytestmark = pytest.mark.usefixtures("no_report")
 

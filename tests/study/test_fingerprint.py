@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from netsim.core.usercode import is_user_file
-from netsim.study.fingerprint import fingerprint
+from netsim.study.resume.fingerprint import fingerprint
 
 
 def function(source):

@@ -15,7 +15,7 @@ from pandas.testing import assert_frame_equal
 import netsim
 from netsim import Scenario, Service, Study, presets
 from netsim.core.errors import InputError, RunError
-from netsim.results import store
+from netsim.results.folder import store
 from netsim.schedulers import RMEC, TRMEC, MaxRate, ProportionalFair
 from netsim.traffic import CBR
 

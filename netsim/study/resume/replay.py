@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from netsim.results import journal
-from netsim.results.files import Key
-from netsim.results.manifest import Figures
-from netsim.results.tables import Tables
+from netsim.results.folder import journal
+from netsim.results.folder.files import Key
+from netsim.results.folder.manifest import Figures
+from netsim.results.folder.tables import Tables
 from netsim.scenario import Scenario
 from netsim.study.dispatch import dispatch
 from netsim.study.screening import Draws

@@ -9,14 +9,14 @@ from time import monotonic
 import numpy as np
 
 from netsim.core.errors import InputError
-from netsim.results.files import Key
-from netsim.results.manifest import Decision, Figures, Manifest, Parts, Point, Rows, SchedulerEntry, Witness
-from netsim.results.store import Store
-from netsim.results.tables import keys_of
+from netsim.results.folder.files import Key
+from netsim.results.folder.manifest import Decision, Figures, Manifest, Parts, Point, Rows, SchedulerEntry, Witness
+from netsim.results.folder.store import Store
+from netsim.results.folder.tables import keys_of
 from netsim.scenario import Scenario
-from netsim.study.fingerprint import fingerprint
 from netsim.study.plan import OnChange, Plan, describe
-from netsim.study.replay import Outcome, agree, replay, shortened, stored_figures
+from netsim.study.resume.fingerprint import fingerprint
+from netsim.study.resume.replay import Outcome, agree, replay, shortened, stored_figures
 from netsim.study.tuning import meant_for, tuned
 from netsim.study.work import Job
 from netsim.study.workers import Workers

@@ -12,9 +12,9 @@ import pyarrow.parquet as pq
 
 from netsim.core.arrays import Ints
 from netsim.core.errors import InputError
-from netsim.results import files, journal
-from netsim.results.files import Key
-from netsim.results.manifest import Manifest, Rows
+from netsim.results.folder import files, journal
+from netsim.results.folder.files import Key
+from netsim.results.folder.manifest import Manifest, Rows
 
 BATCH_ROWS = 8192
 # Smaller files are read at once, so that results outlive a temporary folder.

@@ -7,7 +7,7 @@ from typing import IO, Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from netsim.results.files import Key
+from netsim.results.folder.files import Key
 
 # For each table, the numpy kind of each column.
 Kinds = dict[str, dict[str, str]]

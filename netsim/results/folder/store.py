@@ -14,9 +14,9 @@ from filelock import FileLock, Timeout
 
 from netsim.core.atomic import replacing
 from netsim.core.errors import InputError, RunError
-from netsim.results import files
-from netsim.results.manifest import Manifest, Rows
-from netsim.results.tables import Tables
+from netsim.results.folder import files
+from netsim.results.folder.manifest import Manifest, Rows
+from netsim.results.folder.tables import Tables
 
 _DERIVED = files.SUMMARY, files.CAPACITY, files.REPORT, files.OVERVIEW
 

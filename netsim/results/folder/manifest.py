@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 
 from netsim.core.atomic import replacing
 from netsim.core.errors import InputError
-from netsim.results import files
+from netsim.results.folder import files
 
 FORMAT = 3
 Scalar = bool | int | float | str | None

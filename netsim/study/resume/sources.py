@@ -19,7 +19,7 @@ from netsim.core.atomic import replacing
 from netsim.core.usercode import LOADED_AT, is_user_file
 
 Function = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parents[2]
 # Found without importing it, as Pyomo takes a second to load. A checkout has it beside the package.
 _MODELS = _PACKAGE / "models" if (_PACKAGE / "models").is_dir() else _PACKAGE.parent / "models"
 # These layers plan, store and show rows. Of them, only the two files compute any.

@@ -22,9 +22,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netsim.core.usercode import is_user_file, is_user_module
-from netsim.results.manifest import Parts
-from netsim.study import sources
-from netsim.study.sources import digest
+from netsim.results.folder.manifest import Parts
+from netsim.study.resume import sources
+from netsim.study.resume.sources import digest
 
 _PLAIN = (type(None), bool, int, float, complex, range, bytes)
 _FILLING = {"append", "appendleft", "add", "extend", "update", "setdefault"}

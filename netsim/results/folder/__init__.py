@@ -1,0 +1,1 @@
+"""The results folder on disk: its files, manifest, journal and tables."""

@@ -1,0 +1,1 @@
+"""Deciding whether the runs in a folder still belong to an edited study."""
