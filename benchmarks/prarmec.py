@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from netsim import Scenario, Service, Slot, presets
-from netsim.engine.foresight import first_slot
+from netsim.engine.offline_bound import first_slot
 from netsim.optimize.columns import power_bound_bps
 from netsim.schedulers import PRARMEC
 from netsim.schedulers.thesis.powered import menu_of

@@ -10,7 +10,7 @@ import numpy as np
 from common import seconds, show
 
 from netsim import Scheduler, Slot
-from netsim.engine.foresight import first_slot
+from netsim.engine.offline_bound import first_slot
 from netsim.scenarios import snapshot_infeasible
 from netsim.schedulers import RAISES, RMEC, Optimal, RMECPlus
 from netsim.schedulers.interface.base import label

@@ -11,10 +11,10 @@ __version__ = VERSION
 if TYPE_CHECKING:
     from netsim import presets
     from netsim.core.errors import InputError
-    from netsim.engine.foresight import clairvoyant
     from netsim.engine.geometry import geometry
-    from netsim.engine.result import Result
+    from netsim.engine.offline_bound import clairvoyant
     from netsim.engine.simulation import Simulation, simulate
+    from netsim.metrics.result import Result
     from netsim.radio.network import Network
     from netsim.results.results import Results, load
     from netsim.scenario import Scenario
@@ -53,7 +53,7 @@ _HOMES = {
     "Allocation": "schedulers.interface.allocation",
     "InputError": "core.errors",
     "Network": "radio.network",
-    "Result": "engine.result",
+    "Result": "metrics.result",
     "Results": "results.results",
     "Scenario": "scenario",
     "Scheduler": "schedulers.interface.base",
@@ -63,7 +63,7 @@ _HOMES = {
     "Study": "study.study",
     "Weighted": "schedulers.interface.priority",
     "among_counted": "schedulers.interface.counted",
-    "clairvoyant": "engine.foresight",
+    "clairvoyant": "engine.offline_bound",
     "geometry": "engine.geometry",
     "load": "results.results",
     "metric": "schedulers.interface.priority",

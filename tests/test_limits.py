@@ -10,9 +10,9 @@ from netsim import InputError, Network, Scenario, Service, simulate
 from netsim.core.limits import LIMITS
 from netsim.radio import TDL, Antenna, Carrier, Links, OneRing
 from netsim.radio.channels import multipath
+from netsim.rlc.queues import NODE
 from netsim.schedulers import MaxRate
 from netsim.traffic import CBR
-from netsim.traffic.queues import NODE
 
 PROGRAM = """
 import numpy as np

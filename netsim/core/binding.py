@@ -7,6 +7,7 @@ generator keeps its arguments, so they are looked at once.
 import weakref
 from collections.abc import Callable, Iterator
 from functools import cache, partial
+from operator import is_
 from types import FunctionType
 from typing import Any
 
@@ -16,6 +17,32 @@ from netsim.core.arrays import Ints
 from netsim.core.jit import kernel
 
 FIRST, SECOND, ENDED = range(3)
+
+
+def fast_call(function: Any, integers: int = 0) -> Callable[..., Any]:
+    """The kernel `function`, faster for a caller that passes it the same objects again and again.
+
+    Args:
+        function: A kernel. Arguments that are not the very objects of the call before are right too, only slower.
+        integers: So many of its last parameters, up to two, are integers that change from call to call.
+    """
+    count = function.py_func.__code__.co_argcount - integers
+    numbers = np.zeros(3, np.int64)
+    given, running = numbers.data, list[Iterator[Any]]([iter(())])
+    last: tuple[Any, ...] = (object(),)
+
+    def call(*arguments: Any) -> Any:
+        nonlocal last
+        if not all(map(is_, last, arguments)):
+            _end(running, numbers)
+            running[0] = _repeater(function, count)(arguments[:count], numbers)
+            last = arguments[:count]
+        if integers:
+            given[FIRST], given[SECOND] = arguments[count], arguments[-1]
+        return next(running[0])
+
+    weakref.finalize(call, _end, running, numbers).atexit = False
+    return call
 
 
 def bound(function: Any, *arguments: Any) -> Callable[..., Any]:
@@ -31,14 +58,15 @@ def bound(function: Any, *arguments: Any) -> Callable[..., Any]:
         return next(calls)
 
     result = call if function.py_func.__code__.co_argcount > len(arguments) else partial(next, calls)
-    weakref.finalize(result, _end, calls, numbers).atexit = False
+    weakref.finalize(result, _end, [calls], numbers).atexit = False
     return result
 
 
-def _end(calls: Iterator[Any], numbers: Ints) -> None:
+def _end(running: list[Iterator[Any]], numbers: Ints) -> None:
     """A compiled generator frees its arrays only by running to its end."""
     numbers[ENDED] = 1
-    next(calls, None)
+    next(running[0], None)
+    numbers[ENDED] = 0
 
 
 # Each copy of `_repeat` has its own.

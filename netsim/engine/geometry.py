@@ -1,6 +1,6 @@
 """A drop's geometry, without simulating it."""
 
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,10 +8,8 @@ from netsim.core.arguments import spellchecked
 from netsim.core.errors import InputError
 from netsim.core.fresh import fresh
 from netsim.core.values import Count, checked
-from netsim.radio.geometry.coverage import Coverage
-from netsim.radio.geometry.drop import place
-from netsim.radio.mobility.motion import motion_of
-from netsim.scenario import Scenario, check_scenario, plans_of
+from netsim.engine.deployment import Deployment
+from netsim.scenario import Scenario, check_scenario
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,11 +32,8 @@ def geometry(scenario: Scenario, seed: int = 0, *, all_cells: bool = False) -> "
     check_scenario(scenario)
     if scenario.network.replayed is not None:
         raise InputError("A replayed channel has no geometry. Its SNRs are in network.replayed.snr_db.")
-    scenario = fresh(scenario)
-    network, plans, seed = scenario.network, plans_of(scenario), checked("seed", seed, Count)
-    _, drop = motion_of(network, plans, place(network, len(plans), seed, any(plans)), seed)
+    drop = Deployment(fresh(scenario), checked("seed", seed, Count)).drop
     if all_cells:
-        gain_db = network.gains.mean_db(0) if network.gains else cast(Coverage, drop.coverage).gain_db
-        ue, cell = np.indices(gain_db.shape).reshape(2, -1)
-        return pd.DataFrame({"ue": ue, "cell": cell, "gain_db": gain_db.ravel()})
+        ue, cell = np.indices(drop.gain_db.shape).reshape(2, -1)
+        return pd.DataFrame({"ue": ue, "cell": cell, "gain_db": drop.gain_db.ravel()})
     return pd.DataFrame({"ue": np.arange(len(drop.cell)), "cell": drop.cell} | drop.facts)

@@ -7,11 +7,11 @@ from netsim.core.arrays import Array
 from netsim.core.errors import InputError
 from netsim.core.fresh import Copies
 from netsim.core.limits import LIMITS
-from netsim.engine.processes import BURST
 from netsim.engine.simulation import Simulation
+from netsim.engine.sources import BURST
 from netsim.schedulers.interface.slot import Slot
 
-Arrival = tuple[int, float, float, bool]  # as in `Queues.arrivals`
+Arrival = tuple[int, float, float, bool]  # the arguments of `Rlc.add_packet`
 
 
 class AfterEnd(NamedTuple):
@@ -43,48 +43,46 @@ class ObservedSimulation(Simulation):
         """What each cell has drawn so far, warm-up included."""
         return super().energy_j if self._energy_at_end_j is None else self._energy_at_end_j.copy()
 
-    def _pose(self, slots: list[Slot]) -> None:
-        if self._world.table is not None or self._world.tti == 0:
-            self._owed = self._world.ledger.accounts["owed"].copy()
-        super()._pose(slots)
+    def _after_tti(self, tti: int) -> None:
+        if self._mac.is_downlink(tti) or tti == 0:
+            self._virtual_queue_bits = self._stack.qos.gbr.virtual_queue_bits(self._stack.rlc.queues)
+        super()._after_tti(tti)
 
     def _finish(self) -> None:
-        world, tables = self._world, self._world.link.tables
-        last = next(tti for tti in range(world.ttis, world.ttis + len(tables)) if tables[tti % len(tables)] is not None)
+        stack, end, tti_s = self._stack, self._stack.size.ttis, self._stack.size.tti_s
+        period = len(stack.scenario.network.carrier.tdd)
+        last = next(tti for tti in range(end, end + period) if self._mac.is_downlink(tti))
         # Measuring closes the sources, so they are read first.
         arrivals = self._arrivals_until(last)
         super()._finish()
         self._energy_at_end_j = self.energy_j
-        unseen_due_bits = world.extend(last - world.ttis + len(tables), self._owed)
+        stack.set_flows(stack.flows.until(last + period, tti_s))
+        unseen_due_bits = stack.qos.gbr.accrue_beyond(end, self._virtual_queue_bits)
         try:
-            for tti in range(world.ttis, last + 1):
-                world.queues.arrivals += [part for arrival in arrivals.get(tti, ()) for part in arrival]
-                slots = world.open_tti(tti)
-                if tti < last:
-                    world.grants.lay_rows()
-                    world.close_tti()
+            for tti in range(end, last + 1):
+                for arrival in arrivals.get(tti, ()):
+                    stack.rlc.add_packet(*arrival)
+                if slots := next(stack.run_tti(tti), None):
+                    self.after_end = AfterEnd(slots, last * tti_s, stack.carrier.energy.energy_j(), unseen_due_bits)
         except InputError:  # a fading model of the user's may be exactly as long as the run
             return
-        if slots:
-            self.after_end = AfterEnd(slots, last * world.tti_s, world.meter.energy_j(), unseen_due_bits)
 
     def _arrivals_until(self, last: int) -> dict[int, list[Arrival]]:
         """By TTI: the packets that came too late for the run, and can be scheduled by TTI `last`."""
-        world, arrivals = self._world, dict[int, list[Arrival]]()
-        stop_tti = world.flows.until(last + 1, world.tti_s).stop_tti
-        for index, (size_bytes, wait) in world.next_packets.items():
-            flow, packets = self._sources[index]
-            reported = dict(flow.report)
-            for _ in range(int(LIMITS[BURST])):
-                if flow.now_s >= world.flows.stop_s[index]:
-                    break
-                if (tti := math.ceil(flow.now_s / world.tti_s - 1e-9)) >= stop_tti[index]:
+        flows, clock, arrivals = self._stack.flows, self._stack.carrier.clock, dict[int, list[Arrival]]()
+        stop_tti = flows.until(last + 1, clock.tti_s).stop_tti
+        for index, source in self._sources.items():
+            if source.unsent is None:
+                continue
+            (size_bytes, wait), flow, reported = source.unsent, source.flow, dict(source.flow.report)
+            for _ in range(LIMITS[BURST]):
+                if flow.now_s >= flows.stop_s[index] or (tti := clock.first_tti_from(flow.now_s)) >= stop_tti[index]:
                     break
                 if size_bytes:
                     arrivals.setdefault(tti, []).append((index, 8 * math.ceil(size_bytes), flow.now_s, wait))
-                if (size_bytes and wait) or (packet := next(packets, None)) is None:
+                if (size_bytes and wait) or (packet := next(source.packets, None)) is None:
                     break
-                after_s, size_bytes, wait = packet if len(packet) == 3 else (*packet, False)
+                after_s, size_bytes, wait = source.unpack(packet)
                 flow.now_s += after_s
             # These packets are no part of the result.
             flow.report.clear()

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netsim.core.warning import Raised, collected, is_users, kind_of, users_line
-from netsim.engine.result import Columns
+from netsim.metrics.result import Columns
 
 # Of one run. A scheduler may warn of something new in every TTI.
 MOST_KINDS = 50

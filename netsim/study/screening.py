@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from netsim.core.errors import InputError, RunError
-from netsim.engine.foresight import check_foreseeable, clairvoyant, first_slot
+from netsim.engine.offline_bound import check_boundable, clairvoyant, first_slot
 from netsim.optimize.columns import power_bound_bps
 from netsim.optimize.relaxation import relax
 from netsim.scenario import Scenario, outline
@@ -40,7 +40,7 @@ class Screen:
 
     def check(self, scenario: Scenario) -> None:
         if self.keep or self.bound:
-            check_foreseeable(scenario)
+            check_boundable(scenario)
         if (self.keep or self.power) and (outline(scenario).ttis > 1 or scenario.network.carrier.tdd != "D"):
             tti_s = scenario.network.carrier.tti_s
             raise InputError(f"keep= and power= are for snapshots. Set duration_s={tti_s:g}, with no warm-up or TDD.")

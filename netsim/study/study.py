@@ -13,7 +13,7 @@ from netsim.core.fresh import fresh
 from netsim.core.limits import check_limit
 from netsim.core.values import Count, PositiveCount, Share, Value, checked, plain_signatures
 from netsim.core.warning import Raised, warnings_of
-from netsim.engine.world import World
+from netsim.engine.stack import Stack
 from netsim.scenario import outline
 from netsim.study.notices import recorded
 from netsim.study.pauses import uncollected
@@ -179,7 +179,7 @@ def plan_of(study: Study) -> Plan:
             warnings[-1].append([*of_point, *raised, *warnings_of(scheduler)])
     # The largest drop meets the limits first, and shows a faulty part of the network before any work starts.
     largest = max(scenarios, key=lambda scenario: sum(outline(scenario).flows) * scenario.network.carrier.rbs)
-    World(fresh(largest), study.seed).open_tti(0)
+    next(Stack(fresh(largest), study.seed).run_tti(0), None)
     return Plan(
         recipe=recipe,
         scenarios=scenarios,

@@ -17,8 +17,8 @@ import numpy as np
 from netsim.core.names import check_column
 from netsim.core.usercode import explain
 from netsim.core.warning import Raised
-from netsim.engine.result import Result
 from netsim.engine.simulation import Simulation
+from netsim.metrics.result import Result
 from netsim.results.folder import files, journal
 from netsim.results.folder.files import Key
 from netsim.scenario import Scenario

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from netsim import Network, Scenario, Service, Simulation, presets, schedulers, simulate
-from netsim.engine.links.blocks import effective_snr
+from netsim.phy.lte.blocks import effective_snr
 from netsim.radio import Carrier, PracticalLink
 from netsim.schedulers import TRMEC, MaxRate, Pace, ProportionalFair, RoundRobin
 from netsim.traffic import CBR, Poisson
@@ -120,12 +120,12 @@ def test_bits_and_power_are_conserved_under_harq(name, link, carrier, traffic):
     ]
     network = presets.urban_macro(1, speed_mps=30).replace(link=link, carrier=carrier, power_dbm=30)
     simulation = Simulation(Scenario(network, services, 0.03, warmup_s=0.01), 1, scheduler=getattr(schedulers, name)())
-    world = simulation._world
+    stack = simulation._stack
     while not simulation.done:
         simulation.step()
-        queues = world.queues.flows[world.queues.flows["finite"] == 1]
+        queues = stack.rlc.queues[stack.rlc.queues["finite"] == 1]
         assert (queues["offered"] == queues["delivered"] + queues["dropped"] + queues["backlog"] + queues["held"]).all()
-        assert (queues["held"] >= 0).all() and (world.grid.power.mean(axis=1) <= 1 + 1e-6).all()
+        assert (queues["held"] >= 0).all() and (stack.carrier.mac.grid.power.mean(axis=1) <= 1 + 1e-6).all()
     assert simulation.result().throughput_bps
 
 

@@ -5,7 +5,7 @@ from scipy.special import j0
 
 from netsim import Network, Scenario, Service, geometry, presets, simulate
 from netsim.core.errors import InputError
-from netsim.engine.world import World
+from netsim.engine.stack import Stack
 from netsim.radio import (
     A3,
     TDL,
@@ -110,10 +110,10 @@ def test_each_ues_doppler_follows_its_speed():
 
     network = Network(carrier=Carrier(rbs=4), fading=TDL("ETU", speed_mps=0))
     services = [Service("a", 300, mobility=RandomDirection(10)), Service("b", 300, mobility=sets_off)]
-    world, fades = World(Scenario(network, services, 1), 0), {}
+    stack, fades = Stack(Scenario(network, services, 1), 0), {}
     for tti in range(604):
-        world.open_tti(tti)
-        fades[tti] = world.channel.sinr(tti) / world.channel.drop.snr
+        next(stack.run_tti(tti), None)
+        fades[tti] = stack.carrier.channel.sinr(tti) / stack.carrier.channel.mean_snr
 
     def correlations(first, second):
         return [
@@ -129,11 +129,11 @@ def test_each_ues_doppler_follows_its_speed():
 
 def test_the_strongest_interferers_follow():
     network = presets.urban_macro(indoor=0).replace(fading=None, always_on=True, carrier=Carrier(rbs=1))
-    world = World(Scenario(network, [Service("s", 2, mobility=RandomDirection(300))], 1), 0)
+    stack = Stack(Scenario(network, [Service("s", 2, mobility=RandomDirection(300))], 1), 0)
     for tti in range(0, 1000, 20):
-        world.open_tti(tti)
-    channel = world.channel
-    snr, own = channel.drop.snr, channel.drop.snr[np.arange(42), channel.cell]
+        next(stack.run_tti(tti), None)
+    channel = stack.carrier.channel
+    snr, own = channel.mean_snr, channel.mean_snr[np.arange(42), channel.cell]
     assert channel.sinr(980)[:, 0] == pytest.approx(own / (1 + snr.sum(axis=1) - own), rel=1e-4)
     others = np.where(np.arange(21) == channel.cell[:, None], 0, snr)[channel._ue_of]
     assert (np.sort(channel._interference.cells) == np.sort(np.argsort(-others)[:, :4])).all()

@@ -4,7 +4,7 @@ from helpers import EXAMPLE_BPS, flat, small_problem
 
 from netsim import Scenario, Service, Slot, models, presets, simulate
 from netsim.core.errors import InputError
-from netsim.engine.foresight import first_slot
+from netsim.engine.offline_bound import first_slot
 from netsim.optimize import solve
 from netsim.optimize.columns import power_bound_bps, relax_power
 from netsim.optimize.loading import load

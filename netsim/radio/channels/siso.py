@@ -12,6 +12,7 @@ from netsim.radio.channels.interference import NOBODY, Interference
 from netsim.radio.channels.multipath import Multipath
 from netsim.radio.channels.replay import signals
 from netsim.radio.geometry.drop import Drop, place
+from netsim.radio.link_budget import cell_bands, cells_always_on, cells_on, mean_snr
 from netsim.radio.network import Network
 
 # The Doppler follows a UE's speed at most this often, since that is slow.
@@ -20,30 +21,39 @@ PACING_S = 0.25
 CRAWL_MPS = 1e-30
 
 
-class Cells:
+class CarrierChannel:
     """What every kind of channel has.
 
     Attributes:
         drop: The geometry.
         cell: That serves each UE.
-        usable: Cell × RB: where a cell may send now.
+        mean_snr: UE × cell: linear, of one antenna element at equal power, without fast fading.
+        band: Cell × RB: where a cell may send while it is on.
+        usable: The same, but empty for a cell that is off. A switch replaces the array.
+        always_on: The cells that send on all their RBs even when they have no data.
     """
 
     def __init__(self, network: Network, drop: Drop) -> None:
         self.network, self.drop = network, drop
         self.cell, self.cells = self.drop.cell, network.layout.cells
-        self.usable = self.drop.usable & self.drop.on[:, None]
+        self.band, self.always_on = cell_bands(network), cells_always_on(network)
+        self.usable = self.band & cells_on(network)[:, None]
+        self.mean_snr = mean_snr(network, drop.gain_db, self.band)
 
-    def follow(self, drop: Drop, tti: int) -> None:
-        """From this TTI on, the UEs have these gains, speeds and cells."""
-        self.drop, self.cell = drop, drop.cell
+    def mean_snr_at(self, drop: Drop) -> Array:
+        """What `mean_snr` would be with this drop's gains."""
+        return self.mean_snr if drop.gain_db is self.drop.gain_db else mean_snr(self.network, drop.gain_db, self.band)
+
+    def follow(self, drop: Drop, cell: Ints, tti: int) -> None:
+        """From this TTI on, the UEs have these gains and speeds, and these serving cells."""
+        self.mean_snr, self.drop, self.cell = self.mean_snr_at(drop), drop, cell
 
     def switch(self, cell: int, on: bool) -> None:
         self.usable = self.usable.copy()
-        self.usable[cell] = self.drop.usable[cell] & on
+        self.usable[cell] = self.band[cell] & on
 
 
-class Channel(Cells):
+class Channel(CarrierChannel):
     """Linear SINRs at equal power. They depend on the time, the seed and what the cells send, not on what was asked.
 
     TTIs may be skipped or repeated, but do not go back.
@@ -58,15 +68,15 @@ class Channel(Cells):
         self._ue_of = np.argsort(drop.cell, kind="stable")
         self._link_of = np.argsort(self._ue_of)
         self._speed_mps, self._paced = self._speeds_mps(), 0
-        self._nearest = None if drop.usable.all() else _nearest_usable(drop.usable)[drop.cell]
-        self._fills = bool(drop.always_on.any())
+        self._nearest = None if self.band.all() else _nearest_usable(self.band)[drop.cell]
+        self._fills = bool(self.always_on.any())
         self._interference: Interference | None = None
         self._signal: Gains
         if network.replayed is not None:
             self._mean = np.ones(ues)
             self._signal = Streamed(signals(network.replayed, network.carrier, stream(seed, Stream.PLACEMENT)))
             return
-        snr, serving = drop.snr[self._ue_of], (np.arange(ues), drop.cell[self._ue_of])
+        snr, serving = self.mean_snr[self._ue_of], (np.arange(ues), drop.cell[self._ue_of])
         self._mean, snr[serving] = snr[serving], 0
         self._signal = self._shaped(self._fade(serving[1][:, None], network.antenna, 0), serving[1][:, None])
         if self.cells > 1:
@@ -76,19 +86,19 @@ class Channel(Cells):
 
             self._interference.fading = self._shaped(self._interference.fading, self._interference.cells)
 
-    def follow(self, drop: Drop, tti: int) -> None:
+    def follow(self, drop: Drop, cell: Ints, tti: int) -> None:
         """A link's fading goes on through a change of its cell."""
-        before = self.drop
-        super().follow(drop, tti)
-        if drop.snr is not before.snr or drop.cell is not before.cell:
-            snr, serving = drop.snr[self._ue_of], (np.arange(len(drop.cell)), drop.cell[self._ue_of])
+        new_gains, new_cells = drop.gain_db is not self.drop.gain_db, cell is not self.cell
+        super().follow(drop, cell, tti)
+        if new_gains or new_cells:
+            snr, serving = self.mean_snr[self._ue_of], (np.arange(len(cell)), cell[self._ue_of])
             self._mean, snr[serving] = snr[serving], 0
             self._signal = self._shaped(self._signal, serving[1][:, None])
             if self._interference is not None:
                 self._interference.follow(snr)
                 self._interference.fading = self._shaped(self._interference.fading, self._interference.cells)
-            if self._nearest is not None and drop.cell is not before.cell:
-                self._nearest = _nearest_usable(drop.usable)[drop.cell]
+            if self._nearest is not None and new_cells:
+                self._nearest = _nearest_usable(self.band)[cell]
         speed_mps = self._speeds_mps()
         if (tti - self._paced) * self.network.carrier.tti_s >= PACING_S and not np.allclose(
             speed_mps, self._speed_mps, 0.05
@@ -133,7 +143,7 @@ class Channel(Cells):
     def send(self, tti: int, power: Array) -> None:
         """As `transmit`, where nobody receives."""
         if self._interference is not None:
-            self._interference.send(tti, filled(power, self.usable, self.drop.always_on) if self._fills else power)
+            self._interference.send(tti, filled(power, self.usable, self.always_on) if self._fills else power)
 
     def _fade(self, cells: Ints, antenna: Antenna, index: int) -> Gains:
         """For the links from `cells`, which has a row for each UE."""

@@ -1,4 +1,4 @@
-"""A drop's geometry: where the UEs stand, which cell serves each, and what each hears of every cell."""
+"""A drop's geometry: where the UEs stand, their coupling gains to every cell, and the cell that each attaches to."""
 
 import math
 from collections.abc import Callable
@@ -9,14 +9,15 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.random import Generator
 
-from netsim.core.arrays import Array, Ints, Mask, from_db, frozen, to_db
+from netsim.core.arrays import Array, Ints, Mask, frozen, to_db
 from netsim.core.errors import InputError
 from netsim.core.streams import Stream, stream
-from netsim.radio.bands import overlap, usable_rbs
+from netsim.radio.bands import overlap
 from netsim.radio.geometry.coverage import Coverage
 from netsim.radio.geometry.ground import Ground, Points
+from netsim.radio.link_budget import cell_bands, cells_on, mean_snr
 from netsim.radio.mobility.random_field import Recorder
-from netsim.radio.network import Network, noise_dbm
+from netsim.radio.network import Network
 from netsim.radio.propagation.ranges import has_floors
 
 MOST_ROUNDS = 200
@@ -24,13 +25,10 @@ MOST_ROUNDS = 200
 
 @dataclass(frozen=True, eq=False)
 class Drop:
-    """Arrays have a row for each UE, in the order of `ue` in the results."""
+    """The UEs at one moment. Arrays have a row for each UE, in the order of `ue` in the results."""
 
-    cell: Ints  # that serves it
-    usable: Mask  # cell × RB: where a cell may send, whole RB groups at a time
-    on: Mask  # for each cell: whether it sends at the start
-    always_on: Mask  # for each cell: whether it sends on those RBs even when it has nothing for them
-    snr: Array  # UE × cell: linear, of one antenna element at equal power, without fading
+    cell: Ints  # that it attaches to at the start of the run
+    gain_db: Array  # UE × cell: the coupling gain of one antenna element, without fast fading, power or noise
     coverage: Coverage | None  # None for a channel given as data, which has no geometry
     facts: dict[str, Array]  # columns for the `ues` table, as of the start
     points: Points  # NaN without a geometry
@@ -51,13 +49,8 @@ class _Candidates(NamedTuple):
 
 def place(network: Network, ues: int, seed: int, moving: bool = False) -> Drop:
     cells, attachment = np.arange(network.layout.cells), network.attachment
-    usable, on = usable_rbs(network.bands, len(cells), network.carrier), ~_among(network.switched_off, cells)
-    listed = network.always_on
-    always_on = _among(listed, cells) if isinstance(listed, tuple) else np.full(len(cells), listed)
     nowhere, still = np.full(ues, complex(np.nan, np.nan)), np.zeros(ues, complex)
-    drop = Drop(
-        frozen(np.zeros(ues, np.int64)), usable, on, always_on, np.zeros((ues, 1)), None, {}, nowhere, still, []
-    )
+    drop = Drop(frozen(np.zeros(ues, np.int64)), np.full((ues, 1), -np.inf), None, {}, nowhere, still, [])
     if network.replayed is not None:
         return drop
 
@@ -69,26 +62,24 @@ def place(network: Network, ues: int, seed: int, moving: bool = False) -> Drop:
         found = _equally(scatter, home, len(cells), seed) if attachment == "equal" else scatter(home)
         gain_db, facts = found.coverage.gain_db, {"height_m": found.height_m, "indoor": found.indoor}
         drop = replace(drop, coverage=found.coverage, facts=facts, points=found.points, draws=found.draws)
-    cell = home if isinstance(attachment, tuple) else np.where(on, gain_db, -np.inf).argmax(axis=1)
-    return attached(replace(drop, snr=snr_of(network, gain_db, usable)), cell, gain_db)
+    cell = home if isinstance(attachment, tuple) else strongest_cells(network, gain_db)
+    return attached(network, replace(drop, gain_db=gain_db), cell)
 
 
-def snr_of(network: Network, gain_db: Array, usable: Mask) -> Array:
-    return from_db(gain_db + network.power_dbm - noise_dbm(network)) / usable.mean(axis=1)
+def strongest_cells(network: Network, gain_db: Array) -> Ints:
+    """For each UE, among the cells that are on at the start."""
+    return np.where(cells_on(network), gain_db, -np.inf).argmax(axis=1)
 
 
-def attached(drop: Drop, cell: Ints, gain_db: Array) -> Drop:
-    """With these cells, and the facts that follow from them."""
-    serves, snr = cell[:, None] == np.arange(len(drop.on)), drop.snr
-    heard = np.where(serves, 0, snr * (overlap(drop.usable) * drop.on)[cell]).sum(axis=1)
+def attached(network: Network, drop: Drop, cell: Ints) -> Drop:
+    """The drop with these serving cells, and the columns of the `ues` table that follow from them."""
+    on, band, gain_db = cells_on(network), cell_bands(network), drop.gain_db
+    serves, snr = cell[:, None] == np.arange(len(on)), mean_snr(network, gain_db, band)
+    interference = np.where(serves, 0, snr * (overlap(band) * on)[cell]).sum(axis=1)
     facts = {} if drop.coverage is None else {"x_m": drop.points.real, "y_m": drop.points.imag}
-    facts |= {"gain_db": gain_db[serves], "mean_sinr_db": to_db(snr[serves] / (1 + heard))}
+    facts |= {"gain_db": gain_db[serves], "mean_sinr_db": to_db(snr[serves] / (1 + interference))}
     facts |= {name: column for name, column in drop.facts.items() if name not in facts}
     return replace(drop, cell=frozen(cell), facts=facts)
-
-
-def _among(listed: tuple[int, ...], cells: Ints) -> Mask:
-    return np.array([cell in listed for cell in cells.tolist()])
 
 
 def _scatter(network: Network, moving: bool, placement: Generator, shadowing: Generator, home: Ints) -> _Candidates:

@@ -10,7 +10,7 @@ import numpy as np
 from netsim.core.arrays import Mask
 from netsim.core.streams import Stream, stream
 from netsim.radio.geometry.coverage import Coverage
-from netsim.radio.geometry.drop import Drop, attached, snr_of
+from netsim.radio.geometry.drop import Drop, attached, strongest_cells
 from netsim.radio.mobility.area import Area
 from netsim.radio.mobility.random_field import Dice
 from netsim.radio.mobility.travel import Plan, Travel
@@ -36,10 +36,9 @@ def motion_of(network: Network, plans: Sequence[Plan], drop: Drop, seed: int) ->
     motion = _Travelling(network, plans, drop, seed)
     start, dropped = motion.at(0.0, drop), drop.points
     motion.moved[:] = False
-    assert start.coverage is not None
-    best = np.where(drop.on, start.coverage.gain_db, -np.inf).argmax(axis=1)
+    best = strongest_cells(network, start.gain_db)
     keeps = (start.points == dropped) | isinstance(network.attachment, tuple)
-    return motion, attached(start, np.where(keeps, drop.cell, best), start.coverage.gain_db)
+    return motion, attached(network, start, np.where(keeps, drop.cell, best))
 
 
 class _Travelling:
@@ -58,18 +57,17 @@ class _Travelling:
         coverage = Coverage.of(
             self._network, points, drop.facts["height_m"], drop.facts["indoor"], self._dice.go(points)
         )
-        snr = snr_of(self._network, coverage.gain_db, drop.usable)
-        return replace(drop, points=points, velocity=velocity, coverage=coverage, snr=snr)
+        return replace(drop, points=points, velocity=velocity, coverage=coverage, gain_db=coverage.gain_db)
 
 
 class _Recorded:
     def __init__(self, network: Network, drop: Drop) -> None:
         assert network.gains is not None
-        self._network, self._gains, self.moved = network, network.gains, np.zeros(len(drop.cell), bool)
+        self._gains, self.moved = network.gains, np.zeros(len(drop.cell), bool)
 
     def at(self, now_s: float, drop: Drop) -> Drop:
         if (step := self._gains.step_at(now_s)) == drop.step:
             return drop
-        snr = snr_of(self._network, self._gains.mean_db(step), drop.usable)
-        self.moved |= (snr != drop.snr).any(axis=1)
-        return replace(drop, snr=snr, step=step)
+        gain_db = self._gains.mean_db(step)
+        self.moved |= (gain_db != drop.gain_db).any(axis=1)
+        return replace(drop, gain_db=gain_db, step=step)

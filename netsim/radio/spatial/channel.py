@@ -10,7 +10,7 @@ from netsim.core.limits import check_limit
 from netsim.core.streams import Stream, stream
 from netsim.radio.carrier import Carrier, group_widths
 from netsim.radio.channels.fading import doppler_hz
-from netsim.radio.channels.siso import Cells, filled
+from netsim.radio.channels.siso import CarrierChannel, filled
 from netsim.radio.geometry.drop import Drop, place
 from netsim.radio.network import Network
 from netsim.radio.nr.precoding import blank_precoders
@@ -27,7 +27,7 @@ BATCH_UES = 32
 REBUILD_M, OUTRANKED = 5.0, 2.0
 
 
-class ArrayChannel(Cells):
+class ArrayChannel(CarrierChannel):
     """Each UE has matrices to its own cell and to its strongest interferers. Other cells are white noise to it.
 
     Attributes:
@@ -68,12 +68,12 @@ class ArrayChannel(Cells):
             2 * np.pi * stream(seed, Stream.FADING, 9).random(self.precoders.shape[:3])
         ) / math.sqrt(self.ports)
 
-    def follow(self, drop: Drop, tti: int) -> None:
+    def follow(self, drop: Drop, cell: Ints, tti: int) -> None:
         """Gains and speeds follow at once. Directions do every few metres, or when the strongest cells change."""
-        now_s, handed = tti * self.network.carrier.tti_s, drop.cell != self.cell
+        now_s, handed = tti * self.network.carrier.tti_s, cell != self.cell
         self._cycles, self._since_s = self._turned(now_s), now_s
-        super().follow(drop, tti)
-        others, linked = drop.snr.copy(), np.take_along_axis(drop.snr, self._linked[:, 1:], axis=1)
+        super().follow(drop, cell, tti)
+        others, linked = self.mean_snr.copy(), np.take_along_axis(self.mean_snr, self._linked[:, 1:], axis=1)
         np.put_along_axis(others, self._linked, 0, axis=1)
         outranked = others.max(axis=1) > OUTRANKED * linked.min(axis=1, initial=np.inf)
         self._refresh(handed | (abs(drop.points - self._built_at) > REBUILD_M) | outranked, handed)
@@ -83,12 +83,12 @@ class ArrayChannel(Cells):
         drop, ues = self.drop, np.flatnonzero(stale)
         for start in range(0, len(ues), BATCH_UES):
             self._connect(ues[start : start + BATCH_UES])
-        self._amplitude = np.sqrt(np.take_along_axis(drop.snr, self._linked, axis=1), dtype=np.float32)[..., None]
-        self._weak = drop.snr.copy()
+        self._amplitude = np.sqrt(np.take_along_axis(self.mean_snr, self._linked, axis=1), dtype=np.float32)[..., None]
+        self._weak = self.mean_snr.copy()
         np.put_along_axis(self._weak, self._linked, 0, axis=1)
         self._largest_hz = doppler_hz(np.maximum(self._source.speed_mps, abs(drop.velocity)), self.network.carrier)
         others = np.arange(self.cells) != self.cell[handed, None]
-        white = 1 + (drop.snr[handed] * others) @ self._usable_groups()[:, self._middles]
+        white = 1 + (self.mean_snr[handed] * others) @ self._usable_groups()[:, self._middles]
         self._heard[handed], self._hearings[handed] = white[..., None, None] * np.eye(self._heard.shape[2]), 1
 
     def pilots(self, tti: int, step: float) -> Array:
@@ -112,9 +112,9 @@ class ArrayChannel(Cells):
     def send(self, tti: int, power: Array) -> None:
         """As `receive`, where nobody does."""
         self._power = power
-        if self.drop.always_on.any():
+        if self.always_on.any():
             group = self.network.carrier.rb_group
-            self._power = filled(np.repeat(power, self._width.astype(int), axis=1), self.usable, self.drop.always_on)
+            self._power = filled(np.repeat(power, self._width.astype(int), axis=1), self.usable, self.always_on)
             self._power = np.ascontiguousarray(self._power[:, ::group])
             idle = (power == 0) & (self._power > 0)
             beam = self._fillers[idle] * np.sqrt(self._power[idle])[:, None]
@@ -139,7 +139,7 @@ class ArrayChannel(Cells):
         return cycles - np.floor(cycles)
 
     def _connect(self, ues: Ints) -> None:
-        snr, links = self.drop.snr[ues], self._linked.shape[1]
+        snr, links = self.mean_snr[ues], self._linked.shape[1]
         ranked = np.where(np.arange(self.cells) == self.cell[ues, None], np.inf, snr)
         self._linked[ues] = cells = np.argsort(-ranked, axis=1, kind="stable")[:, :links]
         self._built_at[ues] = self.drop.points[ues]

@@ -36,10 +36,6 @@ def label(scheduler: Scheduler) -> str:
     return str(getattr(scheduler, "name", type(scheduler).__name__))
 
 
-def where(schedulers: list[Scheduler], tti: int, cell: int) -> str:
-    return f"scheduler {label(schedulers[cell])}, TTI {tti}, cell {cell}"
-
-
 def as_scheduler(candidate: Any) -> Scheduler:
     if isinstance(candidate, type) and issubclass(candidate, Scheduler):
         try:

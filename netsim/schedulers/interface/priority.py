@@ -131,24 +131,6 @@ def _by_priority(slot: Slot, priority: Array | None, weight: Array) -> Allocatio
 
 
 @kernel
-def highest_in_each(
-    cells: Ints,
-    first_row: Ints,
-    weight: Array,
-    rate: Array,
-    backlog: Array,
-    delivered: Array,
-    tti_s: float,
-    owner: Ints,
-) -> None:
-    """`Weighted.allocate` for these cells at once. The arrays have the rows of all, and `owner` is cell × RB."""
-    for cell in cells:
-        rows = slice(first_row[cell], first_row[cell + 1])
-        if not _lead(None, weight[rows], rate[rows], backlog[rows], owner[cell]):
-            _settle(rate[rows], weight[rows], rate[rows], backlog[rows], delivered[rows], tti_s, owner[cell])
-
-
-@kernel
 def _lead(priority: Array | None, weight: Array, rate: Array, backlog: Array, owner: Ints) -> bool:
     """Name each RB's leader, or TIED. Returns whether that is final: no RB is tied, and no queue can run out.
 

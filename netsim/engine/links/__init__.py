@@ -1,1 +1,0 @@
-"""Links: each says what schedulers believe, and carries out their allocations."""

@@ -1,0 +1,72 @@
+"""Building the `Slot` that one cell's scheduler sees."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from netsim.core.arrays import Array, Ints, Mask, frozen
+from netsim.core.streams import Stream, stream
+from netsim.flows import Flows
+from netsim.legs import Legs
+from netsim.phy.base import Belief
+from netsim.radio.links.mcs import McsTable
+from netsim.radio.links.settings import IdealLink
+from netsim.radio.nr.settings import bands_of
+from netsim.scenario import Scenario
+from netsim.schedulers.interface.memory import Keeping, Memory
+from netsim.schedulers.interface.slot import STATUS, Slot, assembled
+
+# The fields of a slot that are the same as those of `Flows`.
+TERMS = ("service", "priority", "required_bps", "delay_budget_s", "on_time", "window_s", "windows_met", "adaptive")
+
+
+class SlotBuilder:
+    """Keeps the fields of one cell's slots that seldom change, and adds those of each TTI.
+
+    Attributes:
+        rows: The cell's part of the legs.
+    """
+
+    def __init__(self, cell: int, scenario: Scenario, band: Mask, memory: Memory, ttis: int, seed: int) -> None:
+        """`band` marks the RB groups (RBGs) that the cell may use, which are the columns of its slots."""
+        carrier, link = scenario.network.carrier, scenario.network.link
+        self.cell, self.rows, self._memory = cell, slice(0, 0), memory
+        self._groups = None if band.all() else np.flatnonzero(band)
+        self._sub_band_of = np.arange(len(band)) if isinstance(link, IdealLink) else bands_of(link, carrier)
+        self._fields: dict[str, Any] = {
+            "cell": cell,
+            "service_names": tuple(service.name for service in scenario.services),
+            "ttis": ttis,
+            "tti_s": carrier.tti_s,
+            "downlink_share": 1 - carrier.tdd.count("U") / len(carrier.tdd),
+            "report_age_s": 0.0 if isinstance(link, IdealLink) else link.cqi_delay_s + link.cqi_period_s / 2,
+            "rng": stream(seed, Stream.SCHEDULER, cell),
+        }
+
+    def set_legs(self, legs: Legs, flows: Flows) -> None:
+        self.rows = legs.rows(self.cell)
+        self._flows = mine = frozen(legs.flow[self.rows].copy())
+        self._fields |= {name: frozen(getattr(flows, name)[mine]) for name in TERMS}
+        self._fields |= {
+            "flow_id": mine,
+            "ue_id": frozen(flows.ue[mine]),
+            "stop_tti": frozen(flows.stop_tti[mine].astype(float)),
+            "_keeping": Keeping(self._memory, self.rows, self._sub_band_of, int(self._sub_band_of[-1]) + 1),
+        }
+
+    def set_active_flows(self, present: Mask, counted: Mask, min_satisfied: Ints) -> None:
+        """The masks are of all flows, and `min_satisfied` is cell × service."""
+        self._fields["present"] = frozen(present[self._flows])
+        self._fields["counted"] = frozen(counted[self._flows])
+        self._fields["min_satisfied"] = min_satisfied[self.cell]
+
+    def build(self, tti: int, table: McsTable, state: Belief, status: Array) -> Slot:
+        """`state` and `status` are of all cells, and must not change afterwards: a scheduler may keep its slots."""
+        cell, rows, fields = self.cell, self.rows, self._fields.copy()
+        fields.update(zip(STATUS, status[:, rows], strict=False))
+        fields["tti"], fields["mcs"], fields["rate_bps"] = tti, table, state.rate_bps[rows]
+        fields["power_budget"], fields["resent"] = state.power_budget[cell], state.resent[cell]
+        fields["beams"], fields["_snr"] = state.beams and state.beams(cell), partial(state.snr, rows)
+        slot = assembled(fields)
+        return slot if self._groups is None else slot.subset(rbs=self._groups)

@@ -1,0 +1,1 @@
+"""What is measured: each flow's QoS, energy, the tables and the traces."""

@@ -1,0 +1,50 @@
+"""The energy that each cell draws, by the EARTH model."""
+
+import numpy as np
+
+from netsim.core.arrays import Array, Mask, from_db
+from netsim.core.binding import fast_call
+from netsim.core.jit import fused_kernel
+from netsim.radio.link_budget import cell_bands, cells_always_on
+from netsim.radio.network import Network
+
+
+class EnergyMeter:
+    def __init__(self, network: Network) -> None:
+        self._model, self._tti_s, self._always_on = network.energy, network.carrier.tti_s, cells_always_on(network)
+        self._rb_w = float(from_db(network.power_dbm - 30)) / cell_bands(network).sum(axis=1)
+        # For each cell: the TTIs in which it sent anything, and the RBs that it sent, weighted by their power.
+        self._awake_ttis, self._sent_rbs = np.zeros((2, len(self._rb_w)))
+        self._ttis, self._count = 0, fast_call(_count)
+        self._warmup_j: Array | float = 0.0
+
+    def count_downlink(self, power: Array, usable: Mask) -> None:
+        """Both are cell × RB: what was sent, with 1 for equal power, and where a cell that is always on sends."""
+        self._ttis += 1
+        self._count(power, usable, self._always_on, self._awake_ttis, self._sent_rbs)
+
+    def count_uplink(self) -> None:
+        self._ttis += 1
+
+    def energy_j(self) -> Array:
+        """Of each cell, since the start of the run."""
+        model = self._model
+        steady_w = model.chains * (model.sleep_w * self._ttis + (model.idle_w - model.sleep_w) * self._awake_ttis)
+        return (steady_w + model.slope * self._rb_w * self._sent_rbs) * self._tti_s
+
+    def restart_counters(self) -> None:
+        self._warmup_j = self.energy_j()
+
+    def measured_j(self) -> float:
+        """Of all cells, since the warm-up."""
+        return float((self.energy_j() - self._warmup_j).sum())
+
+
+@fused_kernel
+def _count(power: Array, usable: Mask, always_on: Mask, awake_ttis: Array, sent_rbs: Array) -> None:
+    for cell in range(len(power)):
+        sent = 0.0
+        for rb in range(power.shape[1]):
+            sent += usable[cell, rb] if always_on[cell] else power[cell, rb]
+        awake_ttis[cell] += sent > 0
+        sent_rbs[cell] += sent

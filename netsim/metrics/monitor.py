@@ -1,0 +1,46 @@
+"""Each flow's quality of service, held against its targets while the run goes on."""
+
+import numpy as np
+
+from netsim.core.arrays import Array, Ints, Mask, Records, reaches
+from netsim.flows import Flows
+from netsim.metrics.gbr import GbrAccounts
+from netsim.metrics.quotas import Quotas
+from netsim.metrics.windows import Windows
+from netsim.rlc.rlc import Rlc
+from netsim.scenario import Outline, Scenario
+
+
+class QosMonitor:
+    """The rate targets, windows and quotas of all flows."""
+
+    def __init__(self, scenario: Scenario, flows: Flows, cell_of_ue: Ints, size: Outline) -> None:
+        self._flows, self._tti_s, network = flows, size.tti_s, scenario.network
+        self.gbr = GbrAccounts(flows, network.carrier.tdd, size.warmup_ttis, size.tti_s)
+        self.windows = Windows(flows, size.tti_s, scenario.average_window_s)
+        satisfy = np.array([service.satisfy for service in scenario.services])
+        self.quotas = Quotas(flows, cell_of_ue[flows.ue], network.layout.cells, satisfy)
+
+    def set_flows(self, flows: Flows) -> None:
+        """The same flows, with other first and last TTIs."""
+        self._flows = flows
+        for part in (self.gbr, self.windows, self.quotas):
+            part.set_flows(flows)
+
+    def share_on_time(self, rlc: Rlc) -> Array:
+        """Each flow's share of packets in time, once it has stopped."""
+        return rlc.share_on_time(self._flows.stop_tti * self._tti_s)
+
+    def windows_met(self) -> Mask:
+        """The flows that have met enough of their windows, or that have none."""
+        return np.isinf(self._flows.window_s) | reaches(self.windows.share_met(), self._flows.windows_met)
+
+    def judge_leaving(self, leaving: Ints, rlc: Rlc) -> None:
+        """A flow that leaves satisfied lowers its cell's quota for those that stay."""
+        on_time = np.isinf(self._flows.delay_budget_s) | reaches(self.share_on_time(rlc), self._flows.on_time)
+        satisfied = on_time & self.windows_met() & self.gbr.rate_met(rlc.queues)
+        self.quotas.mark_left_satisfied(leaving[satisfied[leaving]])
+
+    def restart_counters(self, tti: int, queues: Records) -> None:
+        self.gbr.restart_counters(queues)
+        self.windows.restart_counters(tti)

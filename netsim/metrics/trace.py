@@ -1,0 +1,120 @@
+"""Per-TTI tables, streamed to Parquet."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from netsim.core.arrays import Array, Ints, Records, to_db
+from netsim.core.atomic import replacing
+from netsim.mac.buffer_status import BACKLOG, HOL_DELAY
+from netsim.mac.grants import Grid
+from netsim.mac.mac import Mac
+from netsim.metrics.monitor import QosMonitor
+from netsim.metrics.result import Columns
+from netsim.radio.channels.siso import Channel
+from netsim.radio.links.mcs import McsTable
+from netsim.radio.spatial.channel import ArrayChannel
+from netsim.rlc.rlc import Rlc
+from netsim.scenario import Outline
+from netsim.schedulers.interface.allocation import IDLE
+
+FLUSH_ROWS = 50_000
+FLUSH_TTIS = 1000
+FAINTEST = 1e-30
+
+
+class Tracer(ExitStack):
+    """Writes ues.parquet and grants.parquet in `folder`; they appear only when it is closed."""
+
+    def __init__(self, folder: Path, size: Outline) -> None:
+        super().__init__()
+        self.folder, self._size = folder, size
+        self._writers: dict[str, Any] = {}
+        self._pending: dict[str, list[Columns]] = {"grants": [], "ues": []}
+        self._rows = 0
+        self._delivered: Any = 0.0
+
+    def add(self, tti: int, mac: Mac, channel: Channel | ArrayChannel, rlc: Rlc, qos: QosMonitor) -> None:
+        """Add the rows of a TTI that has just ended."""
+        legs, table, delivered = mac.legs, mac.mcs_table(tti), rlc.queues["delivered"]
+        sinr_db = to_db(np.maximum(channel.sinr(tti), FAINTEST))
+        if mac.grid.layers is None:
+            grants = _grants(mac.grid, table, sinr_db, channel.band.sum(axis=1))
+        else:
+            grants = _layers(mac.grid, mac.grid.layers, table, channel.band.sum(axis=1))
+        before = 0.0 if tti == self._size.warmup_ttis else self._delivered
+        self._delivered = delivered.copy()
+        band, first_layers = channel.band[legs.cell], grants["flow"][grants.get("layer", 0 * grants["flow"]) == 0]
+        cqi = np.full(len(legs.ue), np.nan)
+        if table is not None:
+            groups = band[:, :: channel.network.carrier.rb_group]
+            cqi = table.cqi(mac.phy.reported_snr()[legs.ue]).mean(axis=1, where=groups)
+        ues = {
+            "ue": legs.ue,
+            "flow": legs.flow,
+            "cell": legs.cell,
+            "sinr_db": sinr_db[legs.ue].mean(axis=1, where=band),
+            "cqi": cqi,
+            "rbs": np.bincount(first_layers, minlength=len(delivered))[legs.flow],
+            "delivered_bits": (self._delivered - before)[legs.flow],
+            "avg_rate_bps": qos.windows.average_bps[legs.flow],
+            "backlog_bits": mac.status[BACKLOG].copy(),
+            "hol_delay_s": mac.status[HOL_DELAY].copy(),
+        }
+        for name, columns in (("grants", grants), ("ues", ues)):
+            ttis = np.full(len(columns["ue"]), tti)
+            self._pending[name].append({"tti": ttis, "time_s": ttis * self._size.tti_s} | columns)
+            self._rows += len(ttis)
+        if self._rows >= FLUSH_ROWS or len(self._pending["ues"]) >= FLUSH_TTIS or tti == self._size.ttis - 1:
+            self._flush()
+
+    def abandon(self, error: BaseException) -> None:
+        self.__exit__(type(error), error, error.__traceback__)
+
+    def _flush(self) -> None:
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        for name, parts in self._pending.items():
+            table = pa.table({column: np.concatenate([part[column] for part in parts]) for column in parts[0]})
+            if name not in self._writers:
+                path = self.enter_context(replacing(self.folder / f"{name}.parquet"))
+                self._writers[name] = self.enter_context(pq.ParquetWriter(path, table.schema, compression="zstd"))
+            self._writers[name].write_table(table)
+            parts.clear()
+        self._rows = 0
+
+
+def _grants(grid: Grid, table: McsTable | None, sinr_db: Array, cell_rbs: Ints) -> Columns:
+    """A row for each RB sent. In an uplink slot, which has no `table`, the grid is an earlier TTI's."""
+    cell, rb = np.nonzero((grid.flow != IDLE) & (table is not None))
+    ue, power = grid.ue[cell, rb], grid.power[cell, rb]
+    return {
+        "cell": cell,
+        "rb": rb,
+        "ue": ue,
+        "flow": grid.flow[cell, rb],
+        "power": power / cell_rbs[cell],
+        "cqi": grid.cqi[cell, rb],
+        "sinr_db": sinr_db[ue, rb] + to_db(power),
+    }
+
+
+def _layers(grid: Grid, layers: Records, table: McsTable | None, cell_rbs: Ints) -> Columns:
+    """A row for each layer and RB."""
+    layers = layers[np.lexsort([layers["place"], layers["group"], layers["cell"]])][: len(layers) * bool(table)]
+    index, rb = np.nonzero(layers["group"][:, None] == grid.group_of.astype(int))
+    sent = layers[index]
+    return {
+        "cell": sent["cell"],
+        "rb": rb,
+        "ue": sent["ue"],
+        "flow": sent["flow"],
+        "power": sent["power"] / sent["total"] / cell_rbs[sent["cell"]],
+        "cqi": table.cqi(sent["believed"]).astype(int) if table else rb,
+        "sinr_db": to_db(np.maximum(sent["sinr"], FAINTEST)),
+        "layer": sent["index"],
+        "mcs": sent["mcs"],
+    }

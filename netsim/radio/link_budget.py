@@ -1,0 +1,40 @@
+"""From coupling gains to SNRs: what a carrier's cells send, and on which RBs."""
+
+import numpy as np
+
+from netsim.core.arrays import Array, Mask, from_db
+from netsim.radio.bands import usable_rbs
+from netsim.radio.network import Network, noise_dbm
+
+
+def mean_snr(network: Network, gain_db: Array, band: Mask) -> Array:
+    """UE × cell: the linear SNR on an RB at equal power, without fast fading.
+
+        SNR = P G / (N share), for a cell that spreads its power P over a share of the carrier's RBs
+
+    Args:
+        network: Gives P, and the noise N over the whole carrier.
+        gain_db: G, the coupling gain, UE × cell.
+        band: Cell × RB: where each cell may send.
+    """
+    return from_db(gain_db + network.power_dbm - noise_dbm(network)) / band.mean(axis=1)
+
+
+def cell_bands(network: Network) -> Mask:
+    """Cell × RB: where each cell may send, whole RB groups at a time."""
+    return usable_rbs(network.bands, network.layout.cells, network.carrier)
+
+
+def cells_on(network: Network) -> Mask:
+    """The cells that send at the start of a run."""
+    return ~_among(network.switched_off, network.layout.cells)
+
+
+def cells_always_on(network: Network) -> Mask:
+    """The cells that send on all their RBs even when they have no data."""
+    listed, cells = network.always_on, network.layout.cells
+    return _among(listed, cells) if isinstance(listed, tuple) else np.full(cells, listed)
+
+
+def _among(listed: tuple[int, ...], cells: int) -> Mask:
+    return np.array([cell in listed for cell in range(cells)])

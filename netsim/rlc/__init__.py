@@ -1,0 +1,1 @@
+"""The RLC: each flow's queue of packets."""

@@ -1,0 +1,224 @@
+"""The kernels of the RLC: the packet queues of all flows, as linked lists in one pool of nodes."""
+
+import numpy as np
+
+from netsim.core.arrays import Array, Ints, Records
+from netsim.core.jit import kernel
+from netsim.rlc import delays
+
+NONE = -1
+Flag = bool | np.bool_
+SETTINGS = ("limit_bits", "discard_s", "budget_s")
+# These restart after the warm-up. `whole_bits` and `arrived` count the packets that were received whole.
+# `carried` is the part of `offered` that was already queued when the counters restarted.
+COUNTERS = ("offered", "carried", "delivered", "dropped", "whole_bits", "arrived", "lost", "on_time", "delay_sum_s")
+# A queue that is not `finite` is a full buffer. `held` bits wait in HARQ for a retransmission.
+# `wake` is set when a packet that the flow's source waits for has left.
+QUEUE = np.dtype(
+    [(name, "i8") for name in ("head", "tail", "finite", "closed", "wake")]
+    + [(name, "f8") for name in ("backlog", "held", "hol_arrival_s", "hol_bits", *SETTINGS, *COUNTERS)]
+)
+# A node is a packet, or a segment of the packet `whole` that waits in HARQ. `bits` are those not yet sent, and
+# `open` those neither delivered nor dropped.
+NODE = np.dtype(
+    [(name, "i8") for name in ("next", "flow", "whole", "lost", "awaited")]
+    + [(name, "f8") for name in ("arrival_s", "size", "bits", "open")]
+)
+# Node 0 heads the list of free nodes. Its `size` counts them, and its `awaited` counts the sources to wake.
+FREE = 0
+# A flow's part of a block that waits in HARQ: a list of nodes, or for a full buffer just the bits.
+HELD = np.dtype([("node", "i8"), ("bits", "f8")])
+
+
+@kernel
+def _take_node(pool: Records) -> int:
+    node = pool[FREE].next
+    pool[FREE].next = pool[node].next
+    pool[FREE].size -= 1
+    pool[node].next = NONE
+    return node
+
+
+@kernel
+def _free_node(pool: Records, node: int) -> None:
+    pool[node].next = pool[FREE].next
+    pool[FREE].next = node
+    pool[FREE].size += 1
+
+
+@kernel
+def _pop(queues: Records, pool: Records, f: int) -> None:
+    queue = queues[f]
+    queue.head = pool[queue.head].next
+    queue.hol_arrival_s = np.inf if queue.head == NONE else pool[queue.head].arrival_s
+
+
+@kernel
+def _finish_bits(
+    queues: Records, pool: Records, f: int, node: int, bits: float, received: Flag, now_s: float, counts: Ints
+) -> None:
+    """Count some bits of a packet as delivered or dropped, and the packet itself if they were its last."""
+    queue, packet = queues[f], pool[node]
+    if received:
+        queue.delivered += bits
+    else:
+        queue.dropped += bits
+        packet.lost = 1
+    packet.open -= bits
+    if packet.open > 0:
+        return
+    if packet.lost:
+        queue.lost += 1
+    else:
+        delay_s = now_s - packet.arrival_s
+        queue.arrived += 1
+        queue.whole_bits += packet.size
+        queue.delay_sum_s += delay_s
+        queue.on_time += delay_s <= queue.budget_s + 1e-9
+        step = np.log(max(delay_s / delays.SHORTEST_S, 1.0)) / delays.LOG_STEP
+        counts[f, min(int(step), counts.shape[1] - 1)] += 1
+    queue.wake |= packet.awaited
+    pool[FREE].awaited += packet.awaited
+    _free_node(pool, node)
+
+
+@kernel
+def _drain(queues: Records, pool: Records, f: int, bits: float, received: Flag, now_s: float, counts: Ints) -> None:
+    while bits > 0 and queues[f].head != NONE:
+        node = queues[f].head
+        piece = min(bits, pool[node].bits)
+        bits -= piece
+        pool[node].bits -= piece
+        queues[f].backlog -= piece
+        if pool[node].bits == 0:
+            _pop(queues, pool, f)
+        _finish_bits(queues, pool, f, node, piece, received, now_s, counts)
+
+
+@kernel
+def admit(queues: Records, pool: Records, arrivals: Array, now_s: float, counts: Ints) -> tuple[int, bool]:
+    """Discard what has waited too long, and queue the arrivals, of four numbers each. Returns as `_update_heads`."""
+    no = np.bool_(False)  # a literal would compile the callees once more
+    for f in range(len(queues)):
+        while now_s - queues[f].hol_arrival_s >= queues[f].discard_s - 1e-9:
+            _drain(queues, pool, f, pool[queues[f].head].bits, no, now_s, counts)
+    for i in range(0, len(arrivals), 4):
+        f, bits, node = int(arrivals[i]), arrivals[i + 1], _take_node(pool)
+        queue, packet = queues[f], pool[node]
+        packet.flow, packet.whole, packet.lost, packet.awaited = f, node, 0, int(arrivals[i + 3])
+        packet.arrival_s, packet.size, packet.bits, packet.open = arrivals[i + 2], bits, bits, bits
+        queue.offered += bits
+        if queue.backlog + queue.held + bits > queue.limit_bits:
+            _finish_bits(queues, pool, f, node, bits, no, now_s, counts)
+            continue
+        if queue.head == NONE:
+            queue.head, queue.hol_arrival_s = node, packet.arrival_s
+        else:
+            pool[queue.tail].next = node
+        queue.tail = node
+        queue.backlog += bits
+    return _update_heads(queues, pool)
+
+
+@kernel
+def _update_heads(queues: Records, pool: Records) -> tuple[int, bool]:
+    """Note each head-of-line packet's bits. Returns the number of free nodes, and whether any source is to be woken."""
+    for f in range(len(queues)):
+        queues[f].hol_bits = 0.0 if queues[f].head == NONE else pool[queues[f].head].bits
+    return int(pool[FREE].size), pool[FREE].awaited > 0
+
+
+@kernel
+def deliver(
+    queues: Records,
+    pool: Records,
+    held: Records,
+    flows_by_ue: tuple[Ints, Ints],
+    counts: Ints,
+    sent: Records,
+    bits: Array,
+    slice_of_flow: Ints,
+    tti_s: float,
+    count: int,
+    tti: int,
+) -> tuple[int, bool]:
+    """Deliver, drop or hold the bits of the first `count` transport blocks `sent`. Returns as `_update_heads`."""
+    by_ue, first = flows_by_ue
+    blocks, now_s = sent[:count], tti * tti_s
+    for block in blocks:
+        start, stop = first[block.ue], first[block.ue + 1]
+        if block.new and stop - start > 1:
+            _fill_padding(queues, by_ue[start:stop], bits, slice_of_flow)
+        for i in range(start, stop if block.new and block.ends else start):
+            f = by_ue[i]
+            if not queues[f].finite:
+                queues[f].delivered += bits[f] * block.received
+            elif bits[f] > 0:
+                _drain(queues, pool, f, bits[f], block.received != 0, now_s, counts)
+    # In the blocks' order, since a new one may take the process that another has just freed.
+    for block in blocks:
+        for i in range(first[block.ue], first[block.ue + 1]):
+            f = by_ue[i]
+            if block.new and not block.ends:
+                held[f, block.process].node, held[f, block.process].bits = _hold(queues, pool, f, bits[f]), bits[f]
+            elif block.ends and not block.new and not queues[f].closed:
+                part = held[f, block.process]
+                if not queues[f].finite:
+                    queues[f].delivered += part.bits * block.received
+                _end_hold(queues, pool, f, part.node, block.received != 0, now_s, counts)
+    # With full buffers alone there is no node.
+    return _update_heads(queues, pool) if len(pool) > 1 else (0, False)
+
+
+@kernel
+def _fill_padding(queues: Records, flows: Ints, bits: Array, slice_of_flow: Ints) -> None:
+    """Pass the bits that a flow cannot fill to the UE's other `flows` in its network slice, in their order."""
+    for giver in flows:
+        spare = max(bits[giver] - queues[giver].backlog, 0.0)
+        bits[giver] -= spare
+        for f in flows:
+            if slice_of_flow[f] == slice_of_flow[giver] and not queues[f].closed:
+                taken = min(spare, max(queues[f].backlog - bits[f], 0.0))
+                bits[f], spare = bits[f] + taken, spare - taken
+
+
+@kernel
+def _hold(queues: Records, pool: Records, f: int, bits: float) -> int:
+    """Set aside up to `bits` from the head of a queue. Returns the first node of their list."""
+    first = NONE
+    while bits > 0 and queues[f].head != NONE:
+        node = whole = queues[f].head
+        if bits < pool[whole].bits:
+            node = _take_node(pool)
+            pool[node].whole, pool[node].bits = whole, bits
+            pool[whole].bits -= bits
+        else:
+            _pop(queues, pool, f)
+        bits -= pool[node].bits
+        queues[f].backlog -= pool[node].bits
+        queues[f].held += pool[node].bits
+        pool[node].next, first = first, node
+    return first
+
+
+@kernel
+def _end_hold(queues: Records, pool: Records, f: int, node: int, received: Flag, now_s: float, counts: Ints) -> None:
+    while node != NONE:
+        following, whole, bits = pool[node].next, pool[node].whole, pool[node].bits
+        if whole != node:
+            _free_node(pool, node)
+        queues[f].held -= bits
+        _finish_bits(queues, pool, f, whole, bits, received, now_s, counts)
+        node = following
+
+
+@kernel
+def take_flows_to_wake(queues: Records, pool: Records) -> Ints:
+    woken = np.empty(pool[FREE].awaited, np.int64)
+    found = 0
+    for f in range(len(queues) if len(woken) else 0):
+        if queues[f].wake:
+            queues[f].wake, woken[found] = 0, f
+            found += 1
+    pool[FREE].awaited = 0
+    return woken[:found]

@@ -1,0 +1,159 @@
+"""One first-in, first-out queue for each flow, as in RLC's unacknowledged mode."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from netsim.core.arrays import Array, Ints, Mask, Records
+from netsim.core.binding import fast_call
+from netsim.core.limits import LIMITS, check_limit
+from netsim.flows import Flows
+from netsim.rlc import delays, queues
+from netsim.rlc.queues import COUNTERS, FREE, HELD, NODE, NONE, QUEUE, SETTINGS
+from netsim.service import Service, has_packets
+
+
+class SentBlocks(NamedTuple):
+    """What the MAC tells the RLC of a TTI's transport blocks. It holds until the MAC's next transmission.
+
+    Attributes:
+        blocks: Records with `ue`, `process`, `new`, `received` and `ends`. A block that is not `new` was held for
+            that HARQ process. One that neither `ends` by being received nor by being given up is held for it now.
+        size: How many of those are valid.
+        bits: Each flow's part of its UE's new block.
+        slice_of_flow: Flows with the same number may fill each other's padding.
+    """
+
+    blocks: Records
+    size: int
+    bits: Array
+    slice_of_flow: Ints
+
+
+class Rlc:
+    """The queues of all flows. A full buffer is an infinite backlog with no packets.
+
+    Every bit offered is, at any time, in exactly one of `backlog`, `held`, `delivered` and `dropped`.
+
+    Attributes:
+        queues: A record of `QUEUE` for each flow.
+        delay_counts: Flow × bin: the histogram of packet delays. It has no rows if all flows are full buffers.
+        any_awaited_left: Whether `take_flows_to_wake` has any.
+    """
+
+    def __init__(self, services: Sequence[Service], flows: Flows, harq_processes: int, tti_s: float) -> None:
+        self._tti_s, self._has_packets = tti_s, any(map(has_packets, services))
+        self.queues: Records = np.zeros(len(flows), QUEUE)
+        self.queues["head"] = self.queues["tail"] = NONE
+        for name in (*SETTINGS, "hol_arrival_s"):
+            self.queues[name] = np.inf
+        for index, service in enumerate(services):
+            if has_packets(service):
+                limits = 8 * (service.buffer_bytes or np.inf), service.discard_after_s, service.delay_budget_s
+                for name, value in zip(("finite", *SETTINGS), (1, *limits), strict=True):
+                    self.queues[name][flows.service == index] = value or np.inf
+        self._discards = any(service.discard_after_s for service in services)
+        self._before_warmup = np.zeros(len(flows), QUEUE)
+        self.delay_counts: Ints = np.zeros((len(flows) * self._has_packets, delays.BINS), np.int64)
+        self.any_awaited_left = False
+
+        self._arrivals: list[float] = []  # the arguments of `add_packet`, one after the other
+        self._without_data = set(np.flatnonzero(~self.has_had_data()).tolist())
+        by_ue = np.lexsort([flows.priority, flows.ue])
+        self._flows_by_ue = by_ue, np.searchsorted(flows.ue[by_ue], np.arange(flows.ue.max(initial=-1) + 2))
+        self._held = np.zeros((len(flows), harq_processes), HELD)
+        self._held["node"] = NONE
+        self._pool: Records = np.zeros(1, NODE)
+        self._pool["next"], self._free_nodes = NONE, 0
+        self._deliver = fast_call(queues.deliver, integers=2)
+
+    def add_packet(self, flow: int, bits: float, arrival_s: float, awaited: bool) -> None:
+        """It joins its queue at the next `admit_arrivals`. If it is `awaited`, its source sleeps until it has left."""
+        self._arrivals += flow, bits, arrival_s, awaited
+
+    def admit_arrivals(self, tti: int) -> bool:
+        """Discard what has waited too long, then queue the new packets. Returns whether any is a flow's first."""
+        arrivals, flows = self._arrivals, len(self.queues)
+        if not arrivals and not self._discards and (self._free_nodes >= flows or not self._has_packets):
+            return False
+        # Each flow may also cut one segment in this TTI.
+        needed = len(arrivals) // 4 + flows
+        if self._free_nodes - flows < needed:
+            self._grow_pool(needed)
+        self._free_nodes, self.any_awaited_left = queues.admit(
+            self.queues, self._pool, np.array(arrivals, float), tti * self._tti_s, self.delay_counts
+        )
+        without_data = len(self._without_data)
+        if without_data:
+            self._without_data.difference_update(arrivals[::4])
+        arrivals.clear()
+        return len(self._without_data) < without_data
+
+    def deliver(self, sent: SentBlocks, tti: int) -> None:
+        """Take the blocks' bits from the queues, and deliver, drop or hold them. They arrive as this TTI starts.
+
+        What a flow cannot fill goes to its UE's other flows in the same network slice, by priority.
+        """
+        if sent.size:
+            own = self.queues, self._pool, self._held, self._flows_by_ue, self.delay_counts
+            self._free_nodes, self.any_awaited_left = self._deliver(
+                *own, sent.blocks, sent.bits, sent.slice_of_flow, self._tti_s, sent.size, tti
+            )
+
+    def fill_full_buffers(self, present: Mask) -> None:
+        """A full buffer has an infinite backlog while its flow is present, and none otherwise."""
+        full = self.queues["finite"] == 0
+        self.queues["backlog"][full] = np.where(present[full], np.inf, 0.0)
+
+    def close(self, flows: Ints) -> None:
+        """Leave these queues as they stand."""
+        self.queues["discard_s"][flows], self.queues["closed"][flows] = np.inf, 1
+
+    def take_flows_to_wake(self) -> list[int]:
+        """The flows whose awaited packet has left since the last call."""
+        self.any_awaited_left = False
+        return queues.take_flows_to_wake(self.queues, self._pool).tolist()
+
+    def has_had_data(self) -> Mask:
+        """The flows that have been offered anything since the counters started."""
+        return (self.queues["finite"] == 0) | (self.queues["offered"] > 0)
+
+    def share_on_time(self, end_s: Array) -> Array:
+        """Each flow's share of packets in time. Those still queued at its `end_s` count only if late by then."""
+        judged = self.queues["arrived"] + self.queues["lost"] + self.count_waiting(end_s, self.queues["budget_s"])
+        return np.divide(self.queues["on_time"], judged, out=np.ones(len(judged)), where=judged > 0)
+
+    def count_waiting(self, end_s: Array, age_s: Array) -> Ints:
+        """How many of each flow's packets are still queued at its `end_s`, and at least `age_s` old by then."""
+        queued = self._pool["open"] > 0
+        flow = self._pool["flow"][queued]
+        old = end_s[flow] - self._pool["arrival_s"][queued] >= age_s[flow]
+        return np.bincount(flow[old], minlength=len(self.queues))
+
+    def since_start(self, counter: str) -> Array:
+        """One of `COUNTERS` for each flow, with the warm-up."""
+        return self.queues[counter] + self._before_warmup[counter]
+
+    def restart_counters(self) -> None:
+        """What is still queued counts as offered again."""
+        own, self._before_warmup = self.queues, self.queues.copy()
+        for name in COUNTERS:
+            own[name] = 0
+        own["offered"] = own["carried"] = np.where(own["finite"], own["backlog"] + own["held"], 0)
+        self.delay_counts[:] = 0
+        self._without_data = set(np.flatnonzero(~self.has_had_data()).tolist())
+
+    def _grow_pool(self, needed: int) -> None:
+        size, most = len(self._pool), LIMITS["queued packets"]
+        remedy = "Set buffer_bytes or discard_after_s, or lower the load."
+        check_limit("queued packets", size - self._free_nodes + needed + len(self.queues), remedy)
+        # The old pool and the new one exist together, so the last step is from at most half the limit.
+        grown = 2 * (size + needed)
+        pool = np.zeros(grown if grown <= most // 2 else most, NODE)
+        pool[:size] = self._pool
+        pool["next"][size:] = np.arange(size + 1, len(pool) + 1)
+        pool["next"][-1], pool["next"][FREE] = pool["next"][FREE], size
+        pool["size"][FREE] += len(pool) - size
+        # A new fast call lets go of the old pool.
+        self._pool, self._deliver = pool, fast_call(queues.deliver, integers=2)

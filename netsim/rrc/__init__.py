@@ -1,0 +1,1 @@
+"""The RRC: serving cells, handover and radio link failure (RLF)."""
