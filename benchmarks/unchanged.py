@@ -135,10 +135,17 @@ def record(path: Path) -> None:
         path.write_bytes(pickle.dumps({case: run() for case, run in cases()}))
 
 
+def is_same(before: pd.DataFrame, now: pd.DataFrame) -> bool:
+    """Two compilations of one array kernel may order a sum differently, which shows in a traced SINR's last digit."""
+    if "sinr_db" in before and len(before) == len(now) and np.allclose(before.sinr_db, now.sinr_db, 0, 1e-9):
+        now = now.assign(sinr_db=before.sinr_db)
+    return before.equals(now.reindex(columns=before.columns))
+
+
 def compare(before: dict[Case, Tables], now: dict[Case, Tables]) -> pd.DataFrame:
     rows = []
     for case, old in before.items():
-        same = all(one.equals(other.reindex(columns=one.columns)) for one, other in zip(old, now[case], strict=True))
+        same = all(itertools.starmap(is_same, zip(old, now[case], strict=True)))
         was, got = old[0].iloc[0], now[case][0].iloc[0]
         changes = {
             "throughput %": 100 * (got.throughput_bps / was.throughput_bps - 1) if was.throughput_bps else np.nan,
