@@ -7,7 +7,7 @@ from netsim.core.jit import kernel
 from netsim.schedulers.interface.slot import STATUS
 
 # The rows of a status, in the order of `STATUS`.
-AVERAGE, BACKLOG, HOL_DELAY, HOL_BITS, DUE, DELIVERED, ON_TIME, LATE = range(len(STATUS))
+AVERAGE, BACKLOG, HOL_DELAY, HOL_BITS, DUE, DELIVERED, ON_TIME, LATE, GRANTED = range(len(STATUS))
 
 
 def blank_status(legs: int) -> Array:

@@ -32,6 +32,7 @@ class SlotBuilder:
         """`band` marks the RB groups (RBGs) that the cell may use, which are the columns of its slots."""
         carrier, link = scenario.network.carrier, scenario.network.link
         self.cell, self.rows, self._memory = cell, slice(0, 0), memory
+        self._pdcch = scenario.network.pdcch
         self._groups = None if band.all() else np.flatnonzero(band)
         self._sub_band_of = np.arange(len(band)) if isinstance(link, IdealLink) else bands_of(link, carrier)
         self._fields: dict[str, Any] = {
@@ -68,5 +69,9 @@ class SlotBuilder:
         fields["tti"], fields["mcs"], fields["rate_bps"] = tti, table, state.rate_bps[rows]
         fields["power_budget"], fields["resent"] = state.power_budget[cell], state.resent[cell]
         fields["beams"], fields["_snr"] = state.beams and state.beams(cell), partial(state.snr, rows)
+        fields["max_ues"] = len(self._flows)
+        if self._pdcch is not None:
+            resent = state.resent[cell]
+            fields["max_ues"] = max(self._pdcch.max_ues - len(set(resent[resent >= 0].tolist())), 0)
         slot = assembled(fields)
         return slot if self._groups is None else slot.subset(rbs=self._groups)

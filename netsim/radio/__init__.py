@@ -7,6 +7,7 @@ from netsim.radio.channels.fading import Links, OneRing, Rayleigh
 from netsim.radio.channels.tapped import TDL
 from netsim.radio.energy import EARTH
 from netsim.radio.geometry.layout import Hall, Hexagonal, Positions, SingleCell
+from netsim.radio.links.pdcch import Pdcch
 from netsim.radio.links.settings import IdealLink, PracticalLink
 from netsim.radio.mobility.models import RandomDirection, RandomWaypoint, Walker
 from netsim.radio.mobility.routes import Routes
@@ -36,6 +37,7 @@ __all__ = [
     "NRLink",
     "OneRing",
     "Paths",
+    "Pdcch",
     "Positions",
     "PracticalLink",
     "RMa",

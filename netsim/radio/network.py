@@ -28,6 +28,7 @@ from netsim.radio.energy import EARTH
 from netsim.radio.geometry.gainmap import GainMap, Unplaced
 from netsim.radio.geometry.ground import Ground
 from netsim.radio.geometry.layout import Layout, SingleCell
+from netsim.radio.links.pdcch import Pdcch
 from netsim.radio.links.settings import IdealLink, PracticalLink
 from netsim.radio.mobility.rules import A3, Handover
 from netsim.radio.nr.settings import NRLink, data_symbols
@@ -75,6 +76,7 @@ class Network(Value):
         energy: What each cell draws.
         handover: For UEs that move: `A3`, or a function of your own as for `Handover`. None keeps each in its cell.
         gains: Your own, as `Network.from_gains` builds them.
+        pdcch: Limits the UEs that a cell grants in a TTI. None is no limit.
     """
 
     layout: Layout = field(default_factory=SingleCell)
@@ -96,6 +98,7 @@ class Network(Value):
     energy: EARTH = field(default_factory=EARTH)
     handover: Handover | Callable[..., Any] | None = field(default_factory=A3)
     gains: GainMap | None = None
+    pdcch: Pdcch | None = None
 
     def _check(self) -> None:
         for name in ("path_loss", "fading", "handover"):

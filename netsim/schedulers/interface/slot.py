@@ -31,6 +31,7 @@ STATUS = (
     "delivered_bits",
     "packets_on_time",
     "packets_late",
+    "granted_rbs",
 )
 _BY_ROW = frozenset((*_MASKS, *_INDICES, *_TERMS, *STATUS))
 _BY_CELL = (
@@ -44,6 +45,7 @@ _BY_CELL = (
     "downlink_share",
     "report_age_s",
     "power_budget",
+    "max_ues",
     "mcs",
     "beams",
     "rng",
@@ -82,6 +84,8 @@ class Slot:
         delivered_bits: What has been delivered. This, `due_bits` and the counts of packets restart after a warm-up.
         packets_on_time: Those received within the budget.
         packets_late: Those received after it, or lost.
+        granted_rbs: The RBs that the MAC really granted to it for new data in the last downlink TTI. They differ from
+            the scheduler's allocation where that broke the PDCCH's limit, or named a flow that could not be served.
         service_names: In the order of `service`.
         resent: For each RB, the `flow_id` whose block is sent again on it, or -1.
         cell: The cell's index.
@@ -91,6 +95,8 @@ class Slot:
         downlink_share: The share of TTIs that have a downlink.
         report_age_s: The link's CQI delay plus half its period: how old the rates are. 0 on the ideal link.
         power_budget: The share of the power that retransmissions leave. More than that is scaled down.
+        max_ues: How many UEs can still be granted: the PDCCH's limit, less those with a retransmission. With no limit
+            it is at least the number of rows.
         mcs: What each CQI needs and carries in this TTI.
         beams: The UEs' ranks and precoders, where several can share an RB: on an `NRLink` with an array. Else None.
         rng: The cell's own random generator.
@@ -119,6 +125,7 @@ class Slot:
     delivered_bits: Array
     packets_on_time: Array
     packets_late: Array
+    granted_rbs: Array
     service_names: tuple[str, ...]
     resent: Ints
     cell: int
@@ -128,6 +135,7 @@ class Slot:
     downlink_share: float
     report_age_s: float
     power_budget: float
+    max_ues: int
     mcs: McsTable
     beams: Beams | None
     rng: np.random.Generator
