@@ -47,14 +47,14 @@ def ours(path: Path) -> np.ndarray:
     wishes = Wishes(np.tile(flow[..., None], groups), np.ones(CELLS, bool), np.ones(closed.shape), ues)
     layers = gather(wishes, resent, closed, beams, 0.0)
     precode(layers, beams, channel.precoders)
-    sinr, air, mine = channel.receive(0, layers, wishes.power), channel.air(0), flow[0, ::2]
+    sinr, state, mine = channel.receive(0, layers, wishes.power), channel.state(0), flow[0, ::2]
 
-    tones = air.tones[mine, :, 0]
+    tones = state.delay_phasors[mine, :, 0]
     tones[:, 0] = channel.group_tones[mine, 0, 0]
-    matrices = air.matrices[mine, :, :, 0] + 1j * air.matrices[mine, :, :, 1]
-    exact = np.einsum("ulpe,ulp->ule", matrices, tones * air.turn[mine]).reshape(UES, -1, 4, 32).astype(complex)
+    matrices = state.matrices[mine, :, :, 0] + 1j * state.matrices[mine, :, :, 1]
+    exact = np.einsum("ulpe,ulp->ule", matrices, tones * state.path_gain[mine]).reshape(UES, -1, 4, 32).astype(complex)
     reported = vectors[flow, 0, np.arange(2 * UES) % 2].conj() * np.sqrt(snr[flow, 0, None])
-    np.savez(path, channel=exact, reported=reported, cells=air.cells[mine], white=air.white[mine, 0])
+    np.savez(path, channel=exact, reported=reported, cells=state.cells[mine], white=state.white[mine, 0])
     return sinr[: 2 * UES, 0]
 
 

@@ -99,8 +99,8 @@ def test_the_receiver_equals_its_plain_twin():
     layers = np.zeros(4, LAYER)
     layers["ue"], layers["mine"], layers["place"] = [0, 1, 1, 2], [1, 2, 2, 1], range(4)
     cells, white = np.tile(np.arange(links), (ues, 1)), np.full((ues, 1), 3.0)
-    air = receiver.Air(planes, turn, tones, cells, precoders, np.ones((links, 1)), white, antennas)
-    sinr = receiver.receive(air, layers, np.array([0, 1, 3]), tones[:, :1].copy())
+    state = receiver.ChannelState(planes, turn, tones, cells, precoders, np.ones((links, 1)), white, antennas)
+    sinr = receiver.receive(state, layers, np.array([0, 1, 3]), tones[:, :1].copy())
 
     g = np.einsum("ulpat,ulp,ltk->ualk", matrices, turn * tones[:, :, 0], w).reshape(ues, antennas, -1)
     for place, u in enumerate(layers["ue"]):

@@ -96,18 +96,18 @@ class ArrayChannel(CarrierChannel):
 
         The last transmissions move that average by `step`, or by more while it is young.
         """
-        air = self.air(tti)
+        state = self.state(tti)
         if self._power is not None and self.cells > 1:
             self._hearings += 1
-            receiver.listen(air, self._middles, self._heard, np.maximum(step, 1 / self._hearings))
-        return receiver.whitened(air, self._band_tones, self._heard)
+            receiver.average_interference(state, self._middles, self._heard, np.maximum(step, 1 / self._hearings))
+        return receiver.whitened(state, self._band_tones, self._heard)
 
     def receive(self, tti: int, layers: Records, power: Array) -> Array:
         """Send `layers` through `precoders`. Returns their SINRs, layer × point. `power` is cell × group."""
         self.send(tti, power)
         heads = np.flatnonzero(layers["index"] == 0)
         heads = heads[np.argsort(layers["ue"][heads], kind="stable")]
-        return receiver.receive(self.air(tti), layers, heads, self.group_tones)
+        return receiver.receive(self.state(tti), layers, heads, self.group_tones)
 
     def send(self, tti: int, power: Array) -> None:
         """As `receive`, where nobody does."""
@@ -123,15 +123,17 @@ class ArrayChannel(CarrierChannel):
 
     def sinr(self, tti: int) -> Array:
         """UE × RB, for traces: of all ports together at one antenna, over the interference heard on average."""
-        power = (abs(receiver.whitened(self.air(tti), self._band_tones, self._heard)) ** 2).mean(axis=(2, 3))
+        power = (abs(receiver.whitened(self.state(tti), self._band_tones, self._heard)) ** 2).mean(axis=(2, 3))
         return np.repeat(power.sum(axis=2)[:, self._band], self._width.astype(int), axis=1).astype(float)
 
-    def air(self, tti: int) -> receiver.Air:
+    def state(self, tti: int) -> receiver.ChannelState:
         """All links at this TTI, with what the cells last sent."""
         turn = phasors(2 * np.pi * self._turned(tti * self.network.carrier.tti_s)) * self._amplitude
         power = np.zeros(self.precoders.shape[:2]) if self._power is None else self._power
         white, antennas = 1 + self._weak @ power, self.network.ue_antennas
-        return receiver.Air(self._matrices, turn, self._tones, self._linked, self.precoders, power, white, antennas)
+        return receiver.ChannelState(
+            self._matrices, turn, self._tones, self._linked, self.precoders, power, white, antennas
+        )
 
     def _turned(self, now_s: float) -> Array:
         """Each path's phase, in cycles."""
