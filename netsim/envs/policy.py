@@ -10,7 +10,7 @@ from netsim.envs.levers import Levers, Priorities, Shares
 from netsim.scenario import Scenario
 from netsim.schedulers.interface.allocation import Allocation
 from netsim.schedulers.interface.base import Central
-from netsim.schedulers.interface.slot import Slot, keeping_of
+from netsim.schedulers.interface.slot import Slot, origin_of
 
 
 class Policy(Central):
@@ -53,7 +53,7 @@ class Policy(Central):
             self._working.clear()
         if isinstance(self.levers, Priorities) and self.levers.by_row:
             # As in the environment, a cell that is off or empty takes its turn too, and keeps to that action.
-            of_cell, cells = {slot.cell: [slot] for slot in slots}, keeping_of(slots[0]).memory.cells
+            of_cell, cells = {slot.cell: [slot] for slot in slots}, origin_of(slots[0]).memory.cells
             by_cell = [self._turn(cell, of_cell.get(cell, []), slots[0]) for cell in range(cells)]
             return [by_cell[slot.cell].allocate(slot) for slot in slots]
         levers = self._turn(None, slots, slots[0])

@@ -89,11 +89,11 @@ class Mac:
         except WrongAllocation as error:
             source = describe(self.schedulers, slots[0].tti, error.cell)
             raise InputError(f"Wrong allocation from {source}: {error}") from None
-        self.memory.settle()
+        self.memory.write_back()
 
     def grant(self, slots: list[Slot], allocations: Iterable[Allocation]) -> None:
         """As `schedule`, for the caller's own allocations. If one is refused, nothing has changed."""
-        self.memory.settle()
+        self.memory.write_back()
         try:
             self._grants.lay(slots, allocations)
         except WrongAllocation as error:

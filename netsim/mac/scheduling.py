@@ -52,7 +52,7 @@ def ask(schedulers: CellSchedulers, slots: list[Slot], memory: Memory) -> Iterat
         except Exception as error:
             error.add_note(f"In {describe(schedulers, slot.tti, slot.cell)}.")
             raise
-        memory.settle()
+        memory.write_back()
         yield allocation
 
 

@@ -14,7 +14,7 @@ from netsim.radio.links.mcs import McsTable
 from netsim.radio.links.settings import IdealLink
 from netsim.radio.nr.settings import bands_of
 from netsim.scenario import Scenario
-from netsim.schedulers.interface.memory import Keeping, Memory
+from netsim.schedulers.interface.memory import Memory, SlotOrigin
 from netsim.schedulers.interface.slot import STATUS, Slot, assembled
 
 # The fields of a slot that are the same as those of `Flows`.
@@ -53,7 +53,7 @@ class SlotBuilder:
             "flow_id": mine,
             "ue_id": frozen(flows.ue[mine]),
             "stop_tti": frozen(flows.stop_tti[mine].astype(float)),
-            "_keeping": Keeping(self._memory, self.rows, self._sub_band_of, int(self._sub_band_of[-1]) + 1),
+            "_origin": SlotOrigin(self._memory, self.rows, self._sub_band_of, int(self._sub_band_of[-1]) + 1),
         }
 
     def set_active_flows(self, present: Mask, counted: Mask, min_satisfied: Ints) -> None:

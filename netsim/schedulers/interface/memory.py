@@ -16,7 +16,7 @@ Rows = slice | Ints
 UNUSED = -1
 
 
-class _Loan(NamedTuple):
+class _Copy(NamedTuple):
     rows: Ints
     values: NDArray[Any]
 
@@ -33,7 +33,7 @@ class _Owner:
 
 
 class Memory:
-    """Serves all cells of a drop. A cell's rows are a slice, so it gets a view; a subset borrows a copy.
+    """Serves all cells of a drop. A cell gets a view of its rows; a subset gets a copy, which is written back.
 
     Attributes:
         slice_of_row: In this TTI, a number that only the rows of one network slice share.
@@ -49,7 +49,7 @@ class Memory:
         self._largest: dict[str, float] = {}
         self._sums: dict[str, tuple[float, int]] = {}
         self._arrays: dict[Hashable, NDArray[Any]] = {}
-        self._loans: dict[Hashable, list[_Loan]] = {}
+        self._copies: dict[Hashable, list[_Copy]] = {}
         self._owners: dict[tuple[int, str], list[_Owner]] = {}
         # For each kind of owner, place × row: the cell whose scheduler last used that entry.
         self._last_cell: dict[Hashable, Ints] = {}
@@ -114,35 +114,35 @@ class Memory:
         array = self._arrays.get(key)
         if array is None:
             array = self._arrays[key] = np.repeat(_typed(initial)[None], self.flows, axis=0)
-        if isinstance(rows, slice) and key not in self._loans:
+        if isinstance(rows, slice) and key not in self._copies:
             return array[rows]
-        loans = self._loans.pop(key, [])
-        for loan in loans:
-            array[loan.rows] = loan.values
+        copies = self._copies.pop(key, [])
+        for copy in copies:
+            array[copy.rows] = copy.values
         asked = np.zeros(self.flows, bool)
         asked[rows] = True
-        # The same rows get the same array. Any other loan of them ends here.
-        kept = [loan for loan in loans if loan.rows is rows or not asked[loan.rows].any()]
-        if not isinstance(rows, slice) and not any(loan.rows is rows for loan in kept):
-            kept.append(_Loan(rows, array[rows]))
+        # The same rows get the same array. Any other copy of them has just been stored, and is dropped.
+        kept = [copy for copy in copies if copy.rows is rows or not asked[copy.rows].any()]
+        if not isinstance(rows, slice) and not any(copy.rows is rows for copy in kept):
+            kept.append(_Copy(rows, array[rows]))
         if kept:
-            self._loans[key] = kept
-        return next((loan.values for loan in kept if loan.rows is rows), array[rows])
+            self._copies[key] = kept
+        return next((copy.values for copy in kept if copy.rows is rows), array[rows])
 
     def reorder(self, old_rows: Ints) -> None:
         """Row i becomes what row `old_rows[i]` was."""
-        self.settle()
+        self.write_back()
         for array in self._arrays.values():
             array[:] = array[old_rows]
         for last_cell in self._last_cell.values():
             last_cell[:] = last_cell[:, old_rows]
 
-    def settle(self) -> None:
-        """Take back every loan."""
-        while self._loans:
-            key, loans = self._loans.popitem()
-            for loan in loans:
-                self._arrays[key][loan.rows] = loan.values
+    def write_back(self) -> None:
+        """Store the copies that subsets of rows were given, with their changes."""
+        while self._copies:
+            key, copies = self._copies.popitem()
+            for copy in copies:
+                self._arrays[key][copy.rows] = copy.values
 
     def _add_place(self, owner: _Owner) -> None:
         if (owner.kind, owner.place) not in self._arrays:
@@ -175,7 +175,7 @@ def _typed(initial: ArrayLike) -> NDArray[Any]:
     return np.asarray(initial, float if type(initial) is int else None)
 
 
-class Keeping(NamedTuple):
+class SlotOrigin(NamedTuple):
     """Where a slot's rows are in the drop's memory, and which of the carrier's sub-bands each column is in."""
 
     memory: Memory

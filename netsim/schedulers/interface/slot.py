@@ -15,7 +15,7 @@ from netsim.radio.links.mcs import McsTable
 from netsim.radio.nr.layers import Beams
 from netsim.radio.nr.precoding import believed_layers
 from netsim.schedulers.interface.allocation import IDLE, Allocation, check_allocation
-from netsim.schedulers.interface.memory import Keeping, Memory
+from netsim.schedulers.interface.memory import Memory, SlotOrigin
 from netsim.schedulers.interface.snapshot import snapshot_fields
 
 _MASKS = ("present", "counted", "adaptive")
@@ -49,7 +49,7 @@ _BY_CELL = (
     "mcs",
     "beams",
     "rng",
-    "_keeping",
+    "_origin",
 )
 
 
@@ -140,7 +140,7 @@ class Slot:
     beams: Beams | None
     rng: np.random.Generator
     _snr: Callable[[], Array] | None  # few schedulers need the SNRs, so they are worked out on request
-    _keeping: Keeping
+    _origin: SlotOrigin
 
     def __post_init__(self) -> None:
         """A slot edited with `dataclasses.replace` may hold arrays of any type and size, and kernels check none."""
@@ -154,6 +154,7 @@ class Slot:
                 )
             object.__setattr__(self, name, array)
         object.__setattr__(self, "min_satisfied", whole_numbers("min_satisfied", self.min_satisfied, 10**9))
+        object.__setattr__(self, "max_ues", _grant_count(self.max_ues))
         if self.min_satisfied.ndim != 1 or self.service.max(initial=-1) >= len(self.min_satisfied):
             raise InputError(f"min_satisfied={self.min_satisfied.tolist()} should have a quota for each service.")
 
@@ -167,6 +168,7 @@ class Slot:
         snr_db: ArrayLike | None = None,
         service: ArrayLike | None = None,
         min_satisfied: ArrayLike | None = None,
+        max_ues: int | None = None,
     ) -> "Slot":
         """A one-TTI problem, with full buffers.
 
@@ -176,10 +178,12 @@ class Slot:
             snr_db: UE × RB at equal power. They become rates by the thesis's link.
             service: Each UE's service, numbered from 0; by default there is one.
             min_satisfied: How many UEs of each service to satisfy; by default all.
+            max_ues: The most UEs that may be granted, as by a `Pdcch`; by default all.
         """
         fields = snapshot_fields(required_bps, rate_bps, snr_db, service, min_satisfied)
         ues, rbs = fields["rate_bps"].shape
-        return assembled(fields | {"_keeping": Keeping(Memory(ues), slice(None), np.arange(rbs), rbs)})
+        fields["max_ues"] = ues if max_ues is None else _grant_count(max_ues)
+        return assembled(fields | {"_origin": SlotOrigin(Memory(ues), slice(None), np.arange(rbs), rbs)})
 
     @cached_property
     def snr(self) -> Array:
@@ -267,14 +271,14 @@ class Slot:
         if rows is not None:
             sizes = np.bincount(self.service[chosen][self.counted[chosen]], minlength=len(self.min_satisfied))
             fields["min_satisfied"] = frozen(np.minimum(self.min_satisfied, sizes))
-            kept = self._keeping.rows
+            kept = self._origin.rows
             places = chosen + (kept.start or 0) if isinstance(kept, slice) else kept[chosen]
-            fields["_keeping"] = self._keeping._replace(rows=places)
+            fields["_origin"] = self._origin._replace(rows=places)
         if rbs is not None:
             if not len(columns):
                 raise InputError("rbs= leaves no RB. Skip the scheduler instead of handing it an empty slot.")
             fields["mcs"] = replace(self.mcs, width=frozen(self.mcs.width[columns]))
-            fields["_keeping"] = fields["_keeping"]._replace(band_of=self._keeping.band_of[columns])
+            fields["_origin"] = fields["_origin"]._replace(band_of=self._origin.band_of[columns])
             fields["resent"] = frozen(self.resent[columns])
             if self.beams is not None:
                 by_rb = {name: frozen(getattr(self.beams, name)[columns]) for name in ("band", "resent", "closed")}
@@ -291,7 +295,7 @@ class Slot:
             owner: Pass `self`, and two schedulers in one cell do not share a name. After a handover, a flow's row
                 goes to the scheduler of the same class that serves it in the new cell.
         """
-        memory, rows = self._keeping.memory, self._keeping.rows
+        memory, rows = self._origin.memory, self._origin.rows
         if owner is None:
             return memory.get(name, rows, initial)
         return memory.get_owned(name, self.cell, owner, rows, initial)
@@ -301,7 +305,7 @@ class Slot:
 
         With `mean`, it is the mean of those noted after the warm-up. A NaN makes either NaN.
         """
-        self._keeping.memory.note(name, value, mean)
+        self._origin.memory.note(name, value, mean)
 
     def __repr__(self) -> str:
         return f"Slot(ues={len(self.rate_bps)}, rbs={self.rate_bps.shape[1]}, tti={self.tti} of {self.ttis})"
@@ -323,14 +327,14 @@ def assembled(fields: dict[str, Any], kind: type[Slot] = Slot) -> Slot:
     return slot
 
 
-def keeping_of(slot: Slot) -> Keeping:
-    return slot._keeping  # noqa: SLF001 (a method would be promised to users)
+def origin_of(slot: Slot) -> SlotOrigin:
+    return slot._origin  # noqa: SLF001 (a method would be promised to users)
 
 
 def sub_bands(slot: Slot) -> tuple[Ints, int]:
     """The sub-band whose report each column shares, and how many the carrier has."""
-    keeping = keeping_of(slot)
-    return keeping.band_of, keeping.bands
+    origin = origin_of(slot)
+    return origin.band_of, origin.bands
 
 
 def most_layers(slot: Slot) -> int:
@@ -342,12 +346,30 @@ def edited(slot: Slot, **changes: Any) -> Slot:
     return assembled(vars(slot) | changes, type(slot))
 
 
+def with_joinable_rbs(slot: Slot) -> Slot:
+    """The slot with rates also on the RBs where new layers can join a retransmission (MU-MIMO)."""
+    beams = slot.beams
+    if beams is None:
+        return slot
+    snr = beams.alone_snr[slot.ue_id].take(beams.band, axis=1)
+    rate_bps = (
+        slot.mcs.rb_rates(snr) * (beams.rank[slot.ue_id] * slot.present)[:, None] * (slot.mcs.width * ~beams.closed)
+    )
+    return edited(slot, rate_bps=frozen(rate_bps), power_budget=1 - np.count_nonzero(beams.closed) / len(beams.closed))
+
+
 def _converted(name: str, values: ArrayLike) -> NDArray[Any]:
     if name in _MASKS:
         return frozen(np.array(values, bool))
     if name in _INDICES:
         return whole_numbers(name, values, 10**9)
     return numbers(name, values, 0) if name == "rate_bps" else numbers(name, values, high=np.inf)
+
+
+def _grant_count(max_ues: Any) -> int:
+    if isinstance(max_ues, bool) or not isinstance(max_ues, int | np.integer) or max_ues < 0:
+        raise InputError(f"max_ues={max_ues!r} should be a whole number of UEs, 0 or more.")
+    return int(max_ues)
 
 
 def _indices(name: str, chosen: Any, count: int) -> Ints:

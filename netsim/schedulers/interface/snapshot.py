@@ -62,7 +62,6 @@ def snapshot_fields(
         "downlink_share": 1.0,
         "report_age_s": 0.0,
         "power_budget": 1.0,
-        "max_ues": ues,
         "mcs": mcs,
         "beams": None,
         "rng": np.random.default_rng(0),

@@ -8,11 +8,11 @@ from netsim.scenario import Scenario
 from netsim.schedulers.interface.allocation import IDLE, Allocation, check_allocation
 from netsim.schedulers.interface.base import Scheduler, as_scheduler, label
 from netsim.schedulers.interface.counted import widened
-from netsim.schedulers.interface.slot import Slot, most_layers
+from netsim.schedulers.interface.slot import Slot, most_layers, with_joinable_rbs
 from netsim.schedulers.pace.accounts import accounts_of
 from netsim.schedulers.pace.admission import Admission
 from netsim.schedulers.qos.edf import in_turn
-from netsim.schedulers.wrappers.multiuser import MultiUser, open_to_all, rbs_held
+from netsim.schedulers.wrappers.multiuser import MultiUser, rbs_held
 
 
 @dataclass
@@ -42,7 +42,7 @@ class Admitted(Scheduler):
         if self._admission is None or slot.tti == 0:
             self._admission = Admission(slot)
         accounts = accounts_of(slot, self)
-        whole = open_to_all(slot) if isinstance(self.scheduler, MultiUser) else slot
+        whole = with_joinable_rbs(slot) if isinstance(self.scheduler, MultiUser) else slot
         self._admission.update(accounts, whole, lambda slot: slot.rate_bps)
         seen = accounts["admitted"] | ((accounts["pace"] == 0) & np.isinf(accounts["budget"]))
         rows, allocation = seen.nonzero()[0], Allocation(np.full(slot.rate_bps.shape[1], IDLE))

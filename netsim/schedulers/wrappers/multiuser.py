@@ -4,15 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netsim.core.arrays import Array, frozen
+from netsim.core.arrays import Array
 from netsim.core.errors import InputError
 from netsim.core.jit import kernel
 from netsim.radio.network import has_arrays
-from netsim.radio.nr.layers import Beams
 from netsim.scenario import Scenario
 from netsim.schedulers.interface.allocation import IDLE, Allocation
 from netsim.schedulers.interface.base import Scheduler, as_scheduler, label
-from netsim.schedulers.interface.slot import Slot, edited
+from netsim.schedulers.interface.slot import Slot, with_joinable_rbs
 from netsim.schedulers.wrappers.pairing import BID, Market, pair, single_user
 
 NEEDS_ARRAY = "needs link=NRLink() and an antenna array, as in presets.dense_urban()."
@@ -53,7 +52,7 @@ class MultiUser(Scheduler):
     def allocate(self, slot: Slot) -> Allocation:
         if (beams := slot.beams) is None:
             raise InputError(f"{self.name} {NEEDS_ARRAY}")
-        whole, taste = open_to_all(slot), np.ones(slot.rate_bps.shape)
+        whole, taste = with_joinable_rbs(slot), np.ones(slot.rate_bps.shape)
         if callable(ask := getattr(self.scheduler, "bids", None)):
             bids = ask(whole)
         else:
@@ -88,18 +87,6 @@ class MultiUser(Scheduler):
         low, high = (usable.min(), usable.max()) if usable.size else (1.0, 1.0)
         # Only their ratios matter, and at this scale no sum of weight × bits overflows.
         return np.clip(np.nan_to_num(weights / high), max(low / high * 1e-6, 1e-300), 1e6)
-
-
-def open_to_all(slot: Slot) -> Slot:
-    """The slot with rates also on the RBs where retransmissions can be joined."""
-    beams: Beams | None = slot.beams
-    if beams is None:
-        return slot
-    snr = beams.alone_snr[slot.ue_id].take(beams.band, axis=1)
-    rate_bps = (
-        slot.mcs.rb_rates(snr) * (beams.rank[slot.ue_id] * slot.present)[:, None] * (slot.mcs.width * ~beams.closed)
-    )
-    return edited(slot, rate_bps=frozen(rate_bps), power_budget=1 - np.count_nonzero(beams.closed) / len(beams.closed))
 
 
 @kernel

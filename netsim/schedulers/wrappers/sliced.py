@@ -15,7 +15,7 @@ from netsim.scenario import Scenario
 from netsim.schedulers.interface.allocation import IDLE, Allocation, check_allocation
 from netsim.schedulers.interface.base import Scheduler
 from netsim.schedulers.interface.counted import widened
-from netsim.schedulers.interface.slot import Slot, edited, keeping_of, most_layers
+from netsim.schedulers.interface.slot import Slot, edited, most_layers, origin_of
 from netsim.schedulers.wrappers.slices import Slice, shares_of, slice_of
 
 # The rows of the shares, and of the credits: the RBs that each slice has yet to be kept, is owed, and may have.
@@ -60,12 +60,12 @@ class Sliced(Scheduler):
 
     def allocate(self, slot: Slot) -> Allocation:
         self._read_terms(slot)
-        member, keeping = self._slice_of[slot.service], keeping_of(slot)
-        keeping.memory.set_slices(keeping.rows, member)
+        member, origin = self._slice_of[slot.service], origin_of(slot)
+        origin.memory.set_slices(origin.rows, member)
         undivided = len(self.slices) == 1 and self._shares[ALLOWED, 0] == 1
         allocation, used = self._allocate_whole(slot) if undivided else self._allocate_shares(slot, member)
         for name, rbs in zip(self.slices, used.tolist(), strict=True):
-            keeping.memory.count_slice_rbs(f"slice_{name}", rbs)
+            origin.memory.count_slice_rbs(f"slice_{name}", rbs)
         return allocation
 
     def _allocate_whole(self, slot: Slot) -> tuple[Allocation, Array]:
