@@ -1,4 +1,4 @@
-"""Timing that the benchmarks share. Every figure is a ratio of times taken in one run, in turns."""
+"""Timing that the benchmarks share. Every figure is a ratio of two times, measured alternately in one run."""
 
 import os
 import subprocess
@@ -36,11 +36,11 @@ def web(ues: int, mos: float, duration_s: float = 1.0) -> Scenario:
     return Scenario(presets.sector_500m(), [Service("web", ues, target_mos=mos)], duration_s)
 
 
-def watched(scenario: Scenario, scheduler: Scheduler, seed: int = 0) -> tuple[list[Slot], float]:
+def sample_slots(scenario: Scenario, scheduler: Scheduler, seed: int = 0) -> tuple[list[Slot], float]:
     """Every hundredth slot of a run, and the mean time of `allocate` in it."""
     slots, times = [], []
 
-    class Watch(Scheduler):
+    class Timed(Scheduler):
         def __init__(self) -> None:
             self.inner = scheduler
 
@@ -52,7 +52,7 @@ def watched(scenario: Scenario, scheduler: Scheduler, seed: int = 0) -> tuple[li
                 slots.append(slot)
             return allocation
 
-    simulate(scenario, Watch(), seed)
+    simulate(scenario, Timed(), seed)
     return slots, float(np.mean(times))
 
 

@@ -3,7 +3,7 @@
 Usage: python benchmarks/engine.py [NAME ...]
 
 A name is one of CASES, or a scenario that 0.1 bundled. Both sides then run that release's file as bare calls of
-`simulate`. A snapshot's time goes on solvers and the report, so it is also run as the study that it is, unchanged.
+`simulate`. A snapshot scenario spends its time in solvers and the report, so its whole study is timed as well.
 """
 
 import contextlib
@@ -92,7 +92,7 @@ def compare(names: list[str]) -> None:
             f"{what:<32}{now.min():>7.3f} s{middle:>6.2f} times as fast, quartiles {low:.2f} and {high:.2f}", flush=True
         )
         if name not in CASES and is_snapshot(name):
-            # A study outlasts the drift, so the two sides run at once.
+            # The machine's speed changes during a study, so the two sides run at the same time.
             before, now = ask(what := f"{name}: study", *sides)
             print(f"{what:<32}{now:>7.3f} s{before / now:>6.2f} times as fast", flush=True)
     for side in sides:

@@ -1,4 +1,8 @@
-"""The whole of PRARMEC against one scipy.optimize.linprog solve of the full (5.16), at 30 UEs × 100 RBs."""
+"""The whole of PRARMEC against one scipy.optimize.linprog solve of its LP relaxation, at 30 UEs × 100 RBs.
+
+The LP has a share x[u, k, m] of each RB k for each UE u and MCS m. It maximises the total rate, such that no RB is used
+more than once, every UE gets its required rate, and the total power is kept to.
+"""
 
 import numpy as np
 from common import best_of, seconds, show

@@ -10,7 +10,7 @@ from netsim.schedulers import ProportionalFair
 from netsim.traffic import FullBuffer, Poisson
 
 PF = ProportionalFair()
-# 100 packets a second; 100 UEs of the second kind offer 1.3 times the cell's ceiling.
+# 100 packets a second; 100 UEs of the last kind offer 1.3 times the cell's peak rate.
 KINDS = {
     "full buffers": {"traffic": FullBuffer()},
     "packets": {"traffic": Poisson(400e3, 500)},

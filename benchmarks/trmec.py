@@ -1,7 +1,7 @@
 """A whole TRMEC TTI against one scipy.optimize.linprog solve of its LP."""
 
 import numpy as np
-from common import best_of, peak_mb, seconds, show, tti_s, watched, web
+from common import best_of, peak_mb, seconds, show, tti_s, sample_slots, web
 from scipy import sparse
 from scipy.optimize import linprog
 
@@ -17,7 +17,7 @@ def linprog_s(slot: Slot) -> float:
 
 
 if __name__ == "__main__":
-    slots = [slot for seed in range(3) for slot in watched(web(80, 4.0), TRMEC(), seed)[0][::3]]
+    slots = [slot for seed in range(3) for slot in sample_slots(web(80, 4.0), TRMEC(), seed)[0][::3]]
     times = best_of(
         {
             "linprog": lambda: float(np.mean([linprog_s(slot) for slot in slots])),

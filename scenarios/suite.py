@@ -58,7 +58,7 @@ CASES: dict[str, Callable[[], Scenario]] = {
     "mixed": lambda: mixed_cell.scenario(32, duration_s=2),
     "21 cells": many_cells,
 }
-# The settings are the best that benchmarks/rivals.py found for this suite.
+# The settings are the best that benchmarks/schedulers/rivals.py found for this suite.
 RIVALS: dict[str, Scheduler] = {
     "Pace": Pace(),
     "PF": ProportionalFair(),

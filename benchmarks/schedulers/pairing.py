@@ -18,8 +18,8 @@ UES, TTIS, REQUIRED_BPS = 6, 500, 6e6
 GROUPS = [np.repeat(range(UES), layers) for layers in itertools.product(range(3), repeat=UES) if any(layers)]
 
 
-def settled(seed: int) -> list[Slot]:
-    """Slots with no retransmissions, once the outer loops have settled."""
+def converged_slots(seed: int) -> list[Slot]:
+    """Slots with no retransmissions, taken after OLLA has converged."""
     network = presets.dense_urban(7)
     network = network.replace(link=network.link.replace(max_rank=2, transmissions=1))
     scenario = Scenario(network, [Service("s", UES, target_bps=REQUIRED_BPS)], 1)
@@ -30,7 +30,7 @@ def settled(seed: int) -> list[Slot]:
 
 
 def paced_bps(slot: Slot) -> np.ndarray:
-    """The mean rates when the slot is posed again and again."""
+    """Each UE's mean rate when `MultiUser(Pace())` schedules this same channel for `TTIS` TTIs."""
     scheduler, delivered = MultiUser(Pace()), np.zeros(UES)
     for tti in range(TTIS):
         due = slot.required_bps * slot.tti_s * (tti + 1)
@@ -52,5 +52,5 @@ def gaps(slot: Slot) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    rows = pd.DataFrame([gaps(slot) for seed in (2000, 2001) for slot in settled(seed)])
+    rows = pd.DataFrame([gaps(slot) for seed in (2000, 2001) for slot in converged_slots(seed)])
     print(rows.count(), intervals(rows.assign(all=""), ["all"], list(rows)).round(3).T, sep="\n")

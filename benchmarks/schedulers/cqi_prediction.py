@@ -1,4 +1,7 @@
-"""What Pace's outlook on late reports is worth, to it and to token counters, on seeds not used in development."""
+"""What Pace's CQI prediction gains when CSI is outdated, for Pace and for token counters.
+
+The seeds were not used in development.
+"""
 
 import warnings
 
@@ -17,15 +20,15 @@ SEEDS = range(11000, 11020)
 RIVAL = suite.RIVALS["Admitted(MinRate)"]
 
 
-class Trusting(Pace):
-    """It takes the reports as they are."""
+class PaceWithoutPrediction(Pace):
+    """Pace using the reported CQIs as they are."""
 
     def allocate(self, slot: Slot) -> Allocation:
         return super().allocate(edited(slot, report_age_s=0.0))
 
 
-class Forewarned(Scheduler):
-    """Another scheduler, which is shown Pace's outlook in place of the rates."""
+class WithPrediction(Scheduler):
+    """Another scheduler, which is given Pace's predicted rates in place of the reported ones."""
 
     def __init__(self, scheduler: Scheduler) -> None:
         self.scheduler = scheduler
@@ -35,13 +38,13 @@ class Forewarned(Scheduler):
 
 
 OTHERS = {
-    "Pace without it": Trusting(),
+    "Pace without it": PaceWithoutPrediction(),
     "token counters": RIVAL,
-    "token counters with it": Admitted(Forewarned(RIVAL.scheduler)),
+    "token counters with it": Admitted(WithPrediction(RIVAL.scheduler)),
 }
 
 
-def pace_less_others(case: str, seed: int) -> list[dict[str, object]]:
+def pace_minus_others(case: str, seed: int) -> list[dict[str, object]]:
     with warnings.catch_warnings(action="ignore"):
         pace, *others = (simulate(suite.scenario(case), one, seed).totals for one in (Pace(), *OTHERS.values()))
     return [
@@ -58,5 +61,5 @@ def pace_less_others(case: str, seed: int) -> list[dict[str, object]]:
 
 if __name__ == "__main__":
     runs = zip(*[(case, seed) for case in ("21 cells", "heavy") for seed in SEEDS], strict=True)
-    rows = pd.DataFrame(row for drop in get_reusable_executor().map(pace_less_others, *runs) for row in drop)
+    rows = pd.DataFrame(row for drop in get_reusable_executor().map(pace_minus_others, *runs) for row in drop)
     print(intervals(rows, ["case", "other"], ["points", "percent"]).round(2).to_string(index=False))

@@ -1,7 +1,8 @@
-"""netsim against real LTE base stations: `python benchmarks/measured.py PATH`.
+"""netsim against real LTE base stations: `python benchmarks/validation/measured.py PATH`.
 
 PATH is a table of three runs of the ColO-RAN data set, which docs/validation.md describes. The data are under the GPL,
-and are not part of netsim. One run is also a scenario: `netsim run benchmarks/measured.py --set path=PATH`.
+and are not part of netsim. One run is also a scenario:
+`netsim run benchmarks/validation/measured.py --set path=PATH`.
 """
 
 import sys

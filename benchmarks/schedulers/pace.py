@@ -18,7 +18,7 @@ FIRST_SEED = 13000
 
 
 def to_bound(ues: int, window_s: float | None, seed: int) -> dict[str, float]:
-    """The bound knows of no window, so it is all the higher."""
+    """One drop of Pace beside the offline bound. The bound ignores `window_s`, so with a window it is looser."""
     service = Service("data", ues, target_bps=5e5, window_s=window_s)
     scenario = Scenario(presets.sector_500m(antennas=1), [service], 10 if window_s else 1)
     result, bound = simulate(scenario, Pace(), seed), clairvoyant(scenario, seed)
@@ -26,7 +26,7 @@ def to_bound(ues: int, window_s: float | None, seed: int) -> dict[str, float]:
     return {
         "feasible": feasible,
         "satisfied": result.totals["satisfaction"] if feasible else float("nan"),
-        # A run that leaves a UE out can pass the bound, and would flatter the mean.
+        # A run that leaves a UE unsatisfied can exceed the bound, and would inflate the mean.
         "of_bound": result.throughput_bps / bound.bound if result.totals["satisfaction"] == 1 else float("nan"),
         "longest_gap_s": satisfied.longest_gap_s.max(),
     }
