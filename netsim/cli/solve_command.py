@@ -27,13 +27,14 @@ def solve(
     variable: Annotated[str | None, Option(help="The array to take from a .mat file.")] = None,
 ) -> None:
     """Allocate one TTI for your own matrix of rates or SNRs."""
-    from netsim.cli import matrix, overrides, solving
+    from netsim.cli import overrides, solving
+    from netsim.io.matrixfiles import read_matrix
     from netsim.schedulers import Optimal
 
     chosen = overrides.with_solver(overrides.named(scheduler, {})[1], solver)
     exact = {"time_limit_s": time_limit, "solver": "glpk" if solver == "glpk" else "highs"}
     chosen = chosen.replace(**exact) if isinstance(chosen, Optimal) else chosen
-    values, names, snr = matrix.read_matrix(file, snr, header, labels, decimal, variable, unit)
+    values, names, snr = read_matrix(file, snr, header, labels, decimal, variable, unit)
     slot = solving.pose(values, snr, required, mos, service, satisfy)
     found = solving.answer(slot, chosen, names, exact if gap else None)
     if str(json_file) != "-":

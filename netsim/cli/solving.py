@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +10,11 @@ import numpy as np
 from netsim.core.arrays import Array
 from netsim.core.errors import InputError
 from netsim.core.values import Share, checked
-from netsim.io.text.titles import BITS_PER_S
+from netsim.io.text.rates import rate_bps
 from netsim.schedulers import Optimal, OptimalPower
 from netsim.schedulers.interface.base import Scheduler, label
 from netsim.schedulers.interface.slot import Slot
 from netsim.service import Service, quota
-
-_RATE = re.compile(r"(?P<number>\d+\.?\d*(?:e[-+]?\d+)?|\.\d+)?\s*(?P<prefix>[kmg]?)(?:bps|bit/s|b/s)?", re.I)
-
-
-def rate_bps(option: str, text: str) -> float:
-    """As in 512k, 1.5M or kbit/s."""
-    if option == "--unit" and text in BITS_PER_S:
-        return BITS_PER_S[text]
-    match = _RATE.fullmatch(text.strip())
-    if not match or not text.strip() or (option != "--unit" and not match["number"]):
-        raise InputError(f"{option} {text} is not a rate. Write it like 512k, 1.5M or 64000.")
-    return float(match["number"] or 1) * {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}[match["prefix"].lower()]
 
 
 def pose(values: Array, snr: bool, required: str | None, mos: float | None, service: str | None, satisfy: str) -> Slot:

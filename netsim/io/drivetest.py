@@ -14,8 +14,6 @@ from netsim.io.text.clocks import is_stamp, seconds
 from netsim.io.text.sheet import FilePath, Sheet, is_number, read_text, tell, words
 from netsim.io.text.table import Columns, Table, Where, find_header, listed
 from netsim.io.text.titles import LINEAR, SECONDS, Meaning, meanings
-from netsim.radio.carrier import Carrier
-from netsim.radio.channels.replay import cqi_levels
 
 Missing = Literal["skip", "hold", "outage"]
 _CONSOLE_HEADER = re.compile(r"^[ \t]*(?:rat +)?(?:pci +)?rnti[ |]+cqi +ri .*", re.M)
@@ -81,8 +79,11 @@ def read_log(
     return Log(path, heard, table.meanings[levels[0]].kind == "cqi", how)
 
 
-def snr_steps(log: Log, ues: int, missing: Missing) -> tuple[Array, float]:
-    """The SNRs in dB as step × UE, and a step's length. The UEs take the log's identities in turn."""
+def snr_steps(log: Log, ues: int, missing: Missing, cqi_snr_db: Array) -> tuple[Array, float]:
+    """The SNRs in dB as step × UE, and the length of a step in seconds. The UEs take the log's identities in turn.
+
+    `cqi_snr_db` gives the SNR that stands for each CQI from 0 to 15.
+    """
     series = log.series[:ues]
     gaps_s = np.concatenate([np.diff(np.unique(one.times_s.round(6))) for one in series])
     step_s = max(round(float(gaps_s.min()), 6), 1e-3) if len(gaps_s) else 1.0
@@ -98,7 +99,7 @@ def snr_steps(log: Log, ues: int, missing: Missing) -> tuple[Array, float]:
         held = np.column_stack([_filled(column) for column in held.T])
     _announce(log, held, step_s, ues)
     if log.is_cqi:
-        snr_db = cqi_levels(Carrier())[0][(np.nan_to_num(held) + 0.5).astype(int)]
+        snr_db = cqi_snr_db[(np.nan_to_num(held) + 0.5).astype(int)]
     else:
         snr_db = np.where(np.isnan(held), -np.inf, held)
     return snr_db[:, np.arange(ues) % len(series)], step_s

@@ -12,6 +12,7 @@ from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.warning import warn
 from netsim.io import arrayfiles
+from netsim.io.gainarrays import in_standard_order
 from netsim.io.gainmatrices import (
     CELL_WORDS,
     LAYOUTS,
@@ -25,7 +26,6 @@ from netsim.io.text import clocks
 from netsim.io.text.sheet import Row, Sheet, is_number, tell
 from netsim.io.text.table import Table, Where
 from netsim.io.text.titles import Meaning, meaning
-from netsim.radio.geometry.gainmap import GainMap, arranged
 
 _NUMBERING = {"id", "index", "idx", "no", "name", "number"}
 _KINDS = {
@@ -47,8 +47,8 @@ FINEST_STEP_S, MOST_FINE_GAINS = 1e-3, 20_000_000
 
 def read_gains(
     source: Any, axes: str | None, step_s: float | None, variable: str | None, decimal: str | None, where: Where | None
-) -> GainMap:
-    """The arguments are those of `Network.from_gains`."""
+) -> tuple[Array, float | None]:
+    """The gains in dB as step × UE × cell × RB, and a step's length. The arguments are as in `Network.from_gains`."""
     is_file, stated_axes, table = isinstance(source, str | PathLike), None, None
     if is_file and Path(source).suffix.lower() in arrayfiles.SUFFIXES:
         source = arrayfiles.read_array(source, variable)
@@ -70,12 +70,12 @@ def read_gains(
         gain_db, own_step_s = _read_pairs(table, where)
         if axes is not None or (step_s and own_step_s):
             raise InputError("A table names its own columns and times. Leave out axes and step_s.")
-        return GainMap(gain_db, own_step_s)
+        return gain_db, own_step_s
     if where:
         raise InputError("where= chooses among rows that each name a UE and a cell. For a matrix, leave it out.")
     if axes and stated_axes and axes.lower().replace(" ", "") != stated_axes:
         warn(f"The gains are read as axes={axes!r}, but by their labels the axes are {stated_axes!r}.")
-    return GainMap(arranged(source, axes or stated_axes, step_s is not None), step_s)
+    return in_standard_order(source, axes or stated_axes, step_s is not None), step_s
 
 
 def _header_of_pairs(sheet: Sheet) -> Row | None:

@@ -1,18 +1,16 @@
-"""A channel that carries what a Mahimahi link does."""
+"""Reading a Mahimahi link trace as a sequence of CQIs."""
 
 import math
 from bisect import bisect_right
 
 import numpy as np
 
-from netsim.core.arrays import Array
+from netsim.core.arrays import Array, Ints
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.warning import warn
 from netsim.io.text.sheet import FilePath, Sheet, is_number, tell
 from netsim.io.text.table import Table
-from netsim.radio.carrier import Carrier
-from netsim.radio.channels.replay import cqi_levels
 
 SUFFIXES = (".down", ".up")
 STEP_S = 1e-3
@@ -22,34 +20,44 @@ LONGEST_LAG_S = 0.1
 SHORTEST_LOOP_S = 10
 
 
-def link_snr_db(path: FilePath, carrier: Carrier, ues: int) -> Array:
-    """For each millisecond, the flat SNR at which the whole carrier keeps up with the link."""
-    chances = _chances(path, ues)
+def read_cqis(path: FilePath, rb_bits: Array, rbs: int, ues: int) -> Ints:
+    """For each millisecond, the wideband CQI at which the whole carrier delivers what the link does.
+
+    Args:
+        path: The trace.
+        rb_bits: The bits that an RB carries in a millisecond, at each CQI from 0 to 15.
+        rbs: The RBs of the carrier.
+        ues: How many UEs will replay the trace, to check the memory that this takes.
+    """
+    opportunities = _delivery_opportunities(path, ues)
     # A loop as short as the one-line trace of 12 Mbit/s is repeated, so that the CQIs can average out.
-    offered = PACKET_BITS * np.tile(chances, math.ceil(SHORTEST_LOOP_S / STEP_S / len(chances)))
-    snr_db, rb_bits = cqi_levels(carrier)
-    bits = (rb_bits * carrier.rbs).tolist()
+    offered = PACKET_BITS * np.tile(opportunities, math.ceil(SHORTEST_LOOP_S / STEP_S / len(opportunities)))
+    bits = (rb_bits * rbs).tolist()
     mean_bps = offered.mean() / STEP_S
     if offered.mean() > bits[-1]:
         raise InputError(
-            f"{path} carries {mean_bps:,.0f} bit/s, which {carrier.rbs} RBs cannot. "
+            f"{path} carries {mean_bps:,.0f} bit/s, which {rbs} RBs cannot. "
             f"Give rbs={math.ceil(offered.mean() / rb_bits[-1])} or more."
         )
-    # What no CQI fits exactly is owed to the next millisecond. The second lap starts with what the first left.
-    owed = most = 0.0
+    # The CQI is rounded down, and the bits that it leaves over move to the next millisecond. The trace loops, so a
+    # second pass starts with the backlog that the first one ends with.
+    backlog_bits = peak_backlog_bits = 0.0
     for _ in range(2):
         cqis = []
         for new in offered.tolist():
-            cqis.append(bisect_right(bits, owed + new) - 1)
-            owed += new - bits[cqis[-1]]
-            most = max(most, owed)
-    if (lag_s := most / bits[-1] * STEP_S) > LONGEST_LAG_S:
-        warn(f"{path}: {carrier.rbs} RBs delay its bursts by up to {lag_s:.2g} s. Raise rbs.")
-    tell(path, f"a Mahimahi link, 1,500 bytes at each time in ms; {len(chances) * STEP_S:.6g} s, {mean_bps:,.0f} bit/s")
-    return snr_db[cqis]
+            cqis.append(bisect_right(bits, backlog_bits + new) - 1)
+            backlog_bits += new - bits[cqis[-1]]
+            peak_backlog_bits = max(peak_backlog_bits, backlog_bits)
+    if (lag_s := peak_backlog_bits / bits[-1] * STEP_S) > LONGEST_LAG_S:
+        warn(f"{path}: {rbs} RBs delay its bursts by up to {lag_s:.2g} s. Raise rbs.")
+    tell(
+        path,
+        f"a Mahimahi link, 1,500 bytes at each time in ms; {len(opportunities) * STEP_S:.6g} s, {mean_bps:,.0f} bit/s",
+    )
+    return np.array(cqis)
 
 
-def _chances(path: FilePath, ues: int) -> Array:
+def _delivery_opportunities(path: FilePath, ues: int) -> Array:
     """How many packets may leave in each millisecond of the loop, which ends at the last time."""
     sheet = Sheet(path, ".")
     first = next((row for row in sheet.head if is_number(row.cells[0])), sheet.head[0])

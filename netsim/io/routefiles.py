@@ -10,6 +10,7 @@ from xml.sax import ContentHandler, SAXException
 
 import numpy as np
 from defusedxml import DefusedXmlException, sax
+from numpy.typing import NDArray
 
 from netsim.core.arrays import Array, Ints
 from netsim.core.errors import InputError
@@ -18,8 +19,6 @@ from netsim.io.text import clocks
 from netsim.io.text.sheet import FilePath, Sheet, is_number, read_text, tell, words
 from netsim.io.text.table import Columns, Table
 from netsim.io.text.titles import Meaning, meaning
-from netsim.radio.geometry.ground import Points
-from netsim.radio.mobility.travel import FASTEST_MPS
 
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
 _ORDER = rf"(?:set ([XYZ])_ {_NUMBER}|setdest {_NUMBER} {_NUMBER} {_NUMBER})"
@@ -32,9 +31,9 @@ DEEPEST = 3
 
 
 class Route(NamedTuple):
-    time_s: Array  # from the file's first
-    points: Points
-    lines: Ints
+    time_s: Array  # since the file's first time
+    points: NDArray[np.complex128]  # x + iy, in metres
+    lines: Ints  # of the file, for error messages
 
 
 class _Sample(NamedTuple):
@@ -50,7 +49,7 @@ class _Samples(NamedTuple):
     names: list[str]
     owners: Ints
     time_s: Array
-    points: Points
+    points: NDArray[np.complex128]
     lines: Ints
 
     @classmethod
@@ -62,8 +61,8 @@ class _Samples(NamedTuple):
         return cls(list(places), np.array([places[name] for name in names]), *map(np.array, (time_s, points, lines)))
 
 
-def read_routes(path: FilePath, columns: Columns | None, decimal: str | None) -> dict[str, Route]:
-    """By identity, in the order of their first appearance."""
+def read_routes(path: FilePath, columns: Columns | None, decimal: str | None, fastest_mps: float) -> dict[str, Route]:
+    """Each identity's route, in order of first appearance. A move faster than `fastest_mps` is refused."""
     text = read_text(path)
     if re.match(r"\s*<", text):
         kind, samples = "SUMO's FCD", _Samples.of(path, _Fcd(path).read(text))
@@ -79,21 +78,21 @@ def read_routes(path: FilePath, columns: Columns | None, decimal: str | None) ->
         raise _error(path, lines[0], f"the positions are so close that they look like degrees. {hint}")
     order = np.argsort(owners, kind="stable")
     samples = _Samples(names, owners[order], time_s[order], points[order], lines[order])
-    _check_steps(path, samples, jumps=kind == "ns-2")
+    _check_steps(path, samples, fastest_mps, jumps=kind == "ns-2")
     ends = np.bincount(owners).cumsum()[:-1]
     parts = (np.split(values, ends) for values in (samples.time_s - time_s.min(), samples.points, samples.lines))
     tell(path, f"{kind}: {len(names)} routes over {np.ptp(time_s):g} s")
     return dict(zip(names, map(Route, *parts), strict=True))
 
 
-def _check_steps(path: FilePath, samples: _Samples, jumps: bool) -> None:
+def _check_steps(path: FilePath, samples: _Samples, fastest_mps: float, jumps: bool) -> None:
     """`samples` are sorted by their owner."""
     names, owners, time_s, points, lines = samples
     same, steps_s, steps_m = np.diff(owners) == 0, np.diff(time_s), abs(np.diff(points))
     for i in np.flatnonzero(same & (steps_s < 0))[:1]:
         problem = f"the time of {names[owners[i]]} goes back, from {time_s[i]:g} to {time_s[i + 1]:g} s"
         raise _error(path, lines[i + 1], f"{problem}. Sort the rows by time, or give each trip its own identity.")
-    for i in np.flatnonzero(same & (steps_m > FASTEST_MPS * steps_s) & ((steps_s > 0) | (not jumps)))[:1]:
+    for i in np.flatnonzero(same & (steps_m > fastest_mps * steps_s) & ((steps_s > 0) | (not jumps)))[:1]:
         problem = f"{names[owners[i]]} moves {steps_m[i]:g} m in {steps_s[i]:g} s"
         raise _error(path, lines[i + 1], f"{problem}. Check the units, and that each UE has its own identity.")
 

@@ -22,7 +22,7 @@ from netsim.radio.antenna import Antenna
 from netsim.radio.bands import usable_rbs
 from netsim.radio.carrier import MID_BAND_HZ, Carrier, warn_of_lost_frequency
 from netsim.radio.channels.fading import Fading, OneRing, Rayleigh
-from netsim.radio.channels.replay import Replay
+from netsim.radio.channels.replay import Replay, cqi_levels
 from netsim.radio.channels.tapped import TDL
 from netsim.radio.energy import EARTH
 from netsim.radio.geometry.gainmap import GainMap, Unplaced
@@ -210,7 +210,7 @@ class Network(Value):
                 For a table, also `where`: the rows to keep, as in {"BwpId": 0}.
         """
         where = checked("where", fields.pop("where", None), Where | None)
-        gains = read_gains(gain_db, axes, step_s, variable, decimal, where)
+        gains = GainMap(*read_gains(gain_db, axes, step_s, variable, decimal, where))
         _, _, cells, rbs = gains.gain_db.shape
         usual: dict[str, Any] = {"fading": None}
         if rbs > 1:
@@ -252,7 +252,7 @@ class Network(Value):
         ues, missing = checked("ues", ues, PositiveCount), checked("missing", missing, Missing)
         columns, where = checked("columns", columns, Columns | None), checked("where", where, Where | None)
         log = read_log(path, columns, where, decimal, checked("step_s", step_s, Positive | None))
-        snr_db, step_s = snr_steps(log, ues, missing)
+        snr_db, step_s = snr_steps(log, ues, missing, cqi_snr_db=cqi_levels(Carrier())[0])
         replayed = Replay(snr_db[:, :, None], step_s, offset_s, together=len(log.series))
         given: dict[str, Any] = {} if overhead is None else {"overhead": overhead}
         return cls(carrier=Carrier.lte(rbs=rbs, frequency_hz=MID_BAND_HZ, **given), fading=None, replayed=replayed)
@@ -268,7 +268,9 @@ class Network(Value):
             offset_s: where in the trace every UE starts, in seconds, instead of a random point.
         """
         carrier, ues = Carrier(rbs=rbs), checked("ues", ues, PositiveCount)
-        snr_db = np.tile(mahimahi.link_snr_db(path, carrier, ues)[:, None, None], (1, ues, 1))
+        cqi_snr_db, rb_bits = cqi_levels(carrier)
+        cqis = mahimahi.read_cqis(path, rb_bits, carrier.rbs, ues)
+        snr_db = np.tile(cqi_snr_db[cqis, None, None], (1, ues, 1))
         return cls(carrier=carrier, fading=None, replayed=Replay(snr_db, mahimahi.STEP_S, offset_s))
 
 

@@ -8,8 +8,8 @@ from helpers import EXAMPLE_BPS
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from netsim.cli.matrix import read_matrix
 from netsim.core.errors import InputError
+from netsim.io.matrixfiles import read_matrix
 
 VALUES = [[12.5, -3.25, 7], [2, 13.75, 20.5]]
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from netsim.core.arrays import Array, from_db, numbers, to_db
+from netsim.core.arrays import Array, from_db, to_db
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.values import Positive, PositiveCount, Value
+from netsim.io.gainarrays import AXES, as_real_array
 from netsim.radio.geometry.layout import Layout
 
-AXES = ("time", "ue", "cell", "rb")
 # Stands for no path at all.
 FAINTEST_DB = -300.0
 # So many are made linear at a time, which bounds the memory for it.
@@ -40,7 +40,7 @@ class GainMap(Value):
     step_s: Positive | None = None
 
     def _check(self) -> None:
-        gain_db = _real(self.gain_db)
+        gain_db = as_real_array(self.gain_db)
         if gain_db.ndim != len(AXES) or not gain_db.size:
             raise InputError(f"gain_db has shape {gain_db.shape}; give at least one UE and one cell.")
         if np.isnan(gain_db.max()):
@@ -73,24 +73,3 @@ class GainMap(Value):
 
     def __repr__(self) -> str:
         return f"GainMap(shape={self.gain_db.shape}, step_s={self.step_s})"
-
-
-def _real(gain_db: Any) -> Array:
-    """Without a copy, if it is an array of real numbers already."""
-    if isinstance(gain_db, np.ndarray) and gain_db.dtype.kind in "iuf":
-        return np.asarray(gain_db)
-    return numbers("gain_db", gain_db, -np.inf, np.inf)
-
-
-def arranged(gain_db: Any, axes: str | None, timed: bool) -> Array:
-    """With all of `AXES`, in their order. Three axes could be read in two ways, so they must be named."""
-    array = _real(gain_db)
-    usual = {2: "ue,cell", 3: "time,ue,cell" if timed else None, 4: ",".join(AXES)}.get(array.ndim)
-    names = [name.strip().lower() for name in (axes or usual or "").split(",")]
-    if len(set(names)) != array.ndim or len(names) != array.ndim or not {"ue", "cell"} <= set(names) <= set(AXES):
-        raise InputError(
-            f"gain_db has shape {array.shape}{f', which does not fit axes={axes!r}' if axes else ''}. "
-            'Name each axis, as in axes="ue,cell,rb" or "time,ue,cell".'
-        )
-    absent = [name for name in AXES if name not in names]
-    return array.reshape(*array.shape, *[1] * len(absent)).transpose([[*names, *absent].index(name) for name in AXES])

@@ -14,6 +14,7 @@ from netsim.io.routefiles import Route, read_routes
 from netsim.io.text.table import Columns
 from netsim.radio.mobility.area import Area
 from netsim.radio.mobility.models import Walker, Waypoints
+from netsim.radio.mobility.travel import FASTEST_MPS
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Routes(Value):
 
     def _check(self) -> None:
         # Read now, so that faults show at once, and so that workers need no copy of the file.
-        self._set("tracks", read_routes(self.path, self.columns, self.decimal))
+        self._set("tracks", read_routes(self.path, self.columns, self.decimal, FASTEST_MPS))
         length_s = max(float(route.time_s[-1]) for route in self.tracks.values())
         if self.from_s > 0 and self.from_s >= length_s:
             raise InputError(

@@ -1,4 +1,4 @@
-"""Reading a user's UE × RB matrix."""
+"""Reading the UE × RB matrix of rates or SNRs that `netsim solve` allocates."""
 
 import re
 from pathlib import Path
@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.cli.solving import rate_bps
 from netsim.core.arrays import MAX_DB, Array
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.warning import warn
 from netsim.io.arrayfiles import SUFFIXES, read_array
+from netsim.io.text.rates import rate_bps
 from netsim.io.text.sheet import SUMMARY, Row, Sheet, is_number, tell
 from netsim.io.text.table import Table, find_header, listed
 from netsim.io.text.titles import BITS_PER_S, meaning, meanings, rate_unit
