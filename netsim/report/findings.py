@@ -10,20 +10,34 @@ from netsim.results.results import Results, drops_with_flows
 _VERBS = {
     "quota_met": "satisfies the most of the required UEs",
     "satisfaction": "satisfies the most UEs",
-    "throughput_bps": "carries the most",
+    "throughput_bps": "has the highest throughput",
     "rate_p5_bps": "has the highest 5th percentile of rates",
     "spectral_efficiency": "has the highest spectral efficiency",
     "spectral_efficiency_p5": "does best at the 5th percentile",
     "failures": "has the fewest link failures",
     "ping_pongs": "has the fewest ping-pongs",
 }
+# What several schedulers that tie for first place have in common.
+_TIES = {
+    "quota_met": "satisfy {} of the required UEs",
+    "satisfaction": "satisfy {} of the UEs",
+    "throughput_bps": "have a throughput of {}",
+    "rate_p5_bps": "have a 5th percentile of rates of {}",
+    "spectral_efficiency": "have a spectral efficiency of {}",
+    "spectral_efficiency_p5": "have a spectral efficiency of {} at the 5th percentile",
+    "failures": "have {} link failures",
+    "ping_pongs": "have {} ping-pongs",
+}
 _FEWER_IS_BETTER = "failures", "ping_pongs"
 
 
 def findings(results: Results, metrics: Sequence[str]) -> list[str]:
-    """Over the points that all schedulers have run. With one scheduler, its sweep points are what is compared."""
+    """A sentence for each metric, over the sweep points that all schedulers have run.
+
+    With one scheduler, its sweep points are compared instead.
+    """
     if found := results.stored.manifest.capacities:
-        # A search's loads are its own steps, so which of them leads says nothing.
+        # A capacity search chooses its own loads, so comparing schedulers over them would mean nothing.
         return [capacities.sentence(one) for one in found]
     drops, swept = drops_with_flows(results), results.stored.swept("drops")
     rival, others = ("scheduler", swept) if drops["scheduler"].nunique() > 1 else (" point", [])
@@ -38,14 +52,15 @@ def findings(results: Results, metrics: Sequence[str]) -> list[str]:
 def _points(drops: pd.DataFrame, swept: list[str]) -> list[str]:
     names = {name: labels.short(drops[name]) for name in swept if drops[name].nunique() > 1}
     rows = drops[list(names)].to_dict("records") if names else [{}] * len(drops)
-    told = ({k: names[k][v] if isinstance(v, str) else v for k, v in row.items()} for row in rows)
-    return [labels.caption(row) or drops["scheduler"].iloc[0] for row in told]
+    shown = ({k: names[k][v] if isinstance(v, str) else v for k, v in row.items()} for row in rows)
+    return [labels.caption(row) or drops["scheduler"].iloc[0] for row in shown]
 
 
 def _sentence(table: pd.DataFrame, metric: str, judged: pd.Series) -> str:
-    """`table` has a column for each rival, and a row for each point and drop. A drop's points share their seed.
+    """Who leads in `metric`, and by how much.
 
-    `judged` has the flows of each row.
+    `table` has a column for each rival, and a row for each sweep point and drop. `judged` has the number of judged
+    flows in each row. The points of one drop share a seed, so their mean counts as one sample.
     """
     unit, sign = units.unit(metric), -1 if metric in _FEWER_IS_BETTER else 1
     table = table * sign * unit.factor
@@ -56,8 +71,11 @@ def _sentence(table: pd.DataFrame, metric: str, judged: pd.Series) -> str:
     if len(means) == 1:
         return f"{unit.title}{where}: {level}."
     if len(tied := means.index[means == means[first]]) > 1:
-        who = "All" if len(tied) == len(means) else " and ".join(tied)
-        return f"{who} tie for which {_VERBS[metric]}{where}: {level}."
+        shared = _TIES[metric].format(level) + where
+        if len(tied) < len(means):
+            return f"{' and '.join(tied)} share first place: they {shared}."
+        rivals = "schedulers" if table.columns.name == "scheduler" else "sweep points"
+        return f"{'Both' if len(tied) == 2 else 'All'} {rivals} {shared}."
     lead = pd.DataFrame({"all": 0, metric: (by_drop[first] - by_drop[means.index[1]]) / unit.factor})
     lead[statistics.JUDGED] = judged.loc[table.index].groupby("drop").sum()
     mean, low, high = statistics.intervals(lead, ["all"], [metric], paired=True).iloc[0, -3:] * unit.factor

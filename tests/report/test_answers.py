@@ -31,7 +31,7 @@ def run(*arguments, **options):
     return Study(*arguments, **options).run(jobs=1, figures=False)
 
 
-def test_the_sentences_carry_the_paired_interval():
+def test_the_sentences_give_the_paired_interval():
     results = run(scenario, {"ues": [4, 8]}, [RoundRobin(), MaxRate()], drops=8)
     fast, even = (
         results.drops[results.drops.scheduler == n].groupby("drop").throughput_bps.mean() / 1e6
@@ -125,3 +125,16 @@ def test_a_figure_of_a_single_drop_says_what_it_needs(name):
     result = simulate(Scenario(presets.sector_500m(), [Service("s", 2)], 0.002), MaxRate())
     with pytest.raises(InputError, match="not from a Result"):
         getattr(report, name)(result, *([] if name == "sinr_map" else ["MaxRate"]))
+
+
+@pytest.mark.parametrize(
+    ("sweep", "names", "who"),
+    [({}, "AB", "Both schedulers"), ({}, "ABC", "All schedulers"), ({"n": [0, 1]}, "A", "Both sweep points")],
+)
+def test_a_tie_says_what_they_share(sweep, names, who):
+    results = run(scenario, sweep, {name: MaxRate() for name in names}, drops=2)
+    required, mbps = 100 * results.drops.quota_met.mean(), results.drops.throughput_bps.mean() / 1e6
+    assert findings(results, ["satisfaction", "throughput_bps"]) == [
+        f"{who} satisfy {required:.1f}% of the required UEs.",
+        f"{who} have a throughput of {mbps:.2f} Mbit/s.",
+    ]
