@@ -12,8 +12,15 @@ from netsim.core.errors import InputError
 from netsim.core.values import NonNegative, PositiveCount, checked
 from netsim.engine.simulation import Simulation
 from netsim.envs import ready
-from netsim.envs.episode import RENDER_MODES, Episode, check_render_mode, check_reward, playing, view_space
-from netsim.envs.levers import Levers, Observe, Priorities
+from netsim.envs.episode import (
+    RENDER_MODES,
+    Episode,
+    check_render_mode,
+    check_reward,
+    observation_space_of,
+    running_episode,
+)
+from netsim.envs.interfaces import AgentInterface, FlowWeights, Observe
 from netsim.envs.rewards import Reward
 from netsim.envs.single import LARGEST_SEED, weighted
 from netsim.scenario import Scenario, check_scenario, outline
@@ -29,8 +36,8 @@ class CellsEnv(ParallelEnv):
         scenario: By default the three cells of one site, with 10 UEs each.
         flows: The rows of each agent. By default all the drop's flows, up to 64 or four times a cell's mean.
         period_s: As in `PrioritiesEnv`.
-        on_top_of: Likewise.
-        reward: Likewise.
+        on_top_of: As in `PrioritiesEnv`.
+        reward: As in `PrioritiesEnv`.
         observe: A function of a list with the cell's slot.
         observation_space: As in `PrioritiesEnv`.
         render_mode: "rgb_array" or None.
@@ -56,11 +63,13 @@ class CellsEnv(ParallelEnv):
         check_reward(reward)
         total, cells = max(sum(outline(scenario).flows), 1), scenario.network.layout.cells
         flows = checked("flows", flows, PositiveCount | None) or min(total, max(64, 4 * total // cells))
-        self.levers = Priorities(flows, checked("period_s", period_s, NonNegative), observe, weighted(on_top_of), True)
+        self.interface = FlowWeights(
+            flows, checked("period_s", period_s, NonNegative), observe, weighted(on_top_of), True
+        )
         self.scenario, self.render_mode, self._reward = scenario, render_mode, reward
         self.possible_agents, self.agents = [f"cell_{cell}" for cell in range(cells)], list[str]()
-        view = view_space(self.levers, scenario, observation_space)
-        self.observation_spaces = {agent: copy.deepcopy(view) for agent in self.possible_agents}
+        space = observation_space_of(self.interface, scenario, observation_space)
+        self.observation_spaces = {agent: copy.deepcopy(space) for agent in self.possible_agents}
         self.action_spaces = {agent: spaces.Box(0, 1, (flows,), np.float32) for agent in self.possible_agents}
         self._rng, self._episode = np.random.default_rng(), None
 
@@ -69,7 +78,7 @@ class CellsEnv(ParallelEnv):
     @property
     def simulation(self) -> Simulation:
         """This episode's drop: its `slots`, and at the end its `result()`."""
-        return (self._episode or playing(None)).simulation
+        return (self._episode or running_episode(None)).simulation
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         return self.observation_spaces[agent]
@@ -81,31 +90,33 @@ class CellsEnv(ParallelEnv):
         """Start the drop that `simulate` has for this `seed`, or without one a new drop. No `options` are read."""
         self._rng = self._rng if seed is None else np.random.default_rng(seed)
         seed = int(self._rng.integers(LARGEST_SEED)) if seed is None else seed
-        levers: list[Levers] = [self.levers] * len(self.possible_agents)
-        self._episode = Episode(self.scenario, seed, levers, self._reward, self.render_mode is not None)
+        interfaces: list[AgentInterface] = [self.interface] * len(self.possible_agents)
+        self._episode = Episode(self.scenario, seed, interfaces, self._reward, self.render_mode is not None)
         self.agents = list(self.possible_agents)
-        return self._views(self._episode), {agent: {} for agent in self.agents}
+        return self._observations(self._episode), {agent: {} for agent in self.agents}
 
     def step(self, actions: dict[str, Any]) -> tuple[dict[str, Any], ...]:
-        """Carry out an action for each agent."""
-        episode, agents = playing(self._episode), self.agents
+        """Apply an action for each agent."""
+        episode, agents = running_episode(self._episode), self.agents
         if not isinstance(actions, dict) or actions.keys() != set(agents):
             raise InputError(f"step needs a dict with an action for each of {', '.join(agents)}.")
-        for agent, levers in zip(agents, episode.levers, strict=True):
-            levers.act(actions[agent], episode.slots[0])
-        episode.play(lambda slot: episode.levers[slot.cell].allocate(slot), episode.levers[0].is_due)
+        for agent, interface in zip(agents, episode.interfaces, strict=True):
+            interface.act(actions[agent], episode.slots[0])
+        episode.advance(lambda slot: episode.interfaces[slot.cell].allocate(slot), episode.interfaces[0].is_due)
         done = episode.simulation.done
         self.agents = [] if done else agents
         rewards, infos = {a: episode.reward(cell) for cell, a in enumerate(agents)}, {a: episode.info() for a in agents}
-        return self._views(episode), rewards, dict.fromkeys(agents, False), dict.fromkeys(agents, done), infos
+        return self._observations(episode), rewards, dict.fromkeys(agents, False), dict.fromkeys(agents, done), infos
 
     def render(self) -> Any:
         """As in `PrioritiesEnv`."""
         from netsim.envs.picture import draw
 
-        return draw(self._episode or playing(None)) if self.render_mode else None
+        return draw(self._episode or running_episode(None)) if self.render_mode else None
 
-    def _views(self, episode: Episode) -> dict[str, Any]:
+    def _observations(self, episode: Episode) -> dict[str, Any]:
         """A cell that is off or empty sees zeros."""
         slots = {slot.cell: [slot] for slot in episode.slots}
-        return {f"cell_{cell}": levers.observe(slots.get(cell, [])) for cell, levers in enumerate(episode.levers)}
+        return {
+            f"cell_{cell}": interface.observe(slots.get(cell, [])) for cell, interface in enumerate(episode.interfaces)
+        }

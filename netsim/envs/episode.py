@@ -1,4 +1,4 @@
-"""One drop as a row of steps: what the environments share."""
+"""One drop as a sequence of steps, which all the environments share."""
 
 import copy
 import reprlib
@@ -12,8 +12,8 @@ from gymnasium import spaces
 from netsim.core.errors import InputError
 from netsim.core.fresh import Copies, fresh
 from netsim.engine.observed import ObservedSimulation
-from netsim.envs.levers import Levers
-from netsim.envs.rewards import Judge, Reward, Step, peak_bps, usual_reward
+from netsim.envs.interfaces import AgentInterface
+from netsim.envs.rewards import QosTracker, Reward, Step, default_reward, peak_bps
 from netsim.scenario import Scenario, outline
 from netsim.schedulers.interface.allocation import Allocation
 from netsim.schedulers.interface.slot import Slot
@@ -23,33 +23,36 @@ SHOWN_TTIS = 100
 
 
 class Episode:
-    """
+    """A running drop, with what is needed to compute each step's reward.
+
     Attributes:
-        slots: Those to decide next, or at the end those that a longer run would have next.
-        levers: Each agent's.
+        slots: The slots to allocate next, or at the end those that a longer run would have next.
+        interfaces: One for each agent.
         history: For the picture: the first cell's last slots with their allocations.
     """
 
-    def __init__(self, scenario: Scenario, seed: int, levers: list[Levers], reward: Reward | None, drawn: bool) -> None:
-        """It works on copies of `reward`, and of the `levers` of each agent."""
+    def __init__(
+        self, scenario: Scenario, seed: int, interfaces: list[AgentInterface], reward: Reward | None, rendered: bool
+    ) -> None:
+        """The episode works on copies of `reward` and `interfaces`. `rendered` says whether to keep `history`."""
         self.simulation = ObservedSimulation(scenario, seed)
         # The user's functions may refer to each other's objects, and to the scenario's.
         copies: Copies = self.simulation.copies
-        if len(levers) == 1:
-            self.levers, self._reward = fresh((levers, reward), copies)
+        if len(interfaces) == 1:
+            self.interfaces, self._reward = fresh((interfaces, reward), copies)
         else:
             self._reward = fresh(reward, copies)
-            self.levers = [fresh(one, dict(copies)) for one in levers]
+            self.interfaces = [fresh(one, dict(copies)) for one in interfaces]
         self.slots = self.simulation.slots
         if not self.slots:
             raise InputError("The scenario leaves nothing to decide. Give it UEs, and a cell that is on.")
-        self.history: deque[tuple[Slot, Allocation]] = deque(maxlen=SHOWN_TTIS if drawn else 0)
-        self._judge, self._peak_bps = Judge(sum(outline(scenario).flows)), peak_bps(self.slots[0])
+        self.history: deque[tuple[Slot, Allocation]] = deque(maxlen=SHOWN_TTIS if rendered else 0)
+        self._qos, self._peak_bps = QosTracker(sum(outline(scenario).flows)), peak_bps(self.slots[0])
         self._bits, self._now_s = self.simulation.delivered_bits, self.simulation.now_s
         self._energy_j = self.simulation.energy_j
 
-    def play(self, allocate: Callable[[Slot], Allocation], is_due: Callable[[Slot], bool]) -> None:
-        """Go on to the agent's next turn."""
+    def advance(self, allocate: Callable[[Slot], Allocation], is_due: Callable[[Slot], bool]) -> None:
+        """Simulate until the agent's next action is due, or the run ends."""
         simulation, slots, first_tti = self.simulation, self.slots, self.slots[0].tti
         while slots:
             allocations = [allocate(slot) for slot in slots]
@@ -62,7 +65,7 @@ class Episode:
         bits, now_s = simulation.delivered_bits, simulation.now_s
         if (after := simulation.after_end) is not None:
             if self.slots[0].tti == first_tti:
-                self._judge.add_due(after.unseen_due_bits)
+                self._qos.add_due(after.unseen_due_bits)
             self.slots, now_s = after.slots, after.now_s
         self._new_bits, self._duration_s, self._bits, self._now_s = bits - self._bits, now_s - self._now_s, bits, now_s
         if self._reward is not None:
@@ -70,18 +73,18 @@ class Episode:
             self._new_j, self._energy_j = energy_j - self._energy_j, energy_j
 
     def reward(self, cell: int | None = None) -> float:
-        """For the last `play`: of all cells, or of one. Ask once for each."""
+        """The reward for the last `advance`, of all cells or of one. It updates counters, so call it once for each."""
         slots = self.slots if cell is None else [slot for slot in self.slots if slot.cell == cell]
-        bits, lacking, required = self._new_bits, 0, 0
+        bits, unmet, required = self._new_bits, 0, 0
         if cell is not None:
             bits = bits[slots[0].flow_id] if slots else bits[:0]
         for slot in slots:
-            more, of = self._judge.lacking(slot)
-            lacking, required = lacking + more, required + of
+            cell_unmet, cell_required = self._qos.unmet(slot)
+            unmet, required = unmet + cell_unmet, required + cell_required
         throughput = float(bits.sum()) / (self._peak_bps * self._duration_s * max(len(slots), 1))
-        step = Step(self._duration_s, bits, throughput, lacking / max(required, 1), slots)
+        step = Step(self._duration_s, bits, throughput, unmet / max(required, 1), slots)
         if self._reward is None:
-            return usual_reward(step)
+            return default_reward(step)
         step.energy_j = float(self._new_j.sum() if cell is None else self._new_j[cell])
         reward = self._reward(step)
         try:
@@ -92,31 +95,33 @@ class Episode:
             ) from None
 
     def info(self) -> dict[str, float]:
-        """The drop's totals, after its last step. Those without a value are left out, as NaN equals nothing."""
+        """The drop's totals, after its last step. NaNs are left out, so that equal runs give equal dicts."""
         if not self.simulation.done:
             return {}
         return {name: value for name, value in self.simulation.result().totals.items() if value == value}
 
 
-def playing(episode: Episode | None) -> Episode:
+def running_episode(episode: Episode | None) -> Episode:
     if episode is None or episode.simulation.done:
         raise InputError(f"The episode has {'not begun' if episode is None else 'ended'}. Call reset() first.")
     return episode
 
 
-def view_space(levers: Levers, scenario: Scenario, given: spaces.Space[Any] | None) -> spaces.Space[Any]:
-    """The observation space, which the levers then keep to. If none is given, a user's observation is tried once."""
+def observation_space_of(
+    interface: AgentInterface, scenario: Scenario, given: spaces.Space[Any] | None
+) -> spaces.Space[Any]:
+    """The observation space. Without a `given` one, the user's `observe` is called once to find its shape."""
     if given is not None and not isinstance(given, spaces.Space):
         raise InputError(f"observation_space={given!r} is no space. Give one from gymnasium.spaces.")
-    if levers.own_view is None:
+    if interface.custom_observe is None:
         if given is not None and not isinstance(given, spaces.Box):
             raise InputError(f"The usual observation is a Box, not {given}. Give observe= too, to make your own.")
-        return spaces.Box(-1, 1, levers.shape, np.float32) if given is None else given
+        return spaces.Box(-1, 1, interface.shape, np.float32) if given is None else given
     if given is None:
         simulation = ObservedSimulation(scenario)
-        slots = simulation.slots[: 1 if getattr(levers, "by_row", False) else None]
-        given = spaces.Box(-1e30, 1e30, fresh(levers, simulation.copies).observe(slots).shape, np.float32)
-    levers.space = copy.deepcopy(given)
+        slots = simulation.slots[: 1 if getattr(interface, "by_row", False) else None]
+        given = spaces.Box(-1e30, 1e30, fresh(interface, simulation.copies).observe(slots).shape, np.float32)
+    interface.space = copy.deepcopy(given)
     return given
 
 

@@ -10,9 +10,9 @@ from netsim.schedulers.interface.slot import Slot
 
 FLOW_FEATURES = ("present", "backlog", "mean_rate", "best_rate", "average", "required", "lead", "delay", "priority")
 SLICE_FEATURES = ("present", "waiting", "load", "queue", "mean_rate", "lead", "delay", "share")
-# Bits and bit/s are told by their logarithm, up to this.
-MOST = 1e10
-# A lead of so long reads as 0.5. A queue with no budget counts its delay against it too.
+# Bits and bit/s are scaled logarithmically, so that this value reads as 1.
+FULL_SCALE = 1e10
+# A flow that is this far ahead of its target has a `lead` of 0.5. It is also the delay scale of a flow with no budget.
 SPAN_S = 0.1
 
 
@@ -22,7 +22,7 @@ def top_bps(slot: Slot) -> float:
 
 
 def describe_flows(slot: Slot, rows: Ints, out: Array) -> None:
-    """Into these rows of `out`, which is flow × `FLOW_FEATURES`."""
+    """Write the slot's flows into these rows of `out`, which is flow × `FLOW_FEATURES`."""
     terms = slot.required_bps, slot.delay_budget_s, slot.priority, slot.present
     status = slot.backlog_bits, slot.avg_rate_bps, slot.due_bits, slot.delivered_bits, slot.hol_delay_s
     layers = 1 if slot.beams is None else slot.beams.vectors.shape[2]
@@ -46,7 +46,7 @@ def _describe(
     rows: Ints,
     out: Array,
 ) -> None:
-    rbs, scale = width.sum(), 1 / math.log(MOST)
+    rbs, scale = width.sum(), 1 / math.log(FULL_SCALE)
     for flow, row in enumerate(rows):
         if not present[flow]:
             continue
@@ -56,7 +56,7 @@ def _describe(
         for group in range(len(width)):
             best = rate[flow, group] if rate[flow, group] > best else best
         out[row, 0] = 1
-        out[row, 1] = 1 if backlog[flow] >= MOST else math.log(1 + backlog[flow]) * scale
+        out[row, 1] = 1 if backlog[flow] >= FULL_SCALE else math.log(1 + backlog[flow]) * scale
         out[row, 2] = min(total / rbs / top, 1)
         out[row, 3] = min(best / width[0] / top, 1)
         out[row, 4] = min(math.log(1 + average[flow]) * scale, 1)
@@ -73,7 +73,7 @@ def describe_slices(slot: Slot, member: Ints, shares: Array) -> Array:
     describe_flows(slot, np.arange(len(member)), flows)
     feature, count = dict(zip(FLOW_FEATURES, flows.T, strict=True)), len(shares)
     open_rbs = slot.mcs.width @ (slot.resent < 0)
-    # What a flow would get of the whole cell; a fade counts as no less than the lowest CQI.
+    # Each flow's rate if it had all the cell's RBs, taking at least the lowest CQI's rate in a deep fade.
     whole_bps = np.maximum(slot.rate_bps.sum(axis=1) / max(open_rbs, 1), slot.mcs.rate_bps[1]) * slot.mcs.width.sum()
 
     def total(values: Array) -> Array:

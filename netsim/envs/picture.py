@@ -1,4 +1,4 @@
-"""An episode's picture."""
+"""Rendering an episode: the recent RB grid, and how far each flow is ahead of its target."""
 
 import numpy as np
 from matplotlib import colormaps

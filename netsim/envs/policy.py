@@ -6,7 +6,7 @@ import numpy as np
 
 from netsim.core.errors import InputError
 from netsim.core.fresh import fresh
-from netsim.envs.levers import Levers, Priorities, Shares
+from netsim.envs.interfaces import AgentInterface, FlowWeights, SliceShares
 from netsim.scenario import Scenario
 from netsim.schedulers.interface.allocation import Allocation
 from netsim.schedulers.interface.base import Central
@@ -16,7 +16,7 @@ from netsim.schedulers.interface.slot import Slot, origin_of
 class Policy(Central):
     """An agent as a scheduler, for `simulate`, a `Study` or `netsim compare`. It sees and acts as in `env`.
 
-    With more flows than `env` had, it is asked for so many at a time.
+    With more flows than `env` had, the agent is called once for each group of that many flows.
 
     Examples:
         >>> simulate(scenario, Policy(model, env), seed=1)
@@ -29,11 +29,11 @@ class Policy(Central):
     """
 
     agent: Any
-    levers: Levers
+    interface: AgentInterface
 
     def __init__(self, agent: Any, env: Any, name: str = "Policy") -> None:
-        levers = getattr(getattr(env, "unwrapped", env), "levers", None)
-        if not isinstance(levers, Levers):
+        interface = getattr(getattr(env, "unwrapped", env), "interface", None)
+        if not isinstance(interface, AgentInterface):
             raise InputError(f"env={env!r} is not one of netsim's. Give a single environment, not a vector of them.")
         if not callable(getattr(agent, "predict", agent)):
             raise InputError(f"agent={agent!r} cannot be called. Give a function from an observation to an action.")
@@ -41,45 +41,50 @@ class Policy(Central):
         if _is_stable_baselines(agent):
             # A model also holds its environment and its logs, which workers have no use for.
             agent = _SharedModel(getattr(agent, "policy", agent))
-        self.agent, self.levers, self.name = agent, levers, name
-        self._working: dict[int | None, Levers] = {}
+        self.agent, self.interface, self.name = agent, interface, name
+        self._by_cell: dict[int | None, AgentInterface] = {}
 
     def check_scenario(self, scenario: Scenario) -> None:
-        if isinstance(self.levers, Shares):
-            self.levers.sliced.check_scenario(scenario)
+        if isinstance(self.interface, SliceShares):
+            self.interface.sliced.check_scenario(scenario)
 
     def allocate_all(self, slots: list[Slot]) -> list[Allocation]:
         if slots[0].tti == 0:
-            self._working.clear()
-        if isinstance(self.levers, Priorities) and self.levers.by_row:
-            # As in the environment, a cell that is off or empty takes its turn too, and keeps to that action.
+            self._by_cell.clear()
+        if isinstance(self.interface, FlowWeights) and self.interface.by_row:
+            # As in the environment, the agent also acts for a cell that is off or empty, and that action stays in
+            # force.
             of_cell, cells = {slot.cell: [slot] for slot in slots}, origin_of(slots[0]).memory.cells
-            by_cell = [self._turn(cell, of_cell.get(cell, []), slots[0]) for cell in range(cells)]
+            by_cell = [self._updated(cell, of_cell.get(cell, []), slots[0]) for cell in range(cells)]
             return [by_cell[slot.cell].allocate(slot) for slot in slots]
-        levers = self._turn(None, slots, slots[0])
-        return [levers.allocate(slot) for slot in slots]
+        interface = self._updated(None, slots, slots[0])
+        return [interface.allocate(slot) for slot in slots]
 
-    def _turn(self, cell: int | None, slots: list[Slot], now: Slot) -> Levers:
-        """Ask the agent if that is due. `now` is any slot of this TTI."""
-        if cell not in self._working:
-            self._working[cell] = fresh(self.levers)
-        levers, size = self._working[cell], self.levers.size
-        if not levers.is_due(now):
-            return levers
-        if isinstance(levers, Priorities) and levers.own_view is None and levers.needed(slots) > size:
-            levers.resize(-(-levers.needed(slots) // size) * size)
-        view = levers.observe(slots)
-        views = [view] if levers.size == size else np.split(view, levers.size // size)
-        actions = [self._ask(part) for part in views]
-        levers.act(actions[0] if len(actions) == 1 else np.concatenate(actions), now)
-        if isinstance(levers, Priorities) and levers.needed(slots) > levers.size:
+    def _updated(self, cell: int | None, slots: list[Slot], now: Slot) -> AgentInterface:
+        """The cell's interface, after asking the agent for an action if one is due. `now` is any slot of this TTI."""
+        if cell not in self._by_cell:
+            self._by_cell[cell] = fresh(self.interface)
+        interface, size = self._by_cell[cell], self.interface.size
+        if not interface.is_due(now):
+            return interface
+        if isinstance(interface, FlowWeights) and interface.custom_observe is None and interface.needed(slots) > size:
+            interface.resize(-(-interface.needed(slots) // size) * size)
+        observation = interface.observe(slots)
+        parts = [observation] if interface.size == size else np.split(observation, interface.size // size)
+        actions = [self._ask(part) for part in parts]
+        interface.act(actions[0] if len(actions) == 1 else np.concatenate(actions), now)
+        if isinstance(interface, FlowWeights) and interface.needed(slots) > interface.size:
             raise InputError(
                 f"{self.name} has weights for {size} flows, and the scenario has more. Train it on this one."
             )
-        return levers
+        return interface
 
-    def _ask(self, view: Any) -> Any:
-        return self.agent.predict(view, deterministic=True)[0] if hasattr(self.agent, "predict") else self.agent(view)
+    def _ask(self, observation: Any) -> Any:
+        return (
+            self.agent.predict(observation, deterministic=True)[0]
+            if hasattr(self.agent, "predict")
+            else self.agent(observation)
+        )
 
     def __repr__(self) -> str:
         return f"Policy({self.name})"
@@ -105,7 +110,7 @@ def _is_stable_baselines(agent: Any) -> bool:
 
 
 def _refuse_changed_spaces(env: Any) -> None:
-    """A wrapper's work is not repeated here, and leaving it out would be silent."""
+    """Refuse wrappers that change observations or actions, since a `Policy` would silently skip them."""
     import gymnasium
 
     while isinstance(env, gymnasium.Wrapper):

@@ -1,4 +1,4 @@
-"""What happened in a step, and the usual reward for it."""
+"""What happened in a step, and the default reward for it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,9 +10,10 @@ from netsim.core.jit import kernel
 from netsim.envs.observations import top_bps
 from netsim.schedulers.interface.slot import Slot
 
-# A cell that fails all its required UEs loses so many times what it could earn.
+# The weight of the shortfall against the throughput, both of which run from 0 to 1.
 PENALTY = 2.0
-ENOUGH = 0.9
+# A flow that is behind is still on track if it gets this share of the bits that fell due in the step.
+ON_TRACK_SHARE = 0.9
 DUE, DELIVERED, LATE = range(3)
 
 
@@ -21,13 +22,13 @@ class Step:
     """What a reward function is given. In `CellsEnv` it is of one cell.
 
     Attributes:
-        duration_s: Of the step.
-        delivered_bits: To each flow in it.
-        throughput: All those bits, as a share of what one layer at the highest CQI would carry on all RBs.
+        duration_s: The step's length.
+        delivered_bits: The bits delivered to each flow in the step.
+        throughput: All those bits, as a share of what one layer at the highest CQI would deliver on all RBs.
         shortfall: The share of the required UEs that are not on track: behind, and short of 90% of what fell due
             in the step; or with a packet late in it.
-        slots: Those to decide next; after the last step, those that a longer run would have next.
-        energy_j: That the cells drew in the step.
+        slots: The slots to allocate next; after the last step, those that a longer run would have next.
+        energy_j: The energy that the cells used in the step.
     """
 
     duration_s: float
@@ -41,7 +42,7 @@ class Step:
 Reward = Callable[[Step], float]
 
 
-def usual_reward(step: Step) -> float:
+def default_reward(step: Step) -> float:
     return step.throughput - PENALTY * step.shortfall
 
 
@@ -49,26 +50,26 @@ def peak_bps(slot: Slot) -> float:
     return top_bps(slot) * float(slot.mcs.width.sum()) * slot.downlink_share
 
 
-class Judge:
-    """Holds each flow's counts at the last step."""
+class QosTracker:
+    """Finds the UEs that are not on track, by comparing each flow's counters with those of the last step."""
 
     def __init__(self, flows: int) -> None:
         self._last = np.zeros((flows, 3))
 
     def add_due(self, bits: Array) -> None:
-        """Each flow was due so much more at the last step than its slot showed."""
+        """Add to each flow's due bits at the last step, where its slot showed fewer than a longer run would have."""
         self._last[:, DUE] += bits
 
-    def lacking(self, slot: Slot) -> tuple[int, int]:
+    def unmet(self, slot: Slot) -> tuple[int, int]:
         """How many of a cell's required UEs are not on track, and how many are required."""
         counts = slot.due_bits, slot.delivered_bits, slot.packets_late
-        return _lacking(
+        return _count_unmet(
             *counts, slot.flow_id, slot.service, slot.counted, slot.required_bps, slot.min_satisfied, self._last
         )
 
 
 @kernel
-def _lacking(
+def _count_unmet(
     due: Array,
     delivered: Array,
     late: Array,
@@ -84,12 +85,12 @@ def _lacking(
         if due[row] < last[flow, DUE] or delivered[row] < last[flow, DELIVERED]:
             # The counts restart after a warm-up.
             last[flow] = 0
-        keeps_up = delivered[row] - last[flow, DELIVERED] >= ENOUGH * (due[row] - last[flow, DUE])
+        keeps_up = delivered[row] - last[flow, DELIVERED] >= ON_TRACK_SHARE * (due[row] - last[flow, DUE])
         on_track = (keeps_up or delivered[row] >= due[row]) and late[row] <= last[flow, LATE]
         met[service[row]] += counted[row] and on_track
         targeted[service[row]] |= required_bps[row] > 0 or not on_track
         last[flow, DUE], last[flow, DELIVERED], last[flow, LATE] = due[row], delivered[row], late[row]
-    lacking = required = 0
+    unmet = required = 0
     for s, quota in enumerate(quotas):
-        lacking, required = lacking + max(quota - met[s], 0), required + quota * targeted[s]
-    return lacking, required
+        unmet, required = unmet + max(quota - met[s], 0), required + quota * targeted[s]
+    return unmet, required

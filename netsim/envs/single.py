@@ -13,8 +13,15 @@ from netsim.core.errors import InputError
 from netsim.core.values import NonNegative, Positive, checked
 from netsim.engine.simulation import Simulation
 from netsim.envs import ready
-from netsim.envs.episode import RENDER_MODES, Episode, check_render_mode, check_reward, playing, view_space
-from netsim.envs.levers import Levers, Observe, Priorities, Shares
+from netsim.envs.episode import (
+    RENDER_MODES,
+    Episode,
+    check_render_mode,
+    check_reward,
+    observation_space_of,
+    running_episode,
+)
+from netsim.envs.interfaces import AgentInterface, FlowWeights, Observe, SliceShares
 from netsim.envs.rewards import Reward
 from netsim.scenario import Scenario, check_scenario, outline
 from netsim.schedulers import ProportionalFair, Slice
@@ -30,43 +37,43 @@ class _Env(gymnasium.Env[Any, Any]):
     def __init__(
         self,
         scenario: Scenario,
-        levers: Levers,
+        interface: AgentInterface,
         reward: Reward | None,
         observation_space: spaces.Space[Any] | None,
         render_mode: str | None,
     ) -> None:
         check_render_mode(render_mode)
         check_reward(reward)
-        self.scenario, self.levers, self.render_mode, self._reward = scenario, levers, render_mode, reward
-        self.observation_space = view_space(levers, scenario, observation_space)
-        self.action_space = spaces.Box(0, 1, (levers.size,), np.float32)
+        self.scenario, self.interface, self.render_mode, self._reward = scenario, interface, render_mode, reward
+        self.observation_space = observation_space_of(interface, scenario, observation_space)
+        self.action_space = spaces.Box(0, 1, (interface.size,), np.float32)
         self._episode: Episode | None = None
 
     @property
     def simulation(self) -> Simulation:
         """This episode's drop: its `slots`, and at the end its `result()`."""
-        return (self._episode or playing(None)).simulation
+        return (self._episode or running_episode(None)).simulation
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """Start the drop that `simulate` has for this `seed`, or without one a new drop. No `options` are read."""
         super().reset(seed=seed)
         seed = int(self.np_random.integers(LARGEST_SEED)) if seed is None else seed
-        self._episode = Episode(self.scenario, seed, [self.levers], self._reward, self.render_mode is not None)
-        return self._episode.levers[0].observe(self._episode.slots), {}
+        self._episode = Episode(self.scenario, seed, [self.interface], self._reward, self.render_mode is not None)
+        return self._episode.interfaces[0].observe(self._episode.slots), {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        """Carry out `action` until the next turn. The run's end is a truncation, and its `info` holds the totals."""
-        episode = playing(self._episode)
-        [levers] = episode.levers
-        levers.act(action, episode.slots[0])
-        episode.play(levers.allocate, levers.is_due)
-        return levers.observe(episode.slots), episode.reward(), False, episode.simulation.done, episode.info()
+        """Apply `action` until the next is due. The run's end is a truncation, and its `info` holds the totals."""
+        episode = running_episode(self._episode)
+        [interface] = episode.interfaces
+        interface.act(action, episode.slots[0])
+        episode.advance(interface.allocate, interface.is_due)
+        return interface.observe(episode.slots), episode.reward(), False, episode.simulation.done, episode.info()
 
     def render(self) -> Any:
         """With `render_mode="rgb_array"`: the first cell's last RBs, and how far each of its flows is behind."""
         from netsim.envs.picture import draw
 
-        image: Array | None = draw(self._episode or playing(None)) if self.render_mode else None
+        image: Array | None = draw(self._episode or running_episode(None)) if self.render_mode else None
         return image
 
 
@@ -77,9 +84,9 @@ class PrioritiesEnv(_Env):
         scenario: By default 40 UEs in one sector, each wanting 1.5 Mbit/s.
         period_s: The time between actions. 0 is every TTI.
         on_top_of: A `Weighted` scheduler, such as PF, whose weights the action multiplies.
-        reward: A function of a `Step`. By default its throughput less twice its shortfall.
+        reward: A function of a `Step`. By default its throughput minus twice its shortfall.
         observe: A function of the list of slots, in place of the usual flow × feature array.
-        observation_space: Of `observe`: any Gymnasium space. By default a `Box` of singles.
+        observation_space: The Gymnasium space of what `observe` returns. By default a `Box` of float32.
         render_mode: "rgb_array" or None.
     """
 
@@ -97,8 +104,8 @@ class PrioritiesEnv(_Env):
     ) -> None:
         check_scenario(scenario := ready.busy_cell() if scenario is None else scenario)
         flows = max(sum(outline(scenario).flows), 1)
-        levers = Priorities(flows, checked("period_s", period_s, NonNegative), observe, weighted(on_top_of))
-        super().__init__(scenario, levers, reward, observation_space, render_mode)
+        interface = FlowWeights(flows, checked("period_s", period_s, NonNegative), observe, weighted(on_top_of))
+        super().__init__(scenario, interface, reward, observation_space, render_mode)
 
 
 class SlicesEnv(_Env):
@@ -112,7 +119,7 @@ class SlicesEnv(_Env):
         period_s: The time between actions; usually 0.01 to 0.1.
         reward: As in `PrioritiesEnv`.
         observe: A function of the list of slots, in place of the usual slice × feature array.
-        observation_space: Of `observe`: any Gymnasium space. By default a `Box` of singles.
+        observation_space: The Gymnasium space of what `observe` returns. By default a `Box` of float32.
         render_mode: "rgb_array" or None.
     """
 
@@ -131,9 +138,9 @@ class SlicesEnv(_Env):
         check_scenario(scenario := ready.shifting_load() if scenario is None else scenario)
         if slices is None:
             slices = {service.name: Slice([service.name], ProportionalFair()) for service in scenario.services}
-        levers = Shares(slices, checked("period_s", period_s, Positive), observe)
-        levers.sliced.check_scenario(scenario)
-        super().__init__(scenario, levers, reward, observation_space, render_mode)
+        interface = SliceShares(slices, checked("period_s", period_s, Positive), observe)
+        interface.sliced.check_scenario(scenario)
+        super().__init__(scenario, interface, reward, observation_space, render_mode)
 
 
 def weighted(rule: Any) -> Weighted | None:

@@ -14,25 +14,25 @@ _WHOLE = spaces.Discrete | spaces.MultiDiscrete | spaces.MultiBinary
 
 
 def in_space(value: Any, space: spaces.Space[Any] | None, name: str = "The observation") -> Any:
-    """`value` as a member of `space`, or with no space as singles. The bounds of a `Box` are not enforced."""
+    """`value` as a member of `space`, or with no space as float32. The bounds of a `Box` are not enforced."""
     if isinstance(space, spaces.Dict):
         if not isinstance(value, Mapping) or value.keys() != space.spaces.keys():
-            raise _misfit(name, value, f"a dict with the keys {list(space.spaces)}")
+            raise _mismatch(name, value, f"a dict with the keys {list(space.spaces)}")
         return {key: in_space(value[key], part, f"{name}[{key!r}]") for key, part in space.spaces.items()}
     if isinstance(space, spaces.Tuple):
         if not isinstance(value, tuple | list) or len(value) != len(space.spaces):
-            raise _misfit(name, value, f"a tuple of {len(space.spaces)}")
+            raise _mismatch(name, value, f"a tuple of {len(space.spaces)}")
         return tuple(in_space(value[place], part, f"{name}[{place}]") for place, part in enumerate(space.spaces))
     if space is not None and not isinstance(space, spaces.Box | _WHOLE):
         return value
     if (array := _numbers(value)) is None:
-        raise _misfit(name, value, "numbers, or give an observation_space that describes it")
+        raise _mismatch(name, value, "numbers, or give an observation_space that describes it")
     if space is None or isinstance(space, spaces.Box):
         return array.astype(np.float32 if space is None else space.dtype)
     with np.errstate(invalid="ignore"):
         whole = array.astype(space.dtype)[()]
     if not (np.array_equal(whole, array) and whole in space):
-        raise _misfit(name, value, f"whole numbers that lie in {space}")
+        raise _mismatch(name, value, f"whole numbers that lie in {space}")
     return whole
 
 
@@ -64,5 +64,5 @@ def _numbers(value: Any) -> Any:
         return None
 
 
-def _misfit(name: str, value: Any, wanted: str) -> InputError:
+def _mismatch(name: str, value: Any, wanted: str) -> InputError:
     return InputError(f"{name} is {reprlib.repr(value)}. Let observe return {wanted}.")

@@ -146,7 +146,7 @@ def test_the_picture():
     assert empty.shape == (400, 900, 3) and (env.render() != empty).any(axis=2).mean() > 0.05
 
 
-def test_slips():
+def test_mistakes():
     env = PrioritiesEnv(flat([0, 0], duration_s=0.002))
     with pytest.raises(InputError, match="not begun"):
         env.step([1, 1])

@@ -220,6 +220,6 @@ def test_an_observation_keeps_to_its_space(space, observe):
     ],
 )
 @pytest.mark.parametrize("kind", [PrioritiesEnv, CellsEnv])
-def test_slips_in_rewards_and_observations(kind, settings, message):
+def test_mistakes_in_rewards_and_observations(kind, settings, message):
     with pytest.raises(InputError, match=message):
         steps(kind(flat([0, 0], 10, 0.002), **settings))

@@ -1,4 +1,4 @@
-"""What an agent sees and sets. An environment and a `Policy` work the same levers, so they give the same run."""
+"""What an agent observes and controls. An environment and a `Policy` share this code, so they give the same run."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -20,8 +20,11 @@ from netsim.schedulers.wrappers.slices import shares_of, slice_of
 Observe = Callable[[list[Slot]], Any]
 
 
-class Levers:
-    """For one drop. The agent is asked in the first downlink TTI of every `period_s`."""
+class AgentInterface:
+    """Turns slots into an agent's observations, and its actions into allocations, for one drop.
+
+    The agent acts in the first downlink TTI of every `period_s`.
+    """
 
     size: int  # of an action
     shape: tuple[int, ...]  # of the usual observation
@@ -29,21 +32,21 @@ class Levers:
     def __init__(self, period_s: float, observe: Observe | None) -> None:
         if observe is not None and not callable(observe):
             raise InputError(f"observe={observe!r} cannot be called. Give a function of the list of slots.")
-        self.period_s, self.own_view = period_s, observe
-        self.space: spaces.Space[Any] | None = None  # of `own_view`
+        self.period_s, self.custom_observe = period_s, observe
+        self.space: spaces.Space[Any] | None = None  # of `custom_observe`
         self._next_tti = 0
 
     def is_due(self, slot: Slot) -> bool:
         return slot.tti >= self._next_tti
 
     def observe(self, slots: list[Slot]) -> Any:
-        """With no slot, as for a cell that is off or empty, it is all zeros."""
-        if self.own_view is None:
-            return self.usual_view(slots)
-        return in_space(self.own_view(slots), self.space) if slots or self.space is None else blank(self.space)
+        """The agent's observation. With no slot, as for a cell that is off or empty, it is all zeros."""
+        if self.custom_observe is None:
+            return self.default_observation(slots)
+        return in_space(self.custom_observe(slots), self.space) if slots or self.space is None else blank(self.space)
 
     def act(self, action: Any, slot: Slot) -> None:
-        """`slot` is one of those observed."""
+        """Check and apply an action, and set when the next is due. `slot` is any slot of the current TTI."""
         try:
             values = np.array(action, float)
         except (TypeError, ValueError):
@@ -57,7 +60,7 @@ class Levers:
         period = max(round(self.period_s / slot.tti_s), 1)
         self._next_tti = (slot.tti // period + 1) * period
 
-    def usual_view(self, slots: list[Slot]) -> Array:
+    def default_observation(self, slots: list[Slot]) -> Array:
         raise NotImplementedError
 
     def set(self, values: Array) -> None:
@@ -67,7 +70,7 @@ class Levers:
         raise NotImplementedError
 
 
-class Priorities(Levers):
+class FlowWeights(AgentInterface):
     """A weight for each of `size` flows: all of the drop's, or with `by_row` those of one cell."""
 
     def __init__(
@@ -83,7 +86,7 @@ class Priorities(Levers):
         self.size, self.shape = size, (size, len(observations.FLOW_FEATURES))
 
     def needed(self, slots: list[Slot]) -> int:
-        """The rows that these slots take."""
+        """The number of rows that an observation of these slots needs."""
         return max((len(slot.flow_id) if self.by_row else int(slot.flow_id.max()) + 1 for slot in slots), default=0)
 
     def observe(self, slots: list[Slot]) -> Any:
@@ -93,7 +96,7 @@ class Priorities(Levers):
                 raise InputError(f"Cell {slots[0].cell} has {len(self._observed)} flows. Raise flows={self.size}.")
         return super().observe(slots)
 
-    def usual_view(self, slots: list[Slot]) -> Array:
+    def default_observation(self, slots: list[Slot]) -> Array:
         out = np.zeros(self.shape, np.float32)
         for slot in slots:
             observations.describe_flows(slot, np.arange(len(slot.flow_id)) if self.by_row else slot.flow_id, out)
@@ -102,7 +105,7 @@ class Priorities(Levers):
     def set(self, values: Array) -> None:
         self._weights = values
         if self.by_row:
-            # A flow that is handed in before the next action gets the mean.
+            # A flow that is handed over to this cell before the next action gets the mean weight.
             mine = values[: len(self._observed)]
             self._weights = np.full(self._observed.max(initial=0) + 2, mine.mean() if len(mine) else 1.0)
             self._weights[self._observed] = mine
@@ -118,8 +121,8 @@ class Priorities(Levers):
     allocate = Weighted.allocate
 
 
-class Shares(Levers):
-    """The slices' minimum shares, in all cells alike."""
+class SliceShares(AgentInterface):
+    """A minimum share of the RBs for each slice, the same in all cells."""
 
     def __init__(self, slices: Mapping[str, Slice], period_s: float, observe: Observe | None) -> None:
         super().__init__(period_s, observe)
@@ -128,10 +131,10 @@ class Shares(Levers):
         self._dedicated, self._shares, self._most = shares_of(slices)
         self._cells: dict[int, Sliced] = {}
 
-    def usual_view(self, slots: list[Slot]) -> Array:
+    def default_observation(self, slots: list[Slot]) -> Array:
         member = slice_of(self.sliced.slices, slots[0].service_names)
-        views = [observations.describe_slices(slot, member[slot.service], self._shares) for slot in slots]
-        return np.mean(views, axis=0).astype(np.float32)
+        parts = [observations.describe_slices(slot, member[slot.service], self._shares) for slot in slots]
+        return np.mean(parts, axis=0).astype(np.float32)
 
     def set(self, values: Array) -> None:
         if np.isinf(values).any():
