@@ -1,7 +1,7 @@
 """A whole TRMEC TTI against one scipy.optimize.linprog solve of its LP."""
 
 import numpy as np
-from common import best_of, peak_mb, seconds, show, tti_s, sample_slots, web
+from common import best_of, peak_mb, sample_slots, seconds, show, tti_s, web
 from scipy import sparse
 from scipy.optimize import linprog
 

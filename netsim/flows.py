@@ -1,4 +1,4 @@
-"""The flows of a drop, and the terms of each."""
+"""The flows of a drop, and the QoS requirements of each."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,10 +17,12 @@ class Flows:
 
     ue: Ints
     service: Ints
-    stream: Ints  # of its traffic's random numbers: a UE's first flow has the UE's own, whatever is added to it
+    stream: (
+        Ints  # index of its traffic's random stream: the UE's for a first flow, so that adding flows changes no other
+    )
     priority: Ints
-    targeted: Mask
-    adaptive: Mask
+    targeted: Mask  # has a target rate, a target MOS or a delay budget
+    adaptive: Mask  # is an adaptive video player with a target MOS
     required_bps: Array
     delay_budget_s: Array
     on_time: Array
@@ -29,9 +31,9 @@ class Flows:
     start_s: Array
     stop_s: Array
     start_tti: Ints
-    stop_tti: Ints  # the first after it leaves, or after the run
-    active_s: Array  # in the measured time
-    measured: Mask  # has a TTI in that time; the others are absent, and count in no figure
+    stop_tti: Ints  # the first TTI after it leaves, or after the run
+    active_s: Array  # how long it is active in the measured time
+    measured: Mask  # is active in a measured TTI; the others are absent, and count in no figure
 
     @classmethod
     def of(cls, services: Sequence[Service], size: Outline) -> "Flows":
@@ -67,7 +69,7 @@ class Flows:
         return cls(**{name: frozen(array) for name, array in arrays.items()})
 
     def until(self, ttis: int, tti_s: float) -> "Flows":
-        """With the first and last TTIs that they would have in a run of this length."""
+        """The flows with the start and stop TTIs that they would have in a run of `ttis` TTIs."""
         start_tti, stop_tti = np.minimum(np.ceil(np.array([self.start_s, self.stop_s]) / tti_s - 1e-9), ttis)
         return replace(self, start_tti=frozen(start_tti.astype(np.int64)), stop_tti=frozen(stop_tti.astype(np.int64)))
 

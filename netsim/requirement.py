@@ -10,9 +10,9 @@ from netsim.qoe import StreamingMOS
 from netsim.service import Service, qoe_of
 from netsim.traffic import AdaptiveStreaming, Flow
 
-# A player has long settled by then.
+# A video player is simulated for at most this long, by when it has reached a steady state.
 LONGEST_S = 300
-# Start phases, and places in a movie, to try.
+# The number of playbacks to simulate, each with its own start phase and position in the movie.
 PLAYS = 16
 
 
@@ -23,9 +23,9 @@ def is_player(service: Service) -> bool:
 
 
 def required_bps(service: Service, active_s: Array) -> Array:
-    """For UEs that are active so long.
+    """The required rate of each UE of a service, given how long each is active.
 
-    A video player fills a buffer as well, so a link at the rate of the rung that it needs leaves it on lower ones.
+    A video player also has to fill its buffer, so it needs more than the bit rate of the quality level that it aims at.
     """
     if not is_player(service):
         return np.full(len(active_s), service.required_bps)
@@ -34,7 +34,7 @@ def required_bps(service: Service, active_s: Array) -> Array:
 
 
 def _steady_bps(service: Service, span_s: float) -> float:
-    """The steady rate, to 1%, at which the player reaches its MOS; the rung's if none does."""
+    """The lowest constant link rate, to 1%, at which the player reaches its MOS; `required_bps` if none does."""
     assert isinstance(service.traffic, AdaptiveStreaming)
     enough = partial(_is_enough, service, span_s)
     low, high = service.required_bps, 4 * service.traffic.mean_bps
@@ -47,6 +47,7 @@ def _steady_bps(service: Service, span_s: float) -> float:
 
 
 def _is_enough(service: Service, span_s: float, rate_bps: float) -> bool:
+    """Whether every simulated playback of `span_s` reaches the target MOS on a link of this constant rate."""
     assert isinstance(service.traffic, AdaptiveStreaming) and service.target_mos is not None
     flows = [Flow(np.random.default_rng(seed)) for seed in range(PLAYS)]
     for flow in flows:

@@ -29,7 +29,7 @@ class Scenario(Value):
         network: The cells and their channel; see `netsim.presets`.
         services: What the UEs ask for.
         duration_s: The time that is measured.
-        warmup_s: A time before it that is not.
+        warmup_s: A time that is simulated before it, and not measured.
         average_window_s: The time constant of the average rate that schedulers see. None is the mean since the start.
         processes: Generator functions `f(sim)` that run beside the drop, to probe it or to change it.
     """
@@ -92,7 +92,7 @@ class Scenario(Value):
             check_area(routes, Area(self.network.layout), comes, until_s)
 
     def _measured_spans_s(self, service: Service, first_s: float, last_s: float) -> list[tuple[float, float]]:
-        """The start and stop of each UE that is there in the measured time. The others are absent."""
+        """The start and stop of each UE that is active in the measured time. Warns of the others."""
         spans, measured = spans_s(service), f"the measured {first_s:g} to {first_s + self.duration_s:g} s"
 
         def is_measured(span: tuple[float, float]) -> bool:
@@ -136,19 +136,19 @@ def check_scenario(scenario: object) -> None:
 
 @dataclass(frozen=True)
 class Outline:
-    """What a scenario comes to in TTIs, UEs and flows. Lists have an entry for each service."""
+    """A scenario's size in TTIs, UEs and flows. Lists have an entry for each service."""
 
     tti_s: float
     warmup_ttis: int
     ttis: int  # with the warm-up
-    copies: list[int]  # of each service's `ues` in the network: one for each cell, or one in all
+    copies: list[int]  # how many times each service's `ues` are placed: once for each cell, or once in all
     flows: list[int]
     first_ue: list[int]
     ues: int
 
 
 def outline(scenario: Scenario) -> Outline:
-    """UEs are numbered in the order of the services that have their own."""
+    """Count a scenario's TTIs, UEs and flows. UEs are numbered service by service, skipping `same_ues_as`."""
     network, services, tti_s = scenario.network, scenario.services, scenario.network.carrier.tti_s
     owners = [service for service in services if service.same_ues_as is None]
     each, given = sum(service.ues for service in owners), given_ues(network)

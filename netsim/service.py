@@ -17,7 +17,7 @@ from netsim.traffic.classes import qos_class
 from netsim.traffic.source import Traffic
 
 Times = NonNegative | tuple[NonNegative, ...]
-# That of 5QI 9, the default bearer.
+# The priority level of 5QI 9, the default bearer.
 DEFAULT_PRIORITY = 90
 _USUAL_QOE: dict[type, type[QoE]] = {VoIP: EModel, AdaptiveStreaming: StreamingMOS}
 
@@ -32,23 +32,23 @@ class Service(Value):
     Args:
         name: Its name in the results.
         ues: How many UEs in each cell.
-        target_bps: The rate that each should get.
-        target_mos: The MOS that each should get, instead of a rate.
+        target_bps: The rate that each UE should get: its guaranteed bit rate (GBR).
+        target_mos: The mean opinion score (MOS) that each UE should get, instead of a rate.
         satisfy: The share of the UEs that should meet the target.
         traffic: A source from `netsim.traffic`, or a generator function of your own.
-        delay_budget_s: The time within which packets should arrive.
-        on_time: The share of a UE's packets that must.
+        delay_budget_s: The packet delay budget (PDB): the time within which packets should arrive.
+        on_time: The share of a UE's packets that must arrive within the delay budget.
         qoe: A model from `netsim.qoe`, or a function from bit/s to MOS. By default the one that suits the traffic.
             Where none does and there is no `target_mos`, the MOS is NaN.
         buffer_bytes: Arrivals that do not fit in a queue of this size are dropped whole.
-        discard_after_s: Bits that have waited so long to be sent are dropped. Those already in HARQ go on.
+        discard_after_s: Bits that have been queued for this long are dropped. Those already in HARQ are not.
         start_s: When the UEs start: one time for all, or one for each.
-        stop_s: When they leave, likewise. Each is judged as it stands then. A UE whose own times leave it no
-            measured TTI is absent, and counts in no figure.
+        stop_s: When the UEs leave: one time for all, or one for each. A UE is judged on what it has received by
+            then. One that is active in no measured TTI is absent, and counts in no figure.
         same_ues_as: The name of another service. This one is then a further flow on the first `ues` of its UEs.
         priority: From 1 to 127, lower first, as in 3GPP. Schedulers see it, and it orders a UE's flows in a block.
-        window_s: With it, a UE is satisfied only if, besides, it is served steadily: it gets 90% of what falls due in
-            a window of this length. Windows slide by a tenth of it.
+        window_s: An averaging window. With it, a satisfied UE must also be served steadily: a window is met if the UE
+            gets 90% of the bits that its target requires in it. Windows slide by a tenth of their length.
         windows_met: The share of a UE's windows that must be met, if there is a `window_s`.
         mobility: How its UEs move: a model from `netsim.radio`, or a generator function of your own. None stands still.
     """
@@ -102,7 +102,7 @@ class Service(Value):
             )
         # An unreachable MOS fails here too, before any work.
         if not self.required_bps and self.window_s is not None:
-            raise InputError(f"{name}: window_s needs a rate that falls due. Give it target_bps, or leave it out.")
+            raise InputError(f"{name}: window_s needs a required rate. Give it target_bps, or leave it out.")
 
     @classmethod
     def from_5qi(cls, five_qi: int, name: str, ues: int, **options: Any) -> "Service":
@@ -125,7 +125,7 @@ class Service(Value):
 
     @cached_property
     def required_bps(self) -> float:
-        """The target's rate, or for a delay budget alone the source's mean. A run adds what a video player needs."""
+        """The target's rate, or the source's mean if there is only a delay budget. A video player may need more."""
         mean_bps = getattr(self.traffic, "mean_bps", 0.0)
         if self.target_bps is not None:
             return self.target_bps
@@ -148,7 +148,7 @@ def has_target(service: Service) -> bool:
 
 
 def has_mos(service: Service) -> bool:
-    """Whether a MOS was asked for, or a model describes its traffic. The default, by rate, is one of web browsing."""
+    """Whether a MOS was asked for, or a QoE model suits the traffic. The default model describes web browsing."""
     asked = service.qoe is not None or service.target_mos is not None
     return asked or type(service.traffic) in _USUAL_QOE or isinstance(service.traffic, FullBuffer | WebBrowsing)
 
@@ -169,7 +169,7 @@ def spans_s(service: Service) -> list[tuple[float, float]]:
 
 
 def quota(share: float, ues: int) -> int:
-    """How many of `ues` to satisfy: rounded up, but not for an error in the last digit."""
+    """How many of `ues` must be satisfied: the share rounded up, ignoring floating-point error."""
     return math.ceil(share * ues - 1e-9)
 
 

@@ -1,4 +1,4 @@
-"""What choosing RBs by the channel still gains over taking turns, as the array grows."""
+"""What channel-aware scheduling still gains over round robin, as the array grows."""
 
 from netsim import Scenario, Service, Study, presets
 from netsim.radio import Antenna, NRLink, SingleCell

@@ -1,4 +1,4 @@
-"""PRARMEC against IJRAPA where not all can be satisfied: Fig. 5.3."""
+"""PRARMEC against IJRAPA where not all can be satisfied: the thesis's Fig. 5.3."""
 
 from netsim import Scenario, Service, Study, presets
 from netsim.schedulers import IJRAPA, PRARMEC

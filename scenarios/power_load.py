@@ -1,4 +1,4 @@
-"""PRARMEC, JRAPA and IJRAPA against the LP bound as load and MOS rise: Fig. 5.1."""
+"""PRARMEC, JRAPA and IJRAPA against the LP bound as load and MOS rise: the thesis's Fig. 5.1."""
 
 from netsim import Scenario, Service, Study, presets
 from netsim.schedulers import IJRAPA, JRAPA, PRARMEC

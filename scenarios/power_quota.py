@@ -1,4 +1,4 @@
-"""PRARMEC, JRAPA and IJRAPA against the LP bound with 80 or 90% of 30 UEs to satisfy: Fig. 5.2."""
+"""PRARMEC, JRAPA and IJRAPA against the LP bound with 80 or 90% of 30 UEs to satisfy: the thesis's Fig. 5.2."""
 
 from netsim import Scenario, Service, Study, presets
 from netsim.schedulers import IJRAPA, JRAPA, PRARMEC

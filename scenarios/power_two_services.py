@@ -1,4 +1,4 @@
-"""PRARMEC and IJRAPA against the LP bound with two video services: Fig. 5.4."""
+"""PRARMEC and IJRAPA against the LP bound with two video services: the thesis's Fig. 5.4."""
 
 from netsim import Scenario, Service, Study, presets
 from netsim.schedulers import IJRAPA, PRARMEC

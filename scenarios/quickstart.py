@@ -1,4 +1,4 @@
-"""TRMEC against RMEC, ATES and ASC as the cell fills: a short form of Fig. 4.2."""
+"""TRMEC against RMEC, ATES and ASC as the cell fills: a short form of the thesis's Fig. 4.2."""
 
 from netsim import Scenario, Service, Study, presets
 from netsim.schedulers import ASC, ATES, RMEC, TRMEC

@@ -1,4 +1,4 @@
-"""RMEC and RAISES against the best solution where not all can be satisfied: Figs. 3.8 and 3.9."""
+"""RMEC and RAISES against the best solution where not all can be satisfied: the thesis's Figs. 3.8 and 3.9."""
 
 from netsim import Scenario, Service, Study, presets
 from netsim.schedulers import RAISES, RMEC, Optimal

@@ -1,4 +1,4 @@
-"""RMEC and RAISES against the optimum as load and MOS rise: Figs. 3.3, 3.5 and 3.7."""
+"""RMEC and RAISES against the optimum as load and MOS rise: the thesis's Figs. 3.3, 3.5 and 3.7."""
 
 from netsim import Scenario, Service, Study, presets
 from netsim.schedulers import RAISES, RMEC, Optimal

@@ -1,4 +1,4 @@
-"""RMEC and RAISES against the optimum with 80 to 100% of 30 UEs to satisfy: Figs. 3.4 and 3.6."""
+"""RMEC and RAISES against the optimum with 80 to 100% of 30 UEs to satisfy: the thesis's Figs. 3.4 and 3.6."""
 
 from netsim import Scenario, Service, Study, presets
 from netsim.schedulers import RAISES, RMEC, Optimal

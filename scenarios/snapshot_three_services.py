@@ -1,4 +1,4 @@
-"""RMEC and RAISES against the optimum with three video services: Fig. 3.11."""
+"""RMEC and RAISES against the optimum with three video services: the thesis's Fig. 3.11."""
 
 from netsim import Scenario, Service, Study, presets
 from netsim.schedulers import RAISES, RMEC, Optimal

@@ -1,4 +1,4 @@
-"""RMEC and RAISES against the optimum with two video services: Fig. 3.10."""
+"""RMEC and RAISES against the optimum with two video services: the thesis's Fig. 3.10."""
 
 from netsim import Scenario, Service, Study, presets
 from netsim.schedulers import RAISES, RMEC, Optimal

@@ -1,4 +1,4 @@
-"""TRMEC against RMEC, ATES and ASC with one antenna and with 4 × 4: Fig. 4.4."""
+"""TRMEC against RMEC, ATES and ASC with one antenna and with 4 × 4: the thesis's Fig. 4.4."""
 
 from netsim import Scenario, Service, Study, presets
 from netsim.schedulers import ASC, ATES, RMEC, TRMEC

@@ -1,4 +1,4 @@
-"""TRMEC against RMEC, ATES and ASC as load and MOS rise: Fig. 4.2."""
+"""TRMEC against RMEC, ATES and ASC as load and MOS rise: the thesis's Fig. 4.2."""
 
 from netsim import Scenario, Service, Study, presets
 from netsim.schedulers import ASC, ATES, RMEC, TRMEC

@@ -1,4 +1,4 @@
-"""TRMEC against RMEC, ATES and ASC with 80 or 90% of the UEs to satisfy: Fig. 4.3."""
+"""TRMEC against RMEC, ATES and ASC with 80 or 90% of the UEs to satisfy: the thesis's Fig. 4.3."""
 
 from netsim import Scenario, Service, Study, presets
 from netsim.schedulers import ASC, ATES, RMEC, TRMEC

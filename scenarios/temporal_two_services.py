@@ -1,4 +1,4 @@
-"""TRMEC against RMEC with two video services: Fig. 4.5."""
+"""TRMEC against RMEC with two video services: the thesis's Fig. 4.5."""
 
 from netsim import Scenario, Service, Study, presets
 from netsim.schedulers import RMEC, TRMEC

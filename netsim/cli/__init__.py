@@ -11,7 +11,7 @@ import typer
 from typer import Argument, Option
 
 from netsim.cli.solve_command import SolverOption, solve
-from netsim.study.pauses import uncollected
+from netsim.study.gc_pause import gc_paused
 
 __all__: list[str] = []
 
@@ -57,7 +57,7 @@ def run(
     figures: Figures = True,
 ) -> None:
     """Run a study, or what is missing of it."""
-    with uncollected():
+    with gc_paused():
         from netsim.cli import overrides, scenario_files
         from netsim.results import capacities
         from netsim.results.results import load, where_to_look
@@ -115,7 +115,7 @@ def compare(
     with Workspace(out, jobs, cluster, cast(Any, on_change), figures=False) as workspace:
         workspace.warnings = raised
         results = workspace.run(plan_of(study), report=True)
-    print(comparing.verdict(results, study, list(own)), flush=True)
+    print(comparing.ranking_text(results, study, list(own)), flush=True)
     if figures:
         from netsim.report.page import rewrite_report
         from netsim.results.folder import files
@@ -158,11 +158,13 @@ def main() -> None:
     # The script that starts the command is not the user's code.
     launcher = users_line()
 
-    def told(message: Warning | str, category: type[Warning], filename: str, lineno: int, line: Any = None) -> str:
+    def format_warning(
+        message: Warning | str, category: type[Warning], filename: str, lineno: int, line: Any = None
+    ) -> str:
         has_source = is_users(filename) and (filename, lineno) != launcher
         return f"Warning: {message}" + f" ({Path(filename).name}, line {lineno})" * has_source + "\n"
 
-    warnings.formatwarning = told
+    warnings.formatwarning = format_warning
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

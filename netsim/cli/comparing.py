@@ -20,16 +20,16 @@ from netsim.scenarios import suite
 from netsim.schedulers.interface.base import Scheduler, as_scheduler
 from netsim.study.plan import labelled_schedulers
 from netsim.study.study import Study
-from netsim.study.tuning import meant_for, parameters_of, tuned
+from netsim.study.tuning import parameters_for, parameters_of, tuned
 
-# The cost is taken over these TTIs of this case, or for as many of them as fit in the time.
+# A scheduler's run time is measured over these TTIs of this case, or over as many as fit in `MOST_TIMING_S`.
 TIMED_CASE = "heavy"
 TIMED_TTIS = range(20, 320)
 MOST_TIMING_S = 2.0
 
 
 def entrants(module: ModuleType | None, names: str | None, settings: list[str]) -> dict[str, Scheduler]:
-    """Those named, or else all that the file defines or gives to its study; each once for every setting."""
+    """The user's schedulers to rank: those named, or else all in the file. Each appears once for each --set value."""
     found = {} if module is None else _defined_in(module)
     if names is not None:
         found = dict(overrides.named(name.strip(), found) for name in names.split(","))
@@ -47,7 +47,7 @@ def entrants(module: ModuleType | None, names: str | None, settings: list[str]) 
 def _varied(schedulers: dict[str, Scheduler], key: str, values: list[Any]) -> dict[str, Scheduler]:
     found, short = {}, key.rpartition(".")[2]
     for name, one in schedulers.items():
-        for changes in (meant_for(name.partition(" ")[0], one, {key: value}) for value in values):
+        for changes in (parameters_for(name.partition(" ")[0], one, {key: value}) for value in values):
             found[f"{name} {short}={changes[short]}" if changes else name] = tuned(one, changes)
     if found.keys() == schedulers.keys():
         raise unknown("scheduler parameter", key, {p: 0 for one in schedulers.values() for p in parameters_of(one)})
@@ -60,13 +60,13 @@ def study_for(own: Mapping[str, Scheduler], cases: str | None, rivals: str | Non
         raise unknown("case", case, suite.CASES)
     others = suite.RIVALS
     if rivals is not None:
-        # Throughput is told as a share of PF's.
+        # Throughput is given as a share of PF's.
         others = dict(overrides.named(name.strip(), suite.RIVALS) for name in [*rivals.split(","), "PF"])
     return suite.study.replace(sweep={"case": chosen}, schedulers={**own, **others})
 
 
 def name_for(file: str | None) -> str:
-    """Each file has a study of its own, so that its report ranks no other file's schedulers."""
+    """The study's name. Each file has its own, so that its report ranks no other file's schedulers."""
     if file is None:
         return "compare"
     path = Path(file).resolve().with_suffix("")
@@ -74,15 +74,19 @@ def name_for(file: str | None) -> str:
     return "-".join(["compare", *parts])
 
 
-def verdict(results: Results, study: Study, own: list[str]) -> str:
+def ranking_text(results: Results, study: Study, own: list[str]) -> str:
+    """The overall ranking, then each of the user's schedulers against its best rival in each case."""
     schedulers, drops = labelled_schedulers(study.schedulers), drops_with_flows(results)
     asked = drops["scheduler"].isin(schedulers) & drops["case"].isin(study.sweep["case"])
     scored = ranking.scores(drops[asked & (drops["drop"] < study.drops)], "PF")
     first, table = next(iter(schedulers)), dict[str, object]()
     ranked = ranking.overall(scored, first)
     table["rank"], table["scheduler"] = range(1, len(ranked) + 1), ranked.index
-    table["required %"], table["points more"] = ranked["required"].round(1), _told(ranked, "more_required")
-    table["% of PF's rate"], table["points more "] = ranked["carried"].round(1), _told(ranked, "more_carried")
+    table["required %"], table["points more"] = ranked["required"].round(1), _with_intervals(ranked, "more_required")
+    table["% of PF's rate"], table["points more "] = (
+        ranked["throughput"].round(1),
+        _with_intervals(ranked, "more_throughput"),
+    )
     table["µs a TTI"] = [round(1e6 * _cost_s(schedulers[name])) for name in ranked.index]
     heading = f"Over all cases, {study.drops} paired drops of each; points more are against {first}:"
     parts = [heading, pd.DataFrame(table).to_string(index=False)]
@@ -90,18 +94,21 @@ def verdict(results: Results, study: Study, own: list[str]) -> str:
         if rivals := [other for other in schedulers if other != name and other not in own]:
             cases = ranking.against_best(scored, name, rivals)
             columns = {"required %": cases["required"].round(1), "best rival": cases["best"]}
-            columns |= {"points more": _told(cases, "more_required"), "% more rate": _told(cases, "more_carried")}
+            columns |= {
+                "points more": _with_intervals(cases, "more_required"),
+                "% more rate": _with_intervals(cases, "more_throughput"),
+            }
             parts += [f"\n{name} against the best rival in each case:", pd.DataFrame(columns).to_string()]
     return "\n".join([*parts, "\n± and [ ] are 95% intervals of the paired difference.", f"Results: {results.folder}"])
 
 
-def _told(table: pd.DataFrame, name: str) -> list[str]:
+def _with_intervals(table: pd.DataFrame, name: str) -> list[str]:
     rows = table[[name, f"{name}_low", f"{name}_high"]].to_numpy()
     return [text.with_interval(mean, low, high, 1, sign="+") for mean, low, high in rows]
 
 
 def _cost_s(scheduler: Scheduler) -> float:
-    """Of `allocate`, on this machine. Times are not stored, since a resumed study must give the same rows."""
+    """The mean time of one `allocate` on this machine. It is not stored, as stored rows must be reproducible."""
     scheduler, times = copy.deepcopy(scheduler), list[float]()
     with warnings.catch_warnings(action="ignore"):
         simulation = Simulation(suite.scenario(TIMED_CASE))
@@ -116,7 +123,9 @@ def _defined_in(module: ModuleType) -> dict[str, Scheduler]:
     found: dict[str, Scheduler] = {}
     for study in (value for value in vars(module).values() if isinstance(value, Study)):
         # A built-in scheduler with its usual settings is there as a rival, not as an entrant.
-        found |= {name: one for name, one in labelled_schedulers(study.schedulers).items() if not _is_stock(one)}
+        found |= {
+            name: one for name, one in labelled_schedulers(study.schedulers).items() if not _is_default_built_in(one)
+        }
     for name, value in vars(module).items():
         if isinstance(value, Scheduler) and not any(value is one for one in found.values()):
             found[name] = value
@@ -127,7 +136,7 @@ def _defined_in(module: ModuleType) -> dict[str, Scheduler]:
     return found
 
 
-def _is_stock(scheduler: Scheduler) -> bool:
+def _is_default_built_in(scheduler: Scheduler) -> bool:
     with suppress(TypeError):
         return type(scheduler).__module__.startswith("netsim.") and _same(scheduler, type(scheduler)())
     return False

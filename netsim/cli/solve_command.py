@@ -35,7 +35,7 @@ def solve(
     exact = {"time_limit_s": time_limit, "solver": "glpk" if solver == "glpk" else "highs"}
     chosen = chosen.replace(**exact) if isinstance(chosen, Optimal) else chosen
     values, names, snr = read_matrix(file, snr, header, labels, decimal, variable, unit)
-    slot = solving.pose(values, snr, required, mos, service, satisfy)
+    slot = solving.build_slot(values, snr, required, mos, service, satisfy)
     found = solving.answer(slot, chosen, names, exact if gap else None)
     if str(json_file) != "-":
         print(solving.describe(found, slot))

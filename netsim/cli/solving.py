@@ -1,4 +1,4 @@
-"""Posing one snapshot from the options of `netsim solve`, and describing its answer."""
+"""Building one slot from the options of `netsim solve`, allocating it, and describing the result."""
 
 import json
 import math
@@ -17,7 +17,9 @@ from netsim.schedulers.interface.slot import Slot
 from netsim.service import Service, quota
 
 
-def pose(values: Array, snr: bool, required: str | None, mos: float | None, service: str | None, satisfy: str) -> Slot:
+def build_slot(
+    values: Array, snr: bool, required: str | None, mos: float | None, service: str | None, satisfy: str
+) -> Slot:
     if (required is None) == (mos is None):
         raise InputError("Give the requirement once: --required 512k, or --mos 4.")
     need = [rate_bps("--required", part) for part in required.split(",")] if required is not None else []
@@ -32,7 +34,7 @@ def pose(values: Array, snr: bool, required: str | None, mos: float | None, serv
 
 
 def answer(slot: Slot, scheduler: Scheduler, names: list[str] | None, exact: dict[str, Any] | None) -> dict[str, Any]:
-    """With `exact`, the settings of `Optimal`, it includes the gap to the optimum."""
+    """Allocate the slot. If `exact` gives settings for `Optimal`, the result includes the gap to the optimum."""
     solution = scheduler.solve(slot) if isinstance(scheduler, Optimal) else None
     allocation = solution.allocation if solution else scheduler.allocate(slot)
     served_bps = slot.served_bps(allocation)
@@ -70,11 +72,11 @@ def describe(found: dict[str, Any], slot: Slot) -> str:
         rbs = " ".join(map(str, np.flatnonzero(owner == ue)))
         lines.append(f"{name:<{width}}  {rates}  {'yes' if found['satisfied'][ue] else 'no':<9}  {rbs}".rstrip())
     met = f"{sum(found['satisfied'])} of {len(found['names'])} UEs satisfied"
-    lines += ["", f"{found['scheduler']}: {_carried(found)}, {met}."]
+    lines += ["", f"{found['scheduler']}: {_throughput_text(found)}, {met}."]
     if best := found.get("optimum"):
         bound = f"{best['bound_bps'] / 1e3:,.1f} kbit/s" if best["bound_bps"] is not None else "unknown"
         proof = "proven best" if best["proven"] else f"not proven best; the bound is {bound}"
-        lines.append(f"Optimum: {_carried(best)} ({best['status']}, {proof}). Gap: {best['gap']:.2%}.")
+        lines.append(f"Optimum: {_throughput_text(best)} ({best['status']}, {proof}). Gap: {best['gap']:.2%}.")
     if np.isnan(slot.snr_db).any() and (slot.rate_bps.sum(axis=1) < slot.required_bps).all():
         lines.append("No UE could be satisfied even alone. If the file is not in bit/s, say so: --unit kbit/s.")
     return "\n".join(lines)
@@ -92,6 +94,6 @@ def write_json(found: dict[str, Any], path: Path, source: Path) -> None:
             raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place for --json.") from None
 
 
-def _carried(found: dict[str, Any]) -> str:
+def _throughput_text(found: dict[str, Any]) -> str:
     short = f", {found['shortfall']} short of the quota" if found["shortfall"] else ""
     return f"{found['throughput_bps'] / 1e3:,.1f} kbit/s{short}"

@@ -1,4 +1,4 @@
-"""An unknown keyword argument gets the nearest known name."""
+"""Suggesting the nearest known name for a misspelt keyword argument."""
 
 import inspect
 from collections.abc import Callable, Collection, Iterable
@@ -40,7 +40,8 @@ class Spellchecked:
         if not cls.__module__.startswith("netsim."):
             return
         for name, member in list(vars(cls).items()):
-            # Only the engine calls these two, in every TTI; and a dataclass field's default may be a function.
+            # `allocate` and `weights` are called in every TTI, and only by the engine. An annotated name is a dataclass
+            # field whose default is a function.
             if name.startswith("_") or name in ("allocate", "weights") or name in inspect.get_annotations(cls):
                 continue
             if isinstance(member, classmethod):

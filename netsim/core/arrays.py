@@ -10,11 +10,11 @@ from netsim.core.errors import InputError
 Array = NDArray[Any]  # of floats
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
-Records = NDArray[Any]
-Record = Any  # one of those, whose fields a kernel reads as attributes
+Records = NDArray[Any]  # a NumPy structured array
+Record = Any  # one element of a structured array, whose fields a kernel reads as attributes
 AnyArray = TypeVar("AnyArray", bound=NDArray[Any])
 
-# Relative slack when a rate is held against its requirement, so that rounding error fails nobody.
+# Relative tolerance when a rate is compared with its requirement, so that rounding leaves no UE unsatisfied.
 TOLERANCE = 1e-9
 # Beyond this an SNR is a mistake of units, and its linear value would overflow the kernels.
 MAX_DB = 300.0

@@ -1,8 +1,8 @@
-"""The one place that gives a run its own copies of the user's objects, so that no run sees another's state.
+"""Giving each run its own copies of the user's objects, so that no run sees another's state.
 
-An object is copied whole. A function is not an object with state of its own, and the lists that it appends to are how
-its author reads it out, so it keeps sharing what it refers to. The exceptions are random generators, iterators,
-schedulers, and objects that the run has copied anyway.
+An object is deep-copied. A function keeps sharing the variables that it refers to, because users read results out
+through them, such as a list that it appends to. The exceptions, which are copied for a function too, are random
+generators, iterators, schedulers, and objects that the run has copied anyway.
 """
 
 import copy
@@ -36,7 +36,7 @@ def fresh(value: Anything, copies: Copies | None = None) -> Anything:
 
     Args:
         value: A scenario, a scheduler, or any other object or function.
-        copies: Those made for this run so far. They are used again, and added to.
+        copies: The copies made for this run so far. They are used again, and added to.
     """
     copies = {} if copies is None else copies
     owned: dict[int, Any] = {}
@@ -62,7 +62,7 @@ def has_random_generator(copies: Copies) -> bool:
 
 
 def _collect(value: Any, owned: dict[int, Any], copies: Copies) -> bool:
-    """List in `owned` what must be copied, and in `copies` what stands for itself. Returns whether `value` must be."""
+    """Add to `owned` what must be copied, and to `copies` what can be shared. Returns whether to copy `value`."""
     if isinstance(value, _IMMUTABLE):
         return False
     if id(value) in copies:

@@ -1,4 +1,4 @@
-"""The random streams of a drop: separate, so that no part's draws move another's."""
+"""The random streams of a drop. Each purpose has its own, so that drawing more for one changes no other."""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Telling the user's code from libraries', ours among them."""
+"""Distinguishing the user's code from that of netsim and other libraries."""
 
 import site
 import sys
@@ -52,7 +52,7 @@ def is_user_module(name: str | None) -> bool:
 
 
 def explain(error: BaseException) -> str:
-    """The error with only the user's own lines; all lines if the fault may be ours."""
+    """The error's text, with only the user's lines of the traceback, or all lines if none is the user's."""
     frames = traceback.extract_tb(error.__traceback__)
     # The first frame is whoever caught the error, and `<string>` is a dataclass's generated code.
     own = [frame for frame in frames[1:] if frame.filename != "<string>" and is_user_file(frame.filename)]

@@ -30,7 +30,7 @@ def _adapter(hint: Any) -> TypeAdapter[Any]:
 
 @cache
 def _hints(cls: type) -> dict[str, Any]:
-    # Users' subclasses may carry annotations that cannot be resolved in a worker; ours always can.
+    # Users' subclasses may have annotations that cannot be resolved in a worker; ours always can.
     own = next(base for base in cls.__mro__ if base.__module__.startswith("netsim."))
     return get_type_hints(own, include_extras=True)
 
@@ -40,8 +40,8 @@ def checked(name: str, value: Any, hint: Any) -> Any:
     try:
         return _adapter(hint).validate_python(value)
     except ValidationError as error:
-        wishes = (problem["msg"].removeprefix("Input should ") for problem in error.errors())
-        wanted = " or ".join(list(dict.fromkeys(wishes))[:3])
+        expectations = (problem["msg"].removeprefix("Input should ") for problem in error.errors())
+        wanted = " or ".join(list(dict.fromkeys(expectations))[:3])
         raise InputError(f"{name}={reprlib.repr(value)} is not valid: it should {wanted}.") from None
 
 

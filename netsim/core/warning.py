@@ -29,9 +29,9 @@ class _Collectors(threading.local):
 
 
 _COLLECTORS = _Collectors()
-# By the id of a living settings object. An attribute would count as one of its settings.
+# Warnings by the id of a live settings object. They are not an attribute, which would count as one of its settings.
 _OF_OBJECT: dict[int, list[Raised]] = {}
-# The name under which a call's warnings lie among its frame's variables, so that they end with the call.
+# A call's warnings are kept under this key in its frame's locals, so that they are released when it returns.
 _OF_CALL = "<netsim's warnings>"
 # A number or a list of them, but not the digit of a name such as "video2".
 _NUMBERS = re.compile(r"(?<![\w.])(?:[-+]?(?:\d[\d.]*(?:e[-+]?\d+)?|nan\b|inf\b)[,\s]*)+")
@@ -60,7 +60,8 @@ def users_line() -> tuple[str, int]:
 @contextmanager
 def collected() -> Iterator[list[Raised]]:
     """Yields a list that gains each of netsim's warnings in this thread, whether or not a filter hides it."""
-    # What is built in here must not share in the warnings of the rest of a long call, such as a whole study.
+    # Start a new list, so that objects built in this block do not inherit the other warnings of a long call such as a
+    # study.
     _frames_below_user()[-1].f_locals[_OF_CALL] = []
     _COLLECTORS.open.append([])
     try:
@@ -110,7 +111,7 @@ def _is_users_frame(frame: FrameType) -> bool:
 
 
 def _frames_below_user() -> list[FrameType]:
-    """From the caller outwards, up to the one that the user's code called."""
+    """The stack's frames, from the caller outwards to the function of netsim that the user's code called."""
     frames: list[FrameType] = []
     frame: FrameType | None = sys._getframe(1)  # noqa: SLF001
     while frame is not None and not _is_users_frame(frame):

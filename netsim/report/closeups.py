@@ -19,7 +19,7 @@ from netsim.results.results import Results
 MET, MISSED = "#0072B2", "#D55E00"
 MOST_LINES = 200
 MOST_STEPS = 500
-# As a default, these count from the end of the warm-up.
+# The default of `rb_grid`'s `ttis`. Unlike a range that the user gives, it counts from the end of the warm-up.
 _FIRST_MEASURED = range(200)
 
 
@@ -30,11 +30,11 @@ def drop_map(
     """The sites and UEs of one drop, and who was satisfied.
 
     Args:
-        results: Of a study.
-        scheduler: Its name.
+        results: A study's results.
+        scheduler: The scheduler's name.
         drop: Which of its drops.
         at: The sweep point, as in {"ues": 20}.
-        ax: To draw on; by default a new figure.
+        ax: The axes to draw on; by default a new figure.
     """
     style.check_results(results)
     ues = results.stored.rows_of("ues", results.stored.key(scheduler, drop, at))
@@ -53,53 +53,55 @@ def drop_map(
     ]
     handles.append(_sites(results, at or {}, ax))
     style.finish(ax, "x (m)", "y (m)", style.caption(results, at or {}, scheduler))
-    return _with_key(ax, handles)
+    return _with_legend(ax, handles)
 
 
 @spellchecked
 def route_map(
     results: Results, scheduler: str, *, drop: int = 0, at: dict[str, Any] | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The ways that UEs went in one drop, with their handovers and link failures.
+    """The routes of the UEs in one drop, with their handovers and link failures.
 
     Args:
-        results: Of a study.
-        scheduler: Its name.
+        results: A study's results.
+        scheduler: The scheduler's name.
         drop: Which of its drops.
         at: The sweep point, as in {"ues": 20}.
-        ax: To draw on; by default a new figure.
+        ax: The axes to draw on; by default a new figure.
     """
     style.check_results(results)
     routes = results.stored.rows_of("routes", results.stored.key(scheduler, drop, at))
     if routes.empty or routes["x_m"].isna().any():
         raise InputError("This run has no routes to map. Give a service a mobility.")
-    ax, ways = style.axes(ax), []
+    ax, segments = style.axes(ax), []
     for _, route in routes.groupby("ue"):
         points = route[["x_m", "y_m"]].to_numpy()
         steps_m = np.hypot(*np.diff(points, axis=0).T)
         # A UE that wraps round jumps across the map.
-        ways += np.split(points, np.flatnonzero(steps_m > np.ptp(routes["x_m"]) / 2 + 3 * np.median([0, *steps_m])) + 1)
-    handles: list[Any] = [ax.add_collection(LineCollection(ways, colors="grey", linewidths=0.7, label="route"))]
+        segments += np.split(
+            points, np.flatnonzero(steps_m > np.ptp(routes["x_m"]) / 2 + 3 * np.median([0, *steps_m])) + 1
+        )
+    handles: list[Any] = [ax.add_collection(LineCollection(segments, colors="grey", linewidths=0.7, label="route"))]
     for event, colour, marker in (("handover", MET, "o"), ("ping-pong", "#009E73", "s"), ("failure", MISSED, "x")):
         if len(part := routes[routes["event"] == event]):
             handles.append(ax.scatter(part["x_m"], part["y_m"], 9, colour, marker=marker, label=event, zorder=3))
     handles.append(_sites(results, at or {}, ax))
-    return _with_key(style.finish(ax, "x (m)", "y (m)", style.caption(results, at or {})), handles)
+    return _with_legend(style.finish(ax, "x (m)", "y (m)", style.caption(results, at or {})), handles)
 
 
-def _with_key(ax: Axes, handles: list[Any]) -> Axes:
+def _with_legend(ax: Axes, handles: list[Any]) -> Axes:
     ax.legend(handles=handles, fontsize=7, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, handletextpad=0.3)
     return ax
 
 
 @spellchecked
 def sinr_map(results: Results, *, at: dict[str, Any] | None = None, ax: Axes | None = None) -> Axes:
-    """The SINR over a network of several cells when all send, as a median over shadowing, with no wall in the way.
+    """The SINR over a network of several cells at full load: the median over shadowing, without wall loss.
 
     Args:
-        results: Of a study.
+        results: A study's results.
         at: The sweep point, as in {"ues": 20}.
-        ax: To draw on; by default a new figure.
+        ax: The axes to draw on; by default a new figure.
     """
     style.check_results(results)
     path = files.map_path(results.folder, results.stored.point(at))
@@ -120,11 +122,11 @@ def running_rates(
     """Each UE's running average rate over its requirement, from the run's trace.
 
     Args:
-        results: Of a study.
-        scheduler: Its name.
+        results: A study's results.
+        scheduler: The scheduler's name.
         drop: Which of its drops.
         at: The sweep point, as in {"ues": 20}.
-        ax: To draw on; by default a new figure.
+        ax: The axes to draw on; by default a new figure.
     """
     style.check_results(results)
     key = results.stored.key(scheduler, drop, at)
@@ -164,13 +166,13 @@ def rb_grid(
     """Which UE held each RB of one cell over `ttis`, from the run's trace. Idle RBs are white.
 
     Args:
-        results: Of a study.
-        scheduler: Its name.
+        results: A study's results.
+        scheduler: The scheduler's name.
         drop: Which of its drops.
         cell: Which cell.
         ttis: The TTIs to show, numbered as in the trace. By default the first 200 after the warm-up.
         at: The sweep point, as in {"ues": 20}.
-        ax: To draw on; by default a new figure.
+        ax: The axes to draw on; by default a new figure.
     """
     style.check_results(results)
     key = results.stored.key(scheduler, drop, at)

@@ -37,12 +37,12 @@ def curves(
     """A metric against a swept value, with a line for each scheduler and 95% intervals.
 
     Args:
-        results: Of a study.
+        results: A study's results.
         metric: A column of `summary` or `service_summary`; or one of `ues`, whose mean in each drop is taken.
         x: The swept name to run along; by default the first that varies.
-        service: Only this one's UEs.
+        service: The name of a service, to count only its UEs.
         at: Fixes other swept values, as in {"mos": 4}. Those left free get lines of their own.
-        ax: To draw on; by default a new figure.
+        ax: The axes to draw on; by default a new figure.
     """
     style.check_results(results)
     if metric in ("mos", "mean_mos"):
@@ -86,7 +86,7 @@ def curves(
             look = style.look(results, name, label=style.plain(label), linestyle=dash)
             handles += ax.plot(spot, mean, linewidth=1.3, **look)
             bars.append((np.repeat(spot, 3), np.c_[low, high, high * np.nan].ravel(), look["color"]))
-    # As lines, which a legend steers clear of.
+    # Error bars are drawn as lines, because matplotlib places a legend so as to avoid lines.
     for spots_thrice, ends, colour in bars:
         ax.plot(spots_thrice, ends, color=colour, linewidth=0.8)
     if not numeric:
@@ -104,7 +104,10 @@ def curves(
 
 
 def _scale_x(ax: Axes, spots: Array, whole: bool, lines: int) -> float:
-    """Returns how far apart a point's marks may stand: in decades, if the values call for a logarithmic axis."""
+    """Choose a linear or logarithmic x axis.
+
+    Returns the width over which the schedulers' markers at one point are spread; in decades on a logarithmic axis.
+    """
     if len(spots) > 2 and spots[0] > 0 and spots[-1] >= 30 * spots[0] and np.median(spots) < spots[-1] / 5:
         ax.set_xscale("log")
         ax.set_xticks(spots[:: -(-len(spots) // 9)], [f"{spot:g}" for spot in spots[:: -(-len(spots) // 9)]])
@@ -116,7 +119,7 @@ def _scale_x(ax: Axes, spots: Array, whole: bool, lines: int) -> float:
 
 
 def _over_ues(results: Results, column: str, service: str | None, others: list[str]) -> pd.DataFrame:
-    """As a summary, for a column of `ues`."""
+    """A summary of a column of `ues`: its mean in each drop, averaged over the drops, with intervals."""
     stored, by = results.stored, results.stored.by("ues")
     known = [field.name for field in stored.tables.schema("ues") if str(field.type) != "string"]
     if column not in known:
@@ -142,11 +145,11 @@ def cdf(
     """A distribution, with a line for each scheduler.
 
     Args:
-        results: Of a study.
+        results: A study's results.
         column: One of `drops` or `ues`, or "delay_s" for the packets' delays.
-        service: Only this one's.
+        service: The name of a service, to count only its UEs or packets.
         at: The sweep point, as in {"ues": 20}.
-        ax: To draw on; by default a new figure.
+        ax: The axes to draw on; by default a new figure.
         count_lost: For "delay_s": lost and overdue packets count as never arriving, so that a line levels off at the
             share received. With False, and for runs from before netsim 0.3, only the packets received count.
     """
@@ -187,7 +190,7 @@ def cdf(
 
 
 def _levelled_off(values: Array, shares: Array, span: tuple[float, float]) -> tuple[Array, Array]:
-    """A line that never reaches 1 runs on past the longest delay of any, so that its level can be read."""
+    """Extend a CDF that never reaches 1 beyond the longest delay drawn, so that its final level can be read."""
     if not len(values):
         values, shares = np.array([span[0]]), np.zeros(1)
     return np.r_[values, 2 * span[1]], np.r_[shares, shares[-1]]
@@ -206,7 +209,9 @@ def _sample(results: Results, table: str, column: str, point: int) -> pd.DataFra
 
 
 def _no_mos(who: str) -> InputError:
-    return InputError(f"{who} has no MOS, as that of a rate does not describe its traffic. Give it a qoe=.")
+    return InputError(
+        f"{who} has no MOS, as the default model, by rate, does not describe its traffic. Give it a qoe=."
+    )
 
 
 def _of_service(rows: pd.DataFrame, service: str) -> pd.DataFrame:

@@ -32,7 +32,8 @@ class Panel(NamedTuple):
 
 
 class Contents:
-    """
+    """Chooses the figures of a report.
+
     Attributes:
         x: The swept name that curves run along: the one with the most values.
         facets: Combinations of the other swept values, each with its own curves.
@@ -84,16 +85,18 @@ class Contents:
 
     def has(self, service: str, arguments: str) -> bool:
         """Whether the service was given one of these arguments, at any point."""
-        return self._says(service, rf"\b({arguments})=(?!None)")
+        return self._setup_matches(service, rf"\b({arguments})=(?!None)")
 
     def has_mos(self, service: str) -> bool:
-        """The usual MOS of a rate says nothing of light traffic, unless it is the target."""
-        asked = self.has(service, "target_mos|qoe") or self._says(service, r"traffic=(VoIP|AdaptiveStreaming)\(")
+        """Whether to show a service's MOS. The default MOS, by rate, means nothing for light traffic."""
+        asked = self.has(service, "target_mos|qoe") or self._setup_matches(
+            service, r"traffic=(VoIP|AdaptiveStreaming)\("
+        )
         rows = self._results.service_summary
         return asked and bool(rows.loc[rows["service"] == service, "mean_mos"].notna().any())
 
     def has_packets(self, service: str) -> bool:
-        return not self._says(service, r"traffic=FullBuffer\(")
+        return not self._setup_matches(service, r"traffic=FullBuffer\(")
 
     def panels(self) -> Iterator[Panel]:
         results, detailed = self._results, list(enumerate(self.facets))
@@ -116,7 +119,7 @@ class Contents:
         for key in self._keys[:MOST_CLOSEUPS]:
             yield from self._closeups(key)
 
-    def _says(self, service: str, pattern: str) -> bool:
+    def _setup_matches(self, service: str, pattern: str) -> bool:
         return any(re.search(pattern, setup.get(f"service {service}", "")) for setup in self._setups)
 
     def _metrics(self) -> list[str]:
@@ -132,7 +135,7 @@ class Contents:
         if not self.has_packets(service):
             return
         yield from ["mean_mos"] * self.has_mos(service)
-        # Percentiles of delay leave out the packets that never arrive, and this does not.
+        # Percentiles of delay leave out the packets that never arrive, so the share on time is drawn too.
         yield from ["on_time"] * self.has(service, "delay_budget_s")
         ues = self._ues[self._ues["service"] == service]
         if own := [name for name in _OF_UES if name in ues and ues[name].notna().any()]:

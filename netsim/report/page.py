@@ -22,14 +22,14 @@ from netsim.report import style
 from netsim.report.comparisons import curves
 from netsim.report.contents import Contents, Panel
 from netsim.report.findings import findings
-from netsim.results import text, warned
+from netsim.results import text, warning_summary
 from netsim.results.folder import files
 from netsim.results.folder.store import locked
 from netsim.results.results import Results, load, notes, write_tables
 
 _PAPER = {"savefig.dpi": 200, "font.size": 9, "text.usetex": False}
 MOST_TABLE_ROWS = 500
-# What a line of the main figure's legend holds, and its height.
+# The characters that fit in one line of the main figure's legend, and that line's height.
 LEGEND_LETTERS, _LINE_INCHES = 135, 0.19
 _OF_TARGETS = "satisfaction", "outage", "quota_met", "windows_met"
 _UNPAIRED = "jain", "rb_use", "bler", "offered_bps", "solver_gap", "power_w", "rank", "ues_per_rb", "idle_ues"
@@ -37,7 +37,7 @@ _UNPAIRED = "jain", "rb_use", "bler", "offered_bps", "solver_gap", "power_w", "r
 
 class Picture(NamedTuple):
     name: str
-    words: str  # for a reader who cannot see it
+    alt_text: str  # for screen readers
     png: str  # in base 64
     wide: bool
 
@@ -77,7 +77,7 @@ def write_report(results: Results) -> None:
         runs=len(results.drops),
         findings=findings(results, contents.main),
         notes=notes(results),
-        warnings=warned.kinds(stored),
+        warnings=warning_summary.kinds(stored),
         left_out=contents.left_out,
         main=main,
         tables=_tables(results, contents),
@@ -107,15 +107,15 @@ def _overview(results: Results, contents: Contents) -> Picture:
         figure.set_figheight(height * len(facets) + _LINE_INCHES * -(-len(names) // columns))
         handles = [handle for handle in legends[0].legend_handles if handle is not None]
         figure.legend(handles, names, loc="outside upper center", ncols=columns, fontsize=8, frameon=False)
-    words = " and ".join(ax.get_ylabel() for ax in figure.axes[:2])
-    return _saved(figure, results.folder / files.OVERVIEW, words)
+    alt_text = " and ".join(ax.get_ylabel() for ax in figure.axes[:2])
+    return _saved(figure, results.folder / files.OVERVIEW, alt_text)
 
 
 def _picture(results: Results, panel: Panel) -> Picture:
     figure = Figure(figsize=style.PANEL_INCHES)
     ax = panel.draw(ax=figure.add_subplot())
-    words = f"{ax.get_ylabel()} against {ax.get_xlabel() or 'scheduler'}. {ax.get_title()}"
-    return _saved(figure, results.folder / files.FIGURES / f"{panel.name}.png", words)
+    alt_text = f"{ax.get_ylabel()} against {ax.get_xlabel() or 'scheduler'}. {ax.get_title()}"
+    return _saved(figure, results.folder / files.FIGURES / f"{panel.name}.png", alt_text)
 
 
 def _is_crowded(ax: Axes) -> bool:
@@ -125,7 +125,7 @@ def _is_crowded(ax: Axes) -> bool:
     return beside or slanted or "\n" in ax.get_title() or ax.get_label() == "<colorbar>"
 
 
-def _saved(figure: Figure, png: Path, words: str) -> Picture:
+def _saved(figure: Figure, png: Path, alt_text: str) -> Picture:
     # Working out a layout takes as long as drawing, so fixed margins serve where they can.
     if any(map(_is_crowded, figure.axes)):
         figure.set_layout_engine("tight" if figure.axes[-1].get_label() == "<colorbar>" else "compressed")
@@ -136,22 +136,23 @@ def _saved(figure: Figure, png: Path, words: str) -> Picture:
     with replacing(png) as path:
         figure.savefig(path, format="png", metadata={"Software": None}, pil_kwargs={"compress_level": 3})
     figure.set_layout_engine("none")
-    # Text as outlines: embedding a font takes longer than all the rest, and publishers refuse the quick kind.
-    for words_drawn in figure.findobj(Text):
-        words_drawn.set_path_effects([Normal()])
+    # Draw text as outlines: embedding a TrueType font takes longer than all the rest, and publishers refuse Type 3
+    # fonts.
+    for label in figure.findobj(Text):
+        label.set_path_effects([Normal()])
     with replacing(png.with_suffix(".pdf")) as path:
         figure.savefig(path, format="pdf", metadata={"CreationDate": None})
     wide = figure.get_figwidth() > 1.5 * style.PANEL_INCHES[0]
-    return Picture(png.stem, words.replace(r"\$", "$"), base64.b64encode(png.read_bytes()).decode(), wide)
+    return Picture(png.stem, alt_text.replace(r"\$", "$"), base64.b64encode(png.read_bytes()).decode(), wide)
 
 
 def _tables(results: Results, contents: Contents) -> dict[str, pd.DataFrame]:
     by, names = results.stored.by("drops"), results.drops["scheduler"].unique()
-    moot = () if contents.has_targets else _OF_TARGETS
-    tables = {"Summary": text.readable(results.summary, by, all_intervals=True, hidden=moot)}
+    irrelevant = () if contents.has_targets else _OF_TARGETS
+    tables = {"Summary": text.readable(results.summary, by, all_intervals=True, hidden=irrelevant)}
     # There may be no other scheduler at the first one's points.
     with suppress(InputError):
-        paired = text.readable(results.paired(names[0]), by, all_intervals=True, hidden=(*moot, *_UNPAIRED))
+        paired = text.readable(results.paired(names[0]), by, all_intervals=True, hidden=(*irrelevant, *_UNPAIRED))
         tables[f"Difference from {names[0]}, drop by drop"] = paired
     if (services := results.service_summary.copy())["service"].nunique() > 1:
         services.loc[~services["service"].map(contents.has_mos), services.columns.str.startswith("mean_mos")] = None

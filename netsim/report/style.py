@@ -26,7 +26,7 @@ def check_results(results: object) -> None:
 
 
 def look(results: Results, scheduler: str, **more: Any) -> dict[str, Any]:
-    """By its place in the folder, which never changes."""
+    """A scheduler's colour and marker. They follow from its index in the folder, so all figures agree."""
     index = results.stored.scheduler(scheduler)
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)], "markersize": 4} | more
 
@@ -37,14 +37,14 @@ def plain(text: object) -> str:
 
 
 def caption(results: Results, at: dict[str, Any], lead: str | None = None) -> str:
-    """For some swept values."""
+    """A caption for the swept values `at`, after `lead`, which may be a scheduler's name."""
     manifest = results.stored.manifest
-    told = {n: labels.short(manifest.column(n)).get(v, v) if isinstance(v, str) else v for n, v in at.items()}
-    return labels.caption(told, lead and short_names(results).get(lead, lead))
+    shown = {n: labels.short(manifest.column(n)).get(v, v) if isinstance(v, str) else v for n, v in at.items()}
+    return labels.caption(shown, lead and short_names(results).get(lead, lead))
 
 
 def short_names(results: Results) -> dict[str, str]:
-    """Of the schedulers."""
+    """A label for each scheduler's name, shortened if any name is long."""
     names = [entry.name for entry in results.stored.manifest.schedulers]
     return dict(zip(names, names, strict=True)) if max(map(len, names)) <= LONGEST_NAME else labels.short(names)
 
@@ -64,7 +64,7 @@ def finish(ax: Axes, xlabel: str, ylabel: str, title: str = "", legend: list[Any
     ax.grid(alpha=0.25, linewidth=0.5)
     ax.set_axisbelow(True)
     if legend:
-        # Given outright, or a name that starts with an underscore would be left out.
+        # Pass the labels explicitly, or matplotlib would leave out a name that starts with an underscore.
         names = [handle.get_label() for handle in legend]
         if len(legend) <= MOST_INSIDE and max(map(len, names)) <= LONGEST_NAME:
             ax.legend(legend, names, fontsize=8, framealpha=0.7, edgecolor="none")
@@ -74,7 +74,7 @@ def finish(ax: Axes, xlabel: str, ylabel: str, title: str = "", legend: list[Any
 
 
 def beside(ax: Axes, handles: list[Any], names: list[str]) -> None:
-    """A legend to the right of the axes. A figure of our own size grows by its width."""
+    """Put a legend to the right of the axes. A figure of the default size is widened to make room."""
     columns = -(-len(handles) // LEGEND_ROWS)
     ax.legend(handles, names, fontsize=7, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, ncols=columns)
     figure = ax.get_figure(root=True)
@@ -83,7 +83,7 @@ def beside(ax: Axes, handles: list[Any], names: list[str]) -> None:
 
 
 def within(ax: Axes, low: float, high: float) -> None:
-    """Keep the y axis to the values that there can be. Marks at its ends are drawn whole."""
+    """Limit the y axis to the metric's range, without clipping the markers at its ends."""
     bottom, top = ax.get_ylim()
     if bottom < low or top > high:
         ax.set_ylim(max(bottom, low), min(top, high))

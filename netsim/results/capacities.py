@@ -28,23 +28,23 @@ def table(found: Sequence[Capacity]) -> pd.DataFrame:
 
 
 def amount(found: Capacity) -> str:
-    """As in "22 UEs a cell (20 to 22)"."""
+    """The capacity and its interval as text, as in "22 UEs a cell (20 to 22)"."""
     count = found.capacity
-    told = f"{count} UE{'s' * (count != 1)} a cell" if found.parameter == "ues" else f"{found.parameter} = {count}"
+    words = f"{count} UE{'s' * (count != 1)} a cell" if found.parameter == "ues" else f"{found.parameter} = {count}"
     if found.low in (None, found.most) or found.needs_all:
-        return f"at least {told}" if count == found.most else told
+        return f"at least {words}" if count == found.most else words
     open_ended = found.high is None or found.high == found.most
-    return f"{told} ({found.low} {'or more' if open_ended else f'to {found.high}'})"
+    return f"{words} ({found.low} {'or more' if open_ended else f'to {found.high}'})"
 
 
 def sentence(found: Capacity) -> str:
     share = "its required share of" if found.share is None else f"{100 * found.share:g}% of"
     drops = "in one drop" if found.drops == 1 else f"on average over {found.drops} drops"
-    told = f"{found.scheduler} holds {amount(found)} with {share} each service satisfied, {drops}."
+    words = f"{found.scheduler} holds {amount(found)} with {share} each service satisfied, {drops}."
     if found.capacity == found.most:
-        told += " The search went no higher."
+        words += " The search went no higher."
     if found.needs_all and found.drops > 1:
-        told += " It has no interval, as no number of drops can prove a share of 100%."
+        words += " It has no interval, as no number of drops can prove a share of 100%."
     elif found.low == 0 < found.capacity:
-        told += " The drops are too few to be sure of any load."
-    return told
+        words += " The drops are too few to be sure of any load."
+    return words

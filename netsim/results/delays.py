@@ -1,4 +1,4 @@
-"""Packet delays together with the packets that have none, because they never arrived."""
+"""Packet delays, with the packets that never arrived counted as infinitely late."""
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ def with_undelivered(stored: Runs, point: int | None = None) -> pd.DataFrame | N
     run = ["point", "scheduler", "drop"]
     if len(services.loc[counts.isna(), run].merge(delays[run].drop_duplicates())) or counts.isna().all():
         return None
-    # In `services` a swept name may have given way to another column than in `delays`.
+    # A swept value's column may be named differently in the two tables; see `Tables.swept_name`.
     swept = dict(zip(stored.swept("services"), stored.swept("delays"), strict=True))
     missing = services[[*swept, *run, "service"]].rename(columns=swept).assign(delay_s=np.inf, packets=counts)
     return pd.concat([delays, missing[counts > 0]], ignore_index=True)

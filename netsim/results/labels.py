@@ -1,4 +1,4 @@
-"""Short words for swept names and values."""
+"""Units, and short labels for swept names and values."""
 
 import math
 import re
@@ -14,6 +14,8 @@ _WORDS = {"ues": "UEs", "mos": "MOS", "rbs": "RBs", "xr": "XR", "bler": "BLER", 
 
 
 class Unit(NamedTuple):
+    """How a quantity is shown. A stored value times `factor` is in the unit `symbol`, and is at least `least`."""
+
     title: str
     symbol: str = ""
     factor: float = 1.0
@@ -22,11 +24,11 @@ class Unit(NamedTuple):
 
     @property
     def most(self) -> float:
-        """In this unit."""
+        """The largest possible value, in this unit."""
         return 100 if self.symbol == "%" else {"Jain": 1, "MOS": 5, "Mean MOS": 5}.get(self.title, math.inf)
 
     def limits(self, paired: bool = False) -> tuple[float, float]:
-        """Of the stored values, or of the differences between two of them."""
+        """The range of the stored values, or with `paired` of the difference between two of them."""
         least, most = self.least / self.factor, self.most / self.factor
         return (least - most, most - least) if paired else (least, most)
 
@@ -36,7 +38,7 @@ class Unit(NamedTuple):
 
 
 def swept_unit(name: str) -> Unit:
-    """From a name such as `target_bps`."""
+    """The title and unit that a name such as `target_bps` implies."""
     stem, _, suffix = name.rpartition("_")
     symbol, factor = _SUFFIXES.get(suffix, ("", 1)) if stem else ("", 1)
     title = " ".join(_WORDS.get(word, word) for word in (stem if symbol else name).split("_"))
@@ -55,20 +57,20 @@ def short(labels: Iterable[object]) -> dict[str, str]:
 
 
 def cut(text: str) -> str:
-    """Without its middle, if it is long."""
+    """Shorten a long text by leaving out its middle."""
     return text if len(text) <= LONGEST else f"{text[: LONGEST // 2 - 1]}…{text[-LONGEST // 2 :]}"
 
 
 def _differing(texts: Sequence[str]) -> list[str]:
-    """Of objects' texts, the settings that they do not all share; and their kinds, if those differ."""
+    """Reduce objects' reprs to the settings in which they differ, and to their class names if those differ."""
     settings = [re.findall(r"(\w+)=('[^']*'|\([^()]*\)|[^,()]+)(?=[,)])", text) for text in texts]
     kinds = [text.partition("(")[0] for text in texts]
     found = []
     for kind, own in zip(kinds, settings, strict=True):
         alike = [other for other_kind, other in zip(kinds, settings, strict=True) if other_kind == kind]
         apart = [(key, _rounded(value.strip("'"))) for key, value in own if any((key, value) not in o for o in alike)]
-        told = ", ".join(value if len(apart) > 1 else f"{key}={value}" for key, value in apart)
-        found.append(told if told and len(set(kinds)) == 1 else f"{kind}({told})" if told else kind)
+        shown = ", ".join(value if len(apart) > 1 else f"{key}={value}" for key, value in apart)
+        found.append(shown if shown and len(set(kinds)) == 1 else f"{kind}({shown})" if shown else kind)
     return found
 
 
@@ -77,10 +79,10 @@ def _rounded(value: str) -> str:
 
 
 def caption(values: dict[str, object], lead: str | None = None) -> str:
-    """As in "Pace, Target = 2 Mbit/s"."""
+    """A caption for some swept values, as in "Pace, Target = 2 Mbit/s"."""
     parts = []
     for name, value in values.items():
         unit, is_number = swept_unit(name), isinstance(value, int | float) and not isinstance(value, bool)
-        told = f"{value * unit.factor:g} {unit.symbol}".strip() if is_number else value  # type: ignore[operator]
-        parts.append(f"{unit.title} = {told}")
+        shown = f"{value * unit.factor:g} {unit.symbol}".strip() if is_number else value  # type: ignore[operator]
+        parts.append(f"{unit.title} = {shown}")
     return ", ".join(filter(None, [lead, *parts]))

@@ -4,15 +4,19 @@ import pandas as pd
 
 from netsim.results.statistics import JUDGED, intervals
 
-_MEASURES = ["required", "carried"]
+_MEASURES = ["required", "throughput"]
 
 
-def scores(drops: pd.DataFrame, yardstick: str) -> pd.DataFrame:
-    """Both in percent: of the required UEs, and of what `yardstick` carries in that case on average."""
-    usual_bps = drops[drops["scheduler"] == yardstick].groupby("case")["throughput_bps"].mean()
-    carried = 100 * drops["throughput_bps"] / drops["case"].map(usual_bps)
+def scores(drops: pd.DataFrame, baseline: str) -> pd.DataFrame:
+    """Two scores for each run, in percent.
+
+    `required` is the share of the required UEs that are satisfied. `throughput` is relative to the mean of the
+    scheduler `baseline` in the same case.
+    """
+    baseline_bps = drops[drops["scheduler"] == baseline].groupby("case")["throughput_bps"].mean()
+    throughput = 100 * drops["throughput_bps"] / drops["case"].map(baseline_bps)
     kept = drops.reindex(columns=["case", "scheduler", "drop", JUDGED])
-    return kept.assign(required=100 * drops["quota_met"], carried=carried)
+    return kept.assign(required=100 * drops["quota_met"], throughput=throughput)
 
 
 def overall(scored: pd.DataFrame, focus: str) -> pd.DataFrame:
@@ -37,20 +41,20 @@ def against_best(scored: pd.DataFrame, focus: str, rivals: list[str]) -> pd.Data
         means = by_drop[_MEASURES].groupby("scheduler", sort=False).mean()
         best = _best_first(means.loc[rivals]).index[0]
         more = by_drop.loc[focus][_MEASURES] - by_drop.loc[best][_MEASURES]
-        more["carried"] *= 100 / means.loc[best, "carried"]
+        more["throughput"] *= 100 / means.loc[best, "throughput"]
         row = _differences(more.assign(case=case, **{JUDGED: by_drop.loc[focus][JUDGED]}), "case")
         rows.append(row.assign(required=means.loc[focus, "required"], best=best))
     return pd.concat(rows).set_index("case")
 
 
 def _differences(more: pd.DataFrame, by: str) -> pd.DataFrame:
-    """`more_required` and `more_carried` with their intervals. The first is that of `quota_met`, in points."""
-    found = intervals(more.assign(quota_met=more["required"] / 100), [by], ["quota_met", "carried"], paired=True)
+    """The mean paired differences `more_required`, in percentage points, and `more_throughput`, with intervals."""
+    found = intervals(more.assign(quota_met=more["required"] / 100), [by], ["quota_met", "throughput"], paired=True)
     table = found[[by, "drops"]].copy()
     for end in ("", "_low", "_high"):
-        table[f"more_required{end}"], table[f"more_carried{end}"] = (
+        table[f"more_required{end}"], table[f"more_throughput{end}"] = (
             100 * found[f"quota_met{end}"],
-            found[f"carried{end}"],
+            found[f"throughput{end}"],
         )
     return table
 

@@ -13,14 +13,14 @@ import pandas as pd
 
 from netsim.core.arguments import Spellchecked, spellchecked
 from netsim.core.errors import InputError, unknown
-from netsim.results import capacities, delays, statistics, text, warned
+from netsim.results import capacities, delays, statistics, text, warning_summary
 from netsim.results.folder import files
 from netsim.results.folder.manifest import Manifest
 from netsim.results.runs import COUNTS, LABELS, Runs
 
 # Columns of `services` that older folders lack.
-_LATER = ("bit_loss", "packet_loss", "idle_ues", "windows_met", "longest_gap_s", "rb_share")
-# Of a table that goes to a file or a pipe.
+_ADDED_COLUMNS = ("bit_loss", "packet_loss", "idle_ues", "windows_met", "longest_gap_s", "rb_share")
+# The width in characters of a table that is printed to a file or a pipe.
 WIDTH = 120
 
 
@@ -32,7 +32,7 @@ def load(folder: str | PathLike[str]) -> "Results":
         >>> load("logs/quickstart").summary
 
     Args:
-        folder: One that a study wrote, in this release or an earlier one.
+        folder: A folder that a study wrote, in this release or an earlier one.
     """
     return Results(Runs(Path(folder), Manifest.read(Path(folder))))
 
@@ -70,7 +70,7 @@ class Results(Spellchecked):
 
     @cached_property
     def routes(self) -> pd.DataFrame:
-        """Some points of each moving UE's way, and its first handovers and failures, in every run."""
+        """Some points of each moving UE's route, and its first handovers and failures, in every run."""
         return self.stored.read("routes").drop(columns="point")
 
     @cached_property
@@ -98,11 +98,11 @@ class Results(Spellchecked):
         """As `summary`, for each service."""
         rows, by = self.stored.read("services"), [*self.stored.by("services"), "service"]
         metrics = ["satisfaction", "outage", "throughput_bps", "mean_mos"]
-        metrics += [name for name in _LATER if name in rows and name not in by]
+        metrics += [name for name in _ADDED_COLUMNS if name in rows and name not in by]
         return statistics.intervals(self.stored.with_flows(rows, by_service=True), by, metrics)
 
     def paired(self, baseline: str, *, at: dict[str, Any] | None = None) -> pd.DataFrame:
-        """Each other scheduler less `baseline`, drop by drop: mean differences with 95% intervals.
+        """Each other scheduler minus `baseline`, drop by drop: mean differences with 95% intervals.
 
         Args:
             baseline: A scheduler's name.
@@ -169,8 +169,8 @@ class Results(Spellchecked):
         return f"{as_table(self)}\n\n{where_to_look(self)}"
 
     def _repr_html_(self) -> str:
-        told = [f"<p>Note: {html.escape(note)}</p>" for note in notes(self) + _warnings_note(self)]
-        return "\n".join([text.readable(self.summary, self.stored.by("drops")).to_html(index=False), *told])
+        lines = [f"<p>Note: {html.escape(note)}</p>" for note in notes(self) + _warnings_note(self)]
+        return "\n".join([text.readable(self.summary, self.stored.by("drops")).to_html(index=False), *lines])
 
 
 def drops_with_flows(results: Results) -> pd.DataFrame:
@@ -189,15 +189,15 @@ def notes(results: Results) -> list[str]:
 
 def _warnings_note(results: Results) -> list[str]:
     """A resumed or loaded study does not raise the warnings of its stored runs again."""
-    count = len(warned.kinds(results.stored))
-    told = f"The runs had {count} kind{'s' * (count > 1)} of warning. See the report, or `warnings` of the results."
-    return [told] if count else []
+    count = len(warning_summary.kinds(results.stored))
+    note = f"The runs had {count} kind{'s' * (count > 1)} of warning. See the report, or `warnings` of the results."
+    return [note] if count else []
 
 
 def as_table(results: Results) -> str:
     by, width = results.stored.by("drops"), shutil.get_terminal_size((WIDTH, 0)).columns
-    told = [textwrap.fill(f"Note: {note}", min(width, 100)) for note in notes(results) + _warnings_note(results)]
-    return "\n".join([text.folded(text.readable(results.summary, by), len(by), width), *told])
+    lines = [textwrap.fill(f"Note: {note}", min(width, 100)) for note in notes(results) + _warnings_note(results)]
+    return "\n".join([text.folded(text.readable(results.summary, by), len(by), width), *lines])
 
 
 def write_tables(results: Results) -> None:

@@ -17,13 +17,13 @@ from netsim.results.folder.manifest import Manifest
 from netsim.results.folder.tables import Tables, code, keys_of
 from netsim.results.statistics import FLOWS, JUDGED
 
-# Columns of `drops` that add up, and all those that are no metric.
+# The columns of `drops` that are summed instead of averaged, and all the columns that are not metrics.
 COUNTS = ("drawn", "undecided")
 LABELS = ("point", "scheduler", "drop", "seed", *COUNTS)
 
 
 class Runs:
-    """What `Results` and the report read through. With `only`, just the runs of those codes."""
+    """The reader behind `Results` and the report. `only` restricts it to the runs with those codes."""
 
     def __init__(self, folder: Path, manifest: Manifest, only: Ints | None = None) -> None:
         self.folder, self.manifest, self.tables = folder, manifest, Tables(folder, manifest)
@@ -102,7 +102,7 @@ class Runs:
 
     @cached_property
     def _flows(self) -> pd.DataFrame:
-        """For each run and service. In format 1 every flow is judged."""
+        """The numbers of judged flows and of all flows, for each run and service. In format 1 every flow is judged."""
         names = self.tables.schema("ues").names
         ues = self.read("ues", [name for name in ("service", "judged") if name in names])
         ues = ues.reindex(columns=[*Key._fields, "service", "judged"])

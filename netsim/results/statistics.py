@@ -13,12 +13,12 @@ from netsim.results.units import unit
 QUANTILE = 0.975
 # Columns that count a row's flows: those judged, and all.
 JUDGED, FLOWS = "<judged flows>", "<flows>"
-# The shares that are taken over flows or their packets, and the flows that each rests on.
+# For each metric that is a share of flows or of their packets, the column that gives its sample size.
 TRIALS = {
     **dict.fromkeys(("satisfaction", "quota_met", "windows_met"), JUDGED),
     **dict.fromkeys(("satisfied", "on_time", "loss", "bit_loss", "packet_loss", "bler"), FLOWS),
 }
-# Shares that differ by less differ by rounding.
+# Shares closer than this count as equal.
 SAME = 1e-12
 
 
@@ -49,7 +49,7 @@ def intervals(rows: pd.DataFrame, by: Sequence[str], metrics: Sequence[str], pai
             elif metric == "outage" or TRIALS.get(metric) in rows:
                 trials = count if metric == "outage" else count * groups[TRIALS[metric]].mean().to_numpy(float)
                 agreed = (largest - smallest < SAME) & (trials > 0)
-                low, high = np.where(agreed, (_unseen if paired else _wilson)(mean, trials), (low, high))
+                low, high = np.where(agreed, (_constant_difference if paired else _wilson)(mean, trials), (low, high))
         least, most = unit(metric).limits(paired)
         # A user's own column may have one of our names, and another range.
         low = np.where(smallest >= least - SAME, np.maximum(low, np.minimum(least, mean)), low)
@@ -81,21 +81,24 @@ def metrics_in(summary: pd.DataFrame) -> dict[str, str]:
 
 
 def alike(rows: pd.DataFrame, by: Sequence[str], metrics: Sequence[str]) -> pd.Series:
-    """For each row of `intervals`: whether it has several drops, and no metric varies over them."""
+    """For each row of `intervals`: whether it has several drops, and all of them gave the same results."""
     groups = rows.groupby(list(by), sort=False, dropna=False)
     return ((groups.size() > 1) & (groups[list(metrics)].nunique() <= 1).all(axis=1)).reset_index(drop=True)
 
 
 def _wilson(share: Array, count: Array) -> tuple[Array, Array]:
+    """Wilson's 95% score interval for a share observed in `count` trials."""
     spread = ndtri(QUANTILE) ** 2 / count
     half = np.sqrt(spread * (share * (1 - share)).clip(0) + spread**2 / 4)
     low, high = ((share + spread / 2 + sign * half) / (1 + spread) for sign in (-1, 1))
     return low.clip(0, share), high.clip(share, np.maximum(share, 1))
 
 
-def _unseen(difference: Array, count: Array) -> tuple[Array, Array]:
-    """For a difference of shares that never varied: as large a share as Wilson's interval allows of an outcome that
-    `count` trials never showed may be at -1 or at 1. For a difference of 0, that is Tango's score interval.
+def _constant_difference(difference: Array, count: Array) -> tuple[Array, Array]:
+    """The interval for a paired difference of shares that was the same in all `count` trials.
+
+    An event never seen in `count` trials may still have a probability up to Wilson's upper limit. The interval lets
+    that share of the trials differ by -1 or by +1. For a difference of 0, this is Tango's score interval.
     """
     share = _wilson(np.zeros_like(count), count)[1]
     return difference - share * (1 + difference), difference + share * (1 - difference)

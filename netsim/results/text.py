@@ -1,4 +1,4 @@
-"""Metrics as people read them."""
+"""Summaries as text tables, notes and CSV files."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -41,12 +41,12 @@ def with_interval(mean: float, low: float, high: float, decimals: int, sign: str
     """As "3.0 ±0.5", or as "99.0 [96.1, 100.0]" if the interval is longer on one side. `sign` may be "+"."""
     if pd.isna(mean):
         return ""
-    told = f"{mean:{sign}z.{decimals}f}"
+    number = f"{mean:{sign}z.{decimals}f}"
     if pd.isna(low):
-        return told
+        return number
     if math.isclose(mean - low, high - mean, rel_tol=1e-6, abs_tol=1e-9):
-        return f"{told} ±{(high - low) / 2:.{decimals}f}"
-    return f"{told} [{low:z.{decimals}f}, {high:z.{decimals}f}]"
+        return f"{number} ±{(high - low) / 2:.{decimals}f}"
+    return f"{number} [{low:z.{decimals}f}, {high:z.{decimals}f}]"
 
 
 def folded(table: pd.DataFrame, keys: int, width: int) -> str:
@@ -64,6 +64,7 @@ def folded(table: pd.DataFrame, keys: int, width: int) -> str:
 
 
 def _is_shown(summary: pd.DataFrame, metric: str, wide: bool) -> bool:
+    """Whether a metric gets a column. `wide` is for the report, which has more room than a terminal."""
     if metric == "mean_mos":
         return bool(summary[metric].notna().any())
     if metric in ("quota_met", "power_w", "bits_per_joule", "interruption_s"):
@@ -76,7 +77,7 @@ def _is_shown(summary: pd.DataFrame, metric: str, wide: bool) -> bool:
 
 
 def notes(summary: pd.DataFrame, by: Sequence[str], alike: pd.Series) -> list[str]:
-    """What a reader must know to take the summary of `drops` rightly. `alike` is that of `statistics`."""
+    """Caveats to print under the summary. `alike` comes from `statistics.alike`."""
     found = []
     if alike.any():
         found.append(
@@ -90,7 +91,7 @@ def notes(summary: pd.DataFrame, by: Sequence[str], alike: pd.Series) -> list[st
 
 
 def _where(summary: pd.DataFrame, by: Sequence[str], chosen: pd.Series) -> str:
-    """Names the chosen rows, unless they are all."""
+    """A phrase that names the chosen rows, or nothing if all are chosen."""
     return "" if chosen.all() else f" for {named(summary[chosen], by)}"
 
 

@@ -1,4 +1,4 @@
-"""Searching for the most UEs that a cell holds."""
+"""Searching for the cell capacity: the largest load at which enough UEs are satisfied."""
 
 import math
 import sys
@@ -29,7 +29,11 @@ class Goal(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """At one load: the worst service's satisfaction, and whether all hold by their means and their intervals' ends."""
+    """The result at one load.
+
+    `satisfaction` is that of the worst service. `holds`, `surely` and `possibly` say whether every service meets its
+    required share by its mean, by the lower end of its 95% interval, and by the upper end.
+    """
 
     satisfaction: float
     holds: bool
@@ -39,7 +43,7 @@ class Verdict(NamedTuple):
 
 @dataclass
 class _Trials:
-    """What is known of one scheduler, by load."""
+    """The search for one scheduler: the loads tried so far, and which to try next."""
 
     most: int
     with_interval: bool
@@ -47,6 +51,7 @@ class _Trials:
     capacity: int | None = None
 
     def next_load(self) -> int | None:
+        """First find the capacity, then the lower and upper ends of its interval. None once all are known."""
         if self.capacity is None:
             held = {load: verdict.holds for load, verdict in self.verdicts.items()}
             if load := _next_load(held, self.most):
@@ -72,14 +77,17 @@ class _Trials:
 
     @property
     def _farthest(self) -> int:
-        """An interval from few drops can be so wide that no load surely fails."""
+        """The highest load to try. With few drops, the interval can be so wide that no load surely fails."""
         return min(FARTHEST * max(self.capacity or 0, 1), self.most)
 
     def _surely(self) -> dict[int, bool]:
         return {load: verdict.surely for load, verdict in self.verdicts.items() if load <= (self.capacity or 0)}
 
     def _not_too_high(self) -> dict[int, bool]:
-        """A load at which every UE is satisfied can be unsure only for having too few UEs, so the search goes up."""
+        """As `_surely`, but a load at which every UE is satisfied counts as passed.
+
+        Its interval is wide only because it has few UEs, so the lower end of the capacity lies at a higher load.
+        """
         return {load: surely or self.verdicts[load].satisfaction == 1 for load, surely in self._surely().items()}
 
     def _possibly(self) -> dict[int, bool]:
@@ -102,7 +110,10 @@ def _next_load(held: dict[int, bool], most: int, failures: int = 2) -> int | Non
 def search(
     goal: Goal, plan_for: Callable[[list[int], list[str]], Plan], schedulers: list[str], workspace: Workspace
 ) -> pd.DataFrame:
-    """`plan_for` lays the study out for some values of the goal's parameter and some of the schedulers."""
+    """Find each scheduler's capacity, store it, and return a row for each.
+
+    `plan_for(loads, names)` plans the study for these values of the goal's parameter and these schedulers.
+    """
     parameter, most, share, drops = goal
     trials, needs_all = {name: _Trials(most, with_interval=drops > 1) for name in schedulers}, False
     while loads := {name: load for name, one in trials.items() if (load := one.next_load())}:
@@ -137,7 +148,7 @@ def _stored(row: dict[str, Any], goal: Goal, needs_all: bool) -> Capacity:
 
 
 def _verdict(services: pd.DataFrame, targets: pd.Series) -> Verdict:
-    # A service whose UEs were all idle has failed nobody.
+    # A service whose UEs were all idle has no satisfaction figure, and counts as satisfied.
     mean = services["satisfaction"].fillna(1.0)
     low, high = (services[f"satisfaction_{end}"].fillna(mean) for end in ("low", "high"))
     # No interval can settle a share of 1: one failure refutes it, and no number of successes proves it.

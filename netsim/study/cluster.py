@@ -14,8 +14,8 @@ from weakref import WeakSet
 
 from netsim.core.errors import InputError, RunError
 from netsim.core.version import VERSION
-from netsim.study.work import Job, Report, Task
-from netsim.study.workers import ShippingWorkers
+from netsim.study.work import BatchResult, Job, Task
+from netsim.study.workers import RemoteWorkers
 
 CONNECT_S = 10
 CLOSE_S = 2
@@ -23,29 +23,30 @@ CLOSE_S = 2
 ASK_EVERY_S = 3.0
 SILENT_S = 30.0
 # Enough waiting tasks for a cluster that scales with its backlog to grow.
-FEWEST_SLOTS = 16
+MIN_IN_FLIGHT = 16
 
-# Workers are sent source text and bytes: another Python crashes on our bytecode, and another netsim on our classes.
-# Each task checks for itself, since a worker may join at any time.
+# What a worker runs first is sent as source text, with the job as bytes: another version of Python would crash on our
+# bytecode, and another version of netsim on our classes.
+# Each task checks the versions itself, since a worker may join at any time.
 _VERSIONS = """'Python %d.%d and netsim %s' % (
     *__import__('sys').version_info[:2],
     getattr(__import__('importlib.util').util.find_spec('netsim') and __import__('netsim'), '__version__', 'missing'),
 )"""
 _RUN = f"""(
-    __import__('netsim.study.work').study.work.run_shipped(payload, __import__('pickle').loads(tasks))
+    __import__('netsim.study.work').study.work.run_pickled(payload, __import__('pickle').loads(tasks))
     if ({_VERSIONS}) == wanted
     else ({_VERSIONS})
 )"""
-_GO_ON = "Finished drops are saved; run the same command again to go on."
+_HOW_TO_RESUME = "Finished drops are saved; run the same command again to go on."
 
 
-class ClusterWorkers(ShippingWorkers):
+class ClusterWorkers(RemoteWorkers):
     """`cluster` is a scheduler's address, a Dask cluster, or a client, which is left open."""
 
     shares_files = False
 
-    def __init__(self, cluster: Any, homes: Iterable[Any]) -> None:
-        super().__init__(homes)
+    def __init__(self, cluster: Any, user_modules: Iterable[Any]) -> None:
+        super().__init__(user_modules)
         try:
             from distributed import Client
         except ImportError:
@@ -60,7 +61,7 @@ class ClusterWorkers(ShippingWorkers):
         self._client: Any = client
         self._wanted = f"Python {sys.version_info.major}.{sys.version_info.minor} and netsim {VERSION}"
         self._started: WeakSet[Future[Any]] = WeakSet()
-        self._roll = Roll()
+        self._monitor = WorkerMonitor()
         self._next_ask_s = 0.0
         try:
             self._check_versions()
@@ -68,25 +69,25 @@ class ClusterWorkers(ShippingWorkers):
             self.close()
             raise
 
-    def submit(self, job: Job, tasks: list[Task]) -> Future[Report]:
+    def submit(self, job: Job, tasks: list[Task]) -> Future[BatchResult]:
         names = {"payload": self.payload(job), "tasks": pickle.dumps(tasks), "wanted": self._wanted}
-        self._watch()
+        self._poll_scheduler()
         try:
             remote = self._client.submit(eval, _RUN, names, key=f"netsim-{uuid.uuid4().hex}")
         except Exception as error:
             raise _lost("the connection is closed") from error
         return self._start(self._report_of(remote))
 
-    def wait(self, futures: Collection[Future[Report]]) -> set[Future[Report]]:
+    def wait(self, futures: Collection[Future[BatchResult]]) -> set[Future[BatchResult]]:
         while True:
             done = wait(futures, ASK_EVERY_S, FIRST_COMPLETED).done
-            # No drop is blamed before the scheduler has shown that it is still there.
-            self._watch(now=any(future.cancelled() or future.exception() for future in done))
+            # If a task failed, check the scheduler first, so that a lost connection is not logged as a failed drop.
+            self._poll_scheduler(now=any(future.cancelled() or future.exception() for future in done))
             if done:
                 return done
 
     def close(self) -> None:
-        # Dask forgets a task that nothing waits for. Asking it to would block if the scheduler were frozen.
+        # Dask drops a task once nothing waits for it. An explicit cancel request would block on a frozen scheduler.
         for future in list(self._started):
             with suppress(RuntimeError):
                 future.cancel()
@@ -102,7 +103,7 @@ class ClusterWorkers(ShippingWorkers):
             log.disabled = was_disabled
 
     def _start(self, work: Coroutine[Any, Any, Any]) -> Future[Any]:
-        """On the client's own thread, so that this one never blocks on the network."""
+        """Run a coroutine on the client's own thread, so that this thread never blocks on the network."""
         try:
             future = asyncio.run_coroutine_threadsafe(work, self._client.loop.asyncio_loop)
         except (AttributeError, RuntimeError) as error:
@@ -111,13 +112,13 @@ class ClusterWorkers(ShippingWorkers):
         self._started.add(future)
         return future
 
-    async def _report_of(self, remote: Any) -> Report:
+    async def _report_of(self, remote: Any) -> BatchResult:
         try:
             answer = await remote
         except CancelledError as error:
             raise _lost("it dropped the tasks") from error
         if isinstance(answer, str):
-            raise self._refusal("A worker", answer)
+            raise self._version_error("A worker", answer)
         return answer
 
     def _check_versions(self) -> None:
@@ -132,17 +133,17 @@ class ClusterWorkers(ShippingWorkers):
         if answers.done() and not answers.cancelled() and not answers.exception():
             for address, versions in answers.result().items():
                 if versions != self._wanted:
-                    raise self._refusal(f"The worker at {address}", versions)
+                    raise self._version_error(f"The worker at {address}", versions)
 
-    def _refusal(self, worker: str, versions: str) -> RunError:
+    def _version_error(self, worker: str, versions: str) -> RunError:
         return RunError(
             f"{worker} has {versions}, but this run has {self._wanted}. It ran no drop. "
-            f"Stop that worker, or start it with the same versions. {_GO_ON}"
+            f"Stop that worker, or start it with the same versions. {_HOW_TO_RESUME}"
         )
 
-    def _watch(self, now: bool = False) -> None:
+    def _poll_scheduler(self, now: bool = False) -> None:
         if now or time.monotonic() >= self._next_ask_s:
-            self.slots = max(2 * self._roll.count(self._workers()), FEWEST_SLOTS)
+            self.max_in_flight = max(2 * self._monitor.count(self._workers()), MIN_IN_FLIGHT)
             self._next_ask_s = time.monotonic() + ASK_EVERY_S
 
     def _workers(self) -> dict[str, Any]:
@@ -160,26 +161,26 @@ class ClusterWorkers(ShippingWorkers):
         return answer.result()
 
 
-class Roll:
+class WorkerMonitor:
     """Which workers are alive. Dask itself lists a frozen or cut-off worker for five minutes more."""
 
     def __init__(self) -> None:
-        self._heard_s: dict[tuple[str, float], float] = {}
+        self._first_seen_s: dict[tuple[str, float], float] = {}
         self._alive: int | None = None
 
     def count(self, workers: dict[str, Any]) -> int:
-        """From the scheduler's list. Says so when the last worker goes, and when one comes."""
+        """The number of live workers in the scheduler's list. Prints a line when the last is lost or one joins."""
         now_s = time.monotonic()
-        # Heartbeats are stamped by the scheduler's clock, so only a change of stamp tells anything.
-        beats = [(address, worker["last_seen"]) for address, worker in workers.items()]
-        self._heard_s = {beat: self._heard_s.get(beat, now_s) for beat in beats}
-        before, self._alive = self._alive, sum(now_s - heard_s < SILENT_S for heard_s in self._heard_s.values())
+        # Heartbeats are stamped by the scheduler's clock, not ours, so time how long each stamp stays unchanged.
+        heartbeats = [(address, worker["last_seen"]) for address, worker in workers.items()]
+        self._first_seen_s = {heartbeat: self._first_seen_s.get(heartbeat, now_s) for heartbeat in heartbeats}
+        before, self._alive = self._alive, sum(now_s - seen_s < SILENT_S for seen_s in self._first_seen_s.values())
         if not self._alive and before is None:
             _say("the cluster has no workers yet; waiting for one.")
         elif not self._alive and before:
             _say(
                 f"the cluster has no workers {'that answer' if workers else 'left'}; waiting for one. Start a worker, "
-                f"or stop with Ctrl-C. {_GO_ON}"
+                f"or stop with Ctrl-C. {_HOW_TO_RESUME}"
             )
         elif self._alive and before == 0:
             _say("the cluster has a worker; going on.")
@@ -191,4 +192,6 @@ def _say(news: str) -> None:
 
 
 def _lost(why: str) -> RunError:
-    return RunError(f"Lost the cluster's scheduler: {why}. Start it and its workers again, or drop --cluster. {_GO_ON}")
+    return RunError(
+        f"Lost the cluster's scheduler: {why}. Start it and its workers again, or drop --cluster. {_HOW_TO_RESUME}"
+    )

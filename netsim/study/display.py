@@ -1,4 +1,4 @@
-"""Text that is shown for a while: in a terminal, or in a notebook without any widgets."""
+"""The progress bar and other temporary text, in a terminal or in a notebook without widgets."""
 
 import os
 import sys
@@ -11,7 +11,7 @@ from time import monotonic
 
 REFRESH_S = 0.25
 BAR = 30
-# A pipe or a file gets a line for each such share of the work, but no sooner and no later than this after the last.
+# In a pipe or a file, a line is printed after each `LINE_STEP` of the work, but within these times of the last line.
 LINE_STEP, SOONEST_LINE_S, LATEST_LINE_S = 0.1, 1.0, 300.0
 Show = Callable[[str], None]
 
@@ -22,8 +22,11 @@ def _in_notebook() -> bool:
 
 
 @contextmanager
-def passing_text() -> Iterator[Show | None]:
-    """Yields a function whose text replaces the last, and goes at the end; or None if nobody is watching."""
+def transient_text() -> Iterator[Show | None]:
+    """Yields a function that shows a text in place of the last one, or None outside a terminal or notebook.
+
+    The text is erased at the end.
+    """
     if _in_notebook():
         display = sys.modules["IPython.display"].display if "IPython.display" in sys.modules else None
         handle = display({"text/plain": ""}, raw=True, display_id=True) if display else None
@@ -45,20 +48,20 @@ def passing_text() -> Iterator[Show | None]:
 
 @contextmanager
 def progress(total: int, finished: Callable[[], int]) -> Iterator[Path]:
-    """A bar over `total` runs, or a line now and then in a pipe. Yields a folder for the `Pulse` of those under way."""
-    with passing_text() as show, TemporaryDirectory(prefix="netsim-", ignore_cleanup_errors=True) as name:
+    """Show a bar over `total` runs, or an occasional line in a pipe. Yields the folder for each `ProgressFile`."""
+    with transient_text() as show, TemporaryDirectory(prefix="netsim-", ignore_cleanup_errors=True) as name:
         folder, stop, start = Path(name), threading.Event(), monotonic()
 
         def watch() -> None:
-            share = told_share = told_s = 0.0
+            share = printed_share = printed_s = 0.0
             while not stop.wait(REFRESH_S):
-                share = min(max(share, (finished() + _under_way(folder)) / total), 1)
+                share = min(max(share, (finished() + _partial_runs(folder)) / total), 1)
                 elapsed_s = monotonic() - start
                 state = _state(share, f"{finished()}/{total} runs", elapsed_s)
                 if show is not None:
                     show(f"Simulating {'█' * int(share * BAR):·<{BAR}} {state}")
-                elif elapsed_s - told_s >= (SOONEST_LINE_S if share - told_share >= LINE_STEP else LATEST_LINE_S):
-                    told_share, told_s = share, elapsed_s
+                elif elapsed_s - printed_s >= (SOONEST_LINE_S if share - printed_share >= LINE_STEP else LATEST_LINE_S):
+                    printed_share, printed_s = share, elapsed_s
                     print(f"netsim: {state.strip()}", file=sys.stderr, flush=True)
 
         watcher = threading.Thread(target=watch, daemon=True)
@@ -70,13 +73,13 @@ def progress(total: int, finished: Callable[[], int]) -> Iterator[Path]:
             watcher.join()
 
 
-class Pulse:
-    """Tells the bar, from any process of this machine, how far a run is."""
+class ProgressFile:
+    """A file through which any process of this machine tells the progress bar how far its run is."""
 
     def __init__(self, folder: Path) -> None:
         self._path, self._next = folder / str(os.getpid()), monotonic() + REFRESH_S
 
-    def beat(self, share: Callable[[], float]) -> None:
+    def update(self, share: Callable[[], float]) -> None:
         if monotonic() >= self._next:
             self._next = monotonic() + REFRESH_S
             with suppress(OSError):
@@ -86,7 +89,8 @@ class Pulse:
         self._path.unlink(missing_ok=True)
 
 
-def _under_way(folder: Path) -> float:
+def _partial_runs(folder: Path) -> float:
+    """The sum of the completed shares of all unfinished runs."""
     total = 0.0
     for path in folder.iterdir():
         with suppress(OSError, ValueError):

@@ -1,4 +1,4 @@
-"""Carrying the warnings of drops to the folder, and once for each kind to the user, wherever the drops ran."""
+"""Collecting the warnings of runs in any process, to store them and to show each kind to the user once."""
 
 import sys
 import threading
@@ -14,7 +14,7 @@ import numpy as np
 from netsim.core.warning import Raised, collected, is_users, kind_of, users_line
 from netsim.metrics.result import Columns
 
-# Of one run. A scheduler may warn of something new in every TTI.
+# The most kinds of warning kept for one run. A scheduler may warn of something new in every TTI.
 MOST_KINDS = 50
 
 
@@ -38,7 +38,7 @@ class Notice(NamedTuple):
     def warn(self) -> None:
         """Raise it again here, under this process's filters."""
         filename, lineno = self.filename, self.lineno
-        # In a worker, no line of the user's leads to the engine.
+        # A worker's call stack has no line of the user's, so point at the line that started the study.
         if not is_users(filename) and self.categories[0].name == "UserWarning" and users_line()[0]:
             filename, lineno = users_line()
         files = ((name, getattr(module, "__dict__", {}).get("__file__")) for name, module in list(sys.modules.items()))
@@ -58,13 +58,15 @@ class Notice(NamedTuple):
 
 
 @contextmanager
-def once_each(keep: Callable[[Notice], None] | None = None) -> Iterator[None]:
+def first_of_each_kind(keep: Callable[[Notice], None] | None = None) -> Iterator[None]:
     """Show only the first of each kind among this thread's warnings, or hand it to `keep` instead."""
     thread, seen = threading.get_ident(), set()
     with warnings.catch_warnings():
         show = warnings.showwarning
 
-        def sift(message: Any, category: type[Warning], filename: str, lineno: int, *rest: Any, **named: Any) -> None:
+        def show_first(
+            message: Any, category: type[Warning], filename: str, lineno: int, *rest: Any, **named: Any
+        ) -> None:
             # A cluster's workers may be threads of the user's own process.
             if threading.get_ident() == thread:
                 bases = category.__mro__[: category.__mro__.index(Warning) + 1]
@@ -77,7 +79,7 @@ def once_each(keep: Callable[[Notice], None] | None = None) -> Iterator[None]:
                     return keep(notice)
             show(message, category, filename, lineno, *rest, **named)
 
-        warnings.showwarning = sift
+        warnings.showwarning = show_first
         yield
 
 
@@ -85,7 +87,7 @@ def once_each(keep: Callable[[Notice], None] | None = None) -> Iterator[None]:
 def recorded() -> Iterator[list[Raised]]:
     """Yields a list that holds this thread's warnings when the block ends. They are shown as usual.
 
-    It has all of netsim's, and those others that the filters let through.
+    The list has all of netsim's warnings, and those of other code that the filters let through.
     """
     thread, show, caller = threading.get_ident(), warnings.showwarning, users_line()
     others: dict[str, Raised] = {}
@@ -106,13 +108,13 @@ def recorded() -> Iterator[list[Raised]]:
         if warnings.showwarning is record:
             warnings.showwarning = show
     for raised in [*ours, *others.values()]:
-        # The line that started the study is no source: a worker would name another.
+        # Do not store the line that started the study as the source: it would differ between a worker and this process.
         has_source = is_users(raised.filename) and (raised.filename, raised.lineno) != caller
         found.append(raised if has_source else Raised(raised.message, "", 0))
 
 
 def as_table(before: Iterable[Raised], during: Iterable[Raised]) -> Columns:
-    """A run's rows of `warnings`: each message from before it, and the first of each further kind during it."""
+    """A run's rows of `warnings`: every message raised before it, and the first of each new kind raised during it."""
     rows: dict[str, Raised] = {}
     for raised in before:
         rows.setdefault(raised.message, raised)
@@ -126,4 +128,6 @@ def as_table(before: Iterable[Raised], during: Iterable[Raised]) -> Columns:
     sources = [f"{Path(one.filename).name}, line {one.lineno}" if one.filename else "" for one in rows.values()]
     # A file's name in a message may hold bytes that are no UTF-8, which Parquet refuses.
     texts = {"message": list(rows), "source": sources}
-    return {name: np.array([t.encode(errors="replace").decode() for t in told], str) for name, told in texts.items()}
+    return {
+        name: np.array([t.encode(errors="replace").decode() for t in column], str) for name, column in texts.items()
+    }

@@ -1,4 +1,4 @@
-"""A study laid out and checked, before any work starts."""
+"""Expanding a study's sweep into scenarios and a manifest, before any run starts."""
 
 import inspect
 import itertools
@@ -45,7 +45,7 @@ class Recipe:
     settings: Mapping[str, Any]
 
     def for_schedulers(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """Those of these values that are no parameters of the scenario."""
+        """The entries of `values` that are not parameters of the scenario, and so must be the schedulers'."""
         known = _parameters(self.builder)
         return {k: v for k, v in values.items() if "." in k or not (known is None or k in (*known, *TIMES))}
 
@@ -68,8 +68,8 @@ class Recipe:
         return scenario.replace(**times) if times else scenario
 
 
-class Heading(NamedTuple):
-    """What a study's folder is known by."""
+class StudyIdentity(NamedTuple):
+    """The name, seed and drop screening that identify a study's folder."""
 
     name: str | None  # None for that of the scenario's file
     seed: int
@@ -78,6 +78,8 @@ class Heading(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
+    """A checked study, ready to run."""
+
     recipe: Recipe
     scenarios: list[Scenario]  # at each sweep point
     schedulers: list[Scheduler]
@@ -89,7 +91,7 @@ class Plan:
     screen: Screen
 
     @property
-    def homes(self) -> list[Any]:
+    def user_modules(self) -> list[Any]:
         """The modules that the study's own code comes from."""
         functions = [getattr(scheduler, "function", type(scheduler)) for scheduler in self.schedulers]
         return [module_of(self.recipe.builder), *map(inspect.getmodule, functions)]
@@ -150,7 +152,7 @@ def check_parameters(builder: Builder, names: Iterable[str], schedulers: Mapping
             raise unknown("scenario parameter", name, dict.fromkeys([*(known or ()), *TIMES, *options]))
 
 
-class LaidOut(NamedTuple):
+class ExpandedSweep(NamedTuple):
     """The lists have an entry for each sweep point."""
 
     scenarios: list[Scenario]
@@ -159,7 +161,7 @@ class LaidOut(NamedTuple):
     manifest: Manifest
 
 
-def lay_out(recipe: Recipe, schedulers: Mapping[str, Scheduler], heading: Heading) -> LaidOut:
+def expand_sweep(recipe: Recipe, schedulers: Mapping[str, Scheduler], identity: StudyIdentity) -> ExpandedSweep:
     """The scenario and the schedulers' tuning at each sweep point, and the manifest that describes them."""
     builder, sweep, settings = recipe.builder, recipe.sweep, recipe.settings
     scenarios, tunings, warnings, points = [], [], [], []
@@ -173,9 +175,9 @@ def lay_out(recipe: Recipe, schedulers: Mapping[str, Scheduler], heading: Headin
         literal = all(type(label) is type(values[name]) and label == values[name] for name, label in labelled.items())
         points.append(describe(scenarios[-1], labelled, literal, tunings[-1]))
     manifest = Manifest(
-        name=heading.name or Path(getattr(module_of(builder), "__file__", None) or "study").stem,
-        seed=heading.seed,
-        options=vars(heading.screen),
+        name=identity.name or Path(getattr(module_of(builder), "__file__", None) or "study").stem,
+        seed=identity.seed,
+        options=vars(identity.screen),
         versions={"netsim": VERSION, "python": platform.python_version()}
         | {name: metadata.version(name) for name in _PACKAGES},
         source=_source(builder),
@@ -189,10 +191,11 @@ def lay_out(recipe: Recipe, schedulers: Mapping[str, Scheduler], heading: Headin
         point_order=list(range(len(points))),
         scheduler_order=list(range(len(schedulers))),
     )
-    return LaidOut(scenarios, tunings, warnings, manifest)
+    return ExpandedSweep(scenarios, tunings, warnings, manifest)
 
 
 def describe(scenario: Scenario, values: dict[str, Scalar], literal: bool, tuning: Mapping[str, Any]) -> Point:
+    """The manifest's entry for one sweep point."""
     sites = Ground.of(scenario.network.layout).sites.round(3).tolist() if has_geometry(scenario.network) else []
     sites_m = [(site.real, site.imag) for site in sites]
     parts = fingerprint(scenario, sorted(tuning.items())) if tuning else fingerprint(scenario)
@@ -204,7 +207,7 @@ def module_of(builder: Builder) -> Any:
 
 
 def _parameters(builder: Builder) -> list[str] | None:
-    """None if it takes any name."""
+    """The names of the scenario function's parameters, or None if it takes `**kwargs`."""
     parameters = [] if isinstance(builder, Scenario) else list(inspect.signature(builder).parameters.values())
     return None if any(p.kind is p.VAR_KEYWORD for p in parameters) else [p.name for p in parameters]
 
@@ -219,9 +222,10 @@ def _source(builder: Builder) -> str:
 
 
 def _label(value: Any) -> Scalar:
+    """A swept value as tables and the manifest show it."""
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, float) or (isinstance(value, int) and abs(value) >= 2**63):
-        # 0.1 + 0.2 is the point 0.3.
+        # Rounded, so that 0.1 + 0.2 and 0.3 are the same sweep point.
         return float(f"{value:.13g}") if math.isfinite(value) else str(value)
     return value if isinstance(value, Scalar) else getattr(value, "__name__", None) or _text(value)
 

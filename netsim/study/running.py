@@ -1,4 +1,4 @@
-"""Carrying out the missing runs of a study, with a progress bar and a log."""
+"""Running what a folder still lacks of a study, with a progress bar and a log."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -22,13 +22,16 @@ from netsim.study.dispatch import dispatch
 from netsim.study.display import progress
 from netsim.study.plan import Plan
 from netsim.study.screening import Draws
-from netsim.study.tuning import meant_for, tuned
-from netsim.study.work import Failure, Job, Report, Task
+from netsim.study.tuning import parameters_for, tuned
+from netsim.study.work import BatchResult, Failure, Job, Task
 from netsim.study.workers import Workers
 
 
-class Run:
-    """`wanted` and `missing` are point × scheduler × drop. `warnings` are stored with every run."""
+class Execution:
+    """The runs of one plan in one folder. `warnings` are stored with every run.
+
+    `wanted` holds the code of each run, and `missing` whether it is still to do. Both are point × scheduler × drop.
+    """
 
     def __init__(self, store: Store, plan: Plan, warnings: list[Raised]) -> None:
         self.store, self.plan, self._warnings = store, plan, warnings
@@ -71,16 +74,16 @@ class Run:
         if (failure := self.first_failure) is not None:
             raise RunError(
                 f"{self.failed} of {self.missing.size} runs failed; the others are saved, and "
-                f"{self.store.folder / files.LOG} lists each failure. The first, {self._repeat(failure)}:\n"
+                f"{self.store.folder / files.LOG} lists each failure. The first, {self._reproducing_call(failure)}:\n"
                 f"{failure.message}"
             )
 
     def _work(self, workers: Workers, total: int) -> None:
-        with progress(total, lambda: self.finished + self.failed) as pulses:
-            for report in dispatch(workers, self._jobs(workers, pulses if workers.shares_files else None)):
-                self._keep(report)
+        with progress(total, lambda: self.finished + self.failed) as progress_folder:
+            for result in dispatch(workers, self._jobs(workers, progress_folder if workers.shares_files else None)):
+                self._store_result(result)
 
-    def _jobs(self, workers: Workers, pulses: Path | None) -> Iterator[tuple[Job, Iterator[Task]]]:
+    def _jobs(self, workers: Workers, progress_folder: Path | None) -> Iterator[tuple[Job, Iterator[Task]]]:
         plan, store, draws = self.plan, self.store, self._stored_draws()
         named = [
             (i, store.manifest.schedulers[i].name, s) for i, s in zip(self.schedulers, plan.schedulers, strict=True)
@@ -88,7 +91,7 @@ class Run:
         folder = store.folder.resolve() if workers.shares_files else None
 
         def tasks(point: int, missing: np.ndarray) -> Iterator[Task]:
-            # Drop by drop, so that a stopped run holds complete pairs.
+            # Drop by drop, so that an interrupted study has the same drops for all schedulers.
             for drop in np.flatnonzero(missing.any(axis=0)).tolist():
                 lacking = tuple(self.schedulers[place] for place in np.flatnonzero(missing[:, drop]))
                 # Screening and bounds are worked out once for all the schedulers of a drop.
@@ -98,48 +101,55 @@ class Run:
         for point, scenario, tuning, raised, missing in zip(
             self.points, plan.scenarios, plan.tunings, plan.warnings, self.missing, strict=True
         ):
-            schedulers = {index: tuned(one, meant_for(name, one, tuning)) for index, name, one in named}
+            schedulers = {index: tuned(one, parameters_for(name, one, tuning)) for index, name, one in named}
             warnings = {index: [*self._warnings, *own] for index, own in zip(self.schedulers, raised, strict=True)}
             job = Job(point, scenario, schedulers, plan.manifest.seed, plan.screen, warnings=warnings)
-            yield replace(job, traces=plan.traces, folder=folder, pulses=pulses), tasks(point, missing)
+            yield (
+                replace(job, traces=plan.traces, folder=folder, progress_folder=progress_folder),
+                tasks(point, missing),
+            )
 
     def _stored_draws(self) -> dict[tuple[int, int], Draws]:
-        """A time limit could screen a drop differently now, and a new scheduler must meet the stored one."""
+        """Which random draw screening kept for each stored drop.
+
+        The solver's time limit could make it keep another one now, and a new scheduler must be run on the same drop.
+        """
         if not self.plan.screen.keep or not len(self.store.stored):
             return {}
         names = ["point", "drop", *Draws._fields]
         rows = Runs(self.store.folder, self.store.manifest).read("drops", names)[names]
         return {(point, drop): Draws(*draws) for point, drop, *draws in rows.to_numpy().tolist()}
 
-    def _keep(self, report: Report) -> None:
-        if lines := [line for key, line in report.lines.items() if key not in self._retraced]:
+    def _store_result(self, result: BatchResult) -> None:
+        if lines := [line for key, line in result.lines.items() if key not in self._retraced]:
             self.store.add(b"".join(lines))
-        for name, content in report.files.items():
+        for name, content in result.files.items():
             with replacing(self.store.folder / name) as path:
                 path.write_bytes(content)
-        self.finished += len(report.lines)
-        for key in report.lines:
-            seconds = report.seconds / len(report.lines)
+        self.finished += len(result.lines)
+        for key in result.lines:
+            seconds = result.seconds / len(result.lines)
             self.longest_s[key.scheduler] = max(self.longest_s.get(key.scheduler, 0.0), seconds)
             self.log.info("drop finished", **self._names(key))
-        for failure in report.failures:
+        for failure in result.failures:
             self.failed += 1
             self.first_failure = self.first_failure or failure
             details = {"seed": failure.seed, "error": failure.message, "traceback": failure.traceback}
-            self.log.error("drop failed", **self._names(failure.key), repeat=self._repeat(failure), **details)
+            self.log.error("drop failed", **self._names(failure.key), repeat=self._reproducing_call(failure), **details)
 
     def _names(self, key: Key) -> dict[str, Any]:
         manifest, (point, scheduler, drop) = self.store.manifest, key
         return {"point": manifest.points[point].values, "scheduler": manifest.schedulers[scheduler].name, "drop": drop}
 
-    def _repeat(self, failure: Failure) -> str:
+    def _reproducing_call(self, failure: Failure) -> str:
+        """The call of `simulate` that reproduces a failed run."""
         names = self._names(failure.key)
         values = self.plan.manifest.settings | names["point"]
         theirs = self.plan.recipe.for_schedulers(values)
         scheduler = self.plan.schedulers[self.schedulers.index(failure.key.scheduler)]
         own, tuning = (
             {k: v for k, v in values.items() if k not in theirs},
-            meant_for(names["scheduler"], scheduler, theirs),
+            parameters_for(names["scheduler"], scheduler, theirs),
         )
         first, second = (", ".join(f"{name}={value!r}" for name, value in given.items()) for given in (own, tuning))
         return f"simulate(scenario({first}), {names['scheduler']}({second}), seed={failure.seed})"

@@ -1,4 +1,4 @@
-"""Choosing drops by their feasibility, and bounding what they could carry."""
+"""Choosing drops by whether their targets are feasible, and bounding their throughput."""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -20,20 +20,25 @@ DECISION_LIMIT_S = 10.0
 
 
 class Draws(NamedTuple):
-    """The last of the `drawn` was kept."""
+    """How many random drops were drawn until one was kept, and for how many the solver ran out of time."""
 
     drawn: int = 1
     undecided: int = 0
 
 
 def drop_seed(seed: int, drop: int, draws: Draws | None = None) -> int:
-    """The same at every sweep point, so that points are paired too. It fits a double, as a pandas row may be."""
+    """The seed of a drop. It is the same at every sweep point, so that points are paired too.
+
+    It has 52 bits, so that it stays exact when pandas converts a row to floats.
+    """
     key = drop, (draws or Draws()).drawn - 1
     return int(np.random.SeedSequence(seed, spawn_key=key).generate_state(1, np.uint64)[0] >> 12)
 
 
 @dataclass(frozen=True)
 class Screen:
+    """The study's options `keep`, `bound` and `power`."""
+
     keep: Keep | None
     bound: bool
     power: bool
@@ -60,7 +65,7 @@ class Screen:
 
 
 def judge(slot: Slot, power: bool) -> str:
-    """ "feasible", "infeasible" or "undecided": by a relaxation, then heuristics, then the integer program."""
+    """Return "feasible", "infeasible" or "undecided", trying a relaxation, heuristics, then the integer program."""
     from netsim.optimize.exact import Search
 
     if np.isnan(_power_bound_bps(slot)) if power else _plainly_infeasible(slot):
@@ -78,7 +83,11 @@ def _power_bound_bps(slot: Slot) -> float:
 
 
 def _plainly_infeasible(slot: Slot) -> bool:
-    """Too few RBs to go round, or no fractional answer even for the services that can leave nobody out."""
+    """Two quick proofs of infeasibility.
+
+    Either the required UEs need more RBs than there are, or the LP relaxation cannot serve the services that must
+    satisfy all their UEs.
+    """
     from netsim.models.parts import fewest_rbs
 
     need_bps, rbs = slot.need_bps, slot.rate_bps.shape[1]

@@ -1,4 +1,4 @@
-"""The study itself."""
+"""`Study`: a sweep of scenarios over schedulers and drops."""
 
 import copy
 import itertools
@@ -15,20 +15,20 @@ from netsim.core.values import Count, PositiveCount, Share, Value, checked, plai
 from netsim.core.warning import Raised, warnings_of
 from netsim.engine.stack import Stack
 from netsim.scenario import outline
+from netsim.study.gc_pause import gc_paused
 from netsim.study.notices import recorded
-from netsim.study.pauses import uncollected
 from netsim.study.plan import (
-    Heading,
     OnChange,
     Plan,
     Recipe,
+    StudyIdentity,
     check_parameters,
+    expand_sweep,
     labelled_schedulers,
     labelled_sweep,
-    lay_out,
 )
 from netsim.study.screening import Keep, Screen
-from netsim.study.tuning import meant_for, tuned
+from netsim.study.tuning import parameters_for, tuned
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,14 +49,14 @@ class Study(Value):
         sweep: From names to their values, as lists, or as dicts that label them. A name is a parameter of the
             scenario function, or else of the schedulers that have it; "Pace.fairness" is that of one scheduler.
         schedulers: A list, or a dict that names them.
-        drops: For each point and scheduler.
-        seed: Fixes all drops. Every point and scheduler meets the same ones.
+        drops: The number of drops for each sweep point and scheduler.
+        seed: Fixes all drops. Every point and scheduler is run on the same ones.
         settings: Values that are fixed, named as in `sweep`.
-        name: Of the folder under logs/, and of the report. By default that of the scenario's file.
-        traces: So many of the first drops get per-TTI tables.
+        name: The name of the folder under logs/, and of the report. By default that of the scenario's file.
+        traces: The number of drops, from the first, for which per-TTI tables are stored.
         keep: For snapshots: each drop is drawn again until it is "feasible", or "infeasible".
         bound: Adds an upper bound on each drop's throughput.
-        power: `keep` and `bound` then judge the problem of RBs and power together, not that at equal power.
+        power: Whether `keep` and `bound` allocate power as well as RBs. By default every RB has equal power.
     """
 
     scenario: Any
@@ -74,8 +74,8 @@ class Study(Value):
 
     def _check(self) -> None:
         if isinstance(self.sweep, Mapping):
-            self._set("sweep", {name: _kept(values) for name, values in self.sweep.items()})
-        self._set("schedulers", _kept(self.schedulers))
+            self._set("sweep", {name: _reusable(values) for name, values in self.sweep.items()})
+        self._set("schedulers", _reusable(self.schedulers))
         sweep = labelled_sweep(self.sweep)
         check_parameters(self.scenario, [*sweep, *self.settings], labelled_schedulers(self.schedulers))
         runs = self.drops * len(labelled_schedulers(self.schedulers)) * math.prod(map(len, sweep.values()))
@@ -93,14 +93,14 @@ class Study(Value):
         """Do the runs that the folder `out` lacks, and write its report.
 
         Args:
-            out: By default the first folder under logs/ that is new or holds this same study.
+            out: The results folder. By default the first folder under logs/ that is new or holds this same study.
             jobs: How many processes; by default one a core, unless the study is over before they could start.
             cluster: A Dask scheduler's address, or a client, to run on instead.
             on_change: If code or data has changed since some rows were stored: "refuse" the folder, "redo" those
                 rows, which discards them, or "keep" them. The manifest records either choice.
             figures: False skips the figures and the page; `netsim report` can draw them later.
         """
-        with uncollected():
+        with gc_paused():
             from netsim.study.workspace import Workspace
 
         with Workspace(out, jobs, cluster, on_change, figures) as workspace:
@@ -125,14 +125,14 @@ class Study(Value):
         capacities with them: they open the report, and `load(out).capacity` has them.
 
         Args:
-            share: Of each service's UEs; by default its own `satisfy`.
+            share: The share of each service's UEs that must be satisfied; by default its own `satisfy`.
             parameter: The scenario's parameter to raise, a whole number.
             most: Its largest value.
             out: As in `run`.
-            jobs: Likewise.
-            cluster: Likewise.
-            on_change: Likewise.
-            figures: Likewise.
+            jobs: As in `run`.
+            cluster: As in `run`.
+            on_change: As in `run`.
+            figures: As in `run`.
         """
         from netsim.study.workspace import Workspace
 
@@ -166,18 +166,21 @@ def plan_of(study: Study) -> Plan:
     screen, schedulers = Screen(study.keep, study.bound, study.power), labelled_schedulers(study.schedulers)
     recipe = Recipe(study.scenario, labelled_sweep(study.sweep), study.settings)
     fixed = recipe.for_schedulers(study.settings)
-    schedulers = {name: tuned(one, meant_for(name, one, fixed)) for name, one in schedulers.items()}
-    scenarios, tunings, of_points, manifest = lay_out(recipe, schedulers, Heading(study.name, study.seed, screen))
+    schedulers = {name: tuned(one, parameters_for(name, one, fixed)) for name, one in schedulers.items()}
+    scenarios, tunings, of_points, manifest = expand_sweep(
+        recipe, schedulers, StudyIdentity(study.name, study.seed, screen)
+    )
     warnings: list[list[list[Raised]]] = []
     for scenario, tuning, of_point in zip(scenarios, tunings, of_points, strict=True):
         screen.check(scenario)
         warnings.append([])
         for name, scheduler in schedulers.items():
             with recorded() as raised:
-                scheduler = tuned(scheduler, meant_for(name, scheduler, tuning))
+                scheduler = tuned(scheduler, parameters_for(name, scheduler, tuning))
                 scheduler.check_scenario(scenario)
             warnings[-1].append([*of_point, *raised, *warnings_of(scheduler)])
-    # The largest drop meets the limits first, and shows a faulty part of the network before any work starts.
+    # Run one TTI of the largest scenario, so that an exceeded limit or a faulty model is reported before any work
+    # starts.
     largest = max(scenarios, key=lambda scenario: sum(outline(scenario).flows) * scenario.network.carrier.rbs)
     next(Stack(fresh(largest), study.seed).run_tti(0), None)
     return Plan(
@@ -193,8 +196,8 @@ def plan_of(study: Study) -> Plan:
     )
 
 
-def _kept(values: Any) -> Any:
-    """A generator can be read only once."""
+def _reusable(values: Any) -> Any:
+    """Turn an iterator into a list, since it can be read only once."""
     once = isinstance(values, Iterable) and iter(values) is values
     return list(itertools.islice(values, 1_000_000)) if once else values
 

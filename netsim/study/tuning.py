@@ -14,14 +14,14 @@ from netsim.study.resume.fingerprint import fingerprint
 
 
 def parameters_of(scheduler: Scheduler) -> list[str]:
-    """Its own, and those of a scheduler that it wraps."""
+    """The names of a scheduler's parameters, with those of a scheduler that it wraps."""
     if isinstance(inner := getattr(scheduler, "scheduler", None), Scheduler):
         return [name for name in _own(scheduler) if name != "scheduler"] + parameters_of(inner)
     return _own(scheduler)
 
 
-def meant_for(name: str, scheduler: Scheduler, values: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of `values` that are for the scheduler of this name: "alpha" for all that have it, "name.alpha" for one."""
+def parameters_for(name: str, scheduler: Scheduler, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The `values` that apply to this scheduler. "alpha" is for all that have it, "name.alpha" for one."""
     known = parameters_of(scheduler)
     pairs = ((key.rpartition("."), value) for key, value in values.items())
     return {key: value for (owner, _, key), value in pairs if owner in ("", name) and key in known}
@@ -40,7 +40,7 @@ def tuned(scheduler: Scheduler, changes: Mapping[str, Any]) -> Scheduler:
     taken = _arguments(type(scheduler))
     if all(hasattr(scheduler, key) for key in taken):
         kept = {key: getattr(scheduler, key) for key in taken}
-        # Built again as it was, it must come out the same, or something would be lost.
+        # Rebuilding it with unchanged arguments must give an equal scheduler, or a setting would be lost.
         if not own.keys() & set(taken) or fingerprint(type(scheduler)(**kept)) == fingerprint(scheduler):
             given = {key: value for key, value in own.items() if key in taken}
             changed = type(scheduler)(**kept | given) if given else copy.copy(scheduler)

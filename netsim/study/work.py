@@ -23,8 +23,8 @@ from netsim.results.folder import files, journal
 from netsim.results.folder.files import Key
 from netsim.scenario import Scenario
 from netsim.schedulers.interface.base import Scheduler
-from netsim.study.display import Pulse
-from netsim.study.notices import Notice, as_table, once_each, recorded
+from netsim.study.display import ProgressFile
+from netsim.study.notices import Notice, as_table, first_of_each_kind, recorded
 from netsim.study.screening import Draws, Screen, drop_seed
 
 # Two threads that solve in one process hang, and a cluster's workers may have several.
@@ -44,10 +44,12 @@ class Job:
     traces: int = 0
     warnings: dict[int, list[Raised]] = field(default_factory=dict)  # from before the runs, by scheduler
     folder: Path | None = None  # None where the worker cannot see it
-    pulses: Path | None = None  # a folder in which to tell of progress
+    progress_folder: Path | None = None  # for the worker's `ProgressFile`
 
 
 class Task(NamedTuple):
+    """One drop, and the schedulers to run on it."""
+
     drop: int
     schedulers: tuple[int, ...]
     draws: Draws | None = None  # known if some scheduler has run this drop
@@ -55,8 +57,8 @@ class Task(NamedTuple):
 
 class _Drop(NamedTuple):
     seed: int
-    facts: dict[str, float]  # the columns that all its schedulers share
-    warnings: list[Raised]  # of screening it
+    shared_columns: dict[str, float]  # the columns that all its schedulers share
+    warnings: list[Raised]  # raised while screening it
 
 
 class Failure(NamedTuple):
@@ -67,7 +69,9 @@ class Failure(NamedTuple):
 
 
 @dataclass
-class Report:
+class BatchResult:
+    """What a worker sends back: a journal line for each finished run, trace files, failures and warnings."""
+
     lines: dict[Key, bytes] = field(default_factory=dict)
     files: dict[str, bytes] = field(default_factory=dict)
     failures: list[Failure] = field(default_factory=list)
@@ -75,63 +79,64 @@ class Report:
     notices: list[Notice] = field(default_factory=list)
 
 
-def run_shipped(payload: bytes, tasks: list[Task]) -> Report:
+def run_pickled(payload: bytes, tasks: list[Task]) -> BatchResult:
     with _ONE_AT_A_TIME:
         _one_solver_thread()
         return run_tasks(pickle.loads(payload), tasks)
 
 
-def run_tasks(job: Job, tasks: list[Task]) -> Report:
-    report, start = Report(), time.perf_counter()
+def run_tasks(job: Job, tasks: list[Task]) -> BatchResult:
+    batch, start = BatchResult(), time.perf_counter()
     for task in tasks:
-        _run_task(job, task, report)
-    report.seconds = time.perf_counter() - start
-    return report
+        _run_task(job, task, batch)
+    batch.seconds = time.perf_counter() - start
+    return batch
 
 
-def _run_task(job: Job, task: Task, report: Report) -> None:
+def _run_task(job: Job, task: Task, batch: BatchResult) -> None:
     keys, seed = [Key(job.point, index, task.drop) for index in task.schedulers], drop_seed(job.seed, task.drop)
     try:
-        with once_each(report.notices.append):
-            drop = _settle_drop(job, task)
+        with first_of_each_kind(batch.notices.append):
+            drop = _screen_drop(job, task)
     except Exception as error:
-        report.failures += [_failure(key, seed, error) for key in keys]
+        batch.failures += [_failure(key, seed, error) for key in keys]
         return
     for key in keys:
         try:
-            # Anew for each run, or Python would leave out a warning that the run before raised at the same line.
-            with once_each(report.notices.append):
-                _run(job, key, drop, report)
+            # A new context for each run, or Python would suppress a warning that the previous run raised at the same
+            # line.
+            with first_of_each_kind(batch.notices.append):
+                _run(job, key, drop, batch)
         except (Exception, SystemExit) as error:
-            report.failures.append(_failure(key, drop.seed, error))
+            batch.failures.append(_failure(key, drop.seed, error))
 
 
-def _settle_drop(job: Job, task: Task) -> _Drop:
+def _screen_drop(job: Job, task: Task) -> _Drop:
     with recorded() as raised:
         draws = task.draws or job.screen.draw(job.scenario, job.seed, task.drop)
         seed = drop_seed(job.seed, task.drop, draws)
-        facts: dict[str, float] = draws._asdict() if job.screen.keep else {}
+        shared_columns: dict[str, float] = draws._asdict() if job.screen.keep else {}
         if job.screen.bound:
-            facts["bound_bps"] = job.screen.bound_bps(job.scenario, seed)
-    return _Drop(seed, facts, raised)
+            shared_columns["bound_bps"] = job.screen.bound_bps(job.scenario, seed)
+    return _Drop(seed, shared_columns, raised)
 
 
-def _run(job: Job, key: Key, drop: _Drop, report: Report) -> None:
-    seed, facts = drop.seed, drop.facts
+def _run(job: Job, key: Key, drop: _Drop, batch: BatchResult) -> None:
+    seed, shared_columns = drop.seed, drop.shared_columns
     with recorded() as raised:
-        result = _traced_if_asked(job, key, seed, report)
-    for name in [*facts, *(["gap"] if job.screen.bound else [])]:
+        result = _traced_if_asked(job, key, seed, batch)
+    for name in [*shared_columns, *(["gap"] if job.screen.bound else [])]:
         if name in result.measures.totals:
             check_column("slot.note", name, [name])
-    row = {"seed": seed} | result.measures.totals | facts
+    row = {"seed": seed} | result.measures.totals | shared_columns
     if "bound_bps" in row:
         row["gap"] = 1 - row["throughput_bps"] / row["bound_bps"] if row["bound_bps"] else math.nan
     tables = result.measures.tables | {"drops": {name: np.array([value]) for name, value in row.items()}}
     tables["warnings"] = as_table(job.warnings.get(key.scheduler, []), [*drop.warnings, *raised])
-    report.lines[key] = journal.encode(key, tables)
+    batch.lines[key] = journal.encode(key, tables)
 
 
-def _traced_if_asked(job: Job, key: Key, seed: int, report: Report) -> Result:
+def _traced_if_asked(job: Job, key: Key, seed: int, batch: BatchResult) -> Result:
     run = partial(_simulate, job, job.schedulers[key.scheduler], seed)
     if key.drop >= job.traces:
         return run()
@@ -139,17 +144,17 @@ def _traced_if_asked(job: Job, key: Key, seed: int, report: Report) -> Result:
         return run(trace=files.trace_folder(job.folder, key))
     with TemporaryDirectory() as folder:
         result = run(trace=files.trace_folder(Path(folder), key))
-        report.files |= {p.relative_to(folder).as_posix(): p.read_bytes() for p in Path(folder).rglob("*.parquet")}
+        batch.files |= {p.relative_to(folder).as_posix(): p.read_bytes() for p in Path(folder).rglob("*.parquet")}
     return result
 
 
 def _simulate(job: Job, scheduler: Scheduler, seed: int, trace: Path | None = None) -> Result:
     simulation = Simulation(job.scenario, seed, scheduler=scheduler, trace=trace)
-    if job.pulses is not None:
-        with closing(Pulse(job.pulses)) as pulse:
+    if job.progress_folder is not None:
+        with closing(ProgressFile(job.progress_folder)) as progress:
             while not simulation.done:
                 simulation.step()
-                pulse.beat(lambda: simulation.now_s / (job.scenario.warmup_s + job.scenario.duration_s))
+                progress.update(lambda: simulation.now_s / (job.scenario.warmup_s + job.scenario.duration_s))
     return simulation.run()
 
 

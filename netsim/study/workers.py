@@ -19,56 +19,58 @@ import cloudpickle
 
 from netsim.core.errors import InputError
 from netsim.core.usercode import is_user_file
-from netsim.study.work import Job, Report, Task, run_shipped, run_tasks
+from netsim.study.work import BatchResult, Job, Task, run_pickled, run_tasks
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 # About the time that workers take to start.
-ALONE_S = 2.0
+IN_PROCESS_S = 2.0
 
 
 class Workers:
-    """This process alone."""
+    """Runs tasks in this process. The subclasses use other processes."""
 
-    slots = 1
+    max_in_flight = 1  # batches that may be submitted and unfinished
     shares_files = True
 
-    def submit(self, job: Job, tasks: list[Task]) -> Future[Report]:
-        future: Future[Report] = Future()
+    def submit(self, job: Job, tasks: list[Task]) -> Future[BatchResult]:
+        future: Future[BatchResult] = Future()
         future.set_result(run_tasks(job, tasks))
         return future
 
-    def wait(self, futures: Collection[Future[Report]]) -> set[Future[Report]]:
-        """Those that have ended, once any has."""
+    def wait(self, futures: Collection[Future[BatchResult]]) -> set[Future[BatchResult]]:
+        """Block until one of the futures is done, and return all that are."""
         return wait(futures, return_when=FIRST_COMPLETED).done
 
     def close(self) -> None:
         pass
 
 
-class ShippingWorkers(Workers):
-    def __init__(self, homes: Iterable[Any]) -> None:
-        self._homes = list(homes)
-        self._shipped: tuple[Job, bytes] | None = None
+class RemoteWorkers(Workers):
+    """Workers in other processes, to which each job is sent pickled."""
+
+    def __init__(self, user_modules: Iterable[Any]) -> None:
+        self._user_modules = list(user_modules)
+        self._last_payload: tuple[Job, bytes] | None = None
 
     def payload(self, job: Job) -> bytes:
-        if self._shipped is None or self._shipped[0] is not job:
-            self._shipped = job, _by_value(job, self._homes)
-        return self._shipped[1]
+        if self._last_payload is None or self._last_payload[0] is not job:
+            self._last_payload = job, _pickle_with_user_code(job, self._user_modules)
+        return self._last_payload[1]
 
 
-class LocalWorkers(ShippingWorkers):
+class LocalWorkers(RemoteWorkers):
     """Fresh processes, never forked: a child forked after a threaded solve hangs."""
 
-    def __init__(self, count: int, homes: Iterable[Any]) -> None:
-        super().__init__(homes)
-        self.count, self.slots = count, 2 * count
+    def __init__(self, count: int, user_modules: Iterable[Any]) -> None:
+        super().__init__(user_modules)
+        self.count, self.max_in_flight = count, 2 * count
         self._pool = self._start()
 
-    def submit(self, job: Job, tasks: list[Task]) -> Future[Report]:
+    def submit(self, job: Job, tasks: list[Task]) -> Future[BatchResult]:
         from loky import BrokenProcessPool
 
         try:
-            return self._pool.submit(run_shipped, self.payload(job), tasks)
+            return self._pool.submit(run_pickled, self.payload(job), tasks)
         except BrokenProcessPool:
             self.close()
             self._pool = self._start()
@@ -83,22 +85,22 @@ class LocalWorkers(ShippingWorkers):
     def _start(self) -> Any:
         from loky import ProcessPoolExecutor
 
-        # A solver's memory makes loky replace a worker now and then, which loses nothing.
+        # loky restarts a worker whose memory has grown, as a solver's does. No result is lost by that.
         warnings.filterwarnings("ignore", "A worker (was restarted|stopped while)", module="loky")
-        return ProcessPoolExecutor(self.count, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD)
+        return ProcessPoolExecutor(self.count, initializer=_exit_with_parent, initargs=(os.getpid(),), env=_ONE_THREAD)
 
 
-class LateWorkers(Workers):
-    """This process alone at first, and fresh ones if the work turns out to last."""
+class LazyWorkers(Workers):
+    """Runs tasks in this process at first, and starts worker processes once that has taken `IN_PROCESS_S`."""
 
-    def __init__(self, count: int, homes: Iterable[Any]) -> None:
-        self._count, self._homes, self._spent_s = count, list(homes), 0.0
+    def __init__(self, count: int, user_modules: Iterable[Any]) -> None:
+        self._count, self._user_modules, self._spent_s = count, list(user_modules), 0.0
         self._others: LocalWorkers | None = None
 
-    def submit(self, job: Job, tasks: list[Task]) -> Future[Report]:
-        if self._others is None and self._spent_s > ALONE_S:
-            self._others = LocalWorkers(self._count, self._homes)
-            self.slots = self._others.slots
+    def submit(self, job: Job, tasks: list[Task]) -> Future[BatchResult]:
+        if self._others is None and self._spent_s > IN_PROCESS_S:
+            self._others = LocalWorkers(self._count, self._user_modules)
+            self.max_in_flight = self._others.max_in_flight
         if self._others is not None:
             return self._others.submit(job, tasks)
         future = super().submit(job, tasks)
@@ -110,7 +112,7 @@ class LateWorkers(Workers):
             self._others.close()
 
 
-def _follow_parent(parent: int) -> None:
+def _exit_with_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and end with it even if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
@@ -131,10 +133,10 @@ class _Pickler(cloudpickle.Pickler):
         return super().reducer_override(value)
 
 
-def _by_value(job: Job, homes: list[Any]) -> bytes:
-    """Pickle the user's code itself, from the modules `homes` and those beside them: workers may lack the files."""
+def _pickle_with_user_code(job: Job, user_modules: list[Any]) -> bytes:
+    """Pickle the job with the code of `user_modules` and their neighbours, as workers may lack those files."""
     own = {name: Path(file) for name, module in list(sys.modules.items()) if (file := _user_file(module))}
-    folders = {Path(file).parent for file in map(_user_file, homes) if file}
+    folders = {Path(file).parent for file in map(_user_file, user_modules) if file}
     known = cloudpickle.list_registry_pickle_by_value()
     modules = {sys.modules[name] for name, file in own.items() if folders & {*file.parents} and name not in known}
     modules = {module for module in modules if sys.modules.get(module.__name__) is module}

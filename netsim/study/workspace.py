@@ -1,4 +1,4 @@
-"""The folder and the workers that one or more plans are carried out with."""
+"""The results folder and the workers that one or more plans share."""
 
 import itertools
 import re
@@ -26,17 +26,17 @@ from netsim.results.runs import Runs
 from netsim.scenario import Scenario, outline
 from netsim.schedulers import MaxRate
 from netsim.study.cluster import ClusterWorkers
-from netsim.study.display import passing_text
-from netsim.study.notices import once_each
-from netsim.study.pauses import uncollected
+from netsim.study.display import transient_text
+from netsim.study.gc_pause import gc_paused
+from netsim.study.notices import first_of_each_kind
 from netsim.study.plan import OnChange, Plan
 from netsim.study.resume.decision import Checked, Resumption, say
 from netsim.study.resume.fingerprint import fingerprint
 from netsim.study.resume.replay import shortened
-from netsim.study.running import Run
-from netsim.study.workers import LateWorkers, LocalWorkers, Workers
+from netsim.study.running import Execution
+from netsim.study.workers import LazyWorkers, LocalWorkers, Workers
 
-# A study of no more TTIs, over all its runs and cells, may be over before workers could start.
+# A study with at most this many TTIs, summed over its runs and cells, may finish before workers could start.
 SMALL_TTIS = 10_000
 # File systems allow 255, and a further folder of the same name gains a number.
 LONGEST_NAME_BYTES = 200
@@ -47,7 +47,7 @@ class Workspace(ExitStack):
         self, out: str | PathLike[str] | None, jobs: int | None, cluster: Any, on_change: OnChange, figures: bool = True
     ) -> None:
         super().__init__()
-        # Whether the table goes to the standard output before the figures are drawn, to stay.
+        # `prints_table`: whether the summary is printed before the figures are drawn, or only shown while they are.
         self.figures, self.prints_table = figures, False
         self.folder = None if out is None else Path(out)
         self.jobs, self.cluster = checked("jobs", jobs, PositiveCount | None), cluster
@@ -55,19 +55,19 @@ class Workspace(ExitStack):
         # Those raised while the scenario's file was loaded, which concern every run.
         self.warnings: list[Raised] = []
         self._checked = Checked()
-        self.enter_context(once_each())
+        self.enter_context(first_of_each_kind())
         self._workers: Workers | None = None
 
     def run(self, plan: Plan, report: bool) -> Results:
-        """The plan's own rows; the report covers the whole folder."""
+        """Do the plan's missing runs and return its results. The report covers the whole folder."""
         if self.cluster is not None and self._workers is None:
-            self._workers = self.enter_context(closing(ClusterWorkers(self.cluster, plan.homes)))
+            self._workers = self.enter_context(closing(ClusterWorkers(self.cluster, plan.user_modules)))
         with self._resumed(plan) as resumption:
             store = resumption.store
-            run = Run(store, plan, self.warnings)
+            run = Execution(store, plan, self.warnings)
             _store_maps(store, dict(zip(run.points, plan.scenarios, strict=True)))
             run.execute(lambda runs: self._start(plan, runs))
-            resumption.note_long_drops(run.longest_s)
+            resumption.record_references(run.longest_s)
             results = Results(Runs(store.folder, store.manifest, run.wanted))
             if report:
                 whole = results if run.wanted.size == len(store.tables().stored()) and not run.failed else None
@@ -77,7 +77,7 @@ class Workspace(ExitStack):
             return results
 
     def report(self, plan: Plan, capacities: list[Capacity]) -> None:
-        """Store what a search found, in place of an earlier one's answers to the same question, and run nothing."""
+        """Store the capacities, in place of earlier ones from the same search, and write the report."""
         with self._resumed(plan) as resumption:
             store, asked = resumption.store, {(one.scheduler, one.parameter, one.share) for one in capacities}
             earlier = [
@@ -89,11 +89,11 @@ class Workspace(ExitStack):
 
     @contextmanager
     def _showing(self, results: Results | None) -> Iterator[None]:
-        """The table comes first, as drawing takes longer than a small study does."""
+        """Show the summary while the figures are drawn, as drawing takes longer than a small study does."""
         table = "" if results is None or not (self.figures or self.prints_table) else as_table(results)
         if table and self.prints_table:
             print(table, end="\n\n", flush=True)
-        with passing_text() as show:
+        with transient_text() as show:
             preview = "" if self.prints_table or not table else f"{table}\n"
             if show is not None and self.figures:
                 show(f"{preview}Drawing the figures...")
@@ -103,7 +103,7 @@ class Workspace(ExitStack):
 
     def _write_report(self, results: Results) -> None:
         if self.figures:
-            with uncollected():
+            with gc_paused():
                 from netsim.report import page
 
             page.write_report(results)
@@ -130,8 +130,8 @@ class Workspace(ExitStack):
         with ExitStack() as attempt:
             store = attempt.enter_context(closing(Store(folder)))
             resumption = Resumption(store, plan, self._workers or Workers())
-            attempt.callback(resumption.note_drift)
-            resumption.settle(self.on_change, self._checked)
+            attempt.callback(resumption.record_side_effects)
+            resumption.reconcile(self.on_change, self._checked)
             stack.enter_context(attempt.pop_all())
             return resumption
 
@@ -156,10 +156,10 @@ class Workspace(ExitStack):
         if self._workers is None and count > 1:
             largest = max(outline(scenario).ttis * scenario.network.layout.cells for scenario in plan.scenarios)
             if self.jobs is None and runs * largest <= SMALL_TTIS:
-                self._workers = self.enter_context(closing(LateWorkers(count, plan.homes)))
+                self._workers = self.enter_context(closing(LazyWorkers(count, plan.user_modules)))
             else:
                 _compile_kernels(plan)
-                self._workers = self.enter_context(closing(LocalWorkers(count, plan.homes)))
+                self._workers = self.enter_context(closing(LocalWorkers(count, plan.user_modules)))
         return self._workers or Workers()
 
 
@@ -181,10 +181,10 @@ def _store_maps(store: Store, scenarios: dict[int, Scenario]) -> None:
 
 
 def _compile_kernels(plan: Plan) -> None:
-    """Once here, instead of once in every worker. Faults are left for the runs to report."""
+    """Compile numba's kernels once here, instead of in every worker. Errors are left for the runs to report."""
     ours = [s for s in plan.schedulers if type(s).__module__.startswith("netsim.") and not hasattr(s, "function")]
     for scheduler in [s for s in ours if getattr(s, "solver", "native") == "native"] or [MaxRate()]:
-        # What is wrong with so short a run is not wrong with the user's.
+        # Warnings about this shortened run would not apply to the user's scenario.
         with suppress(Exception), warnings.catch_warnings(action="ignore"):
-            # The user's processes are left out: they may write files, which a drop that nobody asked for must not.
+            # The user's processes are left out, since they may have side effects such as writing files.
             simulate(shortened(plan.scenarios[0], ttis=2).replace(processes=()), scheduler)

@@ -14,7 +14,7 @@ study = Study(scenario, {}, [MaxMin()], drops=4)
 
 
 def test_the_capacity_is_stored_and_opens_the_report(cli):
-    """Five RBs carry enough for 11 UEs. Wilson's interval shows 90% from 35 satisfied UEs on: 9 in each of 4 drops."""
+    """Five RBs are enough for 11 UEs. Wilson's interval shows 90% from 35 satisfied UEs on: 9 in each of 4 drops."""
     Path("cell.py").write_text(FILE)
     run, found = ("run", "cell.py", "--jobs", 1, "--out", "out"), "11 UEs a cell (11 to 11)"
     out = cli(*run, "--capacity", 0.9)[1]

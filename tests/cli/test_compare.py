@@ -49,6 +49,6 @@ def test_the_ranking_by_hand():
     scored = ranking.scores(pd.DataFrame(rows), "PF")
     assert list(ranking.overall(scored, "me").index) == ["me", "fast", "slow", "PF"]
     row = ranking.against_best(scored, "me", ["PF", "slow", "fast"]).loc["c"]
-    assert (row.best, row.more_carried) == ("fast", pytest.approx(-10))
+    assert (row.best, row.more_throughput) == ("fast", pytest.approx(-10))
     interval = stats.ttest_rel([100] * 3, [90, 100, 90]).confidence_interval()
     assert (row.more_required_low, row.more_required_high) == pytest.approx(interval)

@@ -14,7 +14,7 @@ def scenario(ues=1, target_bps=4e5):
 
 
 def test_capacity_by_closed_form():
-    """Five RBs carry 4,665 kbit/s, enough for 11 UEs; RMEC can serve only five."""
+    """Five RBs deliver 4,665 kbit/s, enough for 11 UEs; RMEC can serve only five."""
     study = Study(scenario, {}, [MaxMin(), RMEC()], drops=1)
     assert study.capacity(jobs=1).capacity.tolist() == [11, 5]
     assert study.capacity(0.5, jobs=1).iloc[1].tolist() == ["RMEC", 10, 0.5, 5 / 11]

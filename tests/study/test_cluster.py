@@ -21,7 +21,7 @@ from netsim.study import cluster
 pytestmark = [pytest.mark.usefixtures("no_report"), pytest.mark.skipif(os.name != "posix", reason="needs signals")]
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", "s.json"]
-# The fourth drop that any worker runs sends the signal that the file `blow` names, once.
+# The fourth drop that any worker runs sends the signal that the file `signal` names, once.
 SCENARIO = """
 import os
 from pathlib import Path
@@ -34,9 +34,9 @@ class Mine(Scheduler):
     def allocate(self, slot):
         with open("ran", "a") as file:
             file.write(".")
-        if Path("blow").exists() and len(Path("ran").read_text()) >= 4:
-            pid, number = map(int, Path("blow").read_text().split())
-            Path("blow").unlink()
+        if Path("signal").exists() and len(Path("ran").read_text()) >= 4:
+            pid, number = map(int, Path("signal").read_text().split())
+            Path("signal").unlink()
             os.kill(pid, number)
         return MaxRate().allocate(slot)
 
@@ -63,9 +63,9 @@ class Dask:
     def worker(self, first=""):
         return self.start("worker", "--nthreads", "1", "--no-nanny", first=first)
 
-    def blow(self, process, number):
+    def signal_later(self, process, number):
         (self.home / "ran").write_text("")
-        (self.home / "blow").write_text(f"{process.pid} {number:d}")
+        (self.home / "signal").write_text(f"{process.pid} {number:d}")
 
 
 @pytest.fixture
@@ -99,20 +99,20 @@ def test_the_patience_in_force_adds_up_to_under_a_minute():
     assert 2 * cluster.ASK_EVERY_S + cluster.SILENT_S + cluster.CLOSE_S < 60
 
 
-@pytest.mark.parametrize("blow", ["SIGKILL", "SIGSTOP"])
-def test_a_lost_scheduler_ends_the_run_and_blames_no_drop(dask, cli, monkeypatch, blow):
+@pytest.mark.parametrize("signal_name", ["SIGKILL", "SIGSTOP"])
+def test_a_lost_scheduler_ends_the_run_and_blames_no_drop(dask, cli, monkeypatch, signal_name):
     monkeypatch.setattr(cluster, "SILENT_S", 3)
     monkeypatch.setattr(cluster, "CLOSE_S", 0.2)
     dask.worker()
-    dask.blow(dask.scheduler, getattr(signal, blow))
+    dask.signal_later(dask.scheduler, getattr(signal, signal_name))
     status, _, errors = cli("run", "mine.py", "--out", "out", "--cluster", dask.address)
     assert status == 1 and "Lost the cluster's scheduler" in errors and "run the same command again" in errors
-    assert not (dask.home / "blow").exists()
+    assert not (dask.home / "signal").exists()
     assert_completes(cli, "--jobs", 1)
 
 
 def test_the_run_says_that_it_waits_for_a_worker_and_then_goes_on(dask, cli, monkeypatch):
-    dask.blow(dask.worker(), signal.SIGKILL)
+    dask.signal_later(dask.worker(), signal.SIGKILL)
     on_news(monkeypatch, "no workers left; waiting", dask.worker)
     status, _, errors = cli("run", "mine.py", "--out", "out", "--cluster", dask.address)
     assert status == 0 and errors.count("no workers left") == 1
@@ -120,12 +120,12 @@ def test_the_run_says_that_it_waits_for_a_worker_and_then_goes_on(dask, cli, mon
 
 
 def test_a_worker_that_falls_silent_counts_as_gone(monkeypatch, capsys):
-    roll = cluster.Roll()
+    monitor = cluster.WorkerMonitor()
     counts = []
     for now_s, last_seen in [(0, 7.0), (29, 7.0), (31, 7.0), (90, 7.0), (93, 8.0)]:
         with monkeypatch.context() as patch:
             patch.setattr(cluster.time, "monotonic", lambda now_s=now_s: now_s)
-            counts.append(roll.count({"w": {"last_seen": last_seen}}))
+            counts.append(monitor.count({"w": {"last_seen": last_seen}}))
     assert counts == [1, 1, 0, 0, 1]
     assert capsys.readouterr().err.count("no workers that answer; waiting") == 1
 

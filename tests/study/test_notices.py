@@ -6,7 +6,7 @@ from helpers import flat
 
 from netsim import Study, load
 from netsim.schedulers import MaxRate
-from netsim.study.notices import once_each
+from netsim.study.notices import first_of_each_kind
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -42,7 +42,7 @@ def test_the_users_filters_hold(recwarn):
 
 def test_names_make_kinds_and_other_threads_are_left_alone(recwarn):
     kept = []
-    with once_each(kept.append):
+    with first_of_each_kind(kept.append):
         for message in ("video1 is at -3.5 dB, UEs 1, 2", "video1 is at 1e-04 dB, UEs 3", "video2 is at 1 dB, UEs 3"):
             warnings.warn(message, stacklevel=1)
         (thread := threading.Thread(target=warnings.warn, args=["elsewhere"])).start()

@@ -60,7 +60,7 @@ def test_a_relabelled_value_is_a_change():
         Study(SCENARIO, {"fairness": {"some": 2}}, [Pace()], drops=1).run("out", 1)
 
 
-def test_slips_are_refused_before_the_run():
+def test_mistakes_are_refused_before_the_run():
     with pytest.raises(InputError, match="Did you mean 'fairness'"):
         Study(SCENARIO, {"fairnes": [1]}, [Pace()])
     with pytest.raises(InputError, match="fairness=-1 is not valid"):

@@ -1,4 +1,4 @@
-"""Finished runs on their way into the tables: one line each, which counts only if its checksum holds."""
+"""Finished runs not yet moved to the Parquet tables. Each is one line, which is valid only if its CRC matches."""
 
 import json
 import zlib

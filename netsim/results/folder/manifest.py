@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from netsim.core.atomic import replacing
 from netsim.core.errors import InputError
@@ -14,33 +14,36 @@ from netsim.results.folder import files
 FORMAT = 3
 Scalar = bool | int | float | str | None
 # A digest of each function, value and file that something is made of, by its name. Format 1 has none.
-Parts = dict[str, str]
-# A number for each column of a run's rows.
-Figures = dict[str, float]
+Digests = dict[str, str]
+# A checksum of each numeric column of a run's rows.
+Checksums = dict[str, float]
 
 
 class Point(BaseModel):
     values: dict[str, Scalar]
     literal: bool  # whether `values` are the arguments themselves, not labels for them
-    parts: Parts = {}
+    parts: Digests = {}
     setup: dict[str, str]
     sites_m: list[tuple[float, float]] = []
 
 
-class Witness(BaseModel):
-    """What a replay should give, where the stored rows cannot say: for the start of a drop, or after keeping them."""
+class ReplayReference(BaseModel):
+    """What a replay should give when the stored rows cannot be used for comparison.
+
+    That is so if only the start of a long drop is replayed, or if the user kept the rows after a change.
+    """
 
     point: int
     drop: int
     ttis: int | None  # None for the whole drop
-    figures: Figures
+    figures: Checksums
 
 
 class SchedulerEntry(BaseModel):
     name: str
-    parts: Parts = {}
+    parts: Digests = {}
     setup: str
-    witness: Witness | None = None
+    reference: ReplayReference | None = Field(default=None, alias="witness")  # the alias is its key in manifest.json
 
 
 class Rows(BaseModel):
@@ -50,6 +53,7 @@ class Rows(BaseModel):
     schedulers: list[int] = []
 
     def cover(self, point: Any, scheduler: Any) -> Any:
+        """Whether the runs of these points and schedulers are among the rows, element by element."""
         return np.isin(point, self.points) | np.isin(scheduler, self.schedulers)
 
 
@@ -88,9 +92,9 @@ class Manifest(BaseModel):
     options: dict[str, Scalar]
     versions: dict[str, str]  # of the first run
     environments: list[dict[str, str]] = []  # every set of versions used
-    code: Parts = {}  # netsim's own files
+    code: Digests = {}  # netsim's own files
     source: str
-    parts: Parts = {}
+    parts: Digests = {}
     sweep: list[str]
     points: list[Point]
     schedulers: list[SchedulerEntry]
@@ -98,7 +102,7 @@ class Manifest(BaseModel):
     scheduler_order: list[int]
     decisions: list[Decision] = []
     capacities: list[Capacity] = []
-    discarding: Rows | None = None  # rows that no longer count, until they have left the files
+    discarding: Rows | None = None  # discarded rows that are still in the files, and must be ignored
 
     @classmethod
     def read(cls, folder: Path) -> "Manifest":
@@ -119,15 +123,15 @@ class Manifest(BaseModel):
 
     def write(self, folder: Path) -> None:
         with replacing(folder / files.MANIFEST) as path:
-            path.write_text(json.dumps(self.model_dump(), indent=1) + "\n", encoding="utf-8")
+            path.write_text(json.dumps(self.model_dump(by_alias=True), indent=1) + "\n", encoding="utf-8")
 
     def joined(self, new: "Manifest") -> "Manifest":
-        """`new`, with the entries and the history of this one. Its own entries come first in the orders."""
+        """`new`, merged with this manifest's entries and history. The entries of `new` come first in the orders."""
         old, joined = self.model_copy(deep=True), new.model_copy(deep=True)
         point_order = [_place(old.points, point, "values") for point in joined.points]
-        witnesses = {entry.name: entry.witness for entry in old.schedulers}
+        references = {entry.name: entry.reference for entry in old.schedulers}
         for entry in joined.schedulers:
-            entry.witness = witnesses.get(entry.name)
+            entry.reference = references.get(entry.name)
         scheduler_order = [_place(old.schedulers, entry, "name") for entry in joined.schedulers]
         joined.points, joined.schedulers = old.points, old.schedulers
         joined.point_order = list(dict.fromkeys(point_order + old.point_order))

@@ -23,7 +23,7 @@ _DERIVED = files.SUMMARY, files.CAPACITY, files.REPORT, files.OVERVIEW
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """The system releases the lock if its holder is killed."""
+    """Hold the folder's lock. The operating system releases it if this process is killed."""
     _check_locks_work(folder)
     try:
         lock = FileLock(folder / files.LOCK).acquire(timeout=0)
@@ -56,11 +56,11 @@ class Store:
         return Tables(self.folder, self.manifest)
 
     def adopt(self, manifest: Manifest) -> None:
-        """Writing the manifest is the one step at which the rows that it is `discarding` cease to count."""
+        """Switch to `manifest`. Writing it is atomic, and from then on the rows that it is `discarding` are ignored."""
         if manifest.discarding:
             self._remove_derived(manifest.discarding)
         if not len(self.stored):
-            self._remove_remains()
+            self._remove_tables_and_traces()
         self.manifest = manifest
         manifest.write(self.folder)
         self._finish_discarding()
@@ -74,7 +74,7 @@ class Store:
             os.fsync(file.fileno())
 
     def compact(self) -> None:
-        """Move the journal into the tables. Stopped at any point, it can be read from and done again."""
+        """Move the journal into the tables. If interrupted, the folder stays readable and this can be repeated."""
         journal = self.folder / files.JOURNAL
         if not journal.exists() and not self.manifest.discarding:
             return
@@ -98,19 +98,19 @@ class Store:
             if len(self.tables().stored()):
                 self.compact()
             else:
-                self._remove_remains()
+                self._remove_tables_and_traces()
             self.manifest.discarding = None
             self.manifest.write(self.folder)
 
-    def _remove_remains(self) -> None:
-        """With no finished run, no column or trace of an earlier study should stay."""
+    def _remove_tables_and_traces(self) -> None:
+        """Delete the tables and traces of a folder with no finished run, so that no old column survives."""
         for path in [self.folder / files.JOURNAL, *(files.table_path(self.folder, name) for name in files.TABLES)]:
             path.unlink(missing_ok=True)
         if (self.folder / files.TRACES).exists():
             shutil.rmtree(self.folder / files.TRACES)
 
     def _remove_derived(self, rows: Rows) -> None:
-        """All of these can be made again."""
+        """Delete the summaries, maps and traces that depend on these rows. All can be made again."""
         maps = [files.map_path(self.folder, point) for point in rows.points]
         for path in [*maps, *(self.folder / name for name in _DERIVED)]:
             path.unlink(missing_ok=True)

@@ -20,7 +20,7 @@ BATCH_ROWS = 8192
 # Smaller files are read at once, so that results outlive a temporary folder.
 SMALL_BYTES = 2_000_000
 _TYPES = {"b": pa.bool_(), "i": pa.int64(), "u": pa.int64(), "f": pa.float64(), "U": pa.string()}
-# Runs may disagree on the type of a column that users record. Each of these can hold those before it.
+# Runs may disagree on the type of a column that users record. Each type here can represent those before it.
 _WIDENING: dict[pa.DataType, type] = {pa.bool_(): bool, pa.int64(): int, pa.float64(): float, pa.string(): str}
 _KEYS = {"point": pa.int64(), "scheduler": pa.string(), "drop": pa.int64()}
 
@@ -39,7 +39,8 @@ class Tables:
     def __init__(self, folder: Path, manifest: Manifest) -> None:
         self.folder, self.manifest = folder, manifest
         self._names = pa.array([entry.name for entry in manifest.schedulers], pa.string())
-        # The journal first: a run that ends meanwhile moves its rows to the tables, never back.
+        # Read the journal first: a study that ends meanwhile moves its rows from there to the tables, so none is
+        # missed.
         self._offsets: dict[Key, int] = {}
         self._types: dict[str, dict[str, pa.DataType]] = {name: {} for name in files.TABLES}
         self._sources = {files.JOURNAL: _source(folder / files.JOURNAL)}
@@ -52,9 +53,9 @@ class Tables:
 
     def stored(self) -> Ints:
         """The codes of the finished runs."""
-        found = [self.codes(batch) for batch in self._old_batches("drops", list(_KEYS))]
+        found = [self.codes(batch) for batch in self._parquet_batches("drops", list(_KEYS))]
         codes = np.concatenate([*found, self._journal_codes()])
-        return codes[self._counts(codes)]
+        return codes[self._is_valid(codes)]
 
     def codes(self, rows: pa.Table) -> Ints:
         import pyarrow.compute as pc
@@ -70,27 +71,27 @@ class Tables:
         return pa.schema([*swept, *_KEYS.items(), *self._measured(name).items()])
 
     def swept_name(self, table: str, name: str) -> str:
-        """A swept value gives way to a measured column of the same name, such as `mos`, and to its bounds."""
+        """A swept value's column. It gains `swept_` if a measured column, such as `mos`, or its bound has that name."""
         measured = self._measured(table)
         taken = name in (*_KEYS, "drops", "share", *measured) or re.sub(r"_(low|high)$", "", name) in measured
         return f"swept_{name}" if taken else name
 
     def batches(self, name: str) -> Iterator[pa.Table]:
-        schema, swept, fresh = self.schema(name), self._swept(name), self._journal_codes()
+        schema, swept, in_journal = self.schema(name), self._swept(name), self._journal_codes()
 
         def conformed(rows: pa.Table) -> pa.Table:
             if self.manifest.discarding:
-                rows = rows.filter(self._counts(self.codes(rows)))
+                rows = rows.filter(self._is_valid(self.codes(rows)))
             columns = dict(zip(rows.column_names, rows.columns, strict=True))
             columns |= {column: values.take(rows["point"]) for column, values in swept.items()}
             return pa.table([columns.get(f.name, pa.nulls(len(rows), f.type)) for f in schema], schema=schema)
 
-        for rows in self._old_batches(name):
-            yield conformed(rows.filter(~np.isin(self.codes(rows), fresh)) if len(fresh) else rows)
-        for rows in self._new_batches(name):
+        for rows in self._parquet_batches(name):
+            yield conformed(rows.filter(~np.isin(self.codes(rows), in_journal)) if len(in_journal) else rows)
+        for rows in self._journal_batches(name):
             yield conformed(rows)
 
-    def _counts(self, codes: Ints) -> Any:
+    def _is_valid(self, codes: Ints) -> Any:
         keys = keys_of(codes)
         return ~(self.manifest.discarding or Rows()).cover(keys.point, keys.scheduler)
 
@@ -114,12 +115,12 @@ class Tables:
             path = files.table_path(self.folder, name)
             raise InputError(f"{path} is damaged ({error}). Restore it, or run into a new folder.") from None
 
-    def _old_batches(self, name: str, columns: list[str] | None = None) -> Iterator[pa.Table]:
+    def _parquet_batches(self, name: str, columns: list[str] | None = None) -> Iterator[pa.Table]:
         if old := self._parquet(name):
             for group in range(old.num_row_groups):
                 yield old.read_row_group(group, columns, use_threads=False)
 
-    def _new_batches(self, name: str) -> Iterator[pa.Table]:
+    def _journal_batches(self, name: str) -> Iterator[pa.Table]:
         schema = pa.schema([*_KEYS.items(), *self._measured(name).items()])
         rows: dict[str, list[Any]] = {column: [] for column in schema.names}
         with self._open_journal() as file:

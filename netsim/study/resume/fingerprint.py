@@ -1,7 +1,7 @@
-"""What a scenario or a scheduler is made of, as named digests: a difference between two names what has changed.
+"""Digests of the code, values and files behind a scenario or scheduler, labelled so that a change can be named.
 
-From the object, the walk follows its values to the user's functions and classes, and the names in their source to
-further values. Where it cannot tell which part of a module is used, it takes all of it.
+Starting from the object, the walk follows its values to the user's functions and classes, and the names in their source
+to further values. Where it cannot tell which part of a module is used, it takes all of it.
 """
 
 import ast
@@ -22,11 +22,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netsim.core.usercode import is_user_file, is_user_module
-from netsim.results.folder.manifest import Parts
+from netsim.results.folder.manifest import Digests
 from netsim.study.resume import sources
 from netsim.study.resume.sources import digest
 
 _PLAIN = (type(None), bool, int, float, complex, range, bytes)
+# Methods that fill a container, and calls that write a file.
 _FILLING = {"append", "appendleft", "add", "extend", "update", "setdefault"}
 _WRITING = {
     "write",
@@ -40,14 +41,19 @@ _WRITING = {
     "savetxt",
     "to_csv",
 }
-# These belong to the process. The replay shows whether they matter.
-_AMBIENT = (os.environ, sys.argv, sys.modules, *(getattr(f, "__self__", None) for f in (random.random, np.random.rand)))
+# State of the process, which is left out of the digests. Replaying a drop shows whether it matters.
+_PROCESS_STATE = (
+    os.environ,
+    sys.argv,
+    sys.modules,
+    *(getattr(f, "__self__", None) for f in (random.random, np.random.rand)),
+)
 _BOOKKEEPING = ("_abc_impl", "_field_defaults", "_is_protocol")
 # Python 3.14 compiles annotations into a function (PEP 649), which looks like one of the user's.
 _ANNOTATIONS = ("__annotate__", "__annotate_func__")
 
 
-def fingerprint(*objects: Any) -> Parts:
+def fingerprint(*objects: Any) -> Digests:
     walk = _Walk()
     walk.add("its settings", objects)
     return walk.finish()
@@ -63,7 +69,7 @@ class _Walk:
         self._parts: dict[str, list[str]] = defaultdict(list)
         self._values: deque[tuple[str, Any]] = deque()
         self._variables: dict[tuple[int, str], Any] = {}
-        # Objects are held here, so that their ids stay their own.
+        # The objects are kept alive here, so that Python cannot reuse their ids.
         self._definitions: dict[int, _Definition] = {}
         self._open: dict[int, int] = {}
         self._modules: set[Path] = set()
@@ -73,12 +79,13 @@ class _Walk:
     def add(self, label: str, value: Any) -> None:
         self._values.append((label, value))
 
-    def finish(self) -> Parts:
+    def finish(self) -> Digests:
         while self._values:
             label, value = self._values.popleft()
             form = self._form(value)
             self._parts[label].append(digest(form))
-        # A file that the code names may be its log. Then only the replay watches it.
+        # If the code writes files, a file that it names may be its own output. Changes are then left for the replay to
+        # find.
         for path in [] if self._writes_files else self._files:
             with suppress(OSError), path.open("rb") as file:
                 self._parts[f"file {path.name}"].append(hashlib.file_digest(file, "sha256").hexdigest())
@@ -121,7 +128,7 @@ class _Walk:
             return [value.__func__, value.__self__]
         if isinstance(value, staticmethod | classmethod):
             return [value.__func__]
-        if any(value is ambient for ambient in _AMBIENT):
+        if any(value is state for state in _PROCESS_STATE):
             return []
         if not _is_users(kind):
             if dataclasses.is_dataclass(value):
@@ -143,7 +150,7 @@ class _Walk:
         return text
 
     def _definition(self, value: Any) -> Any:
-        """Its name. What it is made of is noted once, under labels of its own."""
+        """Identify a function, class or module. Its contents are digested once, under labels of their own."""
         name = getattr(value, "__qualname__", value.__name__)
         if isinstance(value, type) and not _is_users(value):
             # The user may have replaced a method of a library's class.
@@ -205,7 +212,7 @@ class _Walk:
             self._follow(vars(value), attributes, None)
         elif (id(scope), name) not in self._variables:
             self._variables[id(scope), name] = scope
-            start = _start_of_memo(name, value, reader, scope) if reader else None
+            start = _initial_value_of_cache(name, value, reader, scope) if reader else None
             self.add(name, value if start is None else start)
 
     def _module(self, scope: Mapping[str, Any]) -> None:
@@ -243,12 +250,15 @@ def _added_by_python(name: str, member: Any) -> bool:
 
 
 def _calls_eval(syntax: sources.Function | None, names: set[str]) -> bool:
-    """Not a method of that name, as networks have."""
+    """Whether the code calls the built-in `eval`, as opposed to a method such as a neural network's `eval()`."""
     return "eval" in (sources.names_in(syntax) if syntax else names)
 
 
-def _start_of_memo(name: str, value: Any, reader: sources.Function, scope: Mapping[str, Any]) -> str | None:
-    """The one statement that sets a global up empty, if `reader` fills it: what it holds by now is no setting."""
+def _initial_value_of_cache(name: str, value: Any, reader: sources.Function, scope: Mapping[str, Any]) -> str | None:
+    """If the global `name` is a cache that starts empty and that `reader` fills, its initial value as source.
+
+    What such a cache holds at present is not a setting.
+    """
     if not isinstance(value, dict | list | set | deque) or not any(_fills(node, name) for node in ast.walk(reader)):
         return None
     if (tree := sources.tree_of(scope.get("__file__") or "")) is None:

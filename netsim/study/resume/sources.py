@@ -22,9 +22,9 @@ Function = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
 _PACKAGE = Path(__file__).parents[2]
 # Found without importing it, as Pyomo takes a second to load. A checkout has it beside the package.
 _MODELS = _PACKAGE / "models" if (_PACKAGE / "models").is_dir() else _PACKAGE.parent / "models"
-# These layers plan, store and show rows. Of them, only the two files compute any.
-_NO_ROWS = ("cli", "report", "results", "scenarios", "study")
-_ROWS = ("study/screening.py", "study/work.py")
+# These packages plan, store and show results without affecting them, except for the two files below.
+_RESULT_NEUTRAL = ("cli", "report", "results", "scenarios", "study")
+_AFFECT_RESULTS = ("study/screening.py", "study/work.py")
 
 
 def digest(*parts: Any) -> str:
@@ -43,34 +43,34 @@ def plain(node: Any) -> Any:
 
 @cache
 def own_sources() -> dict[str, str]:
-    """A digest of each of netsim's files that rows depend on."""
+    """A digest of each of netsim's source files that results depend on."""
     paths = {}
     for prefix, folder in (("", _PACKAGE), ("models/", _MODELS)):
         for path in sorted(folder.rglob("*.py")):
             name = prefix + path.relative_to(folder).as_posix()
-            if path.is_file() and (name in _ROWS or name.split("/")[0] not in _NO_ROWS):
+            if path.is_file() and (name in _AFFECT_RESULTS or name.split("/")[0] not in _RESULT_NEUTRAL):
                 paths[name] = path
-    found = _remembered_digests(list(paths.values()), _PACKAGE / "__pycache__" / "sources.txt")
+    found = _cached_digests(list(paths.values()), _PACKAGE / "__pycache__" / "sources.txt")
     # A file saved since this process began may not be the code that runs in it.
     edited = [path.stat().st_mtime > LOADED_AT for path in paths.values()]
     return dict(zip(paths, map(digest, found, edited), strict=True))
 
 
-def _remembered_digests(paths: list[Path], memory: Path) -> list[str]:
+def _cached_digests(paths: list[Path], cache_file: Path) -> list[str]:
     """Parsing them all takes most of a second, so the answer is kept for as long as every byte is the same."""
     key = digest([path.read_bytes() for path in (Path(__file__), *paths)])
     with suppress(OSError, ValueError):
-        *found, stored_key = memory.read_text("ascii").split()
+        *found, stored_key = cache_file.read_text("ascii").split()
         if stored_key == key and len(found) == len(paths):
             return found
     found = [file_digest(path) for path in paths]
-    with suppress(OSError), replacing(memory) as partial:
+    with suppress(OSError), replacing(cache_file) as partial:
         partial.write_text(" ".join([*found, key]), "ascii")
     return found
 
 
 def file_digest(path: Path) -> str:
-    """Of a module, less the statements that set up a `Study`: those are compared by what they build."""
+    """A module's digest, without the statements that set up a `Study`. Those are compared by what they build."""
     tree = tree_of(str(path)) if path.suffix == ".py" else None
     if tree is None:
         return digest(path.read_bytes())
@@ -79,7 +79,7 @@ def file_digest(path: Path) -> str:
 
 
 def tree_of(filename: str) -> ast.Module | None:
-    """Of a file as it is now, or of a notebook's cell."""
+    """The syntax tree of a file as it is now, or of a notebook's cell."""
     try:
         text: str | bytes = Path(filename).read_bytes()
     except OSError:
@@ -112,19 +112,26 @@ def codes_in(code: CodeType) -> Iterator[CodeType]:
 
 
 def syntax_of(code: CodeType) -> Function | None:
-    """None if there is no source, or if the file has been edited since it was loaded."""
+    """A function's syntax tree. None if there is no source, or if the file has been edited since it was loaded."""
     if (tree := tree_of(code.co_filename)) is None:
         return None
-    twins = (twin for twin in _compiled(tree) if twin.co_name == code.co_name)
+    candidates = (candidate for candidate in _compiled(tree) if candidate.co_name == code.co_name)
     if (
-        twin := next((twin for twin in twins if twin == code or compiled_form(twin) == compiled_form(code)), None)
+        candidate := next(
+            (
+                candidate
+                for candidate in candidates
+                if candidate == code or compiled_form(candidate) == compiled_form(code)
+            ),
+            None,
+        )
     ) is None:
         return None
-    return next((node for node in _functions(tree) if _defines(node, twin)), None)
+    return next((node for node in _functions(tree) if _defines(node, candidate)), None)
 
 
 def compiled_form(code: Any) -> Any:
-    """What stands in for the syntax of a function that has no source."""
+    """Bytecode as plain data, used in place of the syntax for a function that has no source."""
     if not isinstance(code, CodeType):
         return sorted(map(repr, code)) if isinstance(code, frozenset) else repr(code)
     steps = [step for step in dis.get_instructions(code) if step.opname != "NOP"]

@@ -1,4 +1,4 @@
-"""Sparing a short piece of work the garbage collector."""
+"""Pausing the garbage collector for a short piece of work."""
 
 import gc
 from collections.abc import Iterator
@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def uncollected() -> Iterator[None]:
-    """Importing and drawing make many objects that last, and looking through them takes a fifth of the time."""
+def gc_paused() -> Iterator[None]:
+    """Imports create many long-lived objects, and the collector spends a fifth of the time scanning them."""
     was_on = gc.isenabled()
     gc.disable()
     try:

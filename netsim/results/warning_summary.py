@@ -1,4 +1,4 @@
-"""A study's stored warnings, told once for each kind."""
+"""A study's stored warnings, grouped by kind."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ class Kind(NamedTuple):
 
 
 def kinds(stored: Runs) -> list[Kind]:
-    """In the order of the runs."""
+    """One entry for each kind of warning, in the order of the runs."""
     rows, by = stored.read("warnings"), stored.by("warnings")
     if rows.empty:
         return []
