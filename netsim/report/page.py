@@ -32,7 +32,18 @@ MOST_TABLE_ROWS = 500
 # The characters that fit in one line of the main figure's legend, and that line's height.
 LEGEND_LETTERS, _LINE_INCHES = 135, 0.19
 _OF_TARGETS = "satisfaction", "outage", "quota_met", "windows_met"
-_UNPAIRED = "jain", "rb_use", "bler", "offered_bps", "solver_gap", "power_w", "rank", "ues_per_rb", "idle_ues"
+_UNPAIRED = (
+    "jain",
+    "rb_use",
+    "bler",
+    "offered_bps",
+    "solver_gap",
+    "power_w",
+    "rank",
+    "ues_per_rb",
+    "ues_per_tti",
+    "idle_ues",
+)
 
 
 class Picture(NamedTuple):

@@ -67,7 +67,7 @@ def _is_shown(summary: pd.DataFrame, metric: str, wide: bool) -> bool:
     """Whether a metric gets a column. `wide` is for the report, which has more room than a terminal."""
     if metric == "mean_mos":
         return bool(summary[metric].notna().any())
-    if metric in ("quota_met", "power_w", "bits_per_joule", "interruption_s"):
+    if metric in ("quota_met", "power_w", "bits_per_joule", "interruption_s", "ues_per_tti"):
         return wide
     if metric in _NEGLIGIBLE:
         return bool((summary[metric].abs() > _NEGLIGIBLE[metric]).any())

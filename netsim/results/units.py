@@ -12,6 +12,7 @@ UNITS = {
     "spectral_efficiency_p5": Unit("P5 UE", "bit/s/Hz", decimals=3),
     "rank": Unit("Rank"),
     "ues_per_rb": Unit("UEs an RB"),
+    "ues_per_tti": Unit("UEs a TTI", decimals=1),
     "quota_met": Unit("Of required", "%", 100, 1),
     "windows_met": Unit("Windows met", "%", 100, 1),
     "longest_gap_s": Unit("Longest gap", "ms", 1e3, 0),

@@ -72,3 +72,11 @@ def test_the_report_has_the_notes_and_needs_no_verdict(monkeypatch):
     for shown in (Path("out/report.html").read_text(), repr(results), results._repr_html_()):
         assert SAME in shown and "Satisfaction is blank, as" in shown and ">nan" not in shown
     assert "nan" not in repr(results)
+
+
+def test_the_ues_granted_in_a_tti_are_in_the_reports_table_but_not_the_consoles():
+    drops = pd.DataFrame({"scheduler": "A", "ues_per_tti": [0.0, 3.0]})
+    summary = statistics.intervals(drops, ["scheduler"], ["ues_per_tti"])
+    high = 1.5 + 1.5 * t.ppf(0.975, 1)
+    assert text.readable(summary, ["scheduler"], all_intervals=True)["UEs a TTI"][0] == f"1.5 [0.0, {high:.1f}]"
+    assert "UEs a TTI" not in text.readable(summary, ["scheduler"])
