@@ -1,4 +1,8 @@
-"""Ready networks. Change any part with `network.replace(...)`."""
+"""Ready networks. Change any part with `network.replace(...)`.
+
+"The thesis" is D. A. Sousa, Radio Resource Management for Rate Maximization with QoS/QoE Provisioning in Wireless
+Networks, Federal University of Ceará, 2018.
+"""
 
 import math
 from typing import Literal
@@ -16,6 +20,7 @@ from netsim.radio import (
     InH,
     NRLink,
     OneRing,
+    Pdcch,
     PracticalLink,
     SectorAntenna,
     SingleCell,
@@ -25,9 +30,9 @@ from netsim.radio.carrier import MID_BAND_HZ
 from netsim.radio.channels.fading import WALKING_MPS
 from netsim.radio.network import Network
 
-__all__ = ["dense_urban", "indoor_hotspot", "omni_800m", "sector_500m", "urban_macro"]
+__all__ = ["dense_urban", "indoor_hotspot", "lte_macro", "nr_macro", "omni_800m", "sector_500m", "urban_macro"]
 
-# The thesis's results need this much above its stated noise and noise figure.
+# The published results of the thesis are reproduced only with this much more noise than it states.
 _THESIS_MARGIN_DB = 9.0
 
 
@@ -83,6 +88,81 @@ def urban_macro(
 
 
 @spellchecked
+def lte_macro(sites: Literal[1, 7, 19] = 7, bandwidth_hz: float = 20e6) -> Network:
+    """A commercial LTE network in a city: FDD at 2 GHz, with control overhead, late CQI, HARQ and a PDCCH limit.
+
+    Three-sector sites stand 500 m apart, and 80% of the UEs are indoors. At 20 MHz a cell sends 49 dBm from two
+    antennas, and grants at most 10 UEs in a TTI. "Commercial macro cells" in the manual gives each value's source.
+
+    It leaves out spatial multiplexing: a UE has one antenna and gets one layer, so its peak rate is 67 Mbit/s at
+    20 MHz, about half of that with 2×2 MIMO.
+
+    Args:
+        sites: How many. Each has three cells, and 7 or 19 wrap round.
+        bandwidth_hz: 1.4, 3, 5, 10, 15 or 20 MHz. The power, the RBG and sub-band sizes and the PDCCH limit follow it.
+    """
+    carrier = Carrier.lte(bandwidth_hz, table="64qam", overhead="typical")
+    rbg_size, grants = _lte_rbg_size(carrier.rbs), _lte_grants_per_tti(carrier.rbs)
+    return _macro_sites(sites).replace(
+        carrier=carrier.replace(rb_group=rbg_size),
+        # Each port is the column of TR 36.873's calibration. Two that fade independently stand for a cross-polar pair.
+        antenna=SectorAntenna(columns=2, stack=10, tilt_deg=12),
+        fading=TDL("EVA"),  # our choice among the profiles of TS 36.101
+        link=PracticalLink(
+            cqi_period_s=0.02,  # our choice, between TR 36.814's 5 ms and srsRAN 4G's 40 ms
+            cqi_delay_s=0.006,  # TR 36.814
+            subband_rbs=2 * rbg_size if carrier.rbs > 7 else carrier.rbs,  # TS 36.213, table 7.2.1-3
+            transmissions=4,  # TR 36.814
+            retry_ttis=8,  # TS 36.213: FDD has a round trip of 8 ms, and 8 HARQ processes
+            harq_processes=8,
+        ),
+        power_dbm=46 + 10 * math.log10(bandwidth_hz / 10e6),  # TR 36.814 has 46 dBm in 10 MHz
+        noise_figure_db=9,  # TR 36.814
+        pdcch=Pdcch(max_ues=grants, max_uplink_ues=grants),
+    )
+
+
+@spellchecked
+def nr_macro(sites: Literal[1, 7, 19] = 7, bandwidth_hz: float = 100e6) -> Network:
+    """A commercial 5G network in a city: TDD at 3.5 GHz, with massive MIMO, late CSI, HARQ and a PDCCH limit.
+
+    The sites are those of `lte_macro`. The carrier has 30 kHz subcarriers, the pattern DDDSU and 256-QAM. At 100 MHz
+    a cell sends 53 dBm from 32 ports, and grants at most 8 UEs in a slot. A UE has four antennas, and gets up to four
+    layers. "Commercial macro cells" in the manual gives each value's source.
+
+    UEs share RBs only under `MultiUser`. Schedulers that allocate power need `link.replace(max_rank=1)`.
+
+    Args:
+        sites: How many. Each has three cells, and 7 or 19 wrap round.
+        bandwidth_hz: One that TS 38.104 lists for 30 kHz, from 5 to 100 MHz. The power, the RBG and sub-band sizes
+            and the PDCCH limit follow it.
+    """
+    # Band n78. The special slot has 10 downlink, 2 guard and 2 uplink symbols.
+    carrier = Carrier.nr(bandwidth_hz, 1, table="256qam", tdd="DDDSU", special_symbols=10, overhead="typical")
+    # OpenAirInterface's rule: one UE for each 24 RBs, and at most 8, in each direction.
+    grants = min(max(carrier.rbs // 24, 1), 8)
+    return _macro_sites(sites).replace(
+        carrier=carrier.replace(rb_group=_nr_rbg_size(carrier.rbs)),
+        # TR 37.910's 32-port panel, at the tilt of the IMT-2020 calibration for sites 500 m apart.
+        antenna=SectorAntenna(rows=2, columns=8, polarisations=2, stack=4, row_spacing=0.8, tilt_deg=9),
+        fading=Clusters(),
+        link=NRLink(
+            max_rank=4,
+            cqi_period_s=0.02,  # srsRAN Project's default
+            cqi_delay_s=0.004,  # our choice
+            subband_rbs=_nr_subband_size(carrier.rbs),
+            ack_ttis=4,  # K1, srsRAN Project's default
+            transmissions=4,  # OpenAirInterface's defaults
+            harq_processes=16,
+        ),
+        power_dbm=53 + 10 * math.log10(bandwidth_hz / 100e6),  # our choice: a radio of 200 W in 100 MHz
+        noise_figure_db=7,  # ITU-R M.2412
+        ue_antennas=4,  # TR 37.910
+        pdcch=Pdcch(max_ues=grants, max_uplink_ues=grants),
+    )
+
+
+@spellchecked
 def dense_urban(sites: Literal[1, 7, 19] = 19, bandwidth_hz: float = 10e6) -> Network:
     """Dense urban A of ITU-R M.2412, as in 3GPP's TR 37.910: 32 ports to 4 antennas, sites 200 m apart, at 4 GHz.
 
@@ -122,10 +202,8 @@ def indoor_hotspot(bandwidth_hz: float = 10e6) -> Network:
 def _imt_2020(bandwidth_hz: float, dbm_in_10_mhz: float) -> Network:
     wide = checked("bandwidth_hz", bandwidth_hz, Positive) > 20e6
     carrier = Carrier.nr(bandwidth_hz, int(wide), frequency_hz=4e9, table="256qam", tdd="DDDSU" if wide else "D")
-    # TS 38.214 table 5.1.2.2.1-1.
-    group = 2 ** (1 + sum(carrier.rbs > most for most in (36, 72, 144)))
     return Network(
-        carrier=carrier.replace(rb_group=group),
+        carrier=carrier.replace(rb_group=_nr_rbg_size(carrier.rbs)),
         # TR 37.910's results are for the Type II codebook, which has at most two layers (TS 38.214, 5.2.2.2.3).
         link=NRLink(control_symbols=2, pilot_res=24, other_res=9, training_rbs=2, max_rank=2),
         power_dbm=dbm_in_10_mhz + 10 * math.log10(bandwidth_hz / 10e6),
@@ -133,6 +211,40 @@ def _imt_2020(bandwidth_hz: float, dbm_in_10_mhz: float) -> Network:
         attachment="equal",
         ue_antennas=4,
     )
+
+
+def _macro_sites(sites: Literal[1, 7, 19]) -> Network:
+    """TR 38.901's urban macro, with low-loss buildings only.
+
+    Coated glass costs 14 dB more at 3.5 GHz. Operators serve the UEs behind it on a lower band, or from indoors.
+    """
+    return Network(layout=Hexagonal(sites=sites, spacing_m=500, indoor=0.8), path_loss=UMa(high_loss=0))
+
+
+def _lte_rbg_size(rbs: int) -> int:
+    """TS 36.213, table 7.1.6.1-1."""
+    return 1 + sum(rbs > most for most in (10, 26, 63))
+
+
+def _lte_grants_per_tti(rbs: int) -> int:
+    """The UEs that three control symbols can grant in each direction (TS 36.211, 6.7 to 6.9).
+
+    With two ports those symbols hold 8 resource element groups (REGs) in each RB. The PCFICH takes 4, the PHICH takes
+    3 for each 8 RBs, and 9 of the rest make a control channel element (CCE). That a grant takes 4 CCEs on average,
+    and that the two directions share them equally, is our choice.
+    """
+    cces = (8 * rbs - 4 - 3 * math.ceil(rbs / 8)) // 9
+    return max(cces // (4 * 2), 1)
+
+
+def _nr_rbg_size(rbs: int) -> int:
+    """TS 38.214, table 5.1.2.2.1-1, configuration 1."""
+    return 2 ** (1 + sum(rbs > most for most in (36, 72, 144)))
+
+
+def _nr_subband_size(rbs: int) -> int:
+    """The smaller choice of TS 38.214, table 5.2.1.4-2. Under 24 RBs there are only wideband reports."""
+    return rbs if rbs < 24 else 4 if rbs <= 72 else 8 if rbs <= 144 else 16
 
 
 def _array(antennas: int | tuple[int, int]) -> tuple[int, int]:
