@@ -1,4 +1,4 @@
-"""What a QoE model is."""
+"""The interface of models of the quality of experience (QoE)."""
 
 from collections.abc import Mapping, Sequence
 
@@ -9,11 +9,11 @@ Columns = Mapping[str, Array]
 
 
 class QoE(Value):
-    """Turns what the UEs of a service experienced into their MOS. Subclass it for a model of your own."""
+    """Turns what the UEs of a service experienced into a mean opinion score (MOS). Subclass it for your own."""
 
     @property
     def best_mos(self) -> float:
-        """A higher target is refused."""
+        """The highest MOS that the model can give. A higher target is refused."""
         return 5.0
 
     def mos(self, ues: Columns) -> Array:
@@ -21,5 +21,5 @@ class QoE(Value):
         raise NotImplementedError
 
     def required_bps(self, target_mos: float, offered_bps: Sequence[float]) -> float:
-        """The rate for schedulers to aim at, given the rates, rising, that the source can offer."""
+        """The rate that schedulers should provide to reach `target_mos`. `offered_bps` are the source's, rising."""
         return offered_bps[-1]

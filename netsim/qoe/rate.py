@@ -14,16 +14,20 @@ FASTEST_BPS = 1e11
 
 
 def web_browsing(rate_bps: float) -> float:
-    """(3.17) of the thesis."""
+    """The MOS of web browsing (Poncela et al., 2014): 5 − 578 / (1 + ((R + 541.1) / 45.98)²), with R in kbit/s."""
     return 5 - 578 / (1 + ((rate_bps / 1e3 + 541.1) / 45.98) ** 2)
 
 
 @dataclass(frozen=True)
 class RateMOS(QoE):
-    """MOS as a function of the rate.
+    """MOS as a function of a UE's mean rate R. The default is the web browsing model of Poncela et al. (2014):
+
+        MOS = 5 − 578 / (1 + ((R + 541.1) / 45.98)²), with R in kbit/s
+
+    It leaves out delay, loss and how the rate varies over time.
 
     Args:
-        mapping: From one UE's rate in bit/s to its MOS, never falling. By default the thesis's, for web browsing.
+        mapping: A non-decreasing function from one UE's rate in bit/s to its MOS.
     """
 
     mapping: Callable[[float], float] = web_browsing
@@ -32,8 +36,8 @@ class RateMOS(QoE):
         return np.array([self.mapping(rate) for rate in ues["rate_bps"].tolist()], float)
 
     def required_bps(self, target_mos: float, offered_bps: Sequence[float] = ()) -> float:
-        """The least rate whose MOS reaches the target: the generalised inverse (3.2)."""
-        # Rising from below keeps a user's exponential from overflowing, and a logarithm from zero.
+        """The least rate whose MOS reaches the target, found by bisection."""
+        # Double a small positive rate: a user's mapping may overflow at a huge rate, or be undefined at zero.
         low, high = 0.0, 1e-3
         while not self.mapping(high) >= target_mos:
             if high > FASTEST_BPS:

@@ -18,9 +18,16 @@ STALL_LENGTH = 0.106, (0, 5, 10)
 
 @dataclass(frozen=True, kw_only=True)
 class StreamingMOS(QoE):
-    """Mok's MOS for start-up and stalls, less `quality_weight` times how far the bit rate is down the ladder.
+    """The MOS of streamed video by Mok, Chan and Chang (2011), with an added term for picture quality.
 
-    The quality term is netsim's own; a weight of 0 gives the published model. A video that never starts scores 1.
+        MOS = 4.23 − 0.0672 L_startup − 0.742 L_frequency − 0.106 L_length − w (1 − q)
+
+    Each L is a level from 0 (none) to 3: of the start-up delay, the frequency of stalls, and their mean length. q is
+    the mean position of the bit rate on the logarithm of the ladder, from 0 to 1. That last term is netsim's own, and
+    rests on no viewing test. Switches of quality are left out. A video that never starts scores 1.
+
+    Args:
+        quality_weight: w. With 0, this is the published model.
     """
 
     quality_weight: NonNegative = 1.0
@@ -41,7 +48,7 @@ class StreamingMOS(QoE):
         return np.fmax(PERFECT - lost - self.quality_weight * (1 - ues["quality"]), 1)
 
     def required_bps(self, target_mos: float, offered_bps: Sequence[float]) -> float:
-        """The lowest rung that could reach the target."""
+        """The lowest bit rate of the ladder that could reach the target."""
         low, high = offered_bps[0], offered_bps[-1]
         quality = 1 - (self.best_mos - target_mos) / self.quality_weight if self.quality_weight else 0.0
         return next((rate for rate in offered_bps if low and rate >= low * (high / low) ** quality), high)

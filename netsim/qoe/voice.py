@@ -14,16 +14,21 @@ from netsim.qoe.base import Columns, QoE
 class EModel(QoE):
     """The simplified E-model of ITU-T G.107; by default for AMR 12.2.
 
+        R = 93.2 − 0.024 d − 0.11 max(d − 177.3, 0) − Ie − (95 − Ie) p / (p + Bpl) + A
+        MOS = 1 + 0.035 R + 7e-6 R (R − 60) (100 − R)
+
+    d is the mouth-to-ear delay in ms, and p the packet loss in percent. It leaves out echo and bursts of loss.
+
     Args:
-        impairment: The codec's Ie.
-        robustness: Its Bpl, against lost packets. Late ones count as lost.
-        advantage: The factor A, for users who expect less.
-        other_delay_s: The mouth-to-ear delay is this plus the wait that 95% of packets stay under.
+        impairment: Ie, the codec's equipment impairment factor.
+        robustness: Bpl, the codec's packet-loss robustness factor. Late packets count as lost.
+        advantage: A, the advantage factor, for users who accept a lower quality.
+        other_delay_s: The delay outside the radio. d is this plus the 95th percentile of the packets' delay.
     """
 
-    impairment: NonNegative = 5.0  # Ie
-    robustness: Positive = 10.0  # Bpl
-    advantage: NonNegative = 0.0  # A
+    impairment: NonNegative = 5.0
+    robustness: Positive = 10.0
+    advantage: NonNegative = 0.0
     other_delay_s: NonNegative = 0.1
 
     @property
@@ -41,5 +46,5 @@ class EModel(QoE):
         return np.maximum(1 + 0.035 * r + 7e-6 * r * (r - 60) * (100 - r), 1)
 
     def mos(self, ues: Columns) -> Array:
-        # A UE whose packets never arrive has no percentile, but its oldest one shows the wait.
+        # A UE whose packets never arrive has no delay percentile, so its head-of-line delay is used.
         return self.score(self.other_delay_s + np.fmax(ues["delay_p95_s"], ues["hol_delay_s"]), 1 - ues["on_time"])

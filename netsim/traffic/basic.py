@@ -22,11 +22,11 @@ class _EqualPackets(Source):
 
 @dataclass(frozen=True)
 class CBR(_EqualPackets):
-    """Packets at a constant rate, from a random phase.
+    """Constant bit rate: a packet every 8 × `packet_bytes` / `rate_bps` seconds, from a random phase.
 
     Args:
         rate_bps: The mean rate.
-        packet_bytes: The size of each.
+        packet_bytes: The size of each packet.
     """
 
     def __call__(self, flow: Flow) -> Packets:
@@ -38,11 +38,11 @@ class CBR(_EqualPackets):
 
 @dataclass(frozen=True)
 class Poisson(_EqualPackets):
-    """Packets with exponential gaps.
+    """Poisson arrivals: exponential gaps with a mean of 8 × `packet_bytes` / `rate_bps` seconds.
 
     Args:
         rate_bps: The mean rate.
-        packet_bytes: The size of each.
+        packet_bytes: The size of each packet.
     """
 
     def __call__(self, flow: Flow) -> Packets:
@@ -53,11 +53,13 @@ class Poisson(_EqualPackets):
 
 @dataclass(frozen=True, kw_only=True)
 class FTP(Source):
-    """FTP model 3 of TR 36.872: files arrive at random, and queue. A file is one packet, so delay is transfer time.
+    """FTP model 3 of TR 36.872: files of one size arrive for each UE as a Poisson process, and queue.
+
+    A file is one packet, so its delay is its transfer time. The model has no transport protocol.
 
     Args:
-        file_bytes: The size of each.
-        files_per_s: The mean rate of arrivals.
+        file_bytes: The size of each file.
+        files_per_s: λ, the mean rate of arrivals for each UE.
     """
 
     file_bytes: PositiveCount = 500_000

@@ -11,13 +11,14 @@ from pydantic import Field
 from netsim.core.values import NonNegative, Positive, PositiveCount
 from netsim.traffic.source import Flow, Packets, Source
 
+# The Euler-Mascheroni constant: a Gumbel distribution's mean is its location plus this times its scale.
 EULER = 0.5772156649
-# The clipped Pareto's mean, less what rounding down takes.
+# The mean size of a video slice, after clipping and rounding down.
 MEAN_SLICE_BYTES = 100.9
 
 
 def clipped_pareto(rng: Generator, least: float, shape: float, most: float) -> float:
-    """Clipped, not drawn again: the published means need that."""
+    """A Pareto draw, clipped at `most`. Drawing again instead would not give the published means."""
     return min(least * (1 + rng.pareto(shape)), most)
 
 
@@ -29,10 +30,13 @@ def _truncated_normal(rng: Generator, deviation: float, limit: float) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class NGMNVideo(Source):
-    """A frame every 100 ms, in slices of Pareto sizes and gaps: about 8 kbit/s for each slice.
+    """NGMN's video streaming model: a frame every 100 ms, sent as several slices of about 8 kbit/s each.
+
+    Slice sizes are Pareto (minimum 40 bytes, shape 1.2), clipped at 250 bytes. The gaps between a frame's slices are
+    Pareto (2.5 ms, 1.2), clipped at 12.5 ms. The rate does not adapt, and there is no playout buffer.
 
     Args:
-        slices: The packets of a frame.
+        slices: The number of packets in a frame.
     """
 
     slices: PositiveCount = 8
@@ -53,7 +57,11 @@ class NGMNVideo(Source):
 
 @dataclass(frozen=True)
 class Gaming(Source):
-    """NGMN's downlink for games: sizes and gaps from extreme-value distributions."""
+    """NGMN's downlink gaming model, of about 19 kbit/s.
+
+    Sizes and gaps follow the largest extreme value (Gumbel) distribution, x = a − b ln(−ln U). Sizes have a = 120 and
+    b = 36 bytes; gaps have a = 55 and b = 5.7 ms. Headers are left out.
+    """
 
     @property
     def mean_bps(self) -> float:
@@ -68,11 +76,14 @@ class Gaming(Source):
 
 @dataclass(frozen=True, kw_only=True)
 class VoIP(Source):
-    """AMR 12.2: 40 bytes every 20 ms of speech, and 15 bytes every 160 ms of silence.
+    """NGMN's VoIP model for AMR 12.2: a two-state Markov chain of speech and silence, updated every 20 ms.
+
+    Speech sends 40 bytes every 20 ms. Silence sends a silence descriptor (SID) of 15 bytes every 160 ms. These sizes
+    include compressed headers. There is no jitter.
 
     Args:
-        mean_talk_s: Of a stretch of speech.
-        mean_silence_s: Of a pause.
+        mean_talk_s: The mean length of a talk spurt.
+        mean_silence_s: The mean length of a silence.
     """
 
     mean_talk_s: Annotated[float, Field(ge=0.02, allow_inf_nan=False)] = 2.0
@@ -88,7 +99,7 @@ class VoIP(Source):
 
     @property
     def ladder_bps(self) -> tuple[float, ...]:
-        """A scheduler must keep up with speech, not with the mean."""
+        """The rate that a scheduler must provide: that during speech, not the mean."""
         return (16_000.0,)
 
     def __call__(self, flow: Flow) -> Packets:
@@ -105,13 +116,16 @@ class VoIP(Source):
 
 @dataclass(frozen=True)
 class XR(Source):
-    """The video of TR 38.838: one packet a frame, of normal size within ±50%, jittered within ±2 deviations.
+    """The XR video model of TR 38.838, 5.1.1: periodic frames with truncated Gaussian sizes and jitter.
+
+    A frame is one packet. Its mean size is `rate_bps` / (8 × `frames_per_s`) bytes, and it stays within ±50% of that.
+    Jitter stays within two standard deviations. I-frames, audio and the uplink's control packets are left out.
 
     Args:
         rate_bps: The mean rate.
-        frames_per_s: How often a frame comes.
-        size_spread: The standard deviation of its size, as a share of the mean.
-        jitter_s: That of its arrival.
+        frames_per_s: The frame rate.
+        size_spread: The standard deviation of a frame's size, as a share of the mean.
+        jitter_s: The standard deviation of a frame's arrival time.
     """
 
     rate_bps: Positive = 30e6
@@ -128,7 +142,7 @@ class XR(Source):
         rng, period_s, last_s = flow.rng, 1 / self.frames_per_s, 0.0
         phase_s = rng.uniform(0, period_s)
         for frame in count():
-            # Jitter is about the frame grid, so it does not accumulate.
+            # Jitter is added to each frame's nominal time, so it does not accumulate.
             at_s = max(phase_s + frame * period_s + _truncated_normal(rng, self.jitter_s, 2 * self.jitter_s), last_s)
             size_bytes = self.rate_bps * period_s / 8 * (1 + _truncated_normal(rng, self.size_spread, 0.5))
             yield at_s - last_s, round(size_bytes)

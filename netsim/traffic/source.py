@@ -1,4 +1,4 @@
-"""What a traffic source is."""
+"""The interface of traffic sources."""
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
@@ -10,7 +10,7 @@ from netsim.core.values import Value
 
 
 class Packet(NamedTuple):
-    """`size_bytes` arriving `after_s` later than the one before. A plain tuple does as well.
+    """A packet of `size_bytes` that arrives `after_s` seconds after the previous one. A plain tuple works too.
 
     With `wait`, the source sleeps until the packet has left the queue, and the next gap counts from then.
     """
@@ -22,7 +22,7 @@ class Packet(NamedTuple):
 
 @dataclass(eq=False)
 class Flow:
-    """What one flow's source knows.
+    """The state that a traffic source is given for its flow.
 
     Attributes:
         rng: Its own random generator.
@@ -53,4 +53,4 @@ class Source(Value):
 
 @dataclass(frozen=True)
 class FullBuffer(Source):
-    """There is always more to send."""
+    """The full buffer model: the flow always has data to send, so it has no packets and no delays."""

@@ -14,21 +14,31 @@ from netsim.core.values import Positive
 from netsim.io.movies import read_movie
 from netsim.traffic.source import Flow, Packet, Packets, Source
 
-# BBA's reservoir and cushion, BOLA's weight against stalls, and the linear QoE's cost of a second of stall.
+# BBA takes the lowest bit rate up to the reservoir, and rises to the highest across the cushion.
 RESERVOIR_S, CUSHION_S = 5.0, 10.0
+# BOLA's γp, which weighs the risk of stalls against quality.
 BOLA_GAMMA_P = 5.0
+# What a second of stall costs in the linear QoE, in Mbit/s, as in Pensieve (Mao et al., 2017).
 STALL_COST = 4.3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class AdaptiveStreaming(Source):
-    """A player that fetches one segment at a time, choosing its bit rate from the video that it has buffered.
+    """A DASH player with buffer-based adaptive bit rate (ABR). It fetches one segment at a time.
+
+    With B seconds of video buffered and the bit rates R_0 to R_M, it chooses the index
+
+        BBA (Huang et al., 2014):    m = floor(M (B − 5 s) / 10 s), kept within 0 to M
+        BOLA (Spiteri et al., 2016): m = argmax (V u_m − B) / R_m, with u_m = ln(R_m / R_0) + 5
+
+    where V = (`buffer_s` − `segment_s`) / u_M. It leaves out throughput estimates, abandoned downloads and the
+    delay of requests.
 
     Args:
-        policy: How it chooses: "bola" or "bba".
+        policy: The ABR algorithm: "bola" or "bba".
         ladder_bps: The bit rates to choose from, rising.
-        segment_s: The video in a segment.
-        buffer_s: The most video that it holds.
+        segment_s: The playing time of a segment.
+        buffer_s: The capacity of the playout buffer, in playing time.
         movie: A DASH manifest, or real segment sizes in Sabre's JSON format. It sets the ladder and the segment length.
     """
 
@@ -80,11 +90,11 @@ class AdaptiveStreaming(Source):
 class _Player:
     """The playout buffer. Playing starts, and resumes, with one segment."""
 
-    def __init__(self, asked_s: float) -> None:
-        self.now_s, self.rate_bps = asked_s, 0.0
-        self.buffered_s = self.startup_s = self.stall_s = self.played_s = self.rate_sum = self.log_sum = self.steps = (
-            0.0
-        )
+    def __init__(self, requested_s: float) -> None:
+        self.now_s, self.rate_bps = requested_s, 0.0
+        self.buffered_s = self.startup_s = self.stall_s = self.played_s = 0.0
+        # Sums over the segments: of their bit rates, of the logarithms of those, and of the changes between them.
+        self.rate_sum = self.log_sum = self.switch_sum = 0.0
         self.segments = self.stalls = 0
 
     def play_until(self, now_s: float) -> None:
@@ -99,7 +109,7 @@ class _Player:
             self.stall_s += elapsed_s - played_s
 
     def add(self, segment_s: float, rate_bps: float) -> None:
-        self.steps += abs(rate_bps - self.rate_bps) * bool(self.segments)
+        self.switch_sum += abs(rate_bps - self.rate_bps) * bool(self.segments)
         self.buffered_s, self.rate_bps, self.segments = self.buffered_s + segment_s, rate_bps, self.segments + 1
         self.rate_sum += rate_bps
         self.log_sum += math.log(rate_bps)
@@ -113,5 +123,5 @@ class _Player:
             "stall_s": self.stall_s,
             "video_bps": self.rate_sum / segments,
             "quality": (self.log_sum / segments - low) / (high - low) if high > low else self.segments / segments,
-            "linear_qoe": ((self.rate_sum - self.steps) / 1e6 - STALL_COST * self.stall_s) / segments,
+            "linear_qoe": ((self.rate_sum - self.switch_sum) / 1e6 - STALL_COST * self.stall_s) / segments,
         }

@@ -19,10 +19,14 @@ PARSING_S = 0.13
 
 @dataclass(frozen=True, kw_only=True)
 class WebBrowsing(Source):
-    """A page, then once it has arrived its embedded objects, then time to read. Reports `page_load_s`.
+    """The 3GPP and NGMN model of HTTP traffic, in closed loop. It adds the column `page_load_s`.
+
+    A page has a main object of lognormal size, with a mean of 10.7 kB. Once that has been sent, an exponential
+    parsing time of 0.13 s is followed by the embedded objects: a Pareto number of them, 5.64 on average, with
+    lognormal sizes of 7.8 kB. Then comes an exponential reading time. Requests, caches and TCP are left out.
 
     Args:
-        mean_reading_s: The mean time between pages.
+        mean_reading_s: The mean reading time, from the end of one page to the request for the next.
     """
 
     mean_reading_s: Positive = 30.0
@@ -36,7 +40,7 @@ class WebBrowsing(Source):
         flow.report["page_load_s"] = math.nan
         while True:
             reading_s = rng.exponential(self.mean_reading_s)
-            asked_s = flow.now_s + reading_s
+            requested_s = flow.now_s + reading_s
             yield Packet(reading_s, _size(rng, *MAIN_OBJECT), wait=True)
             count = clipped_pareto(rng, 2, 1.1, 55) - 2
             # Rounded at random, which keeps the mean.
@@ -44,7 +48,7 @@ class WebBrowsing(Source):
             for index in range(objects):
                 gap_s = 0.0 if index else rng.exponential(PARSING_S)
                 yield Packet(gap_s, _size(rng, *EMBEDDED_OBJECT), wait=index == objects - 1)
-            pages, loading_s = pages + 1, loading_s + flow.now_s - asked_s
+            pages, loading_s = pages + 1, loading_s + flow.now_s - requested_s
             flow.report["page_load_s"] = loading_s / pages
 
 
