@@ -70,13 +70,13 @@ def read_log(
             series.append(Series(label, times_s[rows], values[rows]))
     if not identity:
         _check_one_ue(path, series[0])
-    heard = [one for one in series if not np.isnan(one.values).all()]
-    if not heard:
+    reporting = [one for one in series if not np.isnan(one.values).all()]
+    if not reporting:
         raise InputError(f"{path} has no CQI or SNR in any row. Give a log from an LTE or NR connection.")
     how = ", ".join([clock, *map(table.describe, levels), *(f"UEs by {table.title(c)}" for c in identity), *notes])
     if silent := [one.name for one in series if np.isnan(one.values).all()]:
         how += f" (without {listed(silent)}, which reported nothing)"
-    return Log(path, heard, table.meanings[levels[0]].kind == "cqi", how)
+    return Log(path, reporting, table.meanings[levels[0]].kind == "cqi", how)
 
 
 def snr_steps(log: Log, ues: int, missing: Missing, cqi_snr_db: Array) -> tuple[Array, float]:
@@ -91,13 +91,13 @@ def snr_steps(log: Log, ues: int, missing: Missing, cqi_snr_db: Array) -> tuple[
     steps = int((max(one.times_s[-1] for one in series) - start_s) / step_s + 0.5) + 1
     remedy = f"Use fewer UEs, or a stretch of {log.path} with no long pause."
     check_limit("bytes in an array file", 8 * steps * ues, remedy)
-    held = np.column_stack([_held(one, (one.times_s - start_s) / step_s, steps) for one in series])
+    held = np.column_stack([_sample_and_hold(one, (one.times_s - start_s) / step_s, steps) for one in series])
     if missing == "skip" and not np.isnan(held).all():
         # To cut a stretch from one UE alone would put it out of step with the others.
         held = held[~np.isnan(held).all(axis=1)]
     if missing != "outage":
-        held = np.column_stack([_filled(column) for column in held.T])
-    _announce(log, held, step_s, ues)
+        held = np.column_stack([_fill_gaps(column) for column in held.T])
+    _report_reading(log, held, step_s, ues)
     if log.is_cqi:
         snr_db = cqi_snr_db[(np.nan_to_num(held) + 0.5).astype(int)]
     else:
@@ -105,7 +105,7 @@ def snr_steps(log: Log, ues: int, missing: Missing, cqi_snr_db: Array) -> tuple[
     return snr_db[:, np.arange(ues) % len(series)], step_s
 
 
-def _announce(log: Log, held: Array, step_s: float, ues: int) -> None:
+def _report_reading(log: Log, held: Array, step_s: float, ues: int) -> None:
     names = [one.name for one in log.series]
     if ues < len(names):
         warn(
@@ -126,7 +126,7 @@ def _check_one_ue(path: FilePath, one: Series) -> None:
         )
 
 
-def _held(one: Series, at_steps: Array, steps: int) -> Array:
+def _sample_and_hold(one: Series, at_steps: Array, steps: int) -> Array:
     """A row holds from its nearest step to the next row's. A UE is missing before its rows, and after them."""
     first = (at_steps + 0.5).astype(int)
     row = np.searchsorted(first, np.arange(steps), side="right") - 1
@@ -134,7 +134,7 @@ def _held(one: Series, at_steps: Array, steps: int) -> Array:
     return np.where((row >= 0) & (np.arange(steps) < first[-1] + longest), one.values[row], np.nan)
 
 
-def _filled(values: Array) -> Array:
+def _fill_gaps(values: Array) -> Array:
     known = np.flatnonzero(~np.isnan(values))
     return (
         values[known[(np.searchsorted(known, np.arange(len(values)), "right") - 1).clip(0)]] if len(known) else values

@@ -110,7 +110,7 @@ def _read_pairs(table: Table, where: Where | None) -> tuple[Array, float | None]
     notes = table.keep_downlink(where) + _keep_first_stream(table, where)
     # 5G-LENA writes a row whenever a cell sends, so pairs have their own times, and may have two rows at one.
     is_lena = {"imsi", "bwpid", "pathloss(db)"} <= {title.lower() for title in table.titles}
-    pairs = [_places(table, kind) for kind in ("ue", "cell", "rb")]
+    pairs = [_indices(table, kind) for kind in ("ue", "cell", "rb")]
     shape = tuple(int(index.max()) + 1 for index in pairs)
     pair, (times_s, moment) = np.ravel_multi_index(pairs, shape), _times(table)
     (row_db, kind), slots = _gains_db(table, values[0]), moment * math.prod(shape) + pair
@@ -130,7 +130,7 @@ def _read_pairs(table: Table, where: Where | None) -> tuple[Array, float | None]
     step, step_s = _steps(times_s, known)
     check_limit("bytes in an array file", 8.0 * (step[-1] + 1) * known, "Give a shorter stretch, at even times.")
     order = np.argsort(moment, kind="stable")
-    gain_db = _held(step[moment[order]], pair[order], row_db[order]).reshape(-1, *shape)
+    gain_db = _sample_and_hold(step[moment[order]], pair[order], row_db[order]).reshape(-1, *shape)
     notes += [f"in {len(gain_db):,} steps of {step_s:g} s"] if step_s else []
     tell(
         path,
@@ -167,7 +167,7 @@ def _keep_first_stream(table: Table, where: Where | None) -> list[str]:
 
 
 def _gains_db(table: Table, column: int) -> tuple[Array, str]:
-    """Each row's, and whether the column holds the gain or the loss. Some programs write a loss as a negative gain."""
+    """Each row's gain in dB, and "gain" or "loss" for what the column holds. Some programs write losses negative."""
     values, title = table.numbers(column), table.title(column)
     for row in np.flatnonzero(np.isnan(values))[:1]:
         raise table.error(row, f"{title} is NaN. Where there is no path, give a gain of -300.")
@@ -182,8 +182,8 @@ def _gains_db(table: Table, column: int) -> tuple[Array, str]:
     return gain_db, "loss" if is_loss else "gain"
 
 
-def _places(table: Table, kind: str) -> Ints:
-    """Numbers in their order, and names in that of their first appearance."""
+def _indices(table: Table, kind: str) -> Ints:
+    """Each row's index of this `kind`. Numeric labels are sorted by value, and names by first appearance."""
     if not (columns := table.find(kind)):
         return np.zeros(len(table), np.int64)
     for row in np.flatnonzero(~table.filled(columns[0]))[:1]:
@@ -193,7 +193,7 @@ def _places(table: Table, kind: str) -> Ints:
 
 
 def _times(table: Table) -> tuple[Array, Ints]:
-    """The different times from the first, and each row's place among them."""
+    """The distinct times, counted from the first, and each row's index into them."""
     if not (columns := table.find("time")):
         return np.zeros(1), np.zeros(len(table), np.int64)
     if (time_s := clocks.seconds(table, columns[0])) is None:
@@ -212,7 +212,7 @@ def _steps(times_s: Array, links: int) -> tuple[Ints, float | None]:
     return np.rint(times_s / step_s).astype(np.int64), step_s
 
 
-def _held(step: Ints, link: Ints, row_db: Array) -> Array:
+def _sample_and_hold(step: Ints, link: Ints, row_db: Array) -> Array:
     """Step × link, from rows in the order of time. A gain holds until its link's next, and the first from the start."""
     links = int(link.max()) + 1
     gain_db = np.full((step[-1] + 1, links), np.nan)

@@ -68,7 +68,7 @@ def cell_columns(table: Table) -> list[int]:
 
 
 def owners(table: Table, identity: list[int]) -> tuple[list[str], Ints]:
-    """The identities in order of appearance, and each row's place among them."""
+    """The identities in order of appearance, and each row's index into them."""
     names, owner = table.identities(*identity) if identity else ([""], np.zeros(len(table), np.int64))
     for place, name in enumerate(names if len(names) > 1 else []):
         if name.lower() in ABSENT or re.fullmatch("#.+[!?]", name):

@@ -44,7 +44,7 @@ class _Sample(NamedTuple):
 
 
 class _Samples(NamedTuple):
-    """All of a file's, in its order. `owners` are places in `names`."""
+    """All samples of a file, in its order. `owners` are indices into `names`."""
 
     names: list[str]
     owners: Ints

@@ -80,7 +80,7 @@ def _header_and_rows(sheet: Sheet) -> tuple[Row | None, list[Row]]:
 
 
 def ground_columns(sheet: Sheet, header: Row) -> tuple[Column, Column]:
-    """Those of x and y."""
+    """The columns of x and y."""
     x, y = (_column(sheet, header, _titles(header), axis) for axis in ("x", "y"))
     if x is None or y is None:
         if any(title & _DEGREES for title in _titles(header)):

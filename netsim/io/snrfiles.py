@@ -12,13 +12,13 @@ from netsim.io.arrayfiles import SUFFIXES, read_array
 from netsim.io.text.sheet import FilePath, existing, tell
 
 
-def arranged(snr_db: ArrayLike, given_rbs: int | None, usual_rbs: int) -> tuple[Array, int]:
-    """The steps, and the carrier's RBs."""
+def arranged(snr_db: ArrayLike, given_rbs: int | None, default_rbs: int) -> tuple[Array, int]:
+    """The SNRs as step × UE × RB, and the number of RBs that the carrier should have."""
     snr = decibels("snr_db", snr_db)
     if not 1 <= snr.ndim <= 3 or (snr.ndim > 1 and not snr.shape[-1]):
         raise InputError(f"snr_db has shape {snr.shape}; give (ues,), (ues, rbs) or (ttis, ues, rbs).")
     if snr.ndim == 1:
-        return snr[None, :, None], given_rbs or usual_rbs
+        return snr[None, :, None], given_rbs or default_rbs
     steps, own = np.array(snr, ndmin=3, copy=None), snr.shape[-1]
     if own == 1:
         return steps, given_rbs or own
@@ -31,7 +31,7 @@ def arranged(snr_db: ArrayLike, given_rbs: int | None, usual_rbs: int) -> tuple[
     return steps, own
 
 
-def read_snrs(path: FilePath, variable: str | None, given_rbs: int | None, usual_rbs: int) -> tuple[Array, int]:
+def read_snrs(path: FilePath, variable: str | None, given_rbs: int | None, default_rbs: int) -> tuple[Array, int]:
     """As `arranged`, from a .npy or .mat file."""
     suffix = existing(path, "bytes in an array file").suffix.lower()
     if suffix not in SUFFIXES:
@@ -49,6 +49,6 @@ def read_snrs(path: FilePath, variable: str | None, given_rbs: int | None, usual
                 f"{path} holds a row of {snr.size} SNRs, read as one UE's RBs; rbs={snr.size} confirms that. "
                 "If they are the UEs', give any other rbs, or save them as a column."
             )
-    steps, rbs = arranged(snr, given_rbs, usual_rbs)
+    steps, rbs = arranged(snr, given_rbs, default_rbs)
     tell(path, f"SNRs in dB of {steps.shape[1]:,} UEs on {rbs} RBs, in {len(steps):,} steps")
     return steps, rbs

@@ -248,7 +248,7 @@ def evident_mark(cell: str) -> str | None:
 
 
 def words(title: str) -> list[str]:
-    """Of a column's title in any style: time_ms, Time (ms) or timeMs."""
+    """The lower-case words of a column's title, in any style: time_ms, Time (ms) or timeMs."""
     return re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", title).lower())
 
 

@@ -64,7 +64,7 @@ _FIELDS |= {"frame.time_delta": NAMES["delta_s"], "pts": Meaning("time", FOREIGN
 
 
 def meanings(titles: list[str]) -> list[Meaning]:
-    """Of a whole header, by which some programs can be told."""
+    """The meaning of each title. A header that identifies a known program gets that program's units."""
     said, fixed = {title.lower() for title in titles}, {}
     if is_wireshark(titles):
         fixed = {"time": NAMES["time_s"], "length": NAMES["bytes"]}
