@@ -68,11 +68,11 @@ def urban_macro(
     """TR 38.901's urban macro: sites 500 m apart with wrap-around, 20 MHz, TDL-C fading and the practical link.
 
     Args:
-        sites: How many.
-        sectors: The cells of a site.
-        antennas: Of a cell: a count, or (rows, columns).
-        frequency_hz: Of the carrier.
-        speed_mps: Sets the Doppler. It moves no UE: for that, give a service a `mobility`.
+        sites: The number of sites.
+        sectors: The number of cells at each site.
+        antennas: Each cell's antennas: a count, or (rows, columns).
+        frequency_hz: The carrier's centre frequency.
+        speed_mps: The speed that sets the Doppler shifts. It moves no UE: for that, give a service a `mobility`.
         indoor: The share of UEs in buildings.
     """
     rows, columns = _array(antennas)
@@ -98,7 +98,7 @@ def lte_macro(sites: Literal[1, 7, 19] = 7, bandwidth_hz: float = 20e6) -> Netwo
     20 MHz, about half of that with 2×2 MIMO.
 
     Args:
-        sites: How many. Each has three cells, and 7 or 19 wrap round.
+        sites: The number of sites. Each has three cells, and 7 or 19 wrap round.
         bandwidth_hz: 1.4, 3, 5, 10, 15 or 20 MHz. The power, the RBG and sub-band sizes and the PDCCH limit follow it.
     """
     carrier = Carrier.lte(bandwidth_hz, table="64qam", overhead="typical")
@@ -133,7 +133,7 @@ def nr_macro(sites: Literal[1, 7, 19] = 7, bandwidth_hz: float = 100e6) -> Netwo
     UEs share RBs only under `MultiUser`. Schedulers that allocate power need `link.replace(max_rank=1)`.
 
     Args:
-        sites: How many. Each has three cells, and 7 or 19 wrap round.
+        sites: The number of sites. Each has three cells, and 7 or 19 wrap round.
         bandwidth_hz: One that TS 38.104 lists for 30 kHz, from 5 to 100 MHz. The power, the RBG and sub-band sizes
             and the PDCCH limit follow it.
     """

@@ -58,7 +58,7 @@ def test_oversized_inputs_are_refused_under_a_memory_cap():
 def test_the_limit_on_channel_coefficients_is_about_two_gigabytes(model, antennas, monkeypatch):
     counts = []
     monkeypatch.setattr(multipath, "check_limit", lambda what, count, remedy: counts.append(count))
-    monkeypatch.setattr(multipath, "SINGLE_TTIS", 2)
+    monkeypatch.setattr(multipath, "RESYNC_TTIS", 2)
     links = Links(np.full((100, 3), 50.0), Antenna(columns=antennas), Carrier())
     next(model(links, np.random.default_rng(0)))  # compiles
     tracemalloc.start()

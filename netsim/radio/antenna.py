@@ -16,18 +16,19 @@ Tilt = Annotated[float, Field(ge=-90, le=90)]
 
 @dataclass(frozen=True, kw_only=True)
 class Antenna(Value):
-    """An omnidirectional antenna, or an array of them. Override `gain_db` for a pattern of your own.
+    """An omnidirectional antenna, or a uniform planar array of them. Override `gain_db` for a pattern of your own.
 
-    Under `NRLink` each element is a port. Under the other links, an array serves each RB with maximum-ratio precoding.
+    Under `NRLink` each element is an antenna port. Under the other links, the array serves each RB with maximum-ratio
+    transmission (MRT). Mutual coupling between elements is left out.
 
     Args:
-        rows: Of elements.
-        columns: Likewise.
-        gain_dbi: Of one element.
-        polarisations: 2 puts a pair of elements, slanted by ±45°, at each place. It needs `Clusters`.
-        row_spacing: In wavelengths.
-        column_spacing: Likewise.
-        pitch_deg: Turns the whole array downward; 90 faces the floor.
+        rows: The number of rows of elements.
+        columns: The number of columns of elements.
+        gain_dbi: The gain of one element.
+        polarisations: 2 puts a cross-polar pair of elements, slanted by ±45°, at each position. It needs `Clusters`.
+        row_spacing: The vertical distance between elements, in wavelengths.
+        column_spacing: The horizontal distance between elements, in wavelengths.
+        pitch_deg: The mechanical downtilt of the whole array; 90 faces the floor.
     """
 
     rows: PositiveCount = 1
@@ -43,26 +44,31 @@ class Antenna(Value):
 
     @property
     def ports(self) -> int:
-        """How many signals it can send at once."""
+        """The number of antenna ports: rows × columns × polarisations."""
         return self.rows * self.columns * self.polarisations
 
     def gain_db(self, azimuth_rad: Array, depression_rad: Array) -> Array:
-        """One element's gain, at angles from the boresight and below the horizon."""
+        """One element's gain in dBi, at an azimuth from the boresight and an angle below the horizon."""
         return np.full(np.shape(azimuth_rad), self.gain_dbi)
 
 
 @dataclass(frozen=True, kw_only=True)
 class SectorAntenna(Antenna):
-    """The 3GPP parabolic pattern; by default the element of TR 38.901.
+    """The 3GPP sector pattern; by default the element of TR 38.901, table 7.3-1.
+
+        G(φ, θ) = G_max − min(12 (φ / φ_3dB)² + min(12 ((θ − θ_tilt) / θ_3dB)², SLA_v), A_max)
+
+    φ is the azimuth from the boresight, and θ the angle below the horizon. With a `stack`, the elements are not
+    tilted: the array factor of a column steered to θ_tilt is added instead. The other arguments are `Antenna`'s.
 
     Args:
-        gain_dbi: On the boresight.
-        horizontal_deg: The beam's width at 3 dB down.
-        vertical_deg: Likewise.
-        front_to_back_db: The most that the gain falls.
-        side_lobe_db: The most that it falls with the vertical angle alone.
-        tilt_deg: Points the beam under the horizon; with a `stack`, electrically.
-        stack: Each port feeds a fixed column of so many elements, `row_spacing` apart.
+        gain_dbi: G_max, the gain of one element on its boresight.
+        horizontal_deg: φ_3dB, the horizontal half-power beamwidth.
+        vertical_deg: θ_3dB, the vertical half-power beamwidth.
+        front_to_back_db: A_max, the greatest attenuation.
+        side_lobe_db: SLA_v, the greatest attenuation in the vertical cut.
+        tilt_deg: θ_tilt, the downtilt. With a `stack` it is electrical.
+        stack: The elements in the fixed vertical sub-array that each port feeds. They are `row_spacing` apart.
     """
 
     gain_dbi: Decibels = 8.0
@@ -87,7 +93,7 @@ class SectorAntenna(Antenna):
 
 
 def in_own_frame(antenna: Antenna, azimuth_rad: Array, depression_rad: Array) -> tuple[Array, Array]:
-    """The same direction as the pitched array sees it."""
+    """Convert a direction to the local coordinates of the mechanically tilted array (TR 38.901, 7.1.3)."""
     if not antenna.pitch_deg:
         return azimuth_rad, depression_rad
     cos, sin = math.cos(math.radians(antenna.pitch_deg)), math.sin(math.radians(antenna.pitch_deg))
@@ -97,5 +103,5 @@ def in_own_frame(antenna: Antenna, azimuth_rad: Array, depression_rad: Array) ->
 
 
 def pattern_db(antenna: Antenna, azimuth_rad: Array, depression_rad: Array) -> Array:
-    """One port's gain, at angles from the sector's direction and below the horizon."""
+    """One port's gain in dBi, mechanical tilt included, at angles from the sector's direction and the horizon."""
     return antenna.gain_db(*in_own_frame(antenna, azimuth_rad, depression_rad))

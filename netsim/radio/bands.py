@@ -1,4 +1,4 @@
-"""Band plans: which RBs each cell may use."""
+"""Frequency reuse: which RBs each cell may use."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from netsim.radio.carrier import Carrier
 
 
 def usable_rbs(bands: int | tuple[tuple[int, ...], ...], cells: int, carrier: Carrier) -> Mask:
-    """Cell × RB, for `Network.bands`."""
+    """Cell × RB: whether the cell may use the RB, given `Network.bands`. A band consists of whole RBGs."""
     group = np.arange(carrier.rbs) // carrier.rb_group
     if isinstance(bands, int):
         if bands > group[-1] + 1:
@@ -30,5 +30,5 @@ def usable_rbs(bands: int | tuple[tuple[int, ...], ...], cells: int, carrier: Ca
 
 
 def overlap(usable: Mask) -> Array:
-    """Cell × cell: the share of the first's RBs that the second uses too."""
+    """Cell × cell: the share of the first cell's RBs that the second cell also uses."""
     return (usable.astype(float) @ usable.T) / usable.sum(axis=1, keepdims=True)

@@ -36,11 +36,11 @@ FR2_FROM_HZ = 24e9
 
 
 class _DefaultHz(float):
-    """A frequency that the user did not choose."""
+    """Marks a frequency as a default, so that it can be told from the same number given by the user."""
 
 
 class _NoOverhead(float):
-    """The overhead of a user who gave none."""
+    """Marks the overhead of 0 as a default, so that it can be told from a 0 given by the user."""
 
 
 # LTE: three symbols of PDCCH, and the reference signals of two ports outside them. NR: TS 38.306, 4.1.2.
@@ -56,15 +56,16 @@ class Carrier(Value):
         >>> Carrier.nr(40e6, numerology=1, tdd="DDDSU", overhead="typical")
 
     Args:
-        frequency_hz: Of its middle.
-        rbs: Its resource blocks.
-        numerology: Subcarriers are 15 kHz × 2^this apart, and a TTI lasts 1 ms / 2^this.
-        table: The MCS table: "64qam" or "256qam".
-        rb_group: So many RBs are granted together.
-        overhead: The share of resource elements lost to control and pilots. "typical" is 48 of 168 for LTE, and
-            TS 38.306's 14% for NR, or 18% above 24 GHz. A plain `Carrier` of numerology 0 counts as LTE.
-        tdd: A repeating pattern of downlink, special and uplink slots, such as "DDDSU".
-        special_symbols: The downlink symbols of an S slot.
+        frequency_hz: The centre frequency.
+        rbs: The number of resource blocks (RBs, or PRBs), each of 12 subcarriers.
+        numerology: μ. The subcarrier spacing is 15 kHz × 2^μ, and a TTI is one slot of 1 ms / 2^μ.
+        table: The CQI and MCS table: "64qam" or "256qam".
+        rb_group: The size of a resource block group (RBG), the unit in which RBs are granted.
+        overhead: The share of resource elements lost to control channels and reference signals. "typical" is 48 of
+            168 for LTE, and TS 38.306's 14% for NR, or 18% above 24 GHz. A plain `Carrier` of numerology 0 counts
+            as LTE.
+        tdd: A repeating pattern of downlink, special and uplink slots, such as "DDDSU". "D" is FDD.
+        special_symbols: The number of downlink OFDM symbols in a special (S) slot.
     """
 
     frequency_hz: Annotated[float, Field(ge=1e6, le=1e12)] = MID_BAND_HZ
@@ -78,8 +79,9 @@ class Carrier(Value):
     # The share that "typical" stands for.
     typical_overhead: float | None = field(default=None, init=False, repr=False)
 
-    frequency_chosen = True  # by the user, and not by a default
-    overhead_chosen = True  # likewise
+    # Whether the user gave these, or left the defaults. Some warnings depend on it.
+    frequency_chosen = True
+    overhead_chosen = True
     standard = ""  # "LTE" or "NR" if it was built as one
 
     def __post_init__(self) -> None:
@@ -102,7 +104,7 @@ class Carrier(Value):
         return super().replace(**kept | changes)._as_standard(self.standard)  # noqa: SLF001
 
     def _as_standard(self, standard: str) -> Self:
-        """The last step of building it: the same grid can be LTE's or NR's, and their overheads differ."""
+        """Mark the carrier as LTE or NR. The same grid can be either, and their typical overheads differ."""
         self._set("standard", standard)
         if self.overhead == "typical":
             is_nr = standard == "NR" or self.numerology > 0
@@ -114,9 +116,9 @@ class Carrier(Value):
         """An LTE carrier with the standard number of RBs.
 
         Args:
-            bandwidth_hz: From 1.4 to 20 MHz.
-            frequency_hz: Of its middle.
-            **fields: Any others of `Carrier`.
+            bandwidth_hz: The channel bandwidth: 1.4, 3, 5, 10, 15 or 20 MHz.
+            frequency_hz: The centre frequency.
+            **fields: Any other arguments of `Carrier`.
         """
         check_names("Carrier.lte argument", fields, _ARGUMENTS)
         fields.setdefault("rbs", _standard_rbs(LTE_RBS, bandwidth_hz, "LTE"))
@@ -129,11 +131,11 @@ class Carrier(Value):
         """An NR carrier with the standard number of RBs.
 
         Args:
-            bandwidth_hz: One that TS 38.104 lists.
+            bandwidth_hz: A channel bandwidth that TS 38.104 lists for the numerology.
             numerology: From 0 to 3, for 15 to 120 kHz.
-            frequency_hz: Of its middle. Numerology 3, and 200 MHz at numerology 2, exist only above 24 GHz, and are by
-                default at 28 GHz.
-            **fields: Any others of `Carrier`.
+            frequency_hz: The centre frequency. Numerology 3, and 200 MHz at numerology 2, exist only in FR2, above
+                24 GHz, and are by default at 28 GHz.
+            **fields: Any other arguments of `Carrier`.
         """
         check_names("Carrier.nr argument", fields, _ARGUMENTS)
         numerology = checked("numerology", numerology, Numerology)
@@ -165,12 +167,15 @@ def overhead_share(carrier: Carrier) -> float:
 
 
 def group_widths(carrier: Carrier) -> Array:
-    """The RBs in each group that is granted together."""
+    """The number of RBs in each RBG. The last one may be smaller than the others."""
     return np.bincount(np.arange(carrier.rbs) // carrier.rb_group).astype(float)
 
 
 def downlink_hz(carrier: Carrier) -> float:
-    """The band with its guards, if it has a standard number of RBs, times the downlink's share of the time."""
+    """The bandwidth by which spectral efficiency is divided: the channel's, times the downlink's share of the time.
+
+    It includes the guard bands if the carrier has a standard number of RBs.
+    """
     tables = FR2_RBS if carrier.frequency_hz > FR2_FROM_HZ else FR1_RBS
     standard = [*tables.get(carrier.numerology, {}).items(), *(LTE_RBS.items() if not carrier.numerology else ())]
     hz = next((mhz * 1e6 for mhz, rbs in standard if rbs == carrier.rbs), carrier.rbs * carrier.rb_hz)
@@ -179,7 +184,7 @@ def downlink_hz(carrier: Carrier) -> float:
 
 @lru_cache(maxsize=16)
 def mcs_tables(carrier: Carrier, target_bler: float) -> list[McsTable | None]:
-    """The table of each slot of the TDD pattern; None for an uplink slot."""
+    """The MCS table of each slot of the TDD pattern; None for an uplink slot."""
     per_symbol, width = SUBCARRIERS * (1 - overhead_share(carrier)), group_widths(carrier)
     tables = {
         kind: McsTable.build(carrier.table, target_bler, per_symbol * symbols, carrier.tti_s, width)
@@ -200,7 +205,7 @@ def warn_of_lost_frequency(former: Carrier, new: Carrier) -> None:
 
 
 def band_mismatch(carrier: Carrier) -> list[str]:
-    """A warning if a millimetre-wave grid stands at a lower frequency, where the loss is far smaller."""
+    """The text of a warning if an FR2 numerology is used at an FR1 frequency, where path loss is far lower."""
     if carrier.numerology < 3 or carrier.frequency_hz > FR2_FROM_HZ:
         return []
     return [

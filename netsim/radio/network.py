@@ -36,7 +36,7 @@ from netsim.radio.propagation.pathloss import LogDistance, PathLoss
 from netsim.radio.spatial.clusters import Clusters
 from netsim.radio.spatial.parameters import Model
 
-# -123.24 dBm in 15 kHz with a 9 dB noise figure.
+# kT at 290 K. With a noise figure of 9 dB, it gives -123.24 dBm on a subcarrier of 15 kHz.
 THERMAL_DBM_PER_HZ = -174.0
 
 
@@ -44,7 +44,7 @@ class _Default(int):
     """A number that can be told from the same number given by the caller."""
 
 
-_USUAL_RBS = _Default(100)
+_DEFAULT_RBS = _Default(100)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,27 +55,27 @@ class Network(Value):
         >>> presets.urban_macro().replace(carrier=Carrier.nr(40e6, overhead="typical"), power_dbm=52)
 
     Args:
-        layout: Where the sites stand, and where UEs fall.
+        layout: The positions of the sites, and the area in which UEs are dropped.
         carrier: The time-frequency grid.
-        antenna: Each cell's.
+        antenna: The antenna of every cell.
         path_loss: A model from `netsim.radio`, or a function of your own.
-        fading: Likewise; None for no fading.
-        link: How channel reports become transmissions.
-        power_dbm: Of each cell, over all its RBs.
-        noise_figure_db: Of the UEs.
+        fading: The fast fading: a model from `netsim.radio`, a function of your own, or None for no fading.
+        link: The model of CSI, link adaptation and HARQ.
+        power_dbm: The transmit power of each cell, summed over its RBs and antennas.
+        noise_figure_db: The noise figure of the UEs' receivers.
         interference_margin_db: Raises the noise, to stand for cells that are not simulated.
-        faded_interferers: So many of each UE's strongest interferers fade; the rest count at their mean gain.
-        attachment: "strongest" gives each UE the cell that it hears best. "equal" does too, but drops UEs again
-            until every cell has the same number of each service's. A list gives each UE's cell.
+        faded_interferers: How many of a UE's strongest interferers have fast fading. The rest have their mean gain.
+        attachment: The cell selection. "strongest" attaches each UE to the cell with the highest RSRP. "equal" does
+            too, but drops UEs again until all cells have equally many of each service. A list gives each UE's cell.
         always_on: The cells that send on all their RBs even when they have no data; True for all.
         switched_off: The cells that send nothing, until a process switches them on. No UE chooses them.
         bands: For frequency reuse: n splits the carrier into n equal parts, of which cell c has part c mod n; or
             the RBs of each cell. A cell spreads all its power over its own.
         replayed: A recorded channel, as `Network.replay` builds it.
-        ue_antennas: Of each UE, polarised as the cells' are. More than one needs `NRLink`.
-        energy: What each cell draws.
+        ue_antennas: The receive antennas of each UE, polarised as the cells' are. More than one needs `NRLink`.
+        energy: The model of each cell's power consumption.
         handover: For UEs that move: `A3`, or a function of your own as for `Handover`. None keeps each in its cell.
-        gains: Your own, as `Network.from_gains` builds them.
+        gains: Your own coupling gains, as `Network.from_gains` builds them.
         pdcch: Limits the UEs that a cell grants in a TTI. None is no limit.
     """
 
@@ -159,7 +159,7 @@ class Network(Value):
     def replay(
         cls,
         snr_db: ArrayLike | FilePath,
-        rbs: int = _USUAL_RBS,
+        rbs: int = _DEFAULT_RBS,
         *,
         step_s: float | None = None,
         variable: str | None = None,
@@ -173,7 +173,7 @@ class Network(Value):
             step_s: how long each step of the recording lasts, in seconds; by default one TTI.
             variable: the array to take from a .mat file.
         """
-        given = None if rbs is _USUAL_RBS else checked("rbs", rbs, PositiveCount)
+        given = None if rbs is _DEFAULT_RBS else checked("rbs", rbs, PositiveCount)
         if not isinstance(snr_db, str | PathLike):
             steps, rbs = snrfiles.arranged(snr_db, given, int(rbs))
         elif inner_suffix(snr_db) not in mahimahi.SUFFIXES:
@@ -206,16 +206,16 @@ class Network(Value):
             step_s: How long each step of time lasts. The last one holds. UEs whose gains change are handed over.
             variable: The array to take from a .mat file.
             decimal: A CSV's decimal mark, where it is ambiguous.
-            **fields: Any others of `Network`, such as `power_dbm` and `carrier`. There is no fading unless you add it.
-                For a table, also `where`: the rows to keep, as in {"BwpId": 0}.
+            **fields: Other arguments of `Network`, such as `power_dbm` and `carrier`. There is no fading unless you
+                add it. For a table, also `where`: the rows to keep, as in {"BwpId": 0}.
         """
         where = checked("where", fields.pop("where", None), Where | None)
         gains = GainMap(*read_gains(gain_db, axes, step_s, variable, decimal, where))
         _, _, cells, rbs = gains.gain_db.shape
-        usual: dict[str, Any] = {"fading": None}
+        defaults: dict[str, Any] = {"fading": None}
         if rbs > 1:
-            usual |= {"carrier": Carrier(rbs=rbs), "faded_interferers": cells}
-        return cls(**usual | fields, layout=Unplaced(count=cells), gains=gains)
+            defaults |= {"carrier": Carrier(rbs=rbs), "faded_interferers": cells}
+        return cls(**defaults | fields, layout=Unplaced(count=cells), gains=gains)
 
     @classmethod
     def drive_test(
@@ -275,7 +275,10 @@ class Network(Value):
 
 
 def check_arrays(network: Network) -> None:
-    """Left until a scenario is built, so that a network can be changed one part at a time."""
+    """Refuse antennas, fading and links that do not go together.
+
+    `Scenario` calls this, and not `Network`, so that a network can be changed one part at a time.
+    """
     spatial, nr = isinstance(network.fading, Clusters), isinstance(network.link, NRLink)
     if not nr and (spatial or network.ue_antennas > 1):
         what = "fading=Clusters()" if spatial else f"ue_antennas={network.ue_antennas}"
@@ -296,23 +299,24 @@ def check_arrays(network: Network) -> None:
 
 
 def has_geometry(network: Network) -> bool:
+    """Whether sites and UEs have positions, which a channel given as data lacks."""
     return network.replayed is None and network.gains is None
 
 
 def has_arrays(network: Network) -> bool:
-    """Whether its channel is one of matrices."""
+    """Whether the network needs MIMO channel matrices, and not just power gains."""
     several = network.antenna.ports > 1 or network.ue_antennas > 1 or isinstance(network.fading, Clusters)
     return several and isinstance(network.link, NRLink)
 
 
 def noise_dbm(network: Network) -> float:
-    """Over the whole carrier, as `power_dbm` is."""
+    """The noise power over the whole carrier, with the noise figure and the interference margin."""
     thermal = THERMAL_DBM_PER_HZ + float(to_db(network.carrier.rb_hz * network.carrier.rbs))
     return thermal + network.noise_figure_db + network.interference_margin_db
 
 
 def given_ues(network: Network) -> int | None:
-    """How many UEs it has, if the services do not decide that."""
+    """The number of UEs if the network fixes it, by positions, gains or attachments; otherwise None."""
     return len(network.attachment) if isinstance(network.attachment, tuple) else _placed_ues(network)
 
 

@@ -22,7 +22,7 @@ from netsim.radio import (
 from netsim.radio.geometry.drop import place
 from netsim.radio.mobility.area import Area
 from netsim.radio.mobility.motion import motion_of
-from netsim.radio.mobility.travel import Travel
+from netsim.radio.mobility.travel import Trajectories
 from netsim.schedulers import MaxRate, ProportionalFair
 
 pytestmark = pytest.mark.filterwarnings("ignore:BLER is")
@@ -97,7 +97,7 @@ def test_line_of_sight_comes_and_goes_smoothly_at_its_probability():
 def test_ues_keep_their_speed_and_stay_in_the_layout(model, layout):
     area = Area(layout)
     start = area.ground.scatter(np.arange(30) % layout.cells, np.random.default_rng(0))
-    travel = Travel([(model, "s", ue) for ue in range(30)], start, area, 0)
+    travel = Trajectories([(model, "s", ue) for ue in range(30)], start, area, 0)
     points = np.array([travel.at(time_s) for time_s in np.arange(0, 60, 0.1)])
     # A straight way between two points may cut a notch between hexagons.
     assert area.contains(area.wrapped(points.ravel())).mean() >= (1 if isinstance(model, RandomDirection) else 0.97)

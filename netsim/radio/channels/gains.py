@@ -1,4 +1,4 @@
-"""Fast fading as a function of time, so that what nobody measures need not be worked out."""
+"""Fast fading as a function of time, so that only the gains that are needed have to be computed."""
 
 from collections.abc import Iterator
 from typing import Protocol
@@ -12,31 +12,36 @@ from netsim.radio.channels.multipath import Multipath
 
 
 class Gains(Protocol):
-    def at(self, tti: int, wanted: Ints | None = None, each: int = 1) -> Array:
-        """The link × RB power gain. It holds until the next call. TTIs may be skipped or repeated, but do not go back.
+    def at(self, tti: int, wanted: Ints | None = None, links_per_ue: int = 1) -> Array:
+        """The power gain, link × RB. The array is valid until the next call.
 
         Args:
-            wanted: Any number of rows × RB, each entry naming a group of links, or -1. Only those links need be
-                right on that RB. None asks for all.
-            each: The links in a group; group g has those from g × `each`.
+            tti: It may skip or repeat TTIs, but must not decrease.
+            wanted: Any number of rows × RB. Each entry is the UE whose links are needed on that RB, or -1 for none.
+                Other gains may be out of date. None asks for all.
+            links_per_ue: UE u has this many consecutive links, from u × `links_per_ue`.
         """
 
 
-class Streamed:
-    """Gains from a generator, which has to work out every TTI in full."""
+class GeneratorGains:
+    """Gains from a generator, which has to compute every link and RB in every TTI."""
 
     def __init__(self, each_tti: Iterator[Array]) -> None:
         self._each_tti, self._tti = each_tti, -1
 
-    def at(self, tti: int, wanted: Ints | None = None, each: int = 1) -> Array:
+    def at(self, tti: int, wanted: Ints | None = None, links_per_ue: int = 1) -> Array:
         while self._tti < tti:
             self._gain, self._tti = next(self._each_tti), self._tti + 1
         return self._gain
 
 
 def gains_of(fading: Iterator[Array], links: Links) -> Gains:
-    """From what a fading model returned."""
-    return fading if isinstance(fading, Multipath) and fading.suits(links.shape) else Streamed(_checked(fading, links))
+    """Wrap the iterator that a fading model returned. A user's model is checked as it runs."""
+    return (
+        fading
+        if isinstance(fading, Multipath) and fading.is_unused_with_shape(links.shape)
+        else GeneratorGains(_checked(fading, links))
+    )
 
 
 def _checked(fading: Iterator[Array], links: Links) -> Iterator[Array]:
@@ -51,12 +56,12 @@ def _checked(fading: Iterator[Array], links: Links) -> Iterator[Array]:
     raise InputError("The fading stopped before the run did; yield its gains in an endless loop.")
 
 
-class Shaped:
-    """Fading times a gain for each link and RB."""
+class FrequencyShapedGains:
+    """Fading multiplied by a fixed frequency response, link × RB, as a user's gains by RB give it."""
 
-    def __init__(self, fading: Gains, shape: Array) -> None:
-        self.fading: Gains = fading.fading if isinstance(fading, Shaped) else fading
-        self._shape = shape.astype(np.float32)
+    def __init__(self, fading: Gains, response: Array) -> None:
+        self.fading: Gains = fading.fading if isinstance(fading, FrequencyShapedGains) else fading
+        self._response = response.astype(np.float32)
 
-    def at(self, tti: int, wanted: Ints | None = None, each: int = 1) -> Array:
-        return self.fading.at(tti, wanted, each) * self._shape
+    def at(self, tti: int, wanted: Ints | None = None, links_per_ue: int = 1) -> Array:
+        return self.fading.at(tti, wanted, links_per_ue) * self._response

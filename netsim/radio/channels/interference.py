@@ -1,4 +1,10 @@
-"""What each UE hears of the cells that do not serve it: (2.9) of the thesis."""
+"""Inter-cell interference for links with one stream.
+
+    SINR[u, k] = S[u, k] / (1 + Σ_c snr[u, c] g[u, c, k] p[c, k])
+
+All powers are relative to the noise. The sum is over the cells c that do not serve UE u: snr is their mean SNR at
+equal power, g their fast fading on RB k, and p their transmit power there, with 1 for equal power.
+"""
 
 from collections.abc import Callable
 
@@ -12,7 +18,7 @@ NOBODY = -1
 
 
 class Interference:
-    """Relative to the noise. A UE's strongest interferers fade, and the rest count at their mean gain.
+    """The interference at every UE. Its strongest interferers have fast fading, and the rest have g = 1.
 
     UEs are in the order of the channel's links.
     """
@@ -20,22 +26,22 @@ class Interference:
     def __init__(self, snr: Array, faded: int, fade: Callable[[Ints], Gains], load: Array) -> None:
         """
         Args:
-            snr: UE × cell, without fading; zero for a UE's own cell.
-            faded: How many of a UE's interferers fade.
-            fade: Gives the fading of the links from these cells, UE × `faded`.
-            load: What UEs assume that the cells send, before any measurement.
+            snr: The mean SNR, UE × cell, with zero for the serving cell.
+            faded: How many of a UE's interferers have fast fading.
+            fade: Returns the fading of the links from the cells that it is given, UE × `faded`.
+            load: The power, cell × RB, that UEs assume until their first measurement.
         """
         self.cells = np.ascontiguousarray(np.argsort(-snr, axis=1, kind="stable")[:, :faded])
         self._split(snr)
         self.fading = fade(self.cells)
-        self._whole: Array | None
+        self._measured: Array | None
         self.send(None, load)
 
     def follow(self, snr: Array) -> None:
-        """Take new mean gains. A cell that stays among a UE's strongest keeps its fading."""
+        """Update the mean SNRs. A cell that stays among a UE's strongest interferers keeps its fading."""
         _keep_strongest(self.cells, snr)
         self._split(snr)
-        self._whole = None
+        self._measured = None
 
     def _split(self, snr: Array) -> None:
         self._strong = np.take_along_axis(snr, self.cells, axis=1).astype(np.float32)
@@ -43,17 +49,17 @@ class Interference:
         np.put_along_axis(self._weak, self.cells, 0, axis=1)
 
     def send(self, tti: int | None, load: Array) -> None:
-        """The cells send `load`, cell × RB with 1 for equal power. It is what UEs measure until they send again."""
-        self._tti, self._load, self._whole = tti, load.astype(np.float32), None
+        """Set the cells' transmit powers, cell × RB with 1 for equal power. UEs measure them until the next call."""
+        self._tti, self._load, self._measured = tti, load.astype(np.float32), None
 
-    def everywhere(self) -> Array:
-        """UE × RB."""
-        if self._whole is None:
-            self._whole = _everywhere(self._weak, self._strong, self.cells, self._gain(None), self._load)
-        return self._whole
+    def on_all_rbs(self) -> Array:
+        """The interference over the noise, UE × RB."""
+        if self._measured is None:
+            self._measured = _on_all_rbs(self._weak, self._strong, self.cells, self._gain(None), self._load)
+        return self._measured
 
     def divide(self, signal: Array, ue: Ints) -> None:
-        """Make SINRs of the signals of the UEs that a cell × RB grid names."""
+        """Turn the SNRs in `signal` into SINRs, in place. It is cell × RB, and `ue` names the receiver of each."""
         _divide(signal, ue, self._weak, self._strong, self.cells, self._gain(ue), self._load)
 
     def _gain(self, wanted: Ints | None) -> Array:
@@ -64,7 +70,7 @@ class Interference:
 
 @fused_kernel
 def _keep_strongest(cells: Ints, snr: Array) -> None:
-    """Each cell that is stronger than one of a UE's `cells` takes the place of the weakest."""
+    """Update each UE's strongest interferers, `cells`, in place: a stronger cell replaces the weakest of them."""
     for u in range(len(cells)):
         for cell in range(snr.shape[1] if cells.shape[1] else 0):
             weakest, listed = 0, False
@@ -76,8 +82,11 @@ def _keep_strongest(cells: Ints, snr: Array) -> None:
 
 
 @fused_kernel
-def _by_rb(load: Array) -> tuple[Array, Mask]:
-    """The load as RB × cell, and whether each RB's differs from the one before. In busy cells it seldom does."""
+def _load_by_rb(load: Array) -> tuple[Array, Mask]:
+    """The load as RB × cell, and whether each RB's load differs from that of the RB before.
+
+    In busy cells it seldom does, so the sum over the unfaded interferers can be reused.
+    """
     by_rb, differs = np.ascontiguousarray(load.T), np.zeros(load.shape[1], np.bool_)
     differs[0] = True
     for cell in range(len(load)):
@@ -87,8 +96,8 @@ def _by_rb(load: Array) -> tuple[Array, Mask]:
 
 
 @fused_kernel
-def _everywhere(weak: Array, strong: Array, cells: Ints, fading: Array, load: Array) -> Array:
-    (by_rb, differs), faded = _by_rb(load), strong.shape[1]
+def _on_all_rbs(weak: Array, strong: Array, cells: Ints, fading: Array, load: Array) -> Array:
+    (by_rb, differs), faded = _load_by_rb(load), strong.shape[1]
     out, total = np.empty((len(weak), len(by_rb)), np.float32), np.float32(0)
     for u in range(len(weak)):
         for k in range(len(by_rb)):
@@ -106,10 +115,11 @@ def _everywhere(weak: Array, strong: Array, cells: Ints, fading: Array, load: Ar
 
 @fused_kernel
 def _divide(signal: Array, ue: Ints, weak: Array, strong: Array, cells: Ints, fading: Array, load: Array) -> None:
-    (by_rb, differs), faded, rbs = _by_rb(load), strong.shape[1], np.uint32(ue.shape[1])
-    heard, total = np.zeros(rbs, np.float32), np.float32(0)
+    (by_rb, differs), faded, rbs = _load_by_rb(load), strong.shape[1], np.uint32(ue.shape[1])
+    interference, total = np.zeros(rbs, np.float32), np.float32(0)
     for row in range(len(ue)):
-        # Run by run of a UE's neighbouring RBs. The bounds are unsigned, or the loops would not vectorise.
+        # Take each run of consecutive RBs of one UE at once.
+        # The bounds are unsigned, or the loops would not vectorise.
         first = stop = np.uint32(0)
         while stop < rbs:
             first, u = stop, ue[row, stop]
@@ -118,10 +128,10 @@ def _divide(signal: Array, ue: Ints, weak: Array, strong: Array, cells: Ints, fa
                     total = np.float32(0)
                     for cell in range(len(load)):
                         total += weak[u, cell] * by_rb[stop, cell]
-                heard[stop], stop = total, np.uint32(stop + 1)
+                interference[stop], stop = total, np.uint32(stop + 1)
             for j in range(0 if u == NOBODY else faded):
                 gain, cell, link = strong[u, j], cells[u, j], u * faded + j
                 for k in range(first, stop):
-                    heard[k] += gain * fading[link, k] * load[cell, k]
+                    interference[k] += gain * fading[link, k] * load[cell, k]
         for k in range(rbs):
-            signal[row, k] /= np.float32(1) + heard[k]
+            signal[row, k] /= np.float32(1) + interference[k]

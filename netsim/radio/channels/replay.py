@@ -13,17 +13,20 @@ from netsim.core.values import NonNegative, Positive, PositiveCount, Value
 from netsim.radio.carrier import Carrier, mcs_tables
 from netsim.radio.links.settings import IdealLink
 
-# Far enough over a CQI's threshold to be clear of it, and under the next at any usual BLER target.
+# A logged CQI is replayed this far above its SNR threshold: safe from rounding, and well under the next threshold.
 OVER_THRESHOLD_DB = 0.1
 _BLOCK_TTIS = 128
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Replay(Value):
-    """SNRs as step × UE × RB, where one RB stands for all. A step lasts `step_s`, or one TTI; they loop.
+    """A recorded channel, which loops when it ends.
 
-    Every UE starts `offset_s` into the loop. If that is None, each `together` UEs in turn share a start that is
-    drawn from the drop's seed.
+    Attributes:
+        snr_db: Step × UE × RB. An RB axis of length 1 applies to all RBs.
+        step_s: The length of a step. None is one TTI.
+        offset_s: Where in the recording every UE starts. None draws the starts from the drop's seed.
+        together: With random starts, this many consecutive UEs share one, since they were recorded together.
     """
 
     snr_db: Any
@@ -49,13 +52,13 @@ def signals(replay: Replay, carrier: Carrier, rng: np.random.Generator) -> Itera
         first_tti = np.floor(rng.random(ues)[np.arange(ues) // replay.together] * steps / steps_per_tti)
     else:
         first_tti = np.full(ues, replay.offset_s / carrier.tti_s)
-    everyone = np.arange(ues)
+    all_ues = np.arange(ues)
     for block in count(0, _BLOCK_TTIS):
         ttis = first_tti + np.arange(block, block + _BLOCK_TTIS)[:, None]
         at = (ttis * steps_per_tti + 1e-6).astype(np.int64) % steps
-        for step, moved in zip(at, [True, *np.diff(at, axis=0).any(axis=1)], strict=True):
-            if moved:
-                signal = np.broadcast_to(from_db(replay.snr_db[step, everyone]), (ues, carrier.rbs)).copy()
+        for step, changed in zip(at, [True, *np.diff(at, axis=0).any(axis=1)], strict=True):
+            if changed:
+                signal = np.broadcast_to(from_db(replay.snr_db[step, all_ues]), (ues, carrier.rbs)).copy()
             yield signal
 
 

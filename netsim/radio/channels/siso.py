@@ -1,4 +1,4 @@
-"""The channel of one drop, worked out when and where it is asked for."""
+"""The single-stream channel of one drop. Gains are computed only for the TTIs and RBs that need them."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from netsim.core.jit import fused_kernel, kernel
 from netsim.core.streams import Stream, stream
 from netsim.radio.antenna import Antenna
 from netsim.radio.channels.fading import Links, no_fading
-from netsim.radio.channels.gains import Gains, Shaped, Streamed, gains_of
+from netsim.radio.channels.gains import FrequencyShapedGains, Gains, GeneratorGains, gains_of
 from netsim.radio.channels.interference import NOBODY, Interference
 from netsim.radio.channels.multipath import Multipath
 from netsim.radio.channels.replay import signals
@@ -15,21 +15,21 @@ from netsim.radio.geometry.drop import Drop, place
 from netsim.radio.link_budget import cell_bands, cells_always_on, cells_on, mean_snr
 from netsim.radio.network import Network
 
-# The Doppler follows a UE's speed at most this often, since that is slow.
-PACING_S = 0.25
-# A speed that shows in no run, and that a later one can still be a multiple of.
-CRAWL_MPS = 1e-30
+# The Doppler shifts are updated to the UEs' speeds at most this often, because an update is costly.
+DOPPLER_UPDATE_S = 0.25
+# Stands for a speed of zero. Doppler shifts are updated by the ratio of speeds, which zero would not allow.
+STANDSTILL_MPS = 1e-30
 
 
 class CarrierChannel:
-    """What every kind of channel has.
+    """The base of the single-stream and MIMO channels: serving cells, mean SNRs and each cell's RBs.
 
     Attributes:
-        drop: The geometry.
-        cell: That serves each UE.
-        mean_snr: UE × cell: linear, of one antenna element at equal power, without fast fading.
+        drop: The UEs' positions and coupling gains.
+        cell: The serving cell of each UE.
+        mean_snr: UE × cell: the linear SNR from one antenna element at equal power, without fast fading.
         band: Cell × RB: where a cell may send while it is on.
-        usable: The same, but empty for a cell that is off. A switch replaces the array.
+        usable: As `band`, but empty for a cell that is off. `switch` replaces the array, and never changes it.
         always_on: The cells that send on all their RBs even when they have no data.
     """
 
@@ -54,59 +54,60 @@ class CarrierChannel:
 
 
 class Channel(CarrierChannel):
-    """Linear SINRs at equal power. They depend on the time, the seed and what the cells send, not on what was asked.
+    """Linear SINRs at equal power, for links with one stream.
 
-    TTIs may be skipped or repeated, but do not go back.
+    They depend only on the time, the seed and what the cells transmit, and not on which values were read before.
+    Calls may skip or repeat TTIs, but must not go back in time.
     """
 
     def __init__(self, network: Network, ues: int, seed: int, drop: Drop | None = None) -> None:
-        """`drop` is by default the seed's own."""
+        """Without `drop`, the UEs are dropped from `seed`."""
         super().__init__(network, drop or place(network, ues, seed))
         self._seed, drop = seed, self.drop
-        self._faded: list[tuple[Gains, int]] = []  # each with its links for a UE
-        # Links are in the order of their cells, so that a cell's are near each other in memory.
+        self._fadings: list[tuple[Gains, int]] = []  # each fading process, with its number of links per UE
+        # Links are sorted by serving cell, so that the links of a cell are adjacent in memory.
         self._ue_of = np.argsort(drop.cell, kind="stable")
         self._link_of = np.argsort(self._ue_of)
-        self._speed_mps, self._paced = self._speeds_mps(), 0
-        self._nearest = None if self.band.all() else _nearest_usable(self.band)[drop.cell]
-        self._fills = bool(self.always_on.any())
+        self._speed_mps, self._doppler_tti = self._speeds_mps(), 0
+        self._nearest_rb = None if self.band.all() else _nearest_usable(self.band)[drop.cell]
+        self._any_always_on = bool(self.always_on.any())
         self._interference: Interference | None = None
         self._signal: Gains
         if network.replayed is not None:
-            self._mean = np.ones(ues)
-            self._signal = Streamed(signals(network.replayed, network.carrier, stream(seed, Stream.PLACEMENT)))
+            self._serving_snr = np.ones(ues)
+            self._signal = GeneratorGains(signals(network.replayed, network.carrier, stream(seed, Stream.PLACEMENT)))
             return
         snr, serving = self.mean_snr[self._ue_of], (np.arange(ues), drop.cell[self._ue_of])
-        self._mean, snr[serving] = snr[serving], 0
-        self._signal = self._shaped(self._fade(serving[1][:, None], network.antenna, 0), serving[1][:, None])
+        self._serving_snr, snr[serving] = snr[serving], 0
+        self._signal = self._with_rb_gains(self._fade(serving[1][:, None], network.antenna, 0), serving[1][:, None])
         if self.cells > 1:
-            # A neighbour's precoder is blind to this UE, so its array counts as one element.
+            # An interferer's precoder is not aimed at this UE, so on average its array has no gain.
             element, faded = network.antenna.replace(rows=1, columns=1), min(network.faded_interferers, self.cells - 1)
             self._interference = Interference(snr, faded, lambda cells: self._fade(cells, element, 1), self.usable)
 
-            self._interference.fading = self._shaped(self._interference.fading, self._interference.cells)
+            self._interference.fading = self._with_rb_gains(self._interference.fading, self._interference.cells)
 
     def follow(self, drop: Drop, cell: Ints, tti: int) -> None:
-        """A link's fading goes on through a change of its cell."""
+        """Update the gains, speeds and serving cells. A UE's fast fading runs on through a handover."""
         new_gains, new_cells = drop.gain_db is not self.drop.gain_db, cell is not self.cell
         super().follow(drop, cell, tti)
         if new_gains or new_cells:
             snr, serving = self.mean_snr[self._ue_of], (np.arange(len(cell)), cell[self._ue_of])
-            self._mean, snr[serving] = snr[serving], 0
-            self._signal = self._shaped(self._signal, serving[1][:, None])
+            self._serving_snr, snr[serving] = snr[serving], 0
+            self._signal = self._with_rb_gains(self._signal, serving[1][:, None])
             if self._interference is not None:
                 self._interference.follow(snr)
-                self._interference.fading = self._shaped(self._interference.fading, self._interference.cells)
-            if self._nearest is not None and new_cells:
-                self._nearest = _nearest_usable(self.band)[cell]
+                self._interference.fading = self._with_rb_gains(self._interference.fading, self._interference.cells)
+            if self._nearest_rb is not None and new_cells:
+                self._nearest_rb = _nearest_usable(self.band)[cell]
         speed_mps = self._speeds_mps()
-        if (tti - self._paced) * self.network.carrier.tti_s >= PACING_S and not np.allclose(
+        if (tti - self._doppler_tti) * self.network.carrier.tti_s >= DOPPLER_UPDATE_S and not np.allclose(
             speed_mps, self._speed_mps, 0.05
         ):
-            for gains, each in self._faded:
+            for gains, links_per_ue in self._fadings:
                 if isinstance(gains, Multipath):
-                    gains.hasten(np.repeat(speed_mps / self._speed_mps, each), tti)
-            self._speed_mps, self._paced = speed_mps, tti
+                    gains.scale_doppler(np.repeat(speed_mps / self._speed_mps, links_per_ue), tti)
+            self._speed_mps, self._doppler_tti = speed_mps, tti
 
     def sinr(self, tti: int) -> Array:
         """UE × RB: this TTI's signal over the interference last measured.
@@ -115,75 +116,83 @@ class Channel(CarrierChannel):
         """
         sinr = self.signal(tti)
         if self._interference is not None:
-            _divide(sinr, self._interference.everywhere(), self._link_of)
-        return sinr if self._nearest is None else np.take_along_axis(sinr, self._nearest, axis=1)
+            _divide(sinr, self._interference.on_all_rbs(), self._link_of)
+        return sinr if self._nearest_rb is None else np.take_along_axis(sinr, self._nearest_rb, axis=1)
 
     def signal(self, tti: int) -> Array:
-        """UE × RB, over the thermal noise."""
+        """UE × RB: the linear SNR from the serving cell, without interference."""
         gain = self._signal.at(tti)
-        _scale(gain, self._mean, self._link_of, signal := np.empty(gain.shape))
+        _faded_snr(gain, self._serving_snr, self._link_of, signal := np.empty(gain.shape))
         return signal
 
     def noise(self) -> Array:
-        """UE × RB: the thermal noise, which is 1, and the interference last measured."""
+        """UE × RB: (N + I) / N, with the interference I that was last measured."""
         if self._interference is None:
             return np.ones((len(self.cell), self.network.carrier.rbs))
-        return 1 + self._interference.everywhere()[self._link_of]
+        return 1 + self._interference.on_all_rbs()[self._link_of]
 
     def transmit(self, tti: int, ue: Ints, power: Array, out: Array | None = None) -> Array:
-        """Send to these UEs, -1 for none, at this power, 1 being equal. Returns their SINRs. All are cell × RB."""
+        """Transmit, and return the SINRs of the receiving UEs. All arrays are cell × RB.
+
+        Args:
+            ue: The UE that each RB is sent to, or -1 for none.
+            power: The transmit power, with 1 for equal power. The SINRs count it in the interference only, so the
+                caller multiplies them by the serving cell's.
+            out: An array to write the SINRs into.
+        """
         sinr = np.empty(ue.shape) if out is None else out
         link = ue if self.cells == 1 else _links(ue, self._link_of)
-        _pick(self._signal.at(tti, link), self._mean, link, sinr)
+        _granted_snr(self._signal.at(tti, link), self._serving_snr, link, sinr)
         if self._interference is not None:
             self.send(tti, power)
             self._interference.divide(sinr, link)
         return sinr
 
     def send(self, tti: int, power: Array) -> None:
-        """As `transmit`, where nobody receives."""
+        """As `transmit`, in a TTI in which no UE receives: it only updates the interference."""
         if self._interference is not None:
-            self._interference.send(tti, filled(power, self.usable, self.always_on) if self._fills else power)
+            self._interference.send(tti, filled(power, self.usable, self.always_on) if self._any_always_on else power)
 
     def _fade(self, cells: Ints, antenna: Antenna, index: int) -> Gains:
-        """For the links from `cells`, which has a row for each UE."""
+        """Start the fading of the links from `cells`, which has a row for each UE. `index` picks the RNG stream."""
         ue, coverage = np.repeat(self._ue_of, cells.shape[1]), self.drop.coverage
         position_m = np.full((len(ue), 3), np.nan) if coverage is None else coverage.position_m(ue, cells.ravel())
         speed_mps = np.repeat(self._speed_mps, cells.shape[1]) if self.drop.draws or self.drop.velocity.any() else None
         links = Links(position_m, antenna, self.network.carrier, speed_mps)
         model = self.network.fading if callable(self.network.fading) and len(position_m) else no_fading
-        self._faded.append((gains_of(model(links, stream(self._seed, Stream.FADING, index)), links), cells.shape[1]))
-        return self._faded[-1][0]
+        self._fadings.append((gains_of(model(links, stream(self._seed, Stream.FADING, index)), links), cells.shape[1]))
+        return self._fadings[-1][0]
 
-    def _shaped(self, fading: Gains, cells: Ints) -> Gains:
-        """With the user's gains by RB, if there are any, for the links from `cells`."""
+    def _with_rb_gains(self, fading: Gains, cells: Ints) -> Gains:
+        """Multiply the fading of the links from `cells` by the user's gains by RB, if there are any."""
         gains = self.network.gains
         if gains is None or gains.gain_db.shape[3] == 1:
             return fading
         links = self._ue_of[:, None], cells
         shape_db = gains.gain_db[self.drop.step][links] - gains.mean_db(self.drop.step)[links][..., None]
-        return Shaped(fading, from_db(shape_db).reshape(-1, shape_db.shape[2]))
+        return FrequencyShapedGains(fading, from_db(shape_db).reshape(-1, shape_db.shape[2]))
 
     def _speeds_mps(self) -> Array:
-        """In the order of the links. What stands round a UE moves too, so the fading's own speed is the least."""
+        """Each link's speed for the Doppler. Scatterers move too, so it is at least the fading model's own."""
         least_mps = getattr(self.network.fading, "speed_mps", 0.0)
-        return np.maximum(abs(self.drop.velocity), max(least_mps, CRAWL_MPS))[self._ue_of]
+        return np.maximum(abs(self.drop.velocity), max(least_mps, STANDSTILL_MPS))[self._ue_of]
 
 
 def _nearest_usable(usable: Mask) -> Ints:
+    """Cell × RB: the nearest RB inside the cell's band."""
     rbs = np.arange(usable.shape[1])
     return np.array([inside[abs(rbs[:, None] - inside).argmin(axis=1)] for inside in map(np.flatnonzero, usable)])
 
 
 def filled(power: Array, usable: Mask, always_on: Mask) -> Array:
-    """A cell that is always on sends on its idle RBs too: at equal power, or what is left of it."""
+    """The power, cell × RB, after always-on cells fill their idle RBs: at equal power, or with what power is left."""
     idle = usable & always_on[:, None] & (power == 0)
     share = (usable.sum(axis=1) - power.sum(axis=1)) / np.maximum(idle.sum(axis=1), 1)
     return np.where(idle, np.clip(share, 0, 1)[:, None], power)
 
 
 @fused_kernel
-def _scale(gain: Array, mean: Array, link_of: Ints, out: Array) -> None:
+def _faded_snr(gain: Array, mean: Array, link_of: Ints, out: Array) -> None:
     for u in range(len(gain)):
         link = link_of[u]
         scale = mean[link]
@@ -209,7 +218,7 @@ def _links(ue: Ints, link_of: Ints) -> Ints:
 
 
 @kernel
-def _pick(gain: Array, mean: Array, link: Ints, out: Array) -> None:
+def _granted_snr(gain: Array, mean: Array, link: Ints, out: Array) -> None:
     for cell in range(len(link)):
         for k in range(link.shape[1]):
             out[cell, k] = 0.0 if link[cell, k] == NOBODY else gain[link[cell, k], k] * mean[link[cell, k]]

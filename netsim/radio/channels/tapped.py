@@ -13,7 +13,8 @@ from netsim.core.values import NonNegative, Value
 from netsim.radio.channels.fading import WALKING_MPS, Links, doppler_hz, speeds_mps
 from netsim.radio.channels.multipath import Multipath, check_size, phasors
 
-# Delays, then powers in dB. TS 36.101 annex B.2.1 gives ns; TR 38.901 section 7.7.2 gives delay spreads.
+# Delays, then powers in dB. Delays are in ns for the profiles of TS 36.101, annex B.2.1, and in
+# multiples of the delay spread for those of TR 38.901, 7.7.2.
 PROFILES = {
     "EPA": (
         "0 30 70 90 110 190 410",
@@ -60,17 +61,22 @@ PROFILES = {
 }
 NOMINAL_SPREAD_S = 100e-9
 # Sinusoids for each tap: more where the taps are few, so that their sum is close to Gaussian.
-FEW_TAPS, MANY_TAPS = 16, 8
+SINUSOIDS_FOR_FEW_TAPS, SINUSOIDS_FOR_MANY_TAPS = 16, 8
 
 
 @dataclass(frozen=True)
 class TDL(Value):
-    """Rayleigh taps, independent for each antenna.
+    """A tapped delay line of Rayleigh taps with the classical (Jakes) Doppler spectrum.
+
+        H(t, f) = Σ_l √P_l g_l(t) exp(−j 2π f τ_l),    E[g_l(t) g_l*(t + Δ)] = J_0(2π f_D Δ)
+
+    The powers P_l and delays τ_l are those of TS 36.101, annex B.2.1, or TR 38.901, 7.7.2. Each g_l is a sum of 8 or
+    16 sinusoids. It leaves out line of sight, and correlation between antennas.
 
     Args:
-        profile: One of TS 36.101 or TR 38.901.
-        speed_mps: Sets the Doppler, unless a UE's mobility is faster.
-        delay_spread_s: Scales TDL-A, -B and -C; by default 100 ns.
+        profile: "EPA", "EVA" or "ETU" of LTE, or "TDL-A", "TDL-B" or "TDL-C" of NR.
+        speed_mps: The speed v that sets f_D = v f_c / c, unless a UE's mobility is faster.
+        delay_spread_s: The RMS delay spread of TDL-A, -B and -C; by default 100 ns.
     """
 
     profile: Literal["EPA", "EVA", "ETU", "TDL-A", "TDL-B", "TDL-C"] = "EPA"
@@ -84,10 +90,10 @@ class TDL(Value):
 
     def __call__(self, links: Links, rng: Generator) -> Iterator[Array]:
         delay_s, power = taps_of(self)
-        sinusoids = FEW_TAPS if len(power) < 20 else MANY_TAPS
+        sinusoids = SINUSOIDS_FOR_FEW_TAPS if len(power) < 20 else SINUSOIDS_FOR_MANY_TAPS
         shape = sinusoids, links.shape[0], links.antennas, len(power)
         check_size(8 * int(np.prod(shape)))
-        # One angle of arrival from each slice of the half circle follows the spectrum better than free draws.
+        # Stratified angles of arrival, one in each equal arc, match Jakes's spectrum better than independent ones.
         angle = np.pi * (np.arange(sinusoids).reshape(-1, 1, 1, 1) + rng.random(shape)) / sinusoids
         amplitude = np.sqrt(power / sinusoids) * phasors(2 * np.pi * rng.random(shape))
         shift_hz = doppler_hz(speeds_mps(links, self.speed_mps), links.carrier)[..., None] * phasors(angle).real

@@ -1,4 +1,4 @@
-"""The slow part of the channel: each cell's mean gain at each UE."""
+"""Large-scale fading: the coupling gain between each cell and each UE."""
 
 from typing import NamedTuple
 
@@ -17,20 +17,20 @@ from netsim.radio.propagation.pathloss import Paths
 from netsim.radio.spatial.clusters import CLUSTER, Clusters, cluster_gains, draw_clusters
 from netsim.radio.spatial.parameters import Model
 
-# No model holds closer than this, and all diverge at zero.
+# Distances are raised to this, since path loss formulas diverge at zero.
 NEAREST_M = 1.0
 MAP_STEPS = 70
 MAP_DRAWS = 9
 
 
 class Coverage(NamedTuple):
-    """Arrays have a row for each UE."""
+    """The geometry and the large-scale gain of every link."""
 
-    gain_db: Array  # × cell, with antenna and shadowing
-    offset_m: Points  # × cell: the UE in the frame of the cell's antenna
-    below_m: Array  # × cell
-    bearing: Array  # × site: the direction of the UE from it, in radians
-    clusters: Records  # × site × cluster; none unless the fading is `Clusters`
+    gain_db: Array  # UE × cell: the coupling gain, with antenna gain and shadowing
+    offset_m: Points  # UE × cell: the UE's position relative to the antenna, with the boresight along x
+    below_m: Array  # UE × cell: how far the UE is below the antenna
+    bearing: Array  # UE × site: the direction from the site to the UE, in radians
+    clusters: Records  # UE × site × cluster; empty unless the fading is `Clusters`
 
     @classmethod
     def of(cls, network: Network, ues: Points, height_m: Array, indoor: Mask, rng: Generator) -> "Coverage":
@@ -39,15 +39,15 @@ class Coverage(NamedTuple):
         offset[abs(offset) < NEAREST_M] = NEAREST_M
         site_m = ground.site_height_m
         paths = Paths(abs(offset), site_m, height_m[:, None], indoor[:, None], network.carrier.frequency_hz)
-        turn = np.exp(-1j * ground.boresights)
-        seen = (offset[:, :, None] * turn).reshape(len(ues), network.layout.cells)
-        below_m = (np.repeat(site_m, len(turn), axis=1) if np.ndim(site_m) else site_m) - height_m[:, None]
-        angles = np.angle(seen), np.arctan2(below_m, abs(seen))
+        rotation = np.exp(-1j * ground.boresights)
+        local_offset = (offset[:, :, None] * rotation).reshape(len(ues), network.layout.cells)
+        below_m = (np.repeat(site_m, len(rotation), axis=1) if np.ndim(site_m) else site_m) - height_m[:, None]
+        angles = np.angle(local_offset), np.arctan2(below_m, abs(local_offset))
         if isinstance(network.fading, Clusters):
             assert isinstance(model, Model)
             loss_db, los = model.draw(paths, rng)
             clusters = draw_clusters(model, paths, los, network.fading.strongest, rng)
-            by_sector = (angle.reshape(*offset.shape, len(turn)) for angle in angles)
+            by_sector = (angle.reshape(*offset.shape, len(rotation)) for angle in angles)
             antenna_db = to_db(
                 cluster_gains(network.antenna, clusters[:, :, None], *by_sector).sum(axis=3, dtype=float)
             )
@@ -56,17 +56,18 @@ class Coverage(NamedTuple):
             clusters, antenna_db = np.zeros((*offset.shape, 0), CLUSTER), pattern_db(network.antenna, *angles)
         if loss_db.shape != offset.shape:
             raise InputError(f"path_loss returned shape {loss_db.shape}; return UE × site, {offset.shape}.")
-        gain_db = antenna_db.reshape(seen.shape) - np.repeat(loss_db, len(turn), axis=1)
-        return cls(gain_db, seen, np.broadcast_to(below_m, seen.shape), np.angle(offset), clusters)
+        gain_db = antenna_db.reshape(local_offset.shape) - np.repeat(loss_db, len(rotation), axis=1)
+        return cls(gain_db, local_offset, np.broadcast_to(below_m, local_offset.shape), np.angle(offset), clusters)
 
     def position_m(self, ue: Ints, cell: Ints) -> Array:
+        """Link × (x, y, z): each `ue` relative to the antenna of its `cell`, with the boresight along x."""
         offset = self.offset_m[ue, cell]
         return np.column_stack([offset.real, offset.imag, -self.below_m[ue, cell]])
 
 
 def sinr_map(network: Network) -> dict[str, Array]:
-    """On a grid outdoors: the SINR without fading when all cells that are on send, as a median over shadowing."""
-    # Along the direct path, as clusters for every point would take minutes.
+    """The outdoor wideband SINR on a grid of points: at full load, without fast fading, as a median over shadowing."""
+    # Take the antenna gain along the direct path, as drawing clusters for every point would take minutes.
     network = fresh(network).replace(fading=Rayleigh(), antenna=network.antenna.replace(polarisations=1))
     layout, rng = network.layout, np.random.default_rng(0)
     ground = Ground.of(layout)

@@ -16,25 +16,25 @@ from netsim.radio.bands import overlap
 from netsim.radio.geometry.coverage import Coverage
 from netsim.radio.geometry.ground import Ground, Points
 from netsim.radio.link_budget import cell_bands, cells_on, mean_snr
-from netsim.radio.mobility.random_field import Recorder
+from netsim.radio.mobility.random_field import RecordingRng
 from netsim.radio.network import Network
 from netsim.radio.propagation.ranges import has_floors
 
-MOST_ROUNDS = 200
+MAX_DROP_ROUNDS = 200
 
 
 @dataclass(frozen=True, eq=False)
 class Drop:
     """The UEs at one moment. Arrays have a row for each UE, in the order of `ue` in the results."""
 
-    cell: Ints  # that it attaches to at the start of the run
+    cell: Ints  # the serving cell at the start of the run
     gain_db: Array  # UE × cell: the coupling gain of one antenna element, without fast fading, power or noise
     coverage: Coverage | None  # None for a channel given as data, which has no geometry
     facts: dict[str, Array]  # columns for the `ues` table, as of the start
-    points: Points  # NaN without a geometry
-    velocity: Points
-    draws: list[Array]  # of the path loss, each with a row for each UE; kept only if UEs move
-    step: int = 0  # of a user's gains
+    points: Points  # positions as x + iy in metres; NaN without a geometry
+    velocity: Points  # likewise, in m/s
+    draws: list[Array]  # the path loss model's random draws, each with a row for each UE; kept only if UEs move
+    step: int = 0  # the current time step of a user's gains
 
 
 class _Candidates(NamedTuple):
@@ -48,6 +48,7 @@ class _Candidates(NamedTuple):
 
 
 def place(network: Network, ues: int, seed: int, moving: bool = False) -> Drop:
+    """Drop the UEs, draw their large-scale gains and attach them. `moving` keeps the draws for later positions."""
     cells, attachment = np.arange(network.layout.cells), network.attachment
     nowhere, still = np.full(ues, complex(np.nan, np.nan)), np.zeros(ues, complex)
     drop = Drop(frozen(np.zeros(ues, np.int64)), np.full((ues, 1), -np.inf), None, {}, nowhere, still, [])
@@ -58,8 +59,10 @@ def place(network: Network, ues: int, seed: int, moving: bool = False) -> Drop:
     if network.gains is not None:
         gain_db = network.gains.mean_db(0)
     else:
-        scatter = partial(_scatter, network, moving, stream(seed, Stream.PLACEMENT), stream(seed, Stream.SHADOWING))
-        found = _equally(scatter, home, len(cells), seed) if attachment == "equal" else scatter(home)
+        scatter = partial(
+            _drop_uniformly, network, moving, stream(seed, Stream.PLACEMENT), stream(seed, Stream.SHADOWING)
+        )
+        found = _drop_equally(scatter, home, len(cells), seed) if attachment == "equal" else scatter(home)
         gain_db, facts = found.coverage.gain_db, {"height_m": found.height_m, "indoor": found.indoor}
         drop = replace(drop, coverage=found.coverage, facts=facts, points=found.points, draws=found.draws)
     cell = home if isinstance(attachment, tuple) else strongest_cells(network, gain_db)
@@ -67,7 +70,7 @@ def place(network: Network, ues: int, seed: int, moving: bool = False) -> Drop:
 
 
 def strongest_cells(network: Network, gain_db: Array) -> Ints:
-    """For each UE, among the cells that are on at the start."""
+    """Each UE's cell with the highest coupling gain, among the cells that are on at the start."""
     return np.where(cells_on(network), gain_db, -np.inf).argmax(axis=1)
 
 
@@ -82,7 +85,9 @@ def attached(network: Network, drop: Drop, cell: Ints) -> Drop:
     return replace(drop, cell=frozen(cell), facts=facts)
 
 
-def _scatter(network: Network, moving: bool, placement: Generator, shadowing: Generator, home: Ints) -> _Candidates:
+def _drop_uniformly(
+    network: Network, moving: bool, placement: Generator, shadowing: Generator, home: Ints
+) -> _Candidates:
     """One UE in the area of each of the cells `home`, unless the user placed them."""
     ground = Ground.of(network.layout)
     points = ground.scatter(home, placement) if ground.ues is None else ground.ues
@@ -90,16 +95,16 @@ def _scatter(network: Network, moving: bool, placement: Generator, shadowing: Ge
     height_m = ground.ue_heights_m
     if height_m is None:
         height_m = network.layout.ue_height_m + floor_m * has_floors(network)
-    recorder = Recorder(shadowing, len(points))
-    coverage = Coverage.of(network, points, height_m, indoor, cast(Generator, recorder) if moving else shadowing)
-    return _Candidates(points, height_m, indoor, coverage, recorder.kept)
+    recording_rng = RecordingRng(shadowing, len(points))
+    coverage = Coverage.of(network, points, height_m, indoor, cast(Generator, recording_rng) if moving else shadowing)
+    return _Candidates(points, height_m, indoor, coverage, recording_rng.recorded)
 
 
-def _equally(scatter: Callable[[Ints], _Candidates], home: Ints, cells: int, seed: int) -> _Candidates:
-    """Drop UEs over the whole area, and keep each while the cell that it hears best has room."""
+def _drop_equally(scatter: Callable[[Ints], _Candidates], home: Ints, cells: int, seed: int) -> _Candidates:
+    """Drop UEs over the whole area, and keep each one only if its strongest cell still needs UEs."""
     order = stream(seed, Stream.PLACEMENT, 1)
     kept, placed = [np.array(array) for array in _arrays(scatter(home))], np.zeros(len(home), bool)
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MAX_DROP_ROUNDS):
         if placed.all():
             points, height_m, indoor, *rest = kept
             parts = len(Coverage._fields)
@@ -108,12 +113,12 @@ def _equally(scatter: Callable[[Ints], _Candidates], home: Ints, cells: int, see
         batch = scatter(order.permutation(np.arange(cells * math.ceil(max(len(home), 200) / cells)) % cells))
         best = batch.coverage.gain_db.argmax(axis=1)
         for cell in np.unique(home[~placed]):
-            room, comers = np.flatnonzero(~placed & (home == cell)), np.flatnonzero(best == cell)
-            room, comers = room[: len(comers)], comers[: len(room)]
-            placed[room] = True
-            for mine, theirs in zip(kept, _arrays(batch), strict=True):
-                mine[room] = theirs[comers]
-    raise InputError(f'Hardly any UE hears cell {home[~placed][0]} best. Use attachment="strongest", or a list.')
+            vacant, candidates = np.flatnonzero(~placed & (home == cell)), np.flatnonzero(best == cell)
+            vacant, candidates = vacant[: len(candidates)], candidates[: len(vacant)]
+            placed[vacant] = True
+            for column, drawn in zip(kept, _arrays(batch), strict=True):
+                column[vacant] = drawn[candidates]
+    raise InputError(f'Cell {home[~placed][0]} is strongest for too few UEs. Use attachment="strongest", or a list.')
 
 
 def _arrays(found: _Candidates) -> list[Array]:

@@ -12,9 +12,9 @@ from netsim.core.values import Positive, PositiveCount, Value
 from netsim.io.gainarrays import AXES, as_real_array
 from netsim.radio.geometry.layout import Layout
 
-# Stands for no path at all.
-FAINTEST_DB = -300.0
-# So many are made linear at a time, which bounds the memory for it.
+# The gain that stands for no path at all.
+NO_PATH_DB = -300.0
+# Gains are converted from dB in blocks of this size, to bound the memory that it takes.
 _BLOCK_GAINS = 1_000_000
 
 
@@ -34,7 +34,10 @@ class Unplaced(Layout):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GainMap(Value):
-    """Gains as step × UE × cell × RB, where one RB stands for all. Each step lasts `step_s`, and the last one holds."""
+    """Coupling gains in dB, as time step × UE × cell × RB.
+
+    An RB axis of length 1 applies to all RBs. Each step lasts `step_s`, and the last one holds to the end of the run.
+    """
 
     gain_db: Any
     step_s: Positive | None = None
@@ -47,7 +50,7 @@ class GainMap(Value):
             place = [int(i) for i in np.unravel_index(np.isnan(gain_db).argmax(), gain_db.shape)]
             raise InputError(
                 f"The gain of UE {place[1]} from cell {place[2]} is nan, in step {place[0]} on RB {place[3]}. "
-                f"Where there is no path, give a gain of {FAINTEST_DB:g}."
+                f"Where there is no path, give a gain of {NO_PATH_DB:g}."
             )
         if gain_db.max() >= 0:
             raise InputError(
@@ -58,13 +61,13 @@ class GainMap(Value):
             raise InputError(f"The gains have {len(gain_db)} steps of time. Give step_s, the seconds that each lasts.")
         # This is the only copy that is made, and single precision stays so, as gains may fill much of the memory.
         dtype = np.float32 if gain_db.dtype == np.float32 else float
-        self._set("gain_db", np.maximum(gain_db, FAINTEST_DB, dtype=dtype, order="C"))
+        self._set("gain_db", np.maximum(gain_db, NO_PATH_DB, dtype=dtype, order="C"))
 
     def step_at(self, now_s: float) -> int:
         return min(int(now_s / (self.step_s or np.inf) + 1e-6), len(self.gain_db) - 1)
 
     def mean_db(self, step: int) -> Array:
-        """UE × cell, over the RBs."""
+        """UE × cell: the linear mean over the RBs, in dB."""
         gain_db = self.gain_db[step]
         if gain_db.shape[2] == 1:
             return np.asarray(gain_db[..., 0], float)

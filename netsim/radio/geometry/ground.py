@@ -1,4 +1,4 @@
-"""A layout in coordinates: its sites and sectors, and the areas in which UEs fall."""
+"""A layout in coordinates: its sites and sectors, and the areas in which UEs are dropped."""
 
 from dataclasses import dataclass
 
@@ -12,6 +12,7 @@ from netsim.radio.geometry.layout import Hall, Hexagonal, Layout, Positions, Sin
 
 # Positions on the ground are complex numbers, x + iy, in metres.
 Points = NDArray[np.complex128]
+# Multiplying by this rotates a point by 60°.
 SIXTH = np.exp(1j * np.pi / 3)
 FLOOR_M = 3.0
 FEWEST_FLOORS, MOST_FLOORS = 4, 8
@@ -25,8 +26,8 @@ class Ground:
     sites: Points
     site_height_m: float | Array  # one for all sites, or a row of them
     sectors: int  # cells at each site
-    wedges: bool  # whether a cell's area is the third of a hexagon that it faces
-    reach_m: float  # how far from their sites UEs fall
+    sectored: bool  # whether a cell's area is the third of a hexagon that it faces
+    reach_m: float  # the cell radius: the farthest from its site that a UE is dropped
     copies: Points  # where copies of the whole layout lie, for wrap-around
     ues: Points | None  # if the user placed them
     ue_heights_m: Array | None  # if the user gave each its own
@@ -38,18 +39,18 @@ class Ground:
         ues = ue_heights_m = None
         match layout:
             case SingleCell():
-                sectors, wedges, reach_m = 1, layout.sector, layout.radius_m
+                sectors, sectored, reach_m = 1, layout.sector, layout.radius_m
             case Hexagonal():
-                sectors, wedges, reach_m = layout.sectors, layout.sectors == 3, layout.spacing_m / 3**0.5
+                sectors, sectored, reach_m = layout.sectors, layout.sectors == 3, layout.spacing_m / 3**0.5
                 rings = [_ring(layout, *steps) for steps in ((1, 0), (2, 0), (1, 1))]
                 sites = np.concatenate([sites, *rings])[: layout.sites]
                 if layout.wrap_around and layout.sites > 1:
                     copies = _ring(layout, 2, 1) if layout.sites == 7 else _ring(layout, 3, 2)
             case Hall():
-                sectors, wedges, reach_m = 1, False, abs(_tile(layout))
+                sectors, sectored, reach_m = 1, False, abs(_tile(layout))
                 sites = _on_grid(layout, np.arange(layout.cells), layout.spacing_m * (1 + 1j))
             case Positions():
-                sectors, wedges, reach_m = layout.sectors, layout.sectors == 3, layout.radius_m
+                sectors, sectored, reach_m = layout.sectors, layout.sectors == 3, layout.radius_m
                 sites = _points(layout.sites_m)
                 if has_heights(layout.sites_m):
                     heights_m = layout.sites_m[:, 2]
@@ -60,7 +61,7 @@ class Ground:
                     ue_heights_m = layout.ues_m[:, 2]
             case _:
                 raise InputError(f"layout={layout!r} has no sites. Use SingleCell, Hexagonal, Hall or Positions.")
-        return cls(layout, sites, site_height_m, sectors, wedges, reach_m, copies, ues, ue_heights_m)
+        return cls(layout, sites, site_height_m, sectors, sectored, reach_m, copies, ues, ue_heights_m)
 
     @property
     def boresights(self) -> Array:
@@ -68,7 +69,7 @@ class Ground:
         return np.radians([30.0, 150.0, 270.0] if self.sectors == 3 else [0.0])
 
     def offsets(self, ues: Points) -> Points:
-        """UE × site: each UE as seen from the nearest copy of each site."""
+        """UE × site: the vector to each UE from the nearest wrap-around copy of each site."""
         offsets = ues[:, None] - self.sites
         nearest = offsets
         for shift in self.copies:
@@ -86,7 +87,7 @@ class Ground:
             along, across = rng.random((2, unplaced.size))
             turn = SIXTH ** (2 * rng.integers(3, size=unplaced.size))
             points[unplaced] = self.reach_m * (along * SIXTH + across / SIXTH) * turn
-        if self.wedges:
+        if self.sectored:
             thirds = np.round(np.angle(points * np.exp(-1j * self.boresights[sector])) / (2 * np.pi / 3))
             points *= SIXTH ** (-2 * thirds)
         return self.sites[site] + points
@@ -106,12 +107,12 @@ class Ground:
 
 
 def _ring(layout: Hexagonal, along: int, across: int) -> Points:
-    """The six points of the grid that lie so many steps from the centre."""
+    """The six points of the grid that lie `along` steps on one axis and `across` on the next, rotated by 60° each."""
     return layout.spacing_m * np.exp(1j * np.pi / 6) * (along + across * SIXTH) * SIXTH ** np.arange(6)
 
 
 def _tile(hall: Hall) -> complex:
-    """The sides of a cell's part of the floor."""
+    """The length and width of each cell's part of the floor, as length + i width."""
     return complex(hall.length_m / hall.columns, hall.width_m / hall.rows)
 
 

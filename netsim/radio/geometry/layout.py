@@ -16,7 +16,7 @@ from netsim.io.sitefiles import read_positions
 
 @dataclass(frozen=True, kw_only=True)
 class Layout(Value):
-    """What all layouts share. `indoor` is the share of UEs in buildings: under UMa and UMi, of four to eight floors."""
+    """The base of all layouts: antenna heights, the least distance to a site, and the share of indoor UEs."""
 
     bs_height_m: NonNegative = 25.0
     ue_height_m: NonNegative = 1.5
@@ -40,12 +40,12 @@ class SingleCell(Layout):
     """One cell in a hexagon.
 
     Args:
-        radius_m: To a corner.
-        sector: UEs fall only in the third that the antenna faces.
-        bs_height_m: Of the cells' antennas.
-        ue_height_m: Of a UE on the ground floor.
-        min_distance_m: No UE is dropped nearer to its site.
-        indoor: The share of UEs in buildings: under UMa and UMi, of four to eight floors.
+        radius_m: The distance from the site to a corner.
+        sector: Drops UEs only in the 120° sector that the antenna faces.
+        bs_height_m: The height of the cells' antennas.
+        ue_height_m: The height of a UE outdoors or on the ground floor.
+        min_distance_m: The least horizontal distance between a dropped UE and its site.
+        indoor: The share of UEs that are indoors. Under UMa and UMi, buildings have four to eight floors.
     """
 
     radius_m: Positive = 500.0
@@ -60,14 +60,14 @@ class Hexagonal(Layout):
     """Sites on a hexagonal grid.
 
     Args:
-        sites: How many.
-        sectors: The cells of a site.
-        spacing_m: Between neighbouring sites.
-        wrap_around: The layout repeats, so that no site is at an edge.
-        bs_height_m: Of the cells' antennas.
-        ue_height_m: Of a UE on the ground floor.
-        min_distance_m: No UE is dropped nearer to its site.
-        indoor: The share of UEs in buildings: under UMa and UMi, of four to eight floors.
+        sites: The number of sites: one, or one with one or two rings round it.
+        sectors: The number of cells at each site.
+        spacing_m: The inter-site distance (ISD).
+        wrap_around: Repeats the layout on all sides, so that outer cells get as much interference as inner ones.
+        bs_height_m: The height of the cells' antennas.
+        ue_height_m: The height of a UE outdoors or on the ground floor.
+        min_distance_m: The least horizontal distance between a dropped UE and its site.
+        indoor: The share of UEs that are indoors. Under UMa and UMi, buildings have four to eight floors.
     """
 
     sectors: Literal[1, 3] = 3
@@ -85,18 +85,18 @@ class Hexagonal(Layout):
 
 @dataclass(frozen=True, kw_only=True)
 class Hall(Layout):
-    """Cells on the ceiling of a rectangle. UEs fall all over it.
+    """A grid of cells on the ceiling of a rectangular hall, as in TR 38.901's indoor office. UEs are uniform in it.
 
     Args:
-        length_m: Of the hall.
-        width_m: Likewise.
-        rows: Of cells.
-        columns: Likewise.
-        spacing_m: Between them.
-        bs_height_m: Of the cells' antennas.
-        ue_height_m: Of a UE on the ground floor.
-        min_distance_m: No UE is dropped nearer to its site.
-        indoor: The share of UEs in buildings: under UMa and UMi, of four to eight floors.
+        length_m: The hall's length, along x.
+        width_m: The hall's width, along y.
+        rows: The number of cells across the width.
+        columns: The number of cells along the length.
+        spacing_m: The distance between neighbouring cells.
+        bs_height_m: The height of the cells' antennas.
+        ue_height_m: The height of a UE outdoors or on the ground floor.
+        min_distance_m: The least horizontal distance between a dropped UE and its site.
+        indoor: The share of UEs that are indoors. Under UMa and UMi, buildings have four to eight floors.
     """
 
     length_m: Positive = 120.0
@@ -126,12 +126,12 @@ class Positions(Layout):
         sites_m: Rows of (x, y) or (x, y, height above the ground), or a CSV file of them. Heights take the place of
             `bs_height_m`.
         ues_m: The same for the UEs, whose heights take the place of `ue_height_m` and floors. None drops them.
-        radius_m: Dropped UEs fall within this of the sites.
-        sectors: The cells of a site.
-        bs_height_m: Of the cells' antennas.
-        ue_height_m: Of a UE on the ground floor.
-        min_distance_m: No UE is dropped nearer to its site.
-        indoor: The share of UEs in buildings: under UMa and UMi, of four to eight floors.
+        radius_m: UEs are dropped within this distance of the sites.
+        sectors: The number of cells at each site.
+        bs_height_m: The height of the cells' antennas.
+        ue_height_m: The height of a UE outdoors or on the ground floor.
+        min_distance_m: The least horizontal distance between a dropped UE and its site.
+        indoor: The share of UEs that are indoors. Under UMa and UMi, buildings have four to eight floors.
     """
 
     sectors: Literal[1, 3] = 1

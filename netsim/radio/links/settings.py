@@ -1,4 +1,4 @@
-"""How channel reports become transmissions."""
+"""The settings of the single-stream links: CSI, link adaptation and HARQ."""
 
 from dataclasses import dataclass
 from typing import Annotated

@@ -38,12 +38,12 @@ class Area:
         )
 
     def beyond_m(self, points: Points) -> Array:
-        """How far each lies outside the rectangle round it all."""
+        """How far each point lies outside the layout's bounding rectangle."""
         x, y = np.clip(points.real, self.low.real, self.high.real), np.clip(points.imag, self.low.imag, self.high.imag)
         return abs(points - (x + 1j * y))
 
     def draw(self, rng: Generator) -> complex:
-        """A uniform point."""
+        """Draw a point uniformly from the area."""
         while True:
             size = self.high - self.low
             point = self.low + complex(rng.random() * size.real, rng.random() * size.imag)
@@ -51,20 +51,20 @@ class Area:
                 return point
 
     def wrapped(self, points: Points) -> Points:
-        """On a torus: the copy of each that lies among the cells."""
+        """With wrap-around, the image of each point that lies inside the layout; otherwise the points themselves."""
         if not self.wraps:
             return points
         near = self.shortest(points)
         offsets = self.ground.offsets(near)
         site = abs(offsets).argmin(axis=1)
         inside = self.ground.sites[site] + offsets[np.arange(len(site)), site]
-        # A point that was inside already keeps its last digit.
+        # Return points that were already inside unchanged, so that rounding does not make them seem to move.
         return np.where(abs(inside - points) < 1e-6, points, inside)
 
     def shortest(self, steps: Points) -> Points:
-        """On a torus: the shortest way that ends where each of these does."""
+        """With wrap-around, the shortest displacement that is equivalent to each step; otherwise the steps."""
         if not self.wraps:
             return steps
         turns = np.linalg.solve(self.sides, [steps.real, steps.imag]).round()
-        ways = (steps - self.ground.copies[:2] @ turns)[:, None] - np.r_[0, self.ground.copies]
-        return ways[np.arange(len(ways)), abs(ways).argmin(axis=1)]
+        images = (steps - self.ground.copies[:2] @ turns)[:, None] - np.r_[0, self.ground.copies]
+        return images[np.arange(len(images)), abs(images).argmin(axis=1)]

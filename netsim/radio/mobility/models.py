@@ -1,4 +1,4 @@
-"""Ways to move. A model is a generator function of a `Walker` that yields (time in s, x in m, y in m)."""
+"""Mobility models. A model is a generator function of a `Walker` that yields (time in s, x in m, y in m)."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -13,8 +13,9 @@ from netsim.radio.mobility.area import Area
 
 Speed = Annotated[float, Field(ge=0, le=1000)]
 Waypoints = Iterator[tuple[float, float, float]]
-# The way to an edge is probed at so many points.
+# The distance to the layout's edge is found by testing this many points along the heading.
 PROBES = 400
+# With wrap-around a UE never turns, so its one waypoint lies this far in the future.
 ENDLESS_S = 1e7
 
 
@@ -23,9 +24,9 @@ class Walker:
     """What a mobility model is given. The UE goes straight from waypoint to waypoint, and stays at the last.
 
     Attributes:
-        index: The UE's place in its service.
-        x_m: Where it was dropped. A waypoint at time 0 puts it elsewhere.
-        y_m: Likewise.
+        index: The UE's index in its service.
+        x_m: The x at which it was dropped. A waypoint at time 0 puts it elsewhere.
+        y_m: The y at which it was dropped.
         rng: Its own random generator.
     """
 
@@ -41,10 +42,12 @@ Mobility = Callable[[Walker], Waypoints]
 
 @dataclass(frozen=True)
 class RandomDirection(Value):
-    """Straight on in a random direction. A UE wraps round with the layout, or at its edge turns in a new direction.
+    """The random direction model: each UE moves in a straight line, on a uniformly drawn heading.
+
+    With wrap-around it keeps that heading. Otherwise it draws a new one at the layout's edge.
 
     Args:
-        speed_mps: Of every UE.
+        speed_mps: The constant speed of every UE.
     """
 
     speed_mps: Speed
@@ -55,21 +58,23 @@ class RandomDirection(Value):
         while self.speed_mps:
             heading = np.exp(2j * math.pi * ue.rng.random())
             if area.wraps:
-                way_m = self.speed_mps * ENDLESS_S
+                distance_m = self.speed_mps * ENDLESS_S
             else:
-                way_m = ahead_m[max(int(area.contains(here + heading * ahead_m).argmin()) - 1, 0)]
-            if way_m:
-                now_s, here = now_s + way_m / self.speed_mps, here + heading * way_m
+                distance_m = ahead_m[max(int(area.contains(here + heading * ahead_m).argmin()) - 1, 0)]
+            if distance_m:
+                now_s, here = now_s + distance_m / self.speed_mps, here + heading * distance_m
                 yield now_s, here.real, here.imag
 
 
 @dataclass(frozen=True)
 class RandomWaypoint(Value):
-    """Straight to a random point of the layout, again and again. Without wrap-around, UEs gather in its middle.
+    """The random waypoint model: each UE moves straight to a uniformly drawn point, pauses, and draws the next.
+
+    Without wrap-around, UEs gather in the middle of the layout over time.
 
     Args:
-        speed_mps: Of every UE.
-        pause_s: At each point.
+        speed_mps: The constant speed of every UE.
+        pause_s: How long a UE waits at each waypoint.
     """
 
     speed_mps: Speed
@@ -79,8 +84,8 @@ class RandomWaypoint(Value):
     def __call__(self, ue: Walker) -> Waypoints:
         now_s, here = 0.0, complex(ue.x_m, ue.y_m)
         while self.speed_mps:
-            way = complex(ue.area.shortest(np.array([ue.area.draw(ue.rng) - here]))[0])
-            now_s, here = now_s + abs(way) / self.speed_mps, here + way
+            step = complex(ue.area.shortest(np.array([ue.area.draw(ue.rng) - here]))[0])
+            now_s, here = now_s + abs(step) / self.speed_mps, here + step
             yield now_s, here.real, here.imag
             if self.pause_s:
                 now_s += self.pause_s

@@ -32,7 +32,7 @@ class Routes(Value):
     Args:
         path: The file.
         origin_m: The point of the file, (x, y), that is (0, 0) in the layout.
-        from_s: The time at which the run starts, from the file's first.
+        from_s: The time in the file at which the run starts, counted from the file's first time.
         columns: For a CSV, what its header leaves open, as in {"t": "time_ms", "plate": "ue"}.
         decimal: A CSV's decimal mark, where it is ambiguous.
     """
@@ -70,7 +70,7 @@ class Routes(Value):
 
     @property
     def stop_s(self) -> tuple[float, ...]:
-        """When each ends; 0 for one that ended before the run."""
+        """When each route ends; 0 for one that ended before the run."""
         return tuple(max(float(route.time_s[-1]) - self.from_s, 0.0) for route in self.tracks.values())
 
     def __call__(self, ue: Walker) -> Waypoints:
@@ -85,12 +85,12 @@ class Routes(Value):
         return list(self.tracks.values())
 
 
-def check_area(routes: Routes, area: Area, comes: Sequence[bool], until_s: float) -> None:
+def check_area(routes: Routes, area: Area, is_active: Sequence[bool], until_s: float) -> None:
     """Refuse routes that leave the layout by more than two cells' radii, as far as the run takes them.
 
-    `comes` says for each of the first routes whether its UE is ever there.
+    `is_active` says, for each route in use, whether its UE is ever active in the run.
     """
-    for name, route in compress(routes.tracks.items(), comes):
+    for name, route in compress(routes.tracks.items(), is_active):
         first, last = np.searchsorted(route.time_s, [routes.from_s, routes.from_s + until_s], side="right")
         used = slice(max(first - 1, 0), last + 1)
         beyond_m = area.beyond_m(route.points[used] - complex(*routes.origin_m))

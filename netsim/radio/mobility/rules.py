@@ -10,7 +10,7 @@ from pydantic import Field
 from netsim.core.arrays import Array, Ints
 from netsim.core.values import Decibels, NonNegative, Positive, Value
 
-# The filter's coefficient is defined for samples so far apart.
+# TS 36.331 defines the layer 3 filter's coefficient for this sampling period.
 FILTER_PERIOD_S = 0.2
 
 
@@ -19,9 +19,9 @@ class Measurements:
     """What a handover rule is given, for all UEs at once.
 
     Attributes:
-        rsrp_dbm: UE × cell: the power received on a subcarrier, without fast fading. Very low for a cell that is off.
-        sinr_db: Of each UE's own cell, when all cells send.
-        cell: That serves each UE.
+        rsrp_dbm: UE × cell: the RSRP, without fast fading. It is very low for a cell that is off.
+        sinr_db: Each UE's wideband SINR in its serving cell, at full load.
+        cell: Each UE's serving cell.
         now_s: The time, warm-up included.
         step_s: The time between two calls.
         memory: A dict that is kept from call to call.
@@ -41,14 +41,14 @@ class Handover(Value):
 
     Args:
         rule: A function of `Measurements` that returns the cell that each UE should have.
-        period_s: Between measurements. The UEs' gains are brought up to date as often.
-        preparation_s: From the rule's choice to the command.
-        interruption_s: From the command until the new cell sends to the UE.
-        out_db: Under this mean SINR over 0.2 s, the timer T310 starts.
-        in_db: Above this mean over 0.1 s, it stops.
-        t310_s: When it runs out the link has failed. So it has if a command comes while it runs.
-        reestablish_s: From a failure until the UE is served again, by the strongest cell.
-        ping_pong_s: A handover back to the cell before, within this time, is a ping-pong.
+        period_s: The measurement period. The UEs' positions and gains are updated as often.
+        preparation_s: The handover preparation time, from the rule's decision to the handover command.
+        interruption_s: The handover execution time, from the command until the target cell can serve the UE.
+        out_db: Qout. The timer T310 starts when the mean SINR over 0.2 s falls below it.
+        in_db: Qin. T310 stops when the mean SINR over 0.1 s rises above it.
+        t310_s: The length of T310. Its expiry is a radio link failure (RLF), and so is a command while it runs.
+        reestablish_s: The RRC re-establishment time, from an RLF until the strongest cell serves the UE.
+        ping_pong_s: A handover back to the previous cell within this time counts as a ping-pong.
     """
 
     rule: Callable[[Measurements], Any] | None = None
@@ -68,16 +68,20 @@ class Handover(Value):
 
 @dataclass(frozen=True, kw_only=True)
 class A3(Handover):
-    """Event A3: a neighbour has been better than the own cell, by an offset, for a time. The rest is as in `Handover`.
+    """Handover on event A3 (TS 36.331, 5.5.4.4): a neighbour becomes better than the serving cell by an offset.
 
-    The defaults are the third of TR 36.839's five sets.
+        Mn + Ocn − Hys > Mp + Ocp + Off, throughout the time to trigger
+
+    Mn and Mp are the RSRPs of the neighbour and of the serving cell, after the layer 3 filter. The defaults are set 3
+    of TR 36.839. It leaves out measurement errors, fast fading, and the separate leaving condition. The other
+    arguments are `Handover`'s.
 
     Args:
-        offset_db: By which it must be better.
-        hysteresis_db: Adds to the offset.
-        trigger_s: For which it must be.
-        filter_k: Each measurement of 0.2 s has a weight of 2^(−k/4) in the UE's average; 0 is no filter.
-        cell_offsets_db: One for each cell, added to what is measured of it.
+        offset_db: Off, the A3 offset.
+        hysteresis_db: Hys, which adds to the offset.
+        trigger_s: The time to trigger (TTT).
+        filter_k: The layer 3 filter coefficient k. A sample of 0.2 s has the weight 2^(−k/4), so 0 is no filter.
+        cell_offsets_db: Ocn and Ocp: the cell individual offset (CIO) of each cell.
     """
 
     offset_db: Decibels = 2.0
@@ -95,14 +99,14 @@ class A3(Handover):
                 "cell": cell,
                 "since": np.full(measured.rsrp_dbm.shape, np.inf),
             }
-        level, since_s = memory["level"], memory["since"]
-        level += (1 - (1 - 2 ** (-self.filter_k / 4)) ** (measured.step_s / FILTER_PERIOD_S)) * (
-            measured.rsrp_dbm - level
+        filtered_dbm, since_s = memory["level"], memory["since"]
+        filtered_dbm += (1 - (1 - 2 ** (-self.filter_k / 4)) ** (measured.step_s / FILTER_PERIOD_S)) * (
+            measured.rsrp_dbm - filtered_dbm
         )
-        biased = level + (self.cell_offsets_db or 0)
-        better = biased - self.hysteresis_db > biased[ues, cell, None] + self.offset_db
-        better[ues, cell] = False
+        biased = filtered_dbm + (self.cell_offsets_db or 0)
+        entered = biased - self.hysteresis_db > biased[ues, cell, None] + self.offset_db
+        entered[ues, cell] = False
         since_s[cell != memory["cell"]], memory["cell"] = np.inf, cell
-        since_s[:] = np.where(better, np.minimum(since_s, measured.now_s), np.inf)
-        ripe = measured.now_s - since_s >= self.trigger_s - 1e-9
-        return np.where(ripe.any(axis=1), np.where(ripe, biased, -np.inf).argmax(axis=1), cell)
+        since_s[:] = np.where(entered, np.minimum(since_s, measured.now_s), np.inf)
+        triggered = measured.now_s - since_s >= self.trigger_s - 1e-9
+        return np.where(triggered.any(axis=1), np.where(triggered, biased, -np.inf).argmax(axis=1), cell)

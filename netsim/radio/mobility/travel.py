@@ -12,51 +12,51 @@ from netsim.radio.geometry.ground import Points
 from netsim.radio.mobility.area import Area
 from netsim.radio.mobility.models import Mobility, Walker, Waypoints
 
-# A UE's model, its service's name and its place there; None if it stands still.
+# A UE's mobility model, its service's name and its index in that service; None if it stands still.
 Plan = tuple[Mobility, str, int] | None
 FASTEST_MPS = 1000.0
 
 
-class Travel:
-    """Each UE is on one straight leg. Time does not go back.
+class Trajectories:
+    """The UEs' positions over time. Each moves on a straight segment to its next waypoint. Time must not decrease.
 
     Attributes:
-        velocity: Of each UE on its leg, as x + iy.
+        velocity: Each UE's current velocity in m/s, as x + iy.
     """
 
     def __init__(self, plans: Sequence[Plan], start: Points, area: Area, seed: int) -> None:
         self._since_s, self._from = np.zeros(len(start)), start.copy()
         self._until_s, self._to = np.array([0 if plan else np.inf for plan in plans], float), start.copy()
         self.velocity: Points = np.zeros(len(start), complex)
-        self._ahead: dict[int, tuple[Waypoints, str]] = {}
+        self._waypoints: dict[int, tuple[Waypoints, str]] = {}
         for ue, plan in enumerate(plans):
             if plan is not None:
                 model, service, index = plan
                 walker = Walker(index, start[ue].real, start[ue].imag, stream(seed, Stream.MOBILITY, ue), area)
                 if not isinstance(waypoints := model(walker), Iterator):
                     raise InputError(f"The mobility of service {service!r} should `yield` (time_s, x_m, y_m).")
-                self._ahead[ue] = waypoints, service
+                self._waypoints[ue] = waypoints, service
 
     def at(self, now_s: float) -> Points:
         for ue in np.flatnonzero(self._until_s <= now_s).tolist():
-            legs = 0
+            segments = 0
             while self._until_s[ue] <= now_s:
-                check_limit("waits within one TTI", legs := legs + 1, "Let time pass between a UE's waypoints.")
-                self._next_leg(ue)
+                check_limit("waits within one TTI", segments := segments + 1, "Let time pass between a UE's waypoints.")
+                self._next_segment(ue)
         return self._from + self.velocity * (now_s - self._since_s)
 
-    def _next_leg(self, ue: int) -> None:
-        (waypoints, service), now_s = self._ahead[ue], float(self._until_s[ue])
+    def _next_segment(self, ue: int) -> None:
+        (waypoints, service), now_s = self._waypoints[ue], float(self._until_s[ue])
         self._since_s[ue], self._from[ue], self.velocity[ue] = now_s, self._to[ue], 0
         if (waypoint := next(waypoints, self)) is self:
             self._until_s[ue] = np.inf
             return
         try:
             time_s, x_m, y_m = map(float, waypoint)  # type: ignore[arg-type]
-            sound = now_s <= time_s and math.isfinite(time_s + x_m + y_m)
+            valid = now_s <= time_s and math.isfinite(time_s + x_m + y_m)
         except (TypeError, ValueError):
-            sound = False
-        if not sound:
+            valid = False
+        if not valid:
             raise InputError(
                 f"The mobility of service {service!r} yielded {waypoint!r} after a waypoint at {now_s:g} s. "
                 "Yield (time_s, x_m, y_m), with times from the start of the run that do not go back."

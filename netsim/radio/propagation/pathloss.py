@@ -1,4 +1,4 @@
-"""Large-scale loss: the interface, and the thesis's model."""
+"""Path loss: the interface of all models, and the log-distance model."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from numpy.random import Generator
 from netsim.core.arguments import Spellchecked
 from netsim.core.arrays import Array, Mask
 from netsim.core.values import Finite, NonNegative, Positive, Share, Value
-from netsim.radio.mobility.random_field import varying
+from netsim.radio.mobility.random_field import decorrelating
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,11 +18,11 @@ class Paths(Spellchecked):
     """The geometry between every UE and every site.
 
     Attributes:
-        ground_m: UE × site: the distance on the ground.
-        bs_height_m: A float, or one row if the sites differ in height.
-        ue_height_m: One column.
-        indoor: One column: whether each UE is in a building.
-        frequency_hz: Of the carrier.
+        ground_m: UE × site: the horizontal (2-D) distance.
+        bs_height_m: The antennas' height: a float, or a row with each site's if the sites differ in height.
+        ue_height_m: A column with each UE's height.
+        indoor: A column that says whether each UE is in a building.
+        frequency_hz: The carrier's centre frequency.
     """
 
     ground_m: Array
@@ -33,6 +33,7 @@ class Paths(Spellchecked):
 
     @property
     def distance_m(self) -> Array:
+        """UE × site: the 3-D distance."""
         return np.hypot(self.ground_m, self.bs_height_m - self.ue_height_m)
 
 
@@ -41,24 +42,31 @@ PathLoss = Callable[[Paths, Generator], Array]
 
 
 def correlated(normal: Array, correlation: float, rng: Generator, metres: Array | float) -> Array:
-    """Independent normal draws, UE × site, given a part that is the UE's own and decorrelates over `metres`."""
+    """Correlate a UE's shadowing towards different sites: √(1 − ρ) X_link + √ρ X_UE.
+
+    `normal` holds X_link, UE × site. X_UE is drawn here, and decorrelates over `metres` as the UE moves.
+    """
     if not correlation:
         return normal
-    return np.sqrt(1 - correlation) * normal + np.sqrt(correlation) * varying(rng, metres).standard_normal(
+    return np.sqrt(1 - correlation) * normal + np.sqrt(correlation) * decorrelating(rng, metres).standard_normal(
         (normal.shape[-2], 1)
     )
 
 
 @dataclass(frozen=True, kw_only=True)
 class LogDistance(Value):
-    """`intercept_db` + `slope_db` log10(distance in m), with log-normal shadowing: (2.6) of the thesis.
+    """Log-distance path loss with log-normal shadowing. The defaults are those of Sousa's thesis (2018).
+
+        PL = α + β log10(d) + X,    X ~ N(0, σ²)
+
+    d is the 3-D distance in metres. It leaves out the frequency, line of sight and walls.
 
     Args:
-        intercept_db: The loss at 1 m.
-        slope_db: For each tenfold distance.
-        shadowing_db: Its standard deviation.
-        site_correlation: Of a UE's shadowing towards any two sites; TR 36.814 has 0.5.
-        decorrelation_m: The way over which a moving UE's shadowing loses all but 1/e of its correlation.
+        intercept_db: α, the loss at 1 m.
+        slope_db: β, the loss for each tenfold distance: 10 times the path loss exponent.
+        shadowing_db: σ, the standard deviation of the shadowing.
+        site_correlation: The correlation of a UE's shadowing towards any two sites; TR 36.814 has 0.5.
+        decorrelation_m: The distance over which the autocorrelation of a moving UE's shadowing falls to 1/e.
     """
 
     intercept_db: Finite = 34.5

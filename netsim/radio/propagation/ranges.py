@@ -12,7 +12,7 @@ from netsim.radio.network import Network, has_geometry
 from netsim.radio.propagation.pathloss import LogDistance
 from netsim.radio.propagation.tr38901 import InH, RMa, UMa, UMi
 
-# Where the bands below the millimetre waves end.
+# The upper end of frequency range 1 (TS 38.104).
 FR1_TO_HZ = 7.125e9
 _DISTANCE = "the distance from UEs to their site (min_distance_m, and the size of a cell)"
 
@@ -50,7 +50,7 @@ _RANGES = {
 
 
 def warn_of_ranges(network: Network) -> None:
-    """Judges the set-up, not a drop of it, so that every seed gets the same words."""
+    """Warn if the layout or the carrier is outside the path loss model's range. It does not depend on the seed."""
     if not has_geometry(network):
         return
     problems = band_mismatch(network.carrier)
@@ -109,14 +109,14 @@ def _outside_tr38901(valid: Range, network: Network) -> list[str]:
 
 
 def _ue_heights_m(ground: Ground, floors: bool) -> Array:
-    """Those that UEs can have."""
+    """Every height that a UE can have."""
     if ground.ue_heights_m is not None:
         return ground.ue_heights_m
     return ground.layout.ue_height_m + FLOOR_M * np.arange(MOST_FLOORS if floors and ground.layout.indoor else 1)
 
 
 def _distances_m(ground: Ground) -> Array:
-    """Those that UEs can have from their own site, on the ground, or their extremes."""
+    """The 2-D distances of placed UEs from their nearest site; for dropped UEs, the least and the greatest."""
     if ground.ues is None:
         return np.array([ground.layout.min_distance_m, ground.reach_m])
     return abs(ground.offsets(ground.ues)).min(axis=1)

@@ -150,7 +150,7 @@ class ArrayChannel(CarrierChannel):
         found, shape = self._source.between(self.drop, ue, cell), (len(ues), links, paths_of(self.network))
         matrices = found.matrices.reshape(*shape, -1)
         self._matrices[ues, ..., : matrices.shape[-1]] = np.stack([matrices.real, matrices.imag], axis=3)
-        self._closing[ues] = found.closing.reshape(shape)
+        self._closing[ues] = found.doppler_cos.reshape(shape)
         turning = -2 * np.pi * found.delay_s.reshape(shape).astype(float)
         self._tones[ues] = phasors(turning[:, :, None] * self._middle_hz[:, None])
         self.group_tones[ues] = phasors(turning[:, :1, None] * self._group_hz[..., None])

@@ -23,18 +23,24 @@ CLUSTER = np.dtype(
     [(name, "f4") for name in ("power", "delay_s", "cross_db", "cross_spread_db", "pick", *_ANGLES)]
     + [(f"{name}_rays", "f4") for name in _ANGLES]
 )
-# Four rays with the spread of the twenty, which is enough for a mean gain.
+# Azimuth and zenith offsets of four rays with the same RMS spread as the standard's twenty: enough for a mean gain.
 _FEW_RAYS = np.array([[-1.36, -0.39, 0.39, 1.36], [0.39, -1.36, 1.36, -0.39]], np.float32)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Clusters(Value):
-    """The spatial channel of TR 38.901, for `NRLink`. Its statistics follow the path loss: UMa, UMi, RMa or InH.
+    """The cluster-based spatial channel of TR 38.901, 7.5, for `NRLink`.
+
+        H(t, f) = Σ_n H_n exp(j 2π ν_n t) exp(−j 2π f τ_n)
+
+    H_n is the matrix of cluster n, summed over its 20 rays and two polarisations; ν_n is its Doppler shift, and τ_n
+    its delay. The statistics are those of the network's path loss: UMa, UMi, RMa or InH. It leaves out the weakest
+    clusters, sub-clusters, Doppler spread within a cluster, and correlation between large-scale parameters.
 
     Args:
-        speed_mps: Of the UEs, each in a random direction.
-        outdoor_speed_mps: Of those outdoors, if it differs.
-        strongest: So many of a link's clusters are kept. The standard has 10 to 20, and the time grows with them.
+        speed_mps: The speed that sets the Doppler shifts. Each UE has a random heading.
+        outdoor_speed_mps: The speed of outdoor UEs, if it differs.
+        strongest: How many of a link's clusters are kept. The standard has 10 to 20, and run time grows with them.
     """
 
     speed_mps: NonNegative = WALKING_MPS
@@ -43,7 +49,7 @@ class Clusters(Value):
 
 
 def draw_clusters(model: parameters.Model, paths: Paths, los: Mask, keep: int, rng: Generator) -> Records:
-    """UE × site × cluster."""
+    """Draw every link's clusters, and keep the `keep` strongest and the direct path: UE × site × cluster."""
     check_limit("channel coefficients", 20 * MOST_CLUSTERS * los.size, "Use fewer UEs or sites.")
     states = parameters.states(model, paths.frequency_hz)
     inside = paths.indoor & (not isinstance(model, parameters.InH))
@@ -57,59 +63,60 @@ def draw_clusters(model: parameters.Model, paths: Paths, los: Mask, keep: int, r
         mean, deviation = of(name)
         return mean + deviation * rng.standard_normal(los.shape)
 
-    # Arrays are cluster × UE × site until the end.
+    # The arrays below are cluster × UE × site. Steps 5 and 6 draw the delays and powers, and step 7 the angles.
     shape, scaling, rice_db = (MOST_CLUSTERS, *los.shape), of("delay_scaling"), normal("rice_db")
     counts = [one.clusters for one in states]
     exists = np.arange(MOST_CLUSTERS)[:, None, None] < of("clusters")
-    lateness = np.sort(np.where(exists, -np.log1p(-rng.random(shape)), np.inf), axis=0)
-    lateness -= lateness[0]
-    power = np.exp(-lateness * (scaling - 1)) * from_db(-of("shadowing_db") * rng.standard_normal(shape))
-    direct = from_db(rice_db) / (1 + from_db(rice_db))
-    power *= (1 - direct) / power.sum(axis=0)
-    seen = np.concatenate([power[:1] + direct, power[1:]])
-    depth = -np.log(np.maximum(seen / seen.max(axis=0), 1e-30))
+    unit_delay = np.sort(np.where(exists, -np.log1p(-rng.random(shape)), np.inf), axis=0)
+    unit_delay -= unit_delay[0]
+    power = np.exp(-unit_delay * (scaling - 1)) * from_db(-of("shadowing_db") * rng.standard_normal(shape))
+    los_share = from_db(rice_db) / (1 + from_db(rice_db))
+    power *= (1 - los_share) / power.sum(axis=0)
+    power_with_los = np.concatenate([power[:1] + los_share, power[1:]])
+    log_attenuation = -np.log(np.maximum(power_with_los / power_with_los.max(axis=0), 1e-30))
     k = np.where(state == 0, rice_db, 0)
 
-    def for_rice(*coefficients: float) -> Array:
+    def k_factor_scaling(*coefficients: float) -> Array:
+        """The standard's correction for LOS links, a polynomial in the Ricean K-factor in dB."""
         return np.where(state == 0, np.polynomial.polynomial.polyval(k, coefficients), 1)
 
-    def angles(spread_deg: Array, reach: Array) -> Array:
-        side = np.where(rng.random(shape) < 0.5, -1, 1)
-        angle = np.radians(spread_deg) * (side * reach + rng.standard_normal(shape) / 7)
+    def angles(spread_deg: Array, unit_offset: Array) -> Array:
+        sign = np.where(rng.random(shape) < 0.5, -1, 1)
+        angle = np.radians(spread_deg) * (sign * unit_offset + rng.standard_normal(shape) / 7)
         return angle - angle[0] * (state == 0)
 
-    azimuth = 2 / 1.4 * np.sqrt(depth) / np.array([parameters.AZIMUTH_SCALING[n] for n in counts])[state]
-    azimuth /= for_rice(1.1035, -0.028, -0.002, 0.0001)
-    zenith = depth / np.array([parameters.ZENITH_SCALING[n] for n in counts])[state]
-    zenith /= for_rice(1.3086, 0.0339, -0.0077, 0.0002)
+    azimuth = 2 / 1.4 * np.sqrt(log_attenuation) / np.array([parameters.AZIMUTH_SCALING[n] for n in counts])[state]
+    azimuth /= k_factor_scaling(1.1035, -0.028, -0.002, 0.0001)
+    zenith = log_attenuation / np.array([parameters.ZENITH_SCALING[n] for n in counts])[state]
+    zenith /= k_factor_scaling(1.3086, 0.0339, -0.0077, 0.0002)
     mean, deviation, offset_deg = parameters.departure_zenith(model, paths, los)
     # Indoors, rays arrive about the horizontal.
-    level = np.arctan2(paths.bs_height_m - paths.ue_height_m, paths.ground_m) * inside
-    delay_s = np.where(exists, lateness, 0) * scaling * 10 ** normal("delay")
+    indoor_zoa_offset = np.arctan2(paths.bs_height_m - paths.ue_height_m, paths.ground_m) * inside
+    delay_s = np.where(exists, unit_delay, 0) * scaling * 10 ** normal("delay")
     fields = {
         "power": power,
-        "delay_s": delay_s / for_rice(0.7705, -0.0433, 0.0002, 0.000017),
+        "delay_s": delay_s / k_factor_scaling(0.7705, -0.0433, 0.0002, 0.000017),
         "aod": angles(np.minimum(10 ** normal("departure_azimuth"), 104), azimuth),
         "aoa": angles(np.minimum(10 ** normal("arrival_azimuth"), 104), azimuth),
         "zod": angles(np.minimum(10 ** (mean + deviation * rng.standard_normal(los.shape)), 52), zenith)
         + np.radians(offset_deg),
-        "zoa": angles(np.minimum(10 ** normal("arrival_zenith"), 52), zenith) + level,
+        "zoa": angles(np.minimum(10 ** normal("arrival_zenith"), 52), zenith) + indoor_zoa_offset,
         "zod_rays": np.radians(3 / 8 * 10**mean),
         "pick": rng.random(shape),
         **dict(zip(("aod_rays", "aoa_rays", "zoa_rays"), np.radians(of("ray_spreads_deg")), strict=True)),
         **dict(zip(("cross_db", "cross_spread_db"), of("cross_polar_db"), strict=True)),
     }
-    return _strongest(fields, keep, direct)
+    return _strongest(fields, keep, los_share)
 
 
-def _strongest(fields: dict[str, Array], keep: int, direct: Array) -> Records:
+def _strongest(fields: dict[str, Array], keep: int, los_share: Array) -> Records:
     order = np.argsort(-fields["power"], axis=0)[:keep]
-    clusters = np.zeros((*direct.shape, keep + 1), CLUSTER)
+    clusters = np.zeros((*los_share.shape, keep + 1), CLUSTER)
     for name, values in fields.items():
         kept = np.take_along_axis(values, order, axis=0) if values.ndim == 3 else values[None]
         clusters[name][..., :keep] = np.moveaxis(kept, 0, 2)
-    clusters["power"] *= ((1 - direct) / clusters["power"].sum(axis=2))[..., None]
-    clusters["power"][..., keep], clusters["cross_db"][..., keep] = direct, np.inf
+    clusters["power"] *= ((1 - los_share) / clusters["power"].sum(axis=2))[..., None]
+    clusters["power"][..., keep], clusters["cross_db"][..., keep] = los_share, np.inf
     return clusters
 
 
@@ -119,7 +126,7 @@ def cluster_gains(antenna: Antenna, clusters: Records, azimuth_rad: Array, depre
     depression = (depression_rad[..., None].astype(np.float32) + clusters["zod"])[..., None]
     azimuth = azimuth + clusters["aod_rays"][..., None] * _FEW_RAYS[0]
     depression = depression + clusters["zod_rays"][..., None] * _FEW_RAYS[1]
-    gain_db = pattern_db(antenna, *upright(azimuth, depression))
+    gain_db = pattern_db(antenna, *fold_zenith(azimuth, depression))
     power = clusters["power"]
     if antenna.polarisations == 2:
         # A slanted port splits its power between the UE's two polarisations.
@@ -127,6 +134,6 @@ def cluster_gains(antenna: Antenna, clusters: Records, azimuth_rad: Array, depre
     return power * np.exp(gain_db * np.float32(np.log(10) / 10)).mean(axis=-1)
 
 
-def upright(azimuth_rad: Array, depression_rad: Array) -> tuple[Array, Array]:
+def fold_zenith(azimuth_rad: Array, depression_rad: Array) -> tuple[Array, Array]:
     """A ray that passes the zenith or the nadir is folded back, as in step 7."""
     return azimuth_rad, np.arcsin(np.sin(depression_rad))

@@ -1,4 +1,4 @@
-"""The paths between any UE and cell of a drop, by its fading model. Each pair always gets the same."""
+"""The paths between any UE and cell of a drop, by its fading model. A pair always gets the same draws."""
 
 from typing import Protocol
 
@@ -6,12 +6,12 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints
 from netsim.core.streams import Stream, stream
-from netsim.radio.channels.fading import Links, OneRing, doppler_hz, scatter
+from netsim.radio.channels.fading import Links, OneRing, doppler_hz, draw_ring
 from netsim.radio.channels.tapped import TDL, taps_of
 from netsim.radio.geometry.drop import Drop
 from netsim.radio.network import Network
 from netsim.radio.spatial.clusters import Clusters
-from netsim.radio.spatial.paths import Ends, PathSet, Rays, from_clusters, independent
+from netsim.radio.spatial.paths import LinkAngles, PathSet, Rays, from_clusters, independent
 
 INDEPENDENT_PATHS = 32
 
@@ -20,11 +20,11 @@ class Source(Protocol):
     speed_mps: Array  # of each UE, unless its mobility is faster
 
     def between(self, drop: Drop, ue: Ints, cell: Ints) -> PathSet:
-        """Of mean power 1, from each `cell` to its `ue`."""
+        """The paths from each `cell` to its `ue`, normalised to a mean power of 1."""
 
 
 def paths_of(network: Network) -> int:
-    """Of each link."""
+    """The number of paths of each link."""
     model = network.fading
     return model.strongest + 1 if isinstance(model, Clusters) else getattr(model, "scatterers", INDEPENDENT_PATHS)
 
@@ -51,9 +51,9 @@ class _Clustered:
         offset_m, bearing = coverage.offset_m[ue, cell], coverage.bearing[ue, site]
         depression = np.arctan2(coverage.below_m[ue, cell], abs(offset_m))
         heading = np.where(drop.velocity[ue] != 0, np.angle(drop.velocity[ue]), self._heading[ue])
-        ends = Ends(np.angle(offset_m), depression, self._facing[ue] - bearing, heading - bearing)
+        angles = LinkAngles(np.angle(offset_m), depression, self._facing[ue] - bearing, heading - bearing)
         network = self._network
-        return from_clusters(coverage.clusters[ue, site], ends, network.antenna, network.ue_antennas, self._rays)
+        return from_clusters(coverage.clusters[ue, site], angles, network.antenna, network.ue_antennas, self._rays)
 
 
 class _Plain:
@@ -61,9 +61,9 @@ class _Plain:
 
     def __init__(self, network: Network, drop: Drop, seed: int) -> None:
         self._network, self._seed, model = network, seed, network.fading
-        # Rayleigh fading is that of a speed and of delays so great that no two TTIs or RBs are alike.
-        wild_mps = 1000 / network.carrier.tti_s / doppler_hz(1, network.carrier)
-        self.speed_mps = np.full(len(drop.cell), getattr(model, "speed_mps", wild_mps))
+        # Independent Rayleigh fading is imitated by a speed and delays so great that TTIs and RBs are uncorrelated.
+        decorrelating_mps = 1000 / network.carrier.tti_s / doppler_hz(1, network.carrier)
+        self.speed_mps = np.full(len(drop.cell), getattr(model, "speed_mps", decorrelating_mps))
 
     def between(self, drop: Drop, ue: Ints, cell: Ints) -> PathSet:
         each = [self._one(drop, *pair) for pair in zip(ue.tolist(), cell.tolist(), strict=True)]
@@ -82,8 +82,8 @@ class _Plain:
             )
         assert drop.coverage is not None
         links = Links(drop.coverage.position_m(np.array([ue]), np.array([cell])), network.antenna, network.carrier)
-        ring = scatter(model, links, rng)
+        ring = draw_ring(model, links, rng)
         # The UE's antennas are half a wavelength apart, across its motion.
-        received = np.exp(1j * np.pi * ring.across[..., None] * np.arange(network.ue_antennas))
+        received = np.exp(1j * np.pi * ring.doppler_sin[..., None] * np.arange(network.ue_antennas))
         matrices = received[..., None] * ring.amplitude.swapaxes(1, 2)[:, :, None]
-        return PathSet(matrices.astype(np.complex64), ring.delay_s, ring.closing)
+        return PathSet(matrices.astype(np.complex64), ring.delay_s, ring.doppler_cos)
