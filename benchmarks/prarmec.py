@@ -13,18 +13,18 @@ from netsim import Scenario, Service, Slot, presets
 from netsim.engine.offline_bound import first_slot
 from netsim.optimize.columns import power_bound_bps
 from netsim.schedulers import PRARMEC
-from netsim.schedulers.thesis.powered import menu_of
+from netsim.schedulers.thesis.powered import mcs_options
 
 
 def bound_bps(slot: Slot) -> float:
-    return power_bound_bps(menu_of(slot), slot.required_bps, slot.service, slot.min_satisfied)
+    return power_bound_bps(mcs_options(slot), slot.required_bps, slot.service, slot.min_satisfied)
 
 
 def linprog_s(slot: Slot) -> float:
-    menu = menu_of(slot)
-    power = menu.power()
+    options = mcs_options(slot)
+    power = options.power()
     u, k, m = (axis.ravel() for axis in np.indices(power.shape))
-    rate, column = menu.rate_bps[m + 1] / 1e6, np.arange(power.size)
+    rate, column = options.rate_bps[m + 1] / 1e6, np.arange(power.size)
     per_rb, per_ue = sparse.csr_array((np.ones(power.size), (k, column))), sparse.csr_array((-rate, (u, column)))
     rows = sparse.vstack([per_rb, per_ue, sparse.csr_array(power.reshape(1, -1))]).tocsr()
     limits, answers = np.r_[np.ones(k.max() + 1), -slot.required_bps / 1e6, 1], []

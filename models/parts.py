@@ -1,6 +1,6 @@
 """The families of variables and constraints that the models share.
 
-Every model has variables x[u, ...], the share of some resource that UE u takes, each worth a rate.
+Every model has variables x[u, ...], the share of some resource that UE u takes, each of which gives a rate.
 """
 
 from collections import defaultdict
@@ -105,7 +105,7 @@ def fewest_rbs(rate_bps: Array, required_bps: Array) -> NDArray[np.int64]:
 
 
 def whole_steps(required_bps: Array, worth_bps: Mapping[Index, float]) -> Array:
-    """Requirements rounded up to a rate that can occur, so that a solver's tolerance admits no near miss."""
+    """Requirements rounded up to a multiple of the rates' common divisor, so that no near miss passes a solver."""
     worth = np.array(list(worth_bps.values()))
     if not worth.any() or (worth % 1).any() or worth.max() > 2**53:
         return required_bps

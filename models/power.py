@@ -1,7 +1,7 @@
 """Assigning RBs and power together: chapter 5.
 
-x[u, k, m] sends to UE u on RB k with MCS m. It takes `power[u, k, m]`, a share of the budget, and is worth
-`mcs_bps[m]`, or `mcs_bps[k, m]` where RBs differ in width. Choices that the budget cannot pay get no variable.
+x[u, k, m] sends to UE u on RB k with MCS m. It takes `power[u, k, m]`, a share of the budget, and gives the rate
+`mcs_bps[m]`, or `mcs_bps[k, m]` where RBs differ in width. Choices that exceed the budget get no variable.
 """
 
 from typing import Any
@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from netsim.models import parts
 
-# A share of an RB that costs this many budgets would carry nothing that counts.
-DEAREST = 1e7
+# A choice that takes this many power budgets could get only a negligible share of an RB.
+MAX_POWER = 1e7
 
 
 def power_program(
@@ -60,14 +60,14 @@ def power_relaxation(power: ArrayLike, mcs_bps: ArrayLike, required_bps: ArrayLi
 def _with_budget(
     name: str, power: ArrayLike, mcs_bps: ArrayLike, integer: bool
 ) -> tuple[Any, dict[parts.Index, float], parts.Array]:
-    cost = parts.rates("power", np.minimum(power, 2 * DEAREST), "UE × RB × MCS")
+    cost = parts.rates("power", np.minimum(power, 2 * MAX_POWER), "UE × RB × MCS")
     worth = parts.rates("mcs_bps", np.broadcast_to(np.asarray(mcs_bps), cost.shape), "UE × RB × MCS")
-    offered = cost <= (1 + 1e-9 if integer else DEAREST)
+    offered = cost <= (1 + 1e-9 if integer else MAX_POWER)
     # Every UE keeps one variable, fixed at zero if need be, so that its constraints exist.
-    barred = np.flatnonzero(~offered.any(axis=(1, 2))).tolist()
+    unreachable = np.flatnonzero(~offered.any(axis=(1, 2))).tolist()
     worth_bps = {tuple(index): float(worth[tuple(index)]) for index in np.argwhere(offered).tolist()}
-    model = parts.rate_model(name, len(cost), worth_bps | {(u, 0, 0): 0.0 for u in barred}, integer)
-    for u in barred:
+    model = parts.rate_model(name, len(cost), worth_bps | {(u, 0, 0): 0.0 for u in unreachable}, integer)
+    for u in unreachable:
         model.x[u, 0, 0].setub(0)
     parts.one_ue_per_rb(model, lambda index: index[1:2])
     model.power_budget = pyo.Constraint(expr=pyo.quicksum(float(cost[i]) * x for i, x in model.x.items()) <= 1)

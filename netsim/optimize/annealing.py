@@ -9,22 +9,23 @@ from netsim.core.jit import kernel
 
 # Temperatures, in units of the mean best rate of an RB.
 HOT, COLD = 0.1, 0.015
-# This often, the penalty of each UE that is short rises, and the others' fall.
+# Every ROUND_STEPS steps, a UE's penalty is multiplied by RAISE if it is short of its need, and else by EASE.
 ROUND_STEPS = 256
 RAISE, EASE = 1.05, 0.995
-# Being short at all counts as being short by this part of the UE's best RB.
+# Added to any shortfall, as a share of the UE's best RB's rate, so that a near miss is penalised too.
 OFFSET = 0.05
+# A UE tries only its best RBs: this many, plus three times those that it needs.
 CHOICES = 20
 
 
 @lru_cache(maxsize=8)
-def _dice(steps: int, attempt: int) -> Ints:
-    """The same for every problem, so that the search is repeatable."""
+def _random_numbers(steps: int, attempt: int) -> Ints:
+    """One 62-bit random number for each step. They are the same for every problem, so the search is repeatable."""
     return np.random.default_rng(attempt).integers(1 << 62, size=steps)
 
 
-def liking(rate: Array, best_rate: Array) -> Ints:
-    """Each UE's RBs, first those where it is nearest to the best UE."""
+def preferred_rbs(rate: Array, best_rate: Array) -> Ints:
+    """Each UE's RBs, by falling ratio of its rate to the best UE's."""
     return np.argsort(-rate / np.maximum(best_rate, 1e-30), axis=1, kind="stable")
 
 
@@ -41,27 +42,27 @@ def anneal(
 ) -> tuple[Ints, Array]:
     """Seek to satisfy the UEs `chosen`. Returns the best owners seen, and each UE's last penalty.
 
-    Each further `attempt` has other dice, and cares more for satisfying than for rate.
+    Each further `attempt` has other random numbers, and weighs satisfaction more against rate.
     """
     usable = np.where(room[:, None] > 0, rate, 0)
-    best_rate, sink = usable.max(axis=0), usable.argmax(axis=0)
+    best_rate, best_ue = usable.max(axis=0), usable.argmax(axis=0)
     top = np.maximum(rate.max(axis=1), 1e-30)
     choices = np.minimum(CHOICES + 3 * need / top, rate.shape[1]).astype(np.int64)
     penalty = np.zeros(len(rate))
     penalty[chosen] = 3**attempt * np.minimum(best_rate.mean() / top[chosen], 1e3)
     movers = chosen if np.isinf(room).all() else np.union1d(chosen, np.flatnonzero(room > 0))
-    start, problem = np.where(owner < 0, sink, owner), (rate, need * (1 - TOLERANCE), room, service, quotas)
+    start, problem = np.where(owner < 0, best_ue, owner), (rate, need * (1 - TOLERANCE), room, service, quotas)
     best = _anneal(
         start,
         *problem,
         movers,
-        liking(rate, best_rate),
+        preferred_rbs(rate, best_rate),
         choices,
-        sink,
+        best_ue,
         penalty,
         OFFSET * top,
         best_rate.mean(),
-        _dice(steps, attempt),
+        _random_numbers(steps, attempt),
     )
     return best, penalty
 
@@ -75,13 +76,13 @@ def _anneal(
     service: Ints,
     quotas: Ints,
     movers: Ints,
-    liked: Ints,
+    preferred: Ints,
     choices: Ints,
-    sink: Ints,
+    best_ue: Ints,
     penalty: Array,
     offset: Array,
     unit: float,
-    dice: Ints,
+    random_numbers: Ints,
 ) -> Ints:
     ues, rbs = rate.shape
     total, missing, first_penalty = np.zeros(ues), quotas.copy(), penalty.copy()
@@ -92,74 +93,75 @@ def _anneal(
         total[u] += rate[u, k]
         held[u, count[u]], place[k] = k, count[u]
         count[u] += 1
-    carried, shortfall = 0.0, 0
+    throughput, shortfall = 0.0, 0
     for u in range(ues):
-        carried += min(total[u], room[u])
+        throughput += min(total[u], room[u])
         missing[service[u]] -= total[u] >= need[u]
     for lack in missing:
         shortfall += max(lack, 0)
-    best, best_shortfall, best_carried = owner.copy(), shortfall, carried
+    best, best_shortfall, best_throughput = owner.copy(), shortfall, throughput
 
-    def worth(u: int, rate_bps: float) -> float:
+    def objective(u: int, rate_bps: float) -> float:
         short = penalty[u] * (need[u] - rate_bps + offset[u]) if rate_bps < need[u] else 0.0
         return min(rate_bps, room[u]) - short
 
-    def pick(roll: int, shift: int, options: int) -> int:
-        return (((roll >> shift) & 4095) * options) >> 12
+    def pick(draw: int, shift: int, options: int) -> int:
+        return (((draw >> shift) & 4095) * options) >> 12
 
-    rb, giver, taker = np.empty(3, np.int64), np.empty(3, np.int64), np.empty(3, np.int64)
+    rb, donor, receiver = np.empty(3, np.int64), np.empty(3, np.int64), np.empty(3, np.int64)
     temperature = HOT * unit
-    for step in range(len(dice) if len(movers) else 0):
+    for step in range(len(random_numbers) if len(movers) else 0):
         if step % ROUND_STEPS == 0:
-            temperature = unit * HOT * (COLD / HOT) ** (step / len(dice))
+            temperature = unit * HOT * (COLD / HOT) ** (step / len(random_numbers))
             for u in movers:
                 penalty[u] = min(max(penalty[u] * (RAISE if total[u] < need[u] else EASE), first_penalty[u]), 1e6)
 
-        # A chain: u takes an RB; it may pass one of its own on; and the UE that lost one may take another.
-        roll = dice[step]
-        u = movers[((roll >> 47) * len(movers)) >> 15]
-        rb[0], taker[0], links, kind = liked[u, pick(roll, 0, choices[u])], u, 1, (roll >> 44) & 7
+        # An ejection chain: u takes an RB; it may pass one of its own on; and the UE that lost one may take another.
+        # Separate bit fields of the step's random number make each choice.
+        draw = random_numbers[step]
+        u = movers[((draw >> 47) * len(movers)) >> 15]
+        rb[0], receiver[0], links, kind = preferred[u, pick(draw, 0, choices[u])], u, 1, (draw >> 44) & 7
         loser = owner[rb[0]]
         if kind >= 1 and count[u]:
-            rb[1], links = held[u, pick(roll, 12, count[u])], 2
-            taker[1] = loser if kind in (2, 3) else sink[rb[1]]
+            rb[1], links = held[u, pick(draw, 12, count[u])], 2
+            receiver[1] = loser if kind in (2, 3) else best_ue[rb[1]]
         if kind == 7 and count[u]:
-            rb[0], taker[0], links = rb[1], taker[1], 1
+            rb[0], receiver[0], links = rb[1], receiver[1], 1
         elif kind >= 5 and penalty[loser] > 0:
-            rb[links], taker[links] = liked[loser, pick(roll, 24, choices[loser])], loser
+            rb[links], receiver[links] = preferred[loser, pick(draw, 24, choices[loser])], loser
             links += rb[links] != rb[0] and rb[links] != rb[links - 1]
-        if owner[rb[0]] == taker[0]:
+        if owner[rb[0]] == receiver[0]:
             continue
 
         gain = 0.0
         for i in range(links):
-            k, giver[i] = rb[i], owner[rb[i]]
-            for v, change in ((giver[i], -rate[giver[i], k]), (taker[i], rate[taker[i], k])):
-                gain += worth(v, total[v] + change) - worth(v, total[v])
+            k, donor[i] = rb[i], owner[rb[i]]
+            for v, change in ((donor[i], -rate[donor[i], k]), (receiver[i], rate[receiver[i], k])):
+                gain += objective(v, total[v] + change) - objective(v, total[v])
                 total[v] += change
-        luck = (((roll >> 36) & 255) + 0.5) / 256
-        accepted = gain >= 0 or (gain > -6 * temperature and gain > temperature * np.log(luck))
+        uniform = (((draw >> 36) & 255) + 0.5) / 256
+        accepted = gain >= 0 or (gain > -6 * temperature and gain > temperature * np.log(uniform))
         for i in range(links):
-            total[giver[i]] += rate[giver[i], rb[i]]
-            total[taker[i]] -= rate[taker[i], rb[i]]
+            total[donor[i]] += rate[donor[i], rb[i]]
+            total[receiver[i]] -= rate[receiver[i], rb[i]]
         if not accepted:
             continue
 
         for i in range(links):
-            k, u, v = rb[i], giver[i], taker[i]
+            k, u, v = rb[i], donor[i], receiver[i]
             count[u] -= 1
             held[u, place[k]] = held[u, count[u]]
             place[held[u, count[u]]] = place[k]
             held[v, count[v]], place[k], owner[k] = k, count[v], v
             count[v] += 1
             for w, change in ((u, -rate[u, k]), (v, rate[v, k])):
-                carried += min(total[w] + change, room[w]) - min(total[w], room[w])
+                throughput += min(total[w] + change, room[w]) - min(total[w], room[w])
                 shortfall -= max(missing[service[w]], 0)
                 missing[service[w]] += int(total[w] >= need[w]) - int(total[w] + change >= need[w])
                 shortfall += max(missing[service[w]], 0)
                 total[w] += change
-        if shortfall < best_shortfall or (shortfall == best_shortfall and carried > best_carried):
-            best_shortfall, best_carried = shortfall, carried
+        if shortfall < best_shortfall or (shortfall == best_shortfall and throughput > best_throughput):
+            best_shortfall, best_throughput = shortfall, throughput
             for k in range(rbs):
                 best[k] = owner[k]
     return best

@@ -6,66 +6,69 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints
 from netsim.core.errors import RunError
-from netsim.optimize.loading import Menu
+from netsim.optimize.loading import McsOptions
 from netsim.optimize.relaxation import longest_prefix
 from netsim.optimize.solvers import LpSolver, Solver, solve, values
 
 # In units of the top rate: what a new column must gain, and a total shortfall that counts as none.
 GAIN = 1e-7
 NO_SHORTFALL = 1e-7
-DEAREST = 1e7
-# Where power is not scarce the LP has many optima. This price picks the frugal one, which rounds best.
+# A choice that takes over this many power budgets gets no column.
+MAX_POWER = 1e7
+# Where power is not scarce the LP has many optima. This price on power picks the one with least, which rounds best.
 TIE_PRICE = 1e-4
 
 
-def relax_power(menu: Menu, need_bps: Array, order: Ints, solver: LpSolver = "native") -> Array:
+def relax_power(options: McsOptions, need_bps: Array, order: Ints, solver: LpSolver = "native") -> Array:
     """The optimal shares, summed over MCSs, of the longest feasible prefix of `order`: one row for each UE."""
-    menu, need_bps, found = menu._replace(cnr=menu.cnr[order]), need_bps[order], None
+    options, need_bps, found = options._replace(cnr=options.cnr[order]), need_bps[order], None
     if solver != "native":
-        found = longest_prefix(len(order), lambda n: _by_model(menu._replace(cnr=menu.cnr[:n]), need_bps[:n], solver))
+        found = longest_prefix(
+            len(order), lambda n: _by_model(options._replace(cnr=options.cnr[:n]), need_bps[:n], solver)
+        )
     elif len(order):
-        program = PowerLp(menu, need_bps, np.zeros(len(order), np.int64), 1)
-        found = longest_prefix(len(order), lambda n: np.empty(n) if program.admits(n, np.array([n])) else None)
+        program = PowerLp(options, need_bps, np.zeros(len(order), np.int64), 1)
+        found = longest_prefix(len(order), lambda n: np.empty(n) if program.is_feasible(n, np.array([n])) else None)
         if found is not None:
-            program.admits(len(found), np.array([len(found)]))
+            program.is_feasible(len(found), np.array([len(found)]))
             found = program.maximise(TIE_PRICE)[1]
-    return np.zeros((0, menu.cnr.shape[1])) if found is None else found
+    return np.zeros((0, options.cnr.shape[1])) if found is None else found
 
 
-def power_bound_bps(menu: Menu, need_bps: Array, service: Ints, quotas: Ints) -> float:
+def power_bound_bps(options: McsOptions, need_bps: Array, service: Ints, quotas: Ints) -> float:
     """The optimum of (5.7) with x and ρ relaxed, which no allocation that meets the quotas passes; NaN if none can."""
     if not len(need_bps):
         return 0.0
-    program = PowerLp(menu, need_bps, service, len(quotas))
-    return program.maximise(0.0)[0] if program.admits(len(need_bps), quotas) else np.nan
+    program = PowerLp(options, need_bps, service, len(quotas))
+    return program.maximise(0.0)[0] if program.is_feasible(len(need_bps), quotas) else np.nan
 
 
-def _by_model(menu: Menu, need_bps: Array, solver: Solver) -> Array | None:
+def _by_model(options: McsOptions, need_bps: Array, solver: Solver) -> Array | None:
     from netsim import models
 
-    hull = menu.hull() - 1
-    power = menu.power()[..., hull]
-    model = models.power_relaxation(power, menu.mcs_bps()[:, hull], need_bps)
+    hull = options.hull() - 1
+    power = options.power()[..., hull]
+    model = models.power_relaxation(power, options.mcs_bps()[:, hull], need_bps)
     return values(model.x, power.shape).sum(axis=2) if solve(model, solver).status == "optimal" else None
 
 
 class PowerLp:
     """Rows: the RBs, each UE's need, the power, each service's quota. Columns: shortfalls, ρ, then x."""
 
-    def __init__(self, menu: Menu, need_bps: Array, service: Ints, services: int) -> None:
+    def __init__(self, options: McsOptions, need_bps: Array, service: Ints, services: int) -> None:
         import highspy
 
-        self.ues, self.rbs = ues, rbs = menu.cnr.shape
-        self.services, self.active, self.unit_bps = services, ues, menu.rate_bps[-1]
+        self.ues, self.rbs = ues, rbs = options.cnr.shape
+        self.services, self.active, self.unit_bps = services, ues, options.rate_bps[-1]
         self.rate_weight = self.power_price = 0.0
-        hull = menu.hull() - 1
-        self.power = np.minimum(menu.power()[..., hull], 2 * DEAREST)
-        self.worth = menu.mcs_bps()[:, hull] / self.unit_bps
-        self.outside = self.power <= DEAREST
+        hull = options.hull() - 1
+        self.power = np.minimum(options.power()[..., hull], 2 * MAX_POWER)
+        self.rate = options.mcs_bps()[:, hull] / self.unit_bps
+        self.outside = self.power <= MAX_POWER
         self.chosen = np.zeros((0, 3), np.int64)
         # A need's row is divided by the need, within bounds that keep its coefficients usable.
         self.row_scale = 1 / np.clip(need_bps / self.unit_bps, 1e-4, 1e4)
-        need = np.minimum(need_bps / self.unit_bps, 2 * self.worth[:, -1].sum()) * self.row_scale
+        need = np.minimum(need_bps / self.unit_bps, 2 * self.rate[:, -1].sum()) * self.row_scale
 
         highs: Any = highspy.Highs()
         self.highs = highs
@@ -81,7 +84,7 @@ class PowerLp:
         self._add_columns(np.zeros(ues), rows, np.column_stack([-need, np.ones(ues)]))
         self._add(self._first_columns(need_bps))
 
-    def admits(self, active: int, quotas: Ints) -> bool:
+    def is_feasible(self, active: int, quotas: Ints) -> bool:
         """Whether the first `active` UEs can fill the quotas, the others getting nothing."""
         self.active, self.rate_weight, self.power_price = active, 0.0, 0.0
         for row, quota in zip(self.quota_rows.tolist(), quotas.tolist(), strict=True):
@@ -89,7 +92,7 @@ class PowerLp:
         return self._optimise(np.inf) <= NO_SHORTFALL
 
     def maximise(self, power_price: float) -> tuple[float, Array]:
-        """After `admits` has said yes: the throughput, and each active UE's shares."""
+        """After `is_feasible` has returned True: the throughput, and each active UE's shares."""
         self.rate_weight, self.power_price = 1.0, power_price
         throughput_bps = -self._optimise(2 * NO_SHORTFALL) * self.unit_bps
         shares = np.zeros((self.ues, self.rbs))
@@ -111,7 +114,7 @@ class PowerLp:
                 return objective
             dual = np.array(self.highs.getSolution().row_dual)
             weight = rate_weight + dual[self.rbs : self.rbs + self.ues] * self.row_scale
-            gain = weight[:, None, None] * self.worth + (dual[self.rbs + self.ues] - self.power_price) * self.power
+            gain = weight[:, None, None] * self.rate + (dual[self.rbs + self.ues] - self.power_price) * self.power
             gain = np.where(self.outside, gain, -np.inf)[: self.active]
             level, best = gain.argmax(axis=2), gain.max(axis=2) + dual[: self.rbs]
             # No RB can add more than its best column gains, so a large shortfall is final early.
@@ -142,14 +145,14 @@ class PowerLp:
 
     def _cost(self, chosen: Ints) -> Array:
         u, k, m = chosen.T
-        return self.power_price * self.power[u, k, m] - self.rate_weight * self.worth[k, m]
+        return self.power_price * self.power[u, k, m] - self.rate_weight * self.rate[k, m]
 
     def _add(self, chosen: Ints) -> None:
         u, k, m = chosen.T
         self.outside[u, k, m] = False
         self.chosen = np.vstack([self.chosen, chosen])
         rows = np.column_stack([k, self.rbs + u, np.full(len(u), self.rbs + self.ues)])
-        entries = np.column_stack([np.ones(len(u)), self.worth[k, m] * self.row_scale[u], self.power[u, k, m]])
+        entries = np.column_stack([np.ones(len(u)), self.rate[k, m] * self.row_scale[u], self.power[u, k, m]])
         self._add_columns(self._cost(chosen), rows, entries)
 
     def _add_columns(self, cost: Array, rows: Ints, entries: Array) -> None:

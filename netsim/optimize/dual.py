@@ -1,6 +1,6 @@
 """An upper bound on the timespan problem (4.2), from its Lagrangian dual.
 
-For any multipliers μ ≥ 0, no allocation that meets the quotas carries more than
+For any multipliers μ ≥ 0, no allocation that meets the quotas has a throughput above
 
     mean over TTIs of Σ_k max_u (1 + μ_u) r[u, k]   −   Σ_s (the ξ_s smallest μ_u ψ_u of service s).
 
@@ -28,16 +28,16 @@ def multipliers(sample_bps: Array, weight: float, need_bps: Array, service: Ints
     ues, unit_bps = len(need_bps), sample_bps.max(initial=1.0)
     rates, need = np.ascontiguousarray(sample_bps / unit_bps, np.float32), need_bps / unit_bps
     spare = np.bincount(service, minlength=len(quotas)) - quotas
-    # A service that may leave UEs out pays only up to a level, one more variable: the ξ-th smallest μ ψ.
+    # Where a service may leave UEs out, only its ξ smallest μ ψ count. One more variable, `level`, is the ξ-th.
     optional = spare[service] > 0
 
     def smoothed(point: Array, temperature: float) -> tuple[float, Array]:
         mu, level = point[:ues], point[ues:]
         top, got = _soft_maximum(rates, 1 + mu, temperature)
         over = np.where(optional, (mu * need - level[service]) / temperature, -np.inf)
-        paid = mu @ need - temperature * np.logaddexp(0, over).sum() - spare @ level
+        required = mu @ need - temperature * np.logaddexp(0, over).sum() - spare @ level
         slope = np.r_[weight * got - need * expit(-over), spare - np.bincount(service, expit(over), len(quotas))]
-        return weight * top - paid, slope
+        return weight * top - required, slope
 
     points = [np.zeros(ues + len(quotas))]
     bounds = [(0, LARGEST_MULTIPLIER)] * len(points[0])
@@ -52,15 +52,15 @@ def multipliers(sample_bps: Array, weight: float, need_bps: Array, service: Ints
 
 def bound_bps(rates_bps: Iterable[Array], ttis: int, mu: Array, need_bps: Array, service: Ints, quotas: Ints) -> float:
     """The least of the bounds that the rows of `mu` give, over every TTI's UE × RB rates. NaN proves infeasibility."""
-    weights, earned = 1 + mu, np.zeros(len(mu))
+    weights, weighted_bps = 1 + mu, np.zeros(len(mu))
     for rate_bps in rates_bps:
-        _add_maxima(earned, rate_bps, weights)
+        _add_maxima(weighted_bps, rate_bps, weights)
 
-    def cheapest(values: Array) -> Array:
+    def sum_of_smallest(values: Array) -> Array:
         return np.sum([np.sort(values[:, service == s])[:, :n].sum(axis=1) for s, n in enumerate(quotas)], axis=0)
 
-    bound = float((earned / ttis - cheapest(mu * need_bps)).min())
-    return bound if bound >= cheapest(need_bps[None])[0] * (1 - 1e-8) else np.nan
+    bound = float((weighted_bps / ttis - sum_of_smallest(mu * need_bps)).min())
+    return bound if bound >= sum_of_smallest(need_bps[None])[0] * (1 - 1e-8) else np.nan
 
 
 @fused_kernel
@@ -86,11 +86,11 @@ def _soft_maximum(rates: Array, weights: Array, temperature: float) -> tuple[flo
 
 
 @fused_kernel
-def _add_maxima(earned: Array, rate: Array, weights: Array) -> None:
+def _add_maxima(weighted_bps: Array, rate: Array, weights: Array) -> None:
     for row in range(len(weights)):
         best = np.zeros(rate.shape[1])
         for u in range(rate.shape[0]):
             for k in range(rate.shape[1]):
                 value = weights[row, u] * rate[u, k]
                 best[k] = value if value > best[k] else best[k]
-        earned[row] += best.sum()
+        weighted_bps[row] += best.sum()

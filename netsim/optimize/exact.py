@@ -1,4 +1,4 @@
-"""Solving the integer programs in earnest: answers rechecked, and the best solution where there is no feasible one."""
+"""Solving the integer programs: each answer is rechecked, and an infeasible problem gets the least shortfall."""
 
 import math
 import time
@@ -33,12 +33,12 @@ class Search:
     def best_solution(self, model: Any) -> tuple[Outcome, bool]:
         """Leave the fewest UEs missing from the quotas, then maximise the rate. Also, whether any was found."""
         model.shortfall.unfix()
-        aim = next(model.component_data_objects(pyo.Objective, active=True))
-        aim.deactivate()
+        objective = next(model.component_data_objects(pyo.Objective, active=True))
+        objective.deactivate()
         model.missing = pyo.Objective(expr=pyo.quicksum(model.shortfall.values()))
         fewest = self._rechecked(model, 0.0)
         model.missing.deactivate()
-        aim.activate()
+        objective.activate()
         if fewest.status not in ("optimal", "feasible"):
             return fewest, False
         first = [(variable, variable.value) for variable in model.x.values()]

@@ -167,7 +167,7 @@ def _relax(u: int, scale: float, rate: Array, reach: Array, frontier: Array, via
 
 @kernel
 def _push(short: int, donor: int, rate: Array, excess: Array, share: Array, holders: Ints, path: Ints) -> None:
-    """Each UE on the path hands a share to the next, and is made whole by the one before."""
+    """Each UE on the path gives a share of an RB to the next, and gets the same rate back from the one before."""
     via_rb, via_ue = path[0], path[1]
     amount, gain, u = excess[donor], 1.0, donor
     while u != short:

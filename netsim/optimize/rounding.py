@@ -25,7 +25,7 @@ def round_shares(shares: Array, weight: Array, rows: Ints) -> Ints:
 
 @kernel
 def graph(shares: Array, weight: Array, rows: Ints) -> tuple[Ints, Ints, Array, Ints]:
-    """Pour each UE's shares, best RB first, into nodes of capacity one. Returns the edges, and each node's UE."""
+    """Split each UE's shares, best RB first, among nodes of capacity one. Returns the edges, and each node's UE."""
     ues, rbs = shares.shape
     counts, firsts = np.empty(ues, np.int64), np.empty(ues, np.int64)
     # This pass vectorises, and spares the next one the zeros at either end of a row.
@@ -67,11 +67,11 @@ def graph(shares: Array, weight: Array, rows: Ints) -> tuple[Ints, Ints, Array, 
 def match(rb: Ints, node: Ints, cost: Array, rbs: int, nodes: int) -> Ints:
     """Each RB's node, or -1, in the cheapest of the largest matchings: the Hungarian method on edge lists."""
     first, following = np.full(rbs, NONE), np.empty(len(rb), np.int64)
-    # Each RB has a private node of its own, so dear that it is taken only where no other can be.
-    dear = 1.0
+    # Each RB has a private node of its own, so costly that it is taken only where no other can be.
+    idle_cost = 1.0
     for edge in range(len(rb) - 1, -1, -1):
         following[edge], first[rb[edge]] = first[rb[edge]], edge
-        dear += 2 * abs(cost[edge])
+        idle_cost += 2 * abs(cost[edge])
     node_of, rb_of = np.full(rbs, NONE), np.full(nodes + rbs, NONE)
     rb_dual, node_dual = np.zeros(rbs), np.zeros(nodes + rbs)
     distance, via = np.full(nodes + rbs, np.inf), np.full(nodes + rbs, NONE)
@@ -82,7 +82,7 @@ def match(rb: Ints, node: Ints, cost: Array, rbs: int, nodes: int) -> Ints:
         while k != NONE:
             edge = first[k]
             while True:
-                v, price = (nodes + k, dear) if edge == NONE else (node[edge], cost[edge])
+                v, price = (nodes + k, idle_cost) if edge == NONE else (node[edge], cost[edge])
                 through = length + price - rb_dual[k] - node_dual[v]
                 if distance[v] == np.inf:
                     seen[reached], distance[v], via[v] = v, through, k

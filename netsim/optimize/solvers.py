@@ -1,4 +1,4 @@
-"""Solving a Pyomo model with HiGHS or GLPK, and saying exactly what came of it."""
+"""Solving a Pyomo model with HiGHS or GLPK, and reporting what the solver proved."""
 
 import importlib.util
 import math
@@ -37,7 +37,7 @@ class Outcome:
         status: "optimal" and "infeasible" are proven. "feasible" is a solution that stopped at the gap or the time
             limit. "undecided" found neither a solution nor a proof.
         objective: Of the solution.
-        bound: That no solution passes.
+        bound: A value of the objective that no solution can beat.
     """
 
     status: Status

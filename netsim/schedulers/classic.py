@@ -31,7 +31,7 @@ class ProportionalFair(Weighted):
 
 @dataclass
 class RoundRobin(Scheduler):
-    """Deal the RBs out in turn, going on where the last TTI stopped.
+    """Give the RBs to the flows in turn, going on where the last TTI stopped.
 
     Args:
         whole_band: A turn is a whole TTI, not an RB. What a flow cannot use goes to the next.
@@ -44,7 +44,7 @@ class RoundRobin(Scheduler):
         self.whole_band = checked("RoundRobin: whole_band", self.whole_band, bool)
 
     def allocate(self, slot: Slot) -> Allocation:
-        owner, self._turn = _deal(slot.rate_bps, slot.room_bps, self._turn if slot.tti else 0, self.whole_band)
+        owner, self._turn = _round_robin(slot.rate_bps, slot.room_bps, self._turn if slot.tti else 0, self.whole_band)
         return Allocation(owner)
 
 
@@ -53,11 +53,11 @@ class MaxMin(Scheduler):
     """Let the UE with the lowest average take its best free RB, again and again."""
 
     def allocate(self, slot: Slot) -> Allocation:
-        return Allocation(_poorest_first(slot.rate_bps, slot.room_bps, slot.avg_rate_bps * slot.tti))
+        return Allocation(_lowest_average_first(slot.rate_bps, slot.room_bps, slot.avg_rate_bps * slot.tti))
 
 
 @kernel
-def _deal(rate: Array, room: Array, turn: int, whole_band: bool) -> tuple[Ints, int]:
+def _round_robin(rate: Array, room: Array, turn: int, whole_band: bool) -> tuple[Ints, int]:
     ues, rbs = rate.shape
     owner, first = np.full(rbs, IDLE), ues
     for k in range(rbs):
@@ -71,26 +71,26 @@ def _deal(rate: Array, room: Array, turn: int, whole_band: bool) -> tuple[Ints, 
 
 
 @kernel
-def _poorest_first(rate: Array, room: Array, total: Array) -> Ints:
+def _lowest_average_first(rate: Array, room: Array, total: Array) -> Ints:
     ues, rbs = rate.shape
     owner = np.full(rbs, IDLE)
     free = rbs
     while free:
-        poorest = IDLE
+        lowest = IDLE
         for u in range(ues):
-            if room[u] > 0 and (poorest == IDLE or total[u] < total[poorest]):
-                poorest = u
-        if poorest == IDLE:
+            if room[u] > 0 and (lowest == IDLE or total[u] < total[lowest]):
+                lowest = u
+        if lowest == IDLE:
             break
         best, fastest = IDLE, 0.0
         for k in range(rbs):
-            if owner[k] == IDLE and rate[poorest, k] > fastest:
-                best, fastest = k, rate[poorest, k]
+            if owner[k] == IDLE and rate[lowest, k] > fastest:
+                best, fastest = k, rate[lowest, k]
         if best == IDLE:
-            room[poorest] = 0
+            room[lowest] = 0
         else:
-            owner[best] = poorest
+            owner[best] = lowest
             free -= 1
-            room[poorest] -= fastest
-            total[poorest] += fastest
+            room[lowest] -= fastest
+            total[lowest] += fastest
     return owner

@@ -12,7 +12,7 @@ from netsim.optimize.relaxation import relax
 from netsim.scenario import Scenario, outline
 from netsim.schedulers import IJRAPA, JRAPA, PRARMEC, RMEC, Optimal, OptimalPower, RMECPlus
 from netsim.schedulers.interface.slot import Slot
-from netsim.schedulers.thesis.powered import menu_of
+from netsim.schedulers.thesis.powered import mcs_options
 
 Keep = Literal["feasible", "infeasible"]
 MOST_DRAWS = 20_000
@@ -79,7 +79,7 @@ def judge(slot: Slot, power: bool) -> str:
 
 
 def _power_bound_bps(slot: Slot) -> float:
-    return power_bound_bps(menu_of(slot), slot.need_bps, slot.service, slot.min_satisfied)
+    return power_bound_bps(mcs_options(slot), slot.need_bps, slot.service, slot.min_satisfied)
 
 
 def _plainly_infeasible(slot: Slot) -> bool:

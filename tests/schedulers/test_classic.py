@@ -24,7 +24,7 @@ def test_max_rate_serves_only_the_best_and_shares_ties():
     assert simulate(flat([6.5, CLEAR_DB, 50.0]), MaxRate()).ues.rbs.tolist() == [0, 5000, 5000]
 
 
-def test_round_robin_carries_its_turn_across_ttis():
+def test_round_robin_continues_its_turn_across_ttis():
     assert simulate(flat([10.0] * 7, rbs=3, duration_s=0.7), RoundRobin()).ues.rbs.tolist() == [300] * 7
 
 

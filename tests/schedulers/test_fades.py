@@ -1,4 +1,4 @@
-"""Pace on channels that fail for a while. On 10 RBs, the clear SNR carries 9.33 Mbit/s."""
+"""Pace on channels that fail for a while. On 10 RBs, the clear SNR gives 9.33 Mbit/s."""
 
 import numpy as np
 import pytest
@@ -141,6 +141,6 @@ def test_it_counts_the_windows_that_the_results_do(silent_ttis, tdd):
 def test_with_no_window_a_ue_sits_out_a_slow_trough():
     network = channel(6000, [CLEAR_DB - 15, CLEAR_DB], span=slice(2000, 3000), fade_db=FAINT_DB)
     ues = simulate(Scenario(network, [Service("s", 2, target_bps=2e5)], 6), Pace()).ues
-    # An RB carries 655 bits, and 25 in the trough.
+    # An RB holds 655 bits, and 25 in the trough.
     steady_rbs = 2e5 * (5 / 655 + 1 / 25)
     assert ues.satisfied.all() and ues.rbs[0] < 0.65 * steady_rbs

@@ -10,7 +10,7 @@ from netsim.optimize.columns import power_bound_bps, relax_power
 from netsim.optimize.loading import load
 from netsim.scenarios import power_load
 from netsim.schedulers import IJRAPA, JRAPA, PRARMEC, RAISES, MaxRate, OptimalPower
-from netsim.schedulers.thesis.powered import menu_of
+from netsim.schedulers.thesis.powered import mcs_options
 
 
 @pytest.mark.parametrize("solver", ["highs", "glpk"])
@@ -18,23 +18,23 @@ def test_column_generation_equals_the_full_model(solver):
     rng, statuses = np.random.default_rng(3), set()
     for _ in range(30):
         slot = small_problem(rng, 4, 7, snr=True)
-        menu, need, order = menu_of(slot), slot.required_bps, rng.permutation(4)
-        model = models.power_relaxation(menu.power(), menu.mcs_bps(), need)
+        options, need, order = mcs_options(slot), slot.required_bps, rng.permutation(4)
+        model = models.power_relaxation(options.power(), options.mcs_bps(), need)
         outcome = solve(model, solver)
-        ours = power_bound_bps(menu, need, np.zeros(4, int), np.array([4]))
+        ours = power_bound_bps(options, need, np.zeros(4, int), np.array([4]))
         assert ours == pytest.approx(outcome.objective * model.unit_bps, rel=1e-5, nan_ok=True)
-        assert len(relax_power(menu, need, order)) == len(relax_power(menu, need, order, solver))
+        assert len(relax_power(options, need, order)) == len(relax_power(options, need, order, solver))
         statuses.add(outcome.status)
     assert statuses == {"optimal", "infeasible"}
 
 
 def test_loading_takes_the_cheapest_steps():
-    menu = menu_of(Slot.snapshot(required_bps=0, snr_db=[[10.0, 0.0]]))
+    options = mcs_options(Slot.snapshot(required_bps=0, snr_db=[[10.0, 0.0]]))
     level = np.zeros(2, int)
     # Steps cost 0.29, 0.12, 0.20, 0.30, 0.49, 0.76, 1.20 and 1.73 over the CNRs 20 and 2; eight reach 321 kbit/s.
-    power, met = load(menu, np.zeros(2, int), level, 0, 321e3, 1.0)
+    power, met = load(options, np.zeros(2, int), level, 0, 321e3, 1.0)
     assert met and level.tolist() == [8, 0] and power == pytest.approx(10**0.70626 / 20, rel=1e-3)
-    assert not load(menu, np.zeros(2, int), level, 0, 321e3, 0.1)[1]
+    assert not load(options, np.zeros(2, int), level, 0, 321e3, 0.1)[1]
 
 
 @pytest.mark.parametrize("scheduler", [PRARMEC(), PRARMEC(solver="glpk"), JRAPA(), IJRAPA(), OptimalPower()])
@@ -48,7 +48,7 @@ def test_the_engine_applies_the_power(scheduler):
 def test_gaps_to_the_lp_bound_at_10_ues():
     scenario, rows = Scenario(presets.omni_800m(), [Service("web", 10, target_mos=4.4)], 1e-3), []
     for slot in (first_slot(scenario, seed) for seed in range(300)):
-        bound = power_bound_bps(menu_of(slot), slot.required_bps, slot.service, slot.min_satisfied)
+        bound = power_bound_bps(mcs_options(slot), slot.required_bps, slot.service, slot.min_satisfied)
         rows.append([slot.served_bps(kind().allocate(slot)).sum() / bound for kind in (PRARMEC, JRAPA)])
     prarmec, jrapa = 1 - np.nanmean(rows, axis=0)
     assert 0 < prarmec < 0.04 and 0.25 < jrapa < 0.40

@@ -61,7 +61,7 @@ def test_whole_band_round_robin():
 
 
 def test_admission_saves_those_that_fit():
-    """Ten RBs carry 9.33 Mbit/s: four of the strong UEs, or none of the six if they share."""
+    """Ten RBs give 9.33 Mbit/s: four of the strong UEs, or none of the six if they share."""
     scenario = flat([CLEAR_DB] * 4 + [5, 5], 10, 0.5, target_bps=2e6, window_s=0.1)
     assert not simulate(scenario, RoundRobin()).ues.satisfied.any()
     assert simulate(scenario, Admitted(RoundRobin())).ues.satisfied.tolist() == [True] * 4 + [False] * 2

@@ -67,7 +67,7 @@ def test_no_slice_gets_less_than_its_minimum_or_more_than_its_maximum(seed):
     downlink = [tti for tti in range(400) if carrier.tdd[tti % len(carrier.tdd)] != "U"]
     rbs = grants.drop_duplicates(["tti", "rb"]).groupby(["tti", "slice"]).size().unstack()
     rbs = rbs.reindex(index=downlink, columns=list("abc")).fillna(0)
-    # More data than the whole cell could carry in a TTI.
+    # More data than the whole cell could send in a TTI.
     full = (flows.groupby(["tti", "slice"]).backlog_bits.min().unstack() > 25 * 933).loc[downlink]
     # Over every stretch of time, but for whole groups and the retransmissions of a few TTIs.
     slack = 2 * carrier.rb_group + (0 if isinstance(link, IdealLink) else 75)

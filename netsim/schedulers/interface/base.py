@@ -1,4 +1,4 @@
-"""The one extension point."""
+"""The base class of all schedulers."""
 
 import inspect
 from typing import Any

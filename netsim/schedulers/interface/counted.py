@@ -1,4 +1,4 @@
-"""Keeping UEs that are absent, or have never had data, out of a scheduler's sight."""
+"""Hiding from a scheduler the flows that are absent, or have never had data."""
 
 from collections.abc import Callable
 from functools import wraps

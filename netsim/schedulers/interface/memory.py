@@ -72,7 +72,7 @@ class Memory:
             self._sums[name] = total + value, count + 1
         else:
             largest = self._largest.get(name, value)
-            self._largest[name] = value if math.isnan(value) else max(largest, value)  # which keeps a first NaN
+            self._largest[name] = value if math.isnan(value) else max(largest, value)  # max() keeps an earlier NaN
 
     def restart_means(self) -> None:
         self._sums.clear()
@@ -94,7 +94,7 @@ class Memory:
         return {column: rbs / all_rbs for column, rbs in self._slice_rbs.items()}
 
     def get_owned(self, name: str, cell: int, scheduler: object, rows: Rows, initial: ArrayLike) -> NDArray[Any]:
-        """As `get`, apart from what the cell's other schedulers keep under this name."""
+        """As `get`, but separate from what the cell's other schedulers store under this name."""
         owners = self._owners.setdefault((cell, name), [])
         for owner in owners:
             if owner.scheduler is scheduler:

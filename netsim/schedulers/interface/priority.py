@@ -16,8 +16,8 @@ from netsim.schedulers.interface.base import Scheduler
 from netsim.schedulers.interface.slot import Slot
 
 LOWEST = float(np.finfo(float).min)
-# The first flows to be compared lead somewhere nearly always.
-FEW = 8
+# Each later flow is first tested for whether it wins any RB. So many first ones nearly always do, and skip the test.
+ALWAYS_COMPARED = 8
 TIED = -2
 QUIET = np.errstate(divide="ignore", invalid="ignore", over="ignore")
 
@@ -124,15 +124,15 @@ def metric(function: Callable[[Slot], Array]) -> Scheduler:
 def _by_priority(slot: Slot, priority: Array | None, weight: Array) -> Allocation:
     """By weight × priority, which by default is the rate."""
     rate_bps, owner = slot.rate_bps, np.empty(slot.rate_bps.shape[1], np.int64)
-    if not _lead(priority, weight, rate_bps, slot.backlog_bits, owner):
+    if not _highest_per_rb(priority, weight, rate_bps, slot.backlog_bits, owner):
         priority = rate_bps if priority is None else priority
-        _settle(priority, weight, rate_bps, slot.backlog_bits, slot.delivered_bits, slot.tti_s, owner)
+        _resolve_ties_and_queues(priority, weight, rate_bps, slot.backlog_bits, slot.delivered_bits, slot.tti_s, owner)
     return Allocation(owner)
 
 
 @kernel
-def _lead(priority: Array | None, weight: Array, rate: Array, backlog: Array, owner: Ints) -> bool:
-    """Name each RB's leader, or TIED. Returns whether that is final: no RB is tied, and no queue can run out.
+def _highest_per_rb(priority: Array | None, weight: Array, rate: Array, backlog: Array, owner: Ints) -> bool:
+    """Set each RB's owner, or TIED. Returns whether that is final: no RB is tied, and no queue can run out.
 
     It goes row by row, so that the comparisons vectorise.
     """
@@ -143,7 +143,7 @@ def _lead(priority: Array | None, weight: Array, rate: Array, backlog: Array, ow
         if not backlog[u] > 0:
             continue
         count, factor, final = count + 1, weight[u], final & (backlog[u] == np.inf)
-        contends = count <= FEW
+        contends = count <= ALWAYS_COMPARED
         for k in range(0 if contends else rbs):
             contends |= (rate[u, k] > 0) & ~(values[u, k] * factor < best[k])
         for k in range(rbs if contends else 0):
@@ -157,10 +157,10 @@ def _lead(priority: Array | None, weight: Array, rate: Array, backlog: Array, ow
 
 
 @kernel
-def _settle(
+def _resolve_ties_and_queues(
     priority: Array, weight: Array, rate: Array, backlog: Array, delivered: Array, tti_s: float, owner: Ints
 ) -> None:
-    """Decide anew the RBs that are tied, or whose leader has had enough."""
+    """Decide anew the RBs that are tied, or whose owner's queue is already emptied by earlier RBs."""
     waiting, given = np.flatnonzero(backlog > 0), np.zeros(len(rate))
     for k in range(len(owner)):
         winner = owner[k]
@@ -179,5 +179,5 @@ def _settle(
 
 @kernel
 def _ranked(value: float) -> float:
-    """NaN is last, but ahead of an RB that carries nothing."""
+    """NaN is last, but ahead of a flow with no rate on the RB."""
     return value if value > LOWEST else LOWEST

@@ -58,16 +58,16 @@ class Slot:
     """One cell's problem in one TTI. It is read-only.
 
     Arrays have a row for each flow. Two flows of one UE have the same rates and the same `ue_id`. Columns are RBs,
-    or groups of them.
+    or RB groups (RBGs).
 
     Attributes:
-        rate_bps: Flow × RB, at equal power, as the base station believes it. Zero on an RB that cannot be granted.
+        rate_bps: Flow × RB, at equal power, estimated from the CSI. Zero on an RB that cannot be granted.
         flow_id: Each row's `flow` in the results.
         ue_id: Each row's `ue` in the results.
         service: The index of each flow's service.
         priority: Its service's priority; lower comes first.
-        required_bps: Its requirement, ψ.
-        delay_budget_s: Its packets' budget; infinite without one.
+        required_bps: Its required rate, ψ: the guaranteed bit rate (GBR).
+        delay_budget_s: Its packet delay budget (PDB); infinite without one.
         on_time: The share of its packets that must arrive within that.
         window_s: The length of the windows in which it must be served; infinite without one.
         windows_met: The share of those that must be met.
@@ -77,8 +77,8 @@ class Slot:
         counted: Whether it is present and has been offered data. Only these count toward a quota.
         min_satisfied: For each service, how many of its counted flows to satisfy, ξ.
         avg_rate_bps: The mean rate since its start, or an exponential one with `Scenario(average_window_s=...)`.
-        backlog_bits: Waiting to be sent; infinite for a full buffer.
-        hol_delay_s: The age of its oldest packet.
+        backlog_bits: Its buffer status: the bits that wait to be sent; infinite for a full buffer.
+        hol_delay_s: The head-of-line delay: the age of its oldest packet.
         hol_bits: What is left of that packet.
         due_bits: What a link of rate ψ would have delivered by the end of this TTI.
         delivered_bits: What has been delivered. This, `due_bits` and the counts of packets restart after a warm-up.
@@ -87,17 +87,17 @@ class Slot:
         granted_rbs: The RBs that the MAC really granted to it for new data in the last downlink TTI. They differ from
             the scheduler's allocation where that broke the PDCCH's limit, or named a flow that could not be served.
         service_names: In the order of `service`.
-        resent: For each RB, the `flow_id` whose block is sent again on it, or -1.
+        resent: For each RB, the `flow_id` whose HARQ retransmission takes it, or -1.
         cell: The cell's index.
         tti: This TTI's index.
         ttis: The run's length, warm-up included.
         tti_s: A TTI's length.
         downlink_share: The share of TTIs that have a downlink.
-        report_age_s: The link's CQI delay plus half its period: how old the rates are. 0 on the ideal link.
+        report_age_s: The link's CQI delay plus half its period: the mean age of the CSI. 0 on the ideal link.
         power_budget: The share of the power that retransmissions leave. More than that is scaled down.
         max_ues: How many UEs can still be granted: the PDCCH's limit, less those with a retransmission. With no limit
             it is at least the number of rows.
-        mcs: What each CQI needs and carries in this TTI.
+        mcs: The SINR that each CQI needs, and its bits on an RB in this TTI.
         beams: The UEs' ranks and precoders, where several can share an RB: on an `NRLink` with an array. Else None.
         rng: The cell's own random generator.
     """
@@ -208,7 +208,7 @@ class Slot:
         return np.minimum(self.required_bps / self.downlink_share, self.room_bps)
 
     def served_bps(self, allocation: Allocation) -> Array:
-        """Each flow's rate under `allocation`, as the base station believes it, before block errors."""
+        """Each flow's rate under `allocation`, as estimated from the CSI, before block errors."""
         check_allocation(allocation, len(self.rate_bps), len(self.mcs.width), most_layers(self))
         if self.beams is not None:
             return self._layered_bps(allocation, self.beams).sum(axis=1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from netsim.core.arrays import TOLERANCE, Array, Ints, Records
 from netsim.core.jit import kernel
-from netsim.optimize.loading import Menu
+from netsim.optimize.loading import McsOptions
 from netsim.schedulers.interface.allocation import IDLE
 
 # The sale is repeated at another price of power until it uses this nearly all of it.
@@ -19,7 +19,7 @@ Sale = tuple[Ints, Ints, Array]
 
 
 @kernel
-def _best_level(menu: Menu, u: int, k: int, price: float, power_price: float, most: int) -> tuple[int, float]:
+def _best_level(menu: McsOptions, u: int, k: int, price: float, power_price: float, most: int) -> tuple[int, float]:
     best, worth = 0, 0.0
     gain, cost = price * menu.width[k], power_price / menu.cnr[u, k]
     for m in range(1, most + 1):
@@ -31,7 +31,7 @@ def _best_level(menu: Menu, u: int, k: int, price: float, power_price: float, mo
 
 @kernel
 def _sell(
-    sale: Sale, accounts: Records, menu: Menu, room: Array, tti_s: float, power_price: float
+    sale: Sale, accounts: Records, menu: McsOptions, room: Array, tti_s: float, power_price: float
 ) -> tuple[float, float]:
     """Fills in the sale. Returns the power that it takes, and the sum of the bids."""
     owner, most, paid = sale
@@ -74,7 +74,7 @@ def _sell(
 
 
 @kernel
-def _load(level: Ints, sale: Sale, menu: Menu, power_price: float) -> float:
+def _load(level: Ints, sale: Sale, menu: McsOptions, power_price: float) -> float:
     """Sets each RB's level at this price of power. Returns the power that they take."""
     (owner, most, paid), power = sale, 0.0
     for k in range(len(owner)):
@@ -85,7 +85,7 @@ def _load(level: Ints, sale: Sale, menu: Menu, power_price: float) -> float:
 
 @kernel
 def sell_with_power(
-    accounts: Records, menu: Menu, room: Array, tti_s: float, power_price: float, power_share: float
+    accounts: Records, menu: McsOptions, room: Array, tti_s: float, power_price: float, power_share: float
 ) -> tuple[Ints, Ints, float, float]:
     """Each RB's owner and level, the new price of power, and power's share in the worth of all resources."""
     rbs, cheapest = menu.cnr.shape[1], CHEAPEST_POWER * menu.rate_bps[-1]

@@ -18,7 +18,7 @@ from netsim.schedulers.pace.deadlines import price_deadlines
 from netsim.schedulers.pace.outlook import worth_bps
 from netsim.schedulers.pace.power import sell_with_power
 from netsim.schedulers.pace.prices import price_rates, share_fairly
-from netsim.schedulers.thesis.powered import allocation_of, menu_of, one_stream_only
+from netsim.schedulers.thesis.powered import allocation_of, mcs_options, one_stream_only
 from netsim.schedulers.wrappers.pairing import BID
 
 FIRST_POWER_SHARE = 0.3
@@ -77,7 +77,7 @@ class PacePower(Pace):
     bids = None  # type: ignore[assignment]  # shared RBs have equal power
 
     def allocate(self, slot: Slot) -> Allocation:
-        menu = menu_of(slot)
+        menu = mcs_options(slot)
         # Its power leaves no margin for a late report.
         accounts_of(slot, self)["fragile"] = slot.report_age_s > 0
         if slot.tti == 0 or not self._power_price:

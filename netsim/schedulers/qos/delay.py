@@ -17,7 +17,7 @@ DEFAULT_BUDGET_S = 0.1
 
 
 def waits(slot: Slot) -> tuple[Mask, Array, Array]:
-    """Which flows are timed, each one's head-of-line delay at the end of this TTI, and its budget."""
+    """Which flows have a delay budget, each one's head-of-line delay at the end of this TTI, and its budget."""
     timed, budget_s = np.isfinite(slot.delay_budget_s), slot.delay_budget_s
     if not (timed & slot.present).any():
         timed, budget_s = np.isfinite(slot.backlog_bits), np.full(len(timed), DEFAULT_BUDGET_S)
@@ -25,7 +25,7 @@ def waits(slot: Slot) -> tuple[Mask, Array, Array]:
 
 
 def mean_waiting(slot: Slot, timed: Mask, values: Array) -> float:
-    """Over the timed flows that have data."""
+    """The mean of `values` over the flows that have a delay budget and data."""
     waiting = timed & (slot.backlog_bits > 0)
     return float(values[waiting].sum() / max(np.count_nonzero(waiting), 1))
 

@@ -1,4 +1,4 @@
-"""The two rules for guaranteed rates that ns-3 made known."""
+"""Two rules for guaranteed bit rates (GBR), as in ns-3's LTE module."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from netsim.core.values import Positive, Share, Value
 from netsim.schedulers.interface.priority import Weighted
 from netsim.schedulers.interface.slot import Slot
 
-# A weight so much smaller gets only the RBs that the others cannot use.
+# A flow whose weight is multiplied by this gets only the RBs that the others cannot use.
 OUTRANKED = 1e-20
 
 

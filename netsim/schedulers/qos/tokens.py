@@ -21,7 +21,7 @@ _BLANK = np.zeros((), COUNTER)
 class MinRate(Scheduler, Value):
     """Token counters: each RB goes to the highest exp(tokens / `scale_s`) × rate / average rate ** `fairness`.
 
-    A flow's tokens are the seconds of its target that it is owed. They fall with each RB that it gets.
+    A flow's tokens are its deficit (a virtual queue), in seconds of its target. They fall with each RB it gets.
 
     Args:
         scale_s: So many tokens multiply a weight by e.
@@ -40,7 +40,7 @@ class MinRate(Scheduler, Value):
         # In logarithms, since a weight can overflow.
         base = -self.fairness * np.log(slot.avg_rate_bps + 1) if self.fairness else np.zeros(len(tokens))
         terms = slot.required_bps * self.scale_s / slot.tti_s, slot.room_bps
-        return Allocation(_spend(slot.rate_bps, base, tokens, *terms))
+        return Allocation(_allocate(slot.rate_bps, base, tokens, *terms))
 
     def bids(self, slot: Slot) -> Records:
         """For `MultiUser`, in place of `allocate`: the weights, and how they fall with the bits granted."""
@@ -57,27 +57,27 @@ class MinRate(Scheduler, Value):
     def _tokens_s(self, slot: Slot) -> Array:
         counters = slot.memory("counters", _BLANK, owner=self)
         status = slot.required_bps, slot.due_bits, slot.delivered_bits, slot.backlog_bits
-        _count(counters, status, self.margin, self.cap_s)
+        _update_tokens(counters, status, self.margin, self.cap_s)
         return counters["tokens_s"]
 
 
 @kernel
-def _count(counters: Array, status: tuple[Array, Array, Array, Array], margin: float, cap_s: float) -> None:
-    """By what was delivered, not by what was granted, so that failed blocks are made up for."""
+def _update_tokens(counters: Array, status: tuple[Array, Array, Array, Array], margin: float, cap_s: float) -> None:
+    """Tokens fall by what was delivered, not by what was granted, so that failed blocks are made up for."""
     required, due, delivered, backlog = status
     for flow, counter in enumerate(counters):
         if due[flow] < counter.due_bits or delivered[flow] < counter.delivered_bits:
             # The counts restart after a warm-up.
             counter.due_bits = counter.delivered_bits = 0.0
-        owed = (due[flow] - counter.due_bits) * (1 + margin) - (delivered[flow] - counter.delivered_bits)
+        deficit = (due[flow] - counter.due_bits) * (1 + margin) - (delivered[flow] - counter.delivered_bits)
         waits = required[flow] > 0 and backlog[flow] > 0
-        counter.tokens_s = min(max(counter.tokens_s + owed / required[flow], 0.0), cap_s) if waits else 0.0
+        counter.tokens_s = min(max(counter.tokens_s + deficit / required[flow], 0.0), cap_s) if waits else 0.0
         counter.due_bits, counter.delivered_bits = due[flow], delivered[flow]
 
 
 @kernel
-def _spend(rate: Array, base: Array, tokens: Array, token_bps: Array, room: Array) -> Ints:
-    """`tokens` are in units of the scale, and a rate of `token_bps` in this TTI pays off one."""
+def _allocate(rate: Array, base: Array, tokens: Array, token_bps: Array, room: Array) -> Ints:
+    """`tokens` are in units of the scale, and a rate of `token_bps` in this TTI removes one."""
     flows, rbs = rate.shape
     owner, weight, top = np.full(rbs, IDLE), np.empty(flows), -np.inf
     for flow in range(flows):
@@ -87,7 +87,7 @@ def _spend(rate: Array, base: Array, tokens: Array, token_bps: Array, room: Arra
     for rb in range(rbs):
         best, most = IDLE, 0.0
         for step in range(flows):
-            # Ties go round.
+            # The first flow to be compared changes with the RB, so that ties are shared.
             flow = step + rb % flows - (flows if step + rb % flows >= flows else 0)
             if weight[flow] * rate[flow, rb] > most:
                 best, most = flow, weight[flow] * rate[flow, rb]

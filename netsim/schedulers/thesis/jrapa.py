@@ -7,7 +7,7 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints
 from netsim.core.values import Value
-from netsim.optimize.loading import Menu, gather, load_in_turn, spend_rest
+from netsim.optimize.loading import McsOptions, add_rbs_until_feasible, load_in_turn, load_remaining_power
 from netsim.schedulers.interface.allocation import IDLE, Allocation
 from netsim.schedulers.interface.base import Scheduler
 from netsim.schedulers.interface.counted import among_counted
@@ -32,20 +32,22 @@ class JRAPA(Scheduler, Value):
 
     @among_counted
     def allocate(self, slot: Slot) -> Allocation:
-        menu = powered.menu_of(slot)
-        selected = powered.select(slot, menu, self._quality(slot))
-        owner = np.full(menu.cnr.shape[1], IDLE)
+        options = powered.mcs_options(slot)
+        selected = powered.select(slot, options, self._quality(slot))
+        owner = np.full(options.cnr.shape[1], IDLE)
         level = np.zeros_like(owner)
-        if not gather(menu, owner, level, slot.need_bps, selected[::-1].copy(), self.extra_rbs == "neediest"):
-            return self._on_failure(slot, menu, owner, selected)
-        spend_rest(menu, owner, level, slot.room_bps)
-        return powered.allocation_of(slot, menu, owner, level)
+        if not add_rbs_until_feasible(
+            options, owner, level, slot.need_bps, selected[::-1].copy(), self.extra_rbs == "neediest"
+        ):
+            return self._on_failure(slot, options, owner, selected)
+        load_remaining_power(options, owner, level, slot.room_bps)
+        return powered.allocation_of(slot, options, owner, level)
 
     def _quality(self, slot: Slot) -> Array:
         """(5.21): the rate at the mean SNR."""
         return slot.mcs.rate_bps[slot.mcs.cqi(slot.snr.mean(axis=1)).astype(int)]
 
-    def _on_failure(self, slot: Slot, menu: Menu, owner: Ints, selected: Ints) -> Allocation:
+    def _on_failure(self, slot: Slot, options: McsOptions, owner: Ints, selected: Ints) -> Allocation:
         fit_to_queues(owner, slot.rate_bps, slot.need_bps, slot.backlog_bits, slot.tti_s)
         return Allocation(owner)
 
@@ -58,9 +60,9 @@ class IJRAPA(JRAPA):
         """(5.22)."""
         return slot.snr.mean(axis=1)
 
-    def _on_failure(self, slot: Slot, menu: Menu, owner: Ints, selected: Ints) -> Allocation:
+    def _on_failure(self, slot: Slot, options: McsOptions, owner: Ints, selected: Ints) -> Allocation:
         level = np.zeros_like(owner)
-        powered.fill_idle(menu, owner, slot.backlog_bits > 0)
-        load_in_turn(menu, owner, level, slot.need_bps, selected, 1.0)
-        spend_rest(menu, owner, level, slot.room_bps)
-        return powered.allocation_of(slot, menu, owner, level)
+        powered.fill_idle(options, owner, slot.backlog_bits > 0)
+        load_in_turn(options, owner, level, slot.need_bps, selected, 1.0)
+        load_remaining_power(options, owner, level, slot.room_bps)
+        return powered.allocation_of(slot, options, owner, level)

@@ -12,20 +12,20 @@ from netsim.core.arrays import Array, Ints
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.values import NonNegative, Positive, Value
-from netsim.optimize.loading import Menu
+from netsim.optimize.loading import McsOptions
 from netsim.optimize.solvers import Outcome, Solver, Status, require, values
 from netsim.schedulers.classic import MaxRate
 from netsim.schedulers.interface.allocation import IDLE, Allocation
 from netsim.schedulers.interface.base import Scheduler, label
 from netsim.schedulers.interface.counted import on_counted
 from netsim.schedulers.interface.slot import Slot
-from netsim.schedulers.thesis.powered import allocation_of, menu_of, one_stream_only
+from netsim.schedulers.thesis.powered import allocation_of, mcs_options, one_stream_only
 from netsim.schedulers.thesis.transfers import release_spare
 
 
 @dataclass(frozen=True)
 class Solution:
-    """`status` is that of the problem as posed; see `netsim.optimize.Outcome`.
+    """`status` is that of the problem with all its quotas; see `netsim.optimize.Outcome`.
 
     Unless it is "optimal" or "feasible", `allocation` is the best solution found, `shortfall` UEs short of the
     quotas. `proven` says that none is better. No allocation with as small a shortfall passes `bound_bps`.
@@ -77,8 +77,8 @@ class Optimal(Scheduler, Value):
         if not len(slot.rate_bps):
             return Solution(MaxRate().allocate(slot), "optimal", 0.0, 0.0, 0, True)
         model, search = self.model(slot), Search(self.solver, self.time_limit_s, self.gap)
-        posed = best = search.optimum(model)
-        found = posed.status in ("optimal", "feasible")
+        strict = best = search.optimum(model)
+        found = strict.status in ("optimal", "feasible")
         if not found:
             best, found = search.best_solution(model)
         if not found and self.constraints is not None:
@@ -87,7 +87,7 @@ class Optimal(Scheduler, Value):
         if not model.throughput.active:
             # The bound is then on some other objective.
             best = Outcome(best.status, best.objective)
-        return _solution(slot, self._allocation(model, slot) if found else MaxRate().allocate(slot), posed, best)
+        return _solution(slot, self._allocation(model, slot) if found else MaxRate().allocate(slot), strict, best)
 
     def model(self, slot: Slot) -> Any:
         """The slot's Pyomo model, with `constraints` applied."""
@@ -130,24 +130,26 @@ class OptimalPower(Optimal):
     def _build(self, slot: Slot, room_bps: Array | None) -> Any:
         from netsim import models
 
-        menu = menu_of(slot)
-        check_limit("model variables", slot.rate_bps.size * menu.levels, "Use PRARMEC.")
-        return models.power_program(menu.power(), menu.mcs_bps(), slot.need_bps, *self._quotas(slot), room_bps=room_bps)
+        options = mcs_options(slot)
+        check_limit("model variables", slot.rate_bps.size * options.levels, "Use PRARMEC.")
+        return models.power_program(
+            options.power(), options.mcs_bps(), slot.need_bps, *self._quotas(slot), room_bps=room_bps
+        )
 
     def _allocation(self, model: Any, slot: Slot) -> Allocation:
-        menu: Menu = menu_of(slot)
-        x = values(model.x, (*slot.rate_bps.shape, menu.levels))
+        options: McsOptions = mcs_options(slot)
+        x = values(model.x, (*slot.rate_bps.shape, options.levels))
         owner = np.where(x.any(axis=(0, 2)), x.any(axis=2).argmax(axis=0), IDLE)
         level = x.any(axis=0).argmax(axis=1) + 1
-        rate_bps = np.tile(menu.rate_bps[level] * menu.width, (len(x), 1))
+        rate_bps = np.tile(options.rate_bps[level] * options.width, (len(x), 1))
         release_spare(owner, rate_bps, slot.backlog_bits, slot.tti_s)
-        return allocation_of(slot, menu, owner, level)
+        return allocation_of(slot, options, owner, level)
 
 
-def _solution(slot: Slot, allocation: Allocation, posed: Outcome, best: Outcome) -> Solution:
+def _solution(slot: Slot, allocation: Allocation, strict: Outcome, best: Outcome) -> Solution:
     served_bps = slot.served_bps(allocation)
     throughput_bps, shortfall = float(np.minimum(served_bps, slot.room_bps).sum()), slot.shortfall(served_bps)
-    proven, status = best.status == "optimal", posed.status
+    proven, status = best.status == "optimal", strict.status
     if status == "undecided" and (proven or not shortfall):
         # The search for the best solution has settled what the first solve could not.
         status = "infeasible" if shortfall else "optimal" if proven else "feasible"

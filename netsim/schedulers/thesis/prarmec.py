@@ -7,7 +7,7 @@ import numpy as np
 from netsim.core.arrays import from_db
 from netsim.core.values import Value
 from netsim.optimize.columns import relax_power
-from netsim.optimize.loading import spend_rest, trade
+from netsim.optimize.loading import load_remaining_power, transfer_rbs
 from netsim.optimize.rounding import round_shares
 from netsim.optimize.solvers import LpSolver, require
 from netsim.schedulers.interface.allocation import Allocation
@@ -19,7 +19,7 @@ from netsim.schedulers.thesis import powered
 
 @dataclass(kw_only=True)
 class PRARMEC(Scheduler, Value):
-    """Power and resource allocation for RMEC: rounds the relaxation (5.16), loads power, and trades RBs.
+    """Power and resource allocation for RMEC: rounds the relaxation (5.16), loads power, and moves RBs between UEs.
 
     Args:
         solver: Of the LP: "native", "highs" or "glpk".
@@ -33,18 +33,18 @@ class PRARMEC(Scheduler, Value):
 
     @among_counted
     def allocate(self, slot: Slot) -> Allocation:
-        menu, need_bps = powered.menu_of(slot), slot.need_bps
-        cnr_db = powered.cnr_db(menu)
+        options, need_bps = powered.mcs_options(slot), slot.need_bps
+        cnr_db = powered.cnr_db(options)
         mean_db = cnr_db.mean(axis=1)
-        selected = powered.select(slot, menu, from_db(mean_db))
+        selected = powered.select(slot, options, from_db(mean_db))
 
-        shares = relax_power(menu, need_bps, selected, self.solver)
+        shares = relax_power(options, need_bps, selected, self.solver)
         kept = selected[: len(shares)]
         owner = round_shares(shares, cnr_db, kept)
-        powered.fill_idle(menu, owner, kept)
+        powered.fill_idle(options, owner, kept)
         powered.share_among_queues(slot, owner)
 
         level = np.zeros_like(owner)
-        trade(menu, owner, level, need_bps, kept[np.argsort(-mean_db[kept], kind="stable")])
-        spend_rest(menu, owner, level, slot.room_bps)
-        return powered.allocation_of(slot, menu, owner, level)
+        transfer_rbs(options, owner, level, need_bps, kept[np.argsort(-mean_db[kept], kind="stable")])
+        load_remaining_power(options, owner, level, slot.room_bps)
+        return powered.allocation_of(slot, options, owner, level)

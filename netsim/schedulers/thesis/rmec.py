@@ -58,23 +58,23 @@ class TRMEC(RMEC):
     lead_s: NonNegative = 0.0
 
     def _need_bps(self, slot: Slot) -> Array:
-        debt_bits = slot.due_bits - slot.delivered_bits
+        deficit_bits = slot.due_bits - slot.delivered_bits
         if self.window_s is not None:
-            debt_bits = self._forget(debt_bits, slot, self.window_s)
+            deficit_bits = self._forget(deficit_bits, slot, self.window_s)
         if self.lead_s:
             due_now_bits = slot.required_bps * slot.tti_s
-            gap_bits = debt_bits - due_now_bits + slot.required_bps * min(self.lead_s, slot.tti * slot.tti_s / 4)
-            debt_bits = due_now_bits + gap_bits * min(slot.tti_s / self.lead_s, 1)
-        return np.minimum(np.maximum(debt_bits, 0), slot.backlog_bits) / slot.tti_s
+            gap_bits = deficit_bits - due_now_bits + slot.required_bps * min(self.lead_s, slot.tti * slot.tti_s / 4)
+            deficit_bits = due_now_bits + gap_bits * min(slot.tti_s / self.lead_s, 1)
+        return np.minimum(np.maximum(deficit_bits, 0), slot.backlog_bits) / slot.tti_s
 
-    def _forget(self, debt_bits: Array, slot: Slot, window_s: float) -> Array:
-        """An exponential average forgets, each TTI, a part of what was owed or overpaid before it."""
+    def _forget(self, deficit_bits: Array, slot: Slot, window_s: float) -> Array:
+        """An exponential average forgets, each TTI, a part of the deficit or surplus from before it."""
         forgotten_bits = slot.memory("forgotten_bits", owner=self)
         # The counters restart after a warm-up.
         forgotten_bits *= slot.delivered_bits.any()
-        earlier_bits = debt_bits - slot.required_bps * slot.tti_s - forgotten_bits
+        earlier_bits = deficit_bits - slot.required_bps * slot.tti_s - forgotten_bits
         forgotten_bits += earlier_bits * min(slot.tti_s / window_s, 1)
-        return debt_bits - forgotten_bits
+        return deficit_bits - forgotten_bits
 
 
 def assign(rate_bps: Array, need_bps: Array, selected: Ints, solver: LpSolver) -> tuple[Ints, Ints]:

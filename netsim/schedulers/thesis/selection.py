@@ -1,4 +1,4 @@
-"""Choosing whom to satisfy."""
+"""Selecting the UEs to satisfy. A UE's `ease` is its channel quality over its required rate."""
 
 import numpy as np
 

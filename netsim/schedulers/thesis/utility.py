@@ -1,4 +1,4 @@
-"""ATES and ASC: each RB goes to the largest marginal utility × rate, and a parameter chases the target."""
+"""ATES and ASC: each RB goes to the largest marginal utility × rate, and a parameter adapts to the target."""
 
 import math
 from dataclasses import dataclass
@@ -18,8 +18,8 @@ SCALE = 0.1088
 SCALE_RANGE_DB = (-50.0, -10.0)
 ATES_SHAPE = 1e-6
 SHAPE_RANGE = (-5.0, -0.5)
-# So many scales over its target, a UE has 99% of its utility.
-SATED = math.log(99)
+# A UE whose rate exceeds its target by the share SATURATION × scale has 99% of its utility.
+SATURATION = math.log(99)
 
 
 class _Utility(Scheduler, Value):
@@ -54,7 +54,7 @@ class ATES(_Utility):
 
 @dataclass(kw_only=True)
 class ASC(_Utility):
-    """Adaptive satisfaction control: adapts the utility's shape, (4.9). RBs that nobody values stay idle.
+    """Adaptive satisfaction control: adapts the utility's shape, (4.9). RBs on which every weight is zero stay idle.
 
     Args:
         step: By which the shape moves in a TTI, towards the satisfaction target.
@@ -91,31 +91,31 @@ def _allocate(
     owner = np.full(rbs, IDLE)
     given, weight = np.zeros(ues), np.zeros(ues)
     low, high = SCALE_RANGE_DB if adapts_scale else SHAPE_RANGE
-    weighed_at, last, best_effort = np.nan, IDLE, np.flatnonzero(due <= 0)
+    weights_parameter, last, best_effort = np.nan, IDLE, np.flatnonzero(due <= 0)
     for k in range(rbs):
         scale, shape = (10 ** (parameter / 10), ATES_SHAPE) if adapts_scale else (SCALE, parameter)
         best, best_weight, best_bits, spare, satisfied = IDLE, -np.inf, 0.0, IDLE, 0
-        # ATES's weight never reaches zero, so a sated UE would keep every RB from those with no target.
+        # ATES's weight never reaches zero, so a UE far over its target would keep every RB from best-effort UEs.
         best_effort_waits = False
         for v in best_effort:
             best_effort_waits |= bits[v, k] > 0 and given[v] < backlog[v]
         for u in range(ues):
             satisfied += _is_met(delivered[u], given[u], due[u], backlog[u])
-            if due[u] > 0 and (parameter != weighed_at or u == last):
+            if due[u] > 0 and (parameter != weights_parameter or u == last):
                 weight[u] = log_weight((delivered[u] + given[u]) / due[u] - 1, scale, shape)
             if bits[u, k] <= 0 or given[u] >= backlog[u]:
                 continue
-            # Only a full buffer with a target is ever refused an RB for good: others have packets to clear.
+            # An RB that no weight claims goes to a best-effort UE or a finite queue, but not to a full buffer.
             if (due[u] <= 0 or backlog[u] < np.inf) and (spare == IDLE or bits[u, k] > bits[spare, k]):
                 spare = u
             if due[u] <= 0 or weight[u] == -np.inf or (weight[u] <= best_weight and bits[u, k] <= best_bits):
                 continue
-            if best_effort_waits and delivered[u] + given[u] >= due[u] * (1 + SATED * scale):
+            if best_effort_waits and delivered[u] + given[u] >= due[u] * (1 + SATURATION * scale):
                 continue
             if best == IDLE or weight[u] - best_weight > math.log(best_bits / bits[u, k]):
                 best, best_weight, best_bits = u, weight[u], bits[u, k]
         owner[k] = last = spare if best == IDLE else best
-        weighed_at = parameter
+        weights_parameter = parameter
         if last != IDLE:
             satisfied -= _is_met(delivered[last], given[last], due[last], backlog[last])
             given[last] += bits[last, k]

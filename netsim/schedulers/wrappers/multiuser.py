@@ -12,7 +12,7 @@ from netsim.scenario import Scenario
 from netsim.schedulers.interface.allocation import IDLE, Allocation
 from netsim.schedulers.interface.base import Scheduler, as_scheduler, label
 from netsim.schedulers.interface.slot import Slot, with_joinable_rbs
-from netsim.schedulers.wrappers.pairing import BID, Market, pair, single_user
+from netsim.schedulers.wrappers.pairing import BID, Candidates, pair, single_user
 
 NEEDS_ARRAY = "needs link=NRLink() and an antenna array, as in presets.dense_urban()."
 # Weights within this factor of 1 are used as they are.
@@ -52,29 +52,31 @@ class MultiUser(Scheduler):
     def allocate(self, slot: Slot) -> Allocation:
         if (beams := slot.beams) is None:
             raise InputError(f"{self.name} {NEEDS_ARRAY}")
-        whole, taste = with_joinable_rbs(slot), np.ones(slot.rate_bps.shape)
+        whole, rb_weight = with_joinable_rbs(slot), np.ones(slot.rate_bps.shape)
         if callable(ask := getattr(self.scheduler, "bids", None)):
             bids = ask(whole)
         else:
-            bids = np.zeros(len(taste), BID)
+            bids = np.zeros(len(rb_weight), BID)
             bids["price"] = bids["floor"] = 1
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                taste *= self._tamed(np.asarray(getattr(self.scheduler, "weights")(whole), float), whole)  # noqa: B009
+                rb_weight *= self._normalised(np.asarray(getattr(self.scheduler, "weights")(whole), float), whole)  # noqa: B009
         table = slot.mcs
 
-        def market() -> Market:
-            return Market(bids.copy(), taste, slot.ue_id, slot.backlog_bits.copy(), table.snr, table.bits, table.width)
+        def candidates() -> Candidates:
+            return Candidates(
+                bids.copy(), rb_weight, slot.ue_id, slot.backlog_bits.copy(), table.snr, table.bits, table.width
+            )
 
-        owner, worth = pair(market(), beams)
+        owner, utility = pair(candidates(), beams)
         if (beams.rank > beams.shared_rank)[slot.ue_id].any():
-            # The choice is for the whole slot: a block that mixed both kinds of RB would get the MCS of the worse.
-            alone, worth_alone = single_user(market(), beams)
-            owner = alone if worth_alone >= worth else owner
+            # SU- or MU-MIMO is chosen for the whole slot: a block with both would get the MCS of its worse RBs.
+            alone, utility_alone = single_user(candidates(), beams)
+            owner = alone if utility_alone >= utility else owner
         if callable(charge := getattr(self.scheduler, "charge", None)):
-            charge(slot, rbs_held(owner, len(taste)))
+            charge(slot, rbs_held(owner, len(rb_weight)))
         return Allocation(owner)
 
-    def _tamed(self, weights: Array, slot: Slot) -> Array:
+    def _normalised(self, weights: Array, slot: Slot) -> Array:
         """Weights that can be added up. An infinite one beats all others; NaN and 0 come last."""
         if weights.shape not in (slot.rate_bps.shape, slot.rate_bps.shape[:1]):
             raise InputError(f"weights has shape {weights.shape}; return one for each of {len(slot.rate_bps)} flows.")

@@ -9,32 +9,38 @@ from netsim.core.jit import fused_kernel, inner_kernel
 from netsim.radio.nr.layers import Beams
 from netsim.schedulers.interface.allocation import IDLE
 
-# A flow's weight falls to weight / (1 + slope × bits) as it gets bits, and to its floor once it has those wanted.
+# A flow's weight in one TTI, as a scheduler's `bids` returns it. It starts at `price`, and is divided by
+# 1 + slope × bits for each RB that the flow gets. Once the flow has its `wanted` bits, the weight is `floor`.
 BID = np.dtype([(name, "f8") for name in ("price", "slope", "wanted", "floor")])
-# A layer must raise an RB's worth by this share, since estimates for a crowd are the less sure.
-WORTH_ADDING = 0.01
-# Keeps vectors that are nearly parallel from dividing by nothing.
+# A further layer must raise an RB's utility, Σ weight × bits, by this share: more layers make SINRs less certain.
+MIN_GAIN = 0.01
+# Diagonal loading, which avoids a division by zero where precoders are nearly parallel.
 LOADING = 0.01
-# The share of the bits expected that is counted on.
-SURE = 0.8
+# The share of an RB's estimated bits that is taken off a flow's backlog.
+BITS_MARGIN = 0.8
 
 
-class Market(NamedTuple):
+class Candidates(NamedTuple):
+    """The flows that compete for the RBs, and the MCS table."""
+
     bids: Records  # of BID, for each flow
-    taste: Array  # flow × RB: a factor on its weight
+    rb_weight: Array  # flow × RB: a factor on its weight
     ue: Ints  # each flow's
     room_bits: Array  # each flow's backlog
-    snr: Array  # the curve of an RB's bits over the SINR
-    bits: Array
+    snr: Array  # the SINR that each CQI needs
+    bits: Array  # each CQI's, on one RB
     width: Array  # each RB group's
 
 
-class _Crowd(NamedTuple):
-    """The layers on one RB, and how the candidates stand to them. Candidates are flow × layer, flat."""
+class _Group(NamedTuple):
+    """The layers chosen on one RB, each at a `place`, and the projections of the candidates on them.
+
+    Candidates are flow × layer, flat.
+    """
 
     vectors: Array  # candidate × (re, im) × port
-    mix: Array  # candidate × place: its projection on the chosen, as a mix of them
-    along: Array  # the same, along their orthonormal parts
+    mix: Array  # candidate × place: its projection on the chosen precoders, as coefficients of those
+    along: Array  # the same, in their orthonormal basis
     rest: Array  # candidate: the part of its power outside their span; 0 if it is no candidate
     cost: Array  # place: the power that zero forcing takes for a gain of 1
     flow: Ints  # place; -1 for a retransmission
@@ -44,14 +50,14 @@ class _Crowd(NamedTuple):
 
 
 @fused_kernel
-def pair(market: Market, beams: Beams) -> tuple[Ints, float]:
+def pair(candidates: Candidates, beams: Beams) -> tuple[Ints, float]:
     """Stream × RB, with each UE held to its `shared_rank`; and the sum of weight × bits.
 
-    Changes the market's bids and room.
+    Changes `candidates.bids` and `candidates.room_bits`.
     """
-    (rbs, most), flows, (_, _, depth, ports) = beams.resent.shape, len(market.ue), beams.vectors.shape
+    (rbs, most), flows, (_, _, depth, ports) = beams.resent.shape, len(candidates.ue), beams.vectors.shape
     owner, count = np.full((most, rbs), IDLE), flows * depth + most
-    crowd = _Crowd(
+    group = _Group(
         np.zeros((count, 2, ports), np.float32),
         np.empty((count, most), np.complex64),
         np.empty((count, most), np.complex64),
@@ -62,108 +68,111 @@ def pair(market: Market, beams: Beams) -> tuple[Ints, float]:
         np.empty(flows, np.int64),
         np.empty(flows),
     )
-    got, hope, asked = np.empty(flows), np.empty(flows), np.empty(flows, np.int64)
+    rb_bits, gain, gain_at_size = np.empty(flows), np.empty(flows), np.empty(flows, np.int64)
     total = 0.0
     for rb in range(rbs):
         if beams.closed[rb]:
             continue
-        old = size = _seat_retransmissions(crowd, market, beams, rb)
-        # What a flow would add hardly ever grows as others come, so only the most hopeful is worked out afresh.
-        worth, hope[:], asked[:] = 0.0, np.inf, -1
+        old = size = _start_rb(group, candidates, beams, rb)
+        # Lazy greedy: a flow's gain hardly ever grows as layers are added, so only the largest is computed again.
+        utility, gain[:], gain_at_size[:] = 0.0, np.inf, -1
         # Before each layer is added, every flow is worked out at most once.
         for _ in range(most * (flows + 1)):
-            best, best_hope = IDLE, worth * WORTH_ADDING
+            best, best_gain = IDLE, utility * MIN_GAIN
             for flow in range(flows):
-                if hope[flow] > best_hope and 0 <= crowd.layers[flow] < beams.shared_rank[market.ue[flow]]:
-                    best, best_hope = flow, hope[flow]
+                if gain[flow] > best_gain and 0 <= group.layers[flow] < beams.shared_rank[candidates.ue[flow]]:
+                    best, best_gain = flow, gain[flow]
             if best == IDLE or size == most:
                 break
-            if asked[best] == size:
-                _seat(crowd, market, beams, rb, size, best)
-                size, worth = size + 1, worth + hope[best]
+            if gain_at_size[best] == size:
+                _add_layer(group, candidates, beams, rb, size, best)
+                size, utility = size + 1, utility + gain[best]
             else:
-                hope[best], asked[best] = _worth_with(crowd, market, beams, rb, size, best, got) - worth, size
-        got[:] = 0
-        _worth_with(crowd, market, beams, rb, size, IDLE, got)
+                gain[best], gain_at_size[best] = (
+                    _utility_with(group, candidates, beams, rb, size, best, rb_bits) - utility,
+                    size,
+                )
+        rb_bits[:] = 0
+        _utility_with(group, candidates, beams, rb, size, IDLE, rb_bits)
         alone = IDLE
         if not old:
-            to_beat = worth if _is_shared(crowd, size) else 0.0
-            alone, worth = _best_alone(market, beams, beams.shared_rank, rb, to_beat, got)
+            to_beat = utility if _is_shared(group, size) else 0.0
+            alone, utility = _best_alone(candidates, beams, beams.shared_rank, rb, to_beat, rb_bits)
         if alone != IDLE:
             owner[0, rb] = alone
         for place in range(old, size if alone == IDLE else 0):
-            owner[place - old, rb] = crowd.flow[place]
-        _charge(market, got)
-        total += worth
+            owner[place - old, rb] = group.flow[place]
+        _account_for(candidates, rb_bits)
+        total += utility
     return owner, total
 
 
 @fused_kernel
-def single_user(market: Market, beams: Beams) -> tuple[Ints, float]:
+def single_user(candidates: Candidates, beams: Beams) -> tuple[Ints, float]:
     """As `pair`, but each free RB goes to one UE at its whole rank."""
-    (rbs, most), got, total = beams.resent.shape, np.empty(len(market.ue)), 0.0
+    (rbs, most), rb_bits, total = beams.resent.shape, np.empty(len(candidates.ue)), 0.0
     owner = np.full((most, rbs), IDLE)
     for rb in range(rbs):
         if not beams.closed[rb] and beams.resent[rb, 0].ue == IDLE:
-            got[:] = 0
-            owner[0, rb], worth = _best_alone(market, beams, beams.rank, rb, 0.0, got)
-            _charge(market, got)
-            total += worth
+            rb_bits[:] = 0
+            owner[0, rb], utility = _best_alone(candidates, beams, beams.rank, rb, 0.0, rb_bits)
+            _account_for(candidates, rb_bits)
+            total += utility
     return owner, total
 
 
 @fused_kernel
-def _is_shared(crowd: _Crowd, size: int) -> bool:
-    return size > 0 and crowd.layers[crowd.flow[0]] < size
+def _is_shared(group: _Group, size: int) -> bool:
+    return size > 0 and group.layers[group.flow[0]] < size
 
 
 @fused_kernel
-def _seat_retransmissions(crowd: _Crowd, market: Market, beams: Beams, rb: int) -> int:
-    """Start an RB afresh. Returns how many layers are there already."""
-    band, (_, _, depth, ports), flows = beams.band[rb], beams.vectors.shape, len(market.ue)
-    crowd.rest[:] = 0
-    for flow, ue in enumerate(market.ue):
-        waits = market.room_bits[flow] > 0 and beams.alone_snr[ue, band] > 0 and beams.rank[ue] > 0
-        crowd.layers[flow] = 0 if waits else -1
+def _start_rb(group: _Group, candidates: Candidates, beams: Beams, rb: int) -> int:
+    """Reset the group for an RB, and add its retransmitted layers. Returns how many those are."""
+    band, (_, _, depth, ports), flows = beams.band[rb], beams.vectors.shape, len(candidates.ue)
+    group.rest[:] = 0
+    for flow, ue in enumerate(candidates.ue):
+        waits = candidates.room_bits[flow] > 0 and beams.alone_snr[ue, band] > 0 and beams.rank[ue] > 0
+        group.layers[flow] = 0 if waits else -1
         for layer in range(beams.shared_rank[ue] if waits else 0):
-            crowd.rest[flow * depth + layer] = 1 + LOADING
+            group.rest[flow * depth + layer] = 1 + LOADING
             for port in range(ports):
                 value = beams.vectors[ue, band, layer, port]
-                crowd.vectors[flow * depth + layer, 0, port] = value.real
-                crowd.vectors[flow * depth + layer, 1, port] = value.imag
+                group.vectors[flow * depth + layer, 0, port] = value.real
+                group.vectors[flow * depth + layer, 1, port] = value.imag
     old = layer = 0
     while old < beams.resent.shape[1] and beams.resent[rb, old].ue != IDLE:
         ue = beams.resent[rb, old].ue
         layer = layer + 1 if old and beams.resent[rb, old - 1].ue == ue else 0
         for port in range(ports):
             value = beams.vectors[ue, band, layer, port]
-            crowd.vectors[flows * depth + old, 0, port] = value.real
-            crowd.vectors[flows * depth + old, 1, port] = value.imag
-        crowd.rest[flows * depth + old], crowd.flow[old], old = 1 + LOADING, IDLE, old + 1
+            group.vectors[flows * depth + old, 0, port] = value.real
+            group.vectors[flows * depth + old, 1, port] = value.imag
+        group.rest[flows * depth + old], group.flow[old], old = 1 + LOADING, IDLE, old + 1
     for place in range(old):
-        _add(crowd, place, flows * depth + place)
+        _project(group, place, flows * depth + place)
     return old
 
 
 @inner_kernel
-def _seat(crowd: _Crowd, market: Market, beams: Beams, rb: int, size: int, flow: int) -> None:
-    ue, layer = market.ue[flow], crowd.layers[flow]
-    _add(crowd, size, flow * beams.vectors.shape[2] + layer)
-    crowd.flow[size], crowd.snr[size] = flow, beams.layer_snr[ue, beams.band[rb], layer]
+def _add_layer(group: _Group, candidates: Candidates, beams: Beams, rb: int, size: int, flow: int) -> None:
+    ue, layer = candidates.ue[flow], group.layers[flow]
+    _project(group, size, flow * beams.vectors.shape[2] + layer)
+    group.flow[size], group.snr[size] = flow, beams.layer_snr[ue, beams.band[rb], layer]
     # A UE's layers on an RB all go to one of its flows.
-    for other in range(len(market.ue)):
-        crowd.layers[other] = -1 if market.ue[other] == ue else crowd.layers[other]
-    crowd.layers[flow] = layer + 1
+    for other in range(len(candidates.ue)):
+        group.layers[other] = -1 if candidates.ue[other] == ue else group.layers[other]
+    group.layers[flow] = layer + 1
 
 
 @inner_kernel
-def _add(crowd: _Crowd, size: int, new: int) -> None:
-    """A step of Cholesky's: every candidate is projected on the part of the new vector outside the span so far."""
-    vectors, mix, along, rest = crowd.vectors, crowd.mix, crowd.along, crowd.rest
+def _project(group: _Group, size: int, new: int) -> None:
+    """One step of a Cholesky factorisation: project every candidate on the new vector's orthogonal part."""
+    vectors, mix, along, rest = group.vectors, group.mix, group.along, group.rest
     outside, rest[new] = rest[new], 0
     for place in range(size):
-        crowd.cost[place] += (mix[new, place].real ** 2 + mix[new, place].imag ** 2) / outside
-    crowd.cost[size], length = 1 / outside, np.float32(outside**0.5)
+        group.cost[place] += (mix[new, place].real ** 2 + mix[new, place].imag ** 2) / outside
+    group.cost[size], length = 1 / outside, np.float32(outside**0.5)
     for other in range(len(rest)):
         if rest[other] <= 0:
             continue
@@ -182,45 +191,47 @@ def _add(crowd: _Crowd, size: int, new: int) -> None:
 
 
 @inner_kernel
-def _worth_with(crowd: _Crowd, market: Market, beams: Beams, rb: int, size: int, added: int, got: Array) -> float:
-    """Of the RB with one more layer for the flow `added`, or as it is if that is -1. Each flow's bits go to `got`.
+def _utility_with(
+    group: _Group, candidates: Candidates, beams: Beams, rb: int, size: int, added: int, rb_bits: Array
+) -> float:
+    """The RB's utility with one more layer for the flow `added`, or none if that is -1. Bits are written to `rb_bits`.
 
-    A UE's layers carry one block at one MCS, so a weak layer slows its strong ones. Their effective SINR is taken as
+    A UE's layers send one block at one MCS, so a weak layer slows its strong ones. Their effective SINR is taken as
     the harmonic mean, which is close to EESM's and needs no MCS.
     """
-    total, new, worth = size + (added != IDLE), added * beams.vectors.shape[2] + crowd.layers[added], 0.0
+    total, new, utility = size + (added != IDLE), added * beams.vectors.shape[2] + group.layers[added], 0.0
     for place in range(total):
-        flow = crowd.flow[place] if place < size else added
+        flow = group.flow[place] if place < size else added
         if flow != IDLE:
-            crowd.noise[flow] = 0
-    inverse = 0.0 if added == IDLE else 1 / crowd.rest[new]
+            group.noise[flow] = 0
+    inverse = 0.0 if added == IDLE else 1 / group.rest[new]
     for place in range(total):
-        flow = crowd.flow[place] if place < size else added
+        flow = group.flow[place] if place < size else added
         if flow == IDLE:
             continue
-        ue, others = market.ue[flow], total - crowd.layers[flow] - (flow == added)
+        ue, others = candidates.ue[flow], total - group.layers[flow] - (flow == added)
         if place < size:
-            snr, mix = crowd.snr[place], crowd.mix[max(new, 0), place]
-            cost = crowd.cost[place] + (0.0 if added == IDLE else (mix.real**2 + mix.imag**2) * inverse)
+            snr, mix = group.snr[place], group.mix[max(new, 0), place]
+            cost = group.cost[place] + (0.0 if added == IDLE else (mix.real**2 + mix.imag**2) * inverse)
         else:
-            snr, cost = beams.layer_snr[ue, beams.band[rb], crowd.layers[flow]], inverse
+            snr, cost = beams.layer_snr[ue, beams.band[rb], group.layers[flow]], inverse
         # What other UEs' layers leak arrives by the UE's strongest path, and so hurts its weak layers most.
         strongest = beams.layer_snr[ue, beams.band[rb], 0]
-        crowd.noise[flow] += cost * (total + strongest * beams.leakage[ue] * others) / snr
+        group.noise[flow] += cost * (total + strongest * beams.leakage[ue] * others) / snr
     for place in range(total):
-        flow = crowd.flow[place] if place < size else added
-        if flow != IDLE and crowd.noise[flow] > 0:
-            layers = crowd.layers[flow] + (flow == added)
-            bits = layers * _bits(market.snr, market.bits, layers / crowd.noise[flow])
+        flow = group.flow[place] if place < size else added
+        if flow != IDLE and group.noise[flow] > 0:
+            layers = group.layers[flow] + (flow == added)
+            bits = layers * _bits(candidates.snr, candidates.bits, layers / group.noise[flow])
             # Clearing the sum counts a flow once, however many layers it has.
-            got[flow], crowd.noise[flow] = min(bits * market.width[rb], market.room_bits[flow]), 0
-            worth += got[flow] * market.bids[flow].price * market.taste[flow, rb]
-    return worth
+            rb_bits[flow], group.noise[flow] = min(bits * candidates.width[rb], candidates.room_bits[flow]), 0
+            utility += rb_bits[flow] * candidates.bids[flow].price * candidates.rb_weight[flow, rb]
+    return utility
 
 
 @inner_kernel
 def _bits(snr: Array, bits: Array, sinr: float) -> float:
-    """Along straight lines between the CQIs."""
+    """The bits of one layer on one RB, interpolated linearly between the CQIs."""
     low = 0
     for step in (8, 4, 2, 1):
         low += step * (sinr >= snr[low + step])
@@ -230,33 +241,36 @@ def _bits(snr: Array, bits: Array, sinr: float) -> float:
 
 
 @fused_kernel
-def _best_alone(market: Market, beams: Beams, rank: Ints, rb: int, worth: float, got: Array) -> tuple[int, float]:
-    """The flow that would be worth more than `worth` with the RB to itself at `rank`, if any, and the RB's worth.
+def _best_alone(
+    candidates: Candidates, beams: Beams, rank: Ints, rb: int, utility: float, rb_bits: Array
+) -> tuple[int, float]:
+    """The best flow for SU-MIMO at `rank`, or -1 if none beats `utility`; and the RB's utility.
 
-    That flow's bits then replace all in `got`.
+    That flow's bits then replace all in `rb_bits`.
     """
     best, best_bits, band = IDLE, 0.0, beams.band[rb]
-    for flow, ue in enumerate(market.ue):
+    for flow, ue in enumerate(candidates.ue):
         sinr = beams.alone_snr[ue, band]
         if rank[ue] < beams.rank[ue] and sinr > 0:
             sinr = 1 / (1 / beams.layer_snr[ue, band, : rank[ue]]).sum()
-        bits = _bits(market.snr, market.bits, sinr * (1 + TOLERANCE))
-        bits = min(bits * rank[ue] * market.width[rb], market.room_bits[flow])
-        value = bits * market.bids[flow].price * market.taste[flow, rb]
-        if value > worth:
-            best, best_bits, worth = flow, bits, value
+        bits = _bits(candidates.snr, candidates.bits, sinr * (1 + TOLERANCE))
+        bits = min(bits * rank[ue] * candidates.width[rb], candidates.room_bits[flow])
+        value = bits * candidates.bids[flow].price * candidates.rb_weight[flow, rb]
+        if value > utility:
+            best, best_bits, utility = flow, bits, value
     if best != IDLE:
-        got[:] = 0
-        got[best] = best_bits
-    return best, worth
+        rb_bits[:] = 0
+        rb_bits[best] = best_bits
+    return best, utility
 
 
 @fused_kernel
-def _charge(market: Market, got: Array) -> None:
-    for flow, bid in enumerate(market.bids):
-        if got[flow] > 0:
-            # Estimates run high, and what is left over would wait for a whole TTI.
-            bits = got[flow] * (SURE if got[flow] < market.room_bits[flow] else 1.0)
-            market.room_bits[flow] -= bits
+def _account_for(candidates: Candidates, rb_bits: Array) -> None:
+    """Lower each flow's backlog and weight by the bits that it rb_bits on an RB."""
+    for flow, bid in enumerate(candidates.bids):
+        if rb_bits[flow] > 0:
+            # Estimates are optimistic, and bits that did not fit the block would wait for a whole TTI.
+            bits = rb_bits[flow] * (BITS_MARGIN if rb_bits[flow] < candidates.room_bits[flow] else 1.0)
+            candidates.room_bits[flow] -= bits
             bid.wanted -= bits
             bid.price = max(bid.price / (1 + bid.slope * bits) if bid.wanted > 0 else 0.0, bid.floor)

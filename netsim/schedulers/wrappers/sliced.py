@@ -18,11 +18,12 @@ from netsim.schedulers.interface.counted import widened
 from netsim.schedulers.interface.slot import Slot, edited, most_layers, origin_of
 from netsim.schedulers.wrappers.slices import Slice, shares_of, slice_of
 
-# The rows of the shares, and of the credits: the RBs that each slice has yet to be kept, is owed, and may have.
-KEPT, OWED, ALLOWED = range(3)
-# Rounding by the multiples of this favours no slice in the long run.
+# The rows of the shares and of the credits. A credit is the RBs that a slice has earned by that share and not yet had.
+DEDICATED, MINIMUM, MAXIMUM = range(3)
+# The fractional parts of its multiples are evenly spread, so rounding by them favours no slice in the long run.
 GOLDEN = (5**0.5 - 1) / 2
-MOST_OWED_TTIS = 20
+# No credit grows beyond the RBs of this many TTIs.
+MAX_CREDIT_TTIS = 20
 
 
 @dataclass
@@ -41,7 +42,7 @@ class Sliced(Scheduler):
     """
 
     slices: Mapping[str, Slice]
-    _terms = None
+    _given = None
 
     def __post_init__(self) -> None:
         # Slices that were given one scheduler must not share its state.
@@ -59,10 +60,10 @@ class Sliced(Scheduler):
             one.scheduler.check_scenario(scenario)
 
     def allocate(self, slot: Slot) -> Allocation:
-        self._read_terms(slot)
+        self._read_shares(slot)
         member, origin = self._slice_of[slot.service], origin_of(slot)
         origin.memory.set_slices(origin.rows, member)
-        undivided = len(self.slices) == 1 and self._shares[ALLOWED, 0] == 1
+        undivided = len(self.slices) == 1 and self._shares[MAXIMUM, 0] == 1
         allocation, used = self._allocate_whole(slot) if undivided else self._allocate_shares(slot, member)
         for name, rbs in zip(self.slices, used.tolist(), strict=True):
             origin.memory.count_slice_rbs(f"slice_{name}", rbs)
@@ -80,24 +81,26 @@ class Sliced(Scheduler):
     def _allocate_shares(self, slot: Slot, member: Ints) -> tuple[Allocation, Array]:
         """Also returns the RBs that each slice used. `member` is each row's slice."""
         width, slices = slot.mcs.width, list(self.slices.values())
-        holder, used, demand, liking = _survey(
+        holder, used, demand, quality = _slice_status(
             slot.rate_bps, slot.room_bps, member, slot.flow_id, slot.resent, width, len(slices)
         )
         credit, rbs = self._credit, width.sum()
         credit += self._shares * rbs
-        credit[OWED] *= demand > 0
-        claim, room = np.maximum(np.maximum(credit[KEPT], credit[OWED]) - used, 0), credit[ALLOWED] - used
+        credit[MINIMUM] *= demand > 0
+        claim, room = np.maximum(np.maximum(credit[DEDICATED], credit[MINIMUM]) - used, 0), credit[MAXIMUM] - used
         free, offered, parts = slot.resent == IDLE, used.copy(), []
-        # Those that want least go first, so that the others can have what they leave.
+        # The slices with the least demand go first, so that the others can have what they leave.
         order = np.argsort(np.minimum(demand, room) - claim, kind="stable").tolist()
         for place, index in enumerate(order):
             left, later = free @ width, order[place:]
             spare = left - claim[later].sum()
             amount = claim[index] * left / (left - spare) if spare < 0 else claim[index]
             amount += max(spare, 0) / max(int(np.count_nonzero(demand[later])), 1)
-            mine = _take(liking[index], free, width, amount * (demand[index] > 0), room[index], slot.tti * GOLDEN % 1)
-            # On NR a UE gets no new block beside a retransmission. A slice that is held up so is still owed its RBs.
-            if liking[index].any() or not used[index]:
+            mine = _best_groups(
+                quality[index], free, width, amount * (demand[index] > 0), room[index], slot.tti * GOLDEN % 1
+            )
+            # On NR a UE gets no new block beside a retransmission. A slice that waits for that keeps its credit.
+            if quality[index].any() or not used[index]:
                 offered[index] += mine @ width
             # New layers may join a slice's retransmissions, unless it would hold those RBs beyond its turn.
             joins = slot.beams is not None and room[index] >= 0 and spare >= 0
@@ -108,21 +111,23 @@ class Sliced(Scheduler):
                 mine[columns] &= (np.atleast_2d(parts[-1][1].ue) != IDLE).any(axis=0)
                 used[index] += mine @ width
                 free &= ~mine
-            if credit[KEPT, index] > used[index]:
-                kept = _take(liking[index], free, width, credit[KEPT, index] - used[index], np.inf, 0.5)
-                credit[KEPT, index] -= kept @ width
-                free &= ~kept
-        _settle(credit, used, offered, width.max(), rbs)
+            if credit[DEDICATED, index] > used[index]:
+                reserved = _best_groups(
+                    quality[index], free, width, credit[DEDICATED, index] - used[index], np.inf, 0.5
+                )
+                credit[DEDICATED, index] -= reserved @ width
+                free &= ~reserved
+        _update_credits(credit, used, offered, width.max(), rbs)
         return _merged(parts, slot), used
 
-    def _read_terms(self, slot: Slot) -> None:
-        """Users may change them at any time, and checking them is slow."""
-        terms = [(one.services, one.dedicated_share, one.min_share, one.max_share) for one in self.slices.values()]
-        if slot.tti == 0 or self._terms is None or len(terms) != len(self._terms):
-            self._terms, self._credit = None, np.zeros((3, len(terms)))
-        if terms != self._terms:
+    def _read_shares(self, slot: Slot) -> None:
+        """Check the slices' services and shares, but only when they have changed, since that is slow."""
+        given = [(one.services, one.dedicated_share, one.min_share, one.max_share) for one in self.slices.values()]
+        if slot.tti == 0 or self._given is None or len(given) != len(self._given):
+            self._given, self._credit = None, np.zeros((3, len(given)))
+        if given != self._given:
             self._shares, self._slice_of = shares_of(self.slices), slice_of(self.slices, slot.service_names)
-            self._terms = copy.deepcopy(terms)
+            self._given = copy.deepcopy(given)
 
 
 def _allocate(scheduler: Scheduler, slot: Slot, rows: Ints, columns: Ints) -> Allocation:
@@ -141,17 +146,21 @@ def _merged(parts: list[tuple[Ints, Allocation]], slot: Slot) -> Allocation:
         owner[: len(ue), columns[sent]] = ue[:, sent]
         power[columns[sent]] = (equal[columns] if part.power is None else part.power * equal[columns].sum())[sent]
     uneven = any(part.power is not None for _, part in parts)
-    # RBs that a slice left idle, and lent, may have had their power spent already.
+    # A slice may have moved power off RBs that it left idle and that another then used, so the sum can exceed 1.
     return Allocation(owner if streams else owner[0], power / max(power.sum(), 1) if uneven else None)
 
 
 @kernel
-def _survey(
+def _slice_status(
     rate: Array, room_bps: Array, member: Ints, flow_id: Ints, resent: Ints, width: Array, slices: int
 ) -> tuple[Ints, Array, Array, Array]:
-    """Each group's retransmitting slice; each slice's RBs so taken, demand in RBs, and liking for each group."""
+    """What the slices have and need in this TTI.
+
+    Returns the slice that retransmits on each RB group, or -1; each slice's RBs of retransmissions; its demand in RBs;
+    and slice × RB group, the channel quality of its flows with data, each relative to the flow's whole band.
+    """
     holder, used, demand = np.full(len(width), IDLE), np.zeros(slices), np.zeros(slices)
-    liking = np.zeros((slices, len(width)))
+    quality = np.zeros((slices, len(width)))
     for row, index in enumerate(member):
         total = open_rbs = 0.0
         for group in range(len(width)):
@@ -161,28 +170,31 @@ def _survey(
         if room_bps[row] > 0:
             demand[index] += min(room_bps[row] * open_rbs / total, width.sum()) if total else 1e-9
             for group in range(len(width) if total else 0):
-                liking[index, group] += rate[row, group] / width[group] / total
-    return holder, used, demand, liking
+                quality[index, group] += rate[row, group] / width[group] / total
+    return holder, used, demand, quality
 
 
 @kernel
-def _take(liking: Array, free: Mask, width: Array, amount: float, most: float, rounding: float) -> Mask:
+def _best_groups(quality: Array, free: Mask, width: Array, amount: float, most: float, rounding: float) -> Mask:
     """The best free groups, of about `amount` RBs and no more than `most`."""
     taken, total = np.zeros(len(free), np.bool_), 0.0
-    for group in np.argsort(-liking, kind="mergesort"):
+    for group in np.argsort(-quality, kind="mergesort"):
         if free[group] and total + width[group] * rounding < amount and total + width[group] <= most + 1e-9:
             taken[group], total = True, total + width[group]
     return taken
 
 
 @kernel
-def _settle(credit: Array, used: Array, offered: Array, group: float, rbs: float) -> None:
-    """Only fractions and debts are carried on: a slice neither saves up, nor pays back what it was lent."""
+def _update_credits(credit: Array, used: Array, offered: Array, group: float, rbs: float) -> None:
+    """Charge this TTI's RBs to the credits. Only deficits and fractions of an RB group last to the next TTI.
+
+    So a slice cannot save up RBs that it had no data for, and is not charged later for spare RBs that it used.
+    """
     for index in range(len(used)):
-        credit[KEPT, index] = min(max(credit[KEPT, index] - used[index], -group), MOST_OWED_TTIS * rbs)
-        credit[OWED, index] = min(credit[OWED, index] - offered[index], MOST_OWED_TTIS * rbs)
-        credit[ALLOWED, index] = min(credit[ALLOWED, index] - used[index], max(group, credit[OWED, index]))
-    # While one is owed RBs, what another had too many of is no loan.
-    if credit[OWED].max() < group:
+        credit[DEDICATED, index] = min(max(credit[DEDICATED, index] - used[index], -group), MAX_CREDIT_TTIS * rbs)
+        credit[MINIMUM, index] = min(credit[MINIMUM, index] - offered[index], MAX_CREDIT_TTIS * rbs)
+        credit[MAXIMUM, index] = min(credit[MAXIMUM, index] - used[index], max(group, credit[MINIMUM, index]))
+    # RBs beyond a slice's minimum count as spare only if no other slice is short of its own.
+    if credit[MINIMUM].max() < group:
         for index in range(len(used)):
-            credit[OWED, index] *= credit[OWED, index] > -group
+            credit[MINIMUM, index] *= credit[MINIMUM, index] > -group

@@ -23,7 +23,7 @@ class Slice(Value, CheckedSettings):
         services: The names of its services.
         scheduler: Allocates its RBs among their flows.
         dedicated_share: Kept for it even when it has no data.
-        min_share: What it gets while it has data, the dedicated share included. What it does not use is lent.
+        min_share: What it gets while it has data, the dedicated share included. Others get what it does not use.
         max_share: The most that it gets.
     """
 
