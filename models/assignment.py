@@ -31,6 +31,8 @@ def snapshot(
     min_satisfied: ArrayLike | None = None,
     *,
     room_bps: ArrayLike | None = None,
+    max_ues: int | None = None,
+    ue_id: ArrayLike | None = None,
 ) -> Any:
     """(3.5): x[u, k] gives RB k to UE u, and `satisfied[u]`, ρ, chooses who meets its requirement.
 
@@ -42,9 +44,12 @@ def snapshot(
         service: Each UE's, numbered from 0; by default there is one.
         min_satisfied: How many UEs of each service to satisfy; by default all.
         room_bps: The rate that would empty each queue.
+        max_ues: The most UEs that get RBs: the PDCCH's limit. By default there is none.
+        ue_id: Each row's UE, where several rows are flows of one UE, which needs only one grant.
     """
     model = _program("snapshot", parts.rates("rate_bps", rate_bps, "UE × RB"), required_bps, service, min_satisfied)
     parts.capped_by_queues(model, room_bps)
+    parts.pdcch_limit(model, max_ues, ue_id, lambda index: [(*index, 0)])
     return model
 
 
@@ -53,6 +58,9 @@ def timespan(
     required_bps: ArrayLike,
     service: ArrayLike | None = None,
     min_satisfied: ArrayLike | None = None,
+    *,
+    max_ues: int | None = None,
+    ue_id: ArrayLike | None = None,
 ) -> Any:
     """(4.2): as `snapshot` over rates of TTI × UE × RB, with x[u, k, t] and each rate averaged over the TTIs.
 
@@ -61,9 +69,13 @@ def timespan(
         required_bps: One requirement for all UEs, or one for each.
         service: Each UE's, numbered from 0; by default there is one.
         min_satisfied: How many UEs of each service to satisfy; by default all.
+        max_ues: The most UEs that get RBs in each TTI: the PDCCH's limit. By default there is none.
+        ue_id: Each row's UE, where several rows are flows of one UE, which needs only one grant.
     """
     rate = parts.rates("rate_bps", rate_bps, "TTI × UE × RB")
-    return _program("timespan", rate.transpose(1, 2, 0) / len(rate), required_bps, service, min_satisfied)
+    model = _program("timespan", rate.transpose(1, 2, 0) / len(rate), required_bps, service, min_satisfied)
+    parts.pdcch_limit(model, max_ues, ue_id, lambda index: [index])
+    return model
 
 
 def _program(

@@ -16,6 +16,8 @@ def multiuser(
     min_satisfied: ArrayLike | None = None,
     *,
     time_shared: bool = False,
+    max_ues: int | None = None,
+    ue_id: ArrayLike | None = None,
 ) -> Any:
     """(3.5) over candidate groups: x[g, k] gives RB k to group g, in which UE u gets r[g, u, k].
 
@@ -27,6 +29,8 @@ def multiuser(
         service: Each UE's, numbered from 0; by default there is one.
         min_satisfied: How many UEs of each service to satisfy; by default all.
         time_shared: Groups may take turns on an RB, so x is a share. The choice of UEs stays whole.
+        max_ues: The most UEs that get RBs: the PDCCH's limit. By default there is none.
+        ue_id: Each row's UE, where several rows are flows of one UE, which needs only one grant.
     """
     rate = parts.rates("rate_bps", rate_bps, "group × UE × RB")
     groups, ues, rbs = rate.shape
@@ -43,4 +47,10 @@ def multiuser(
     parts.one_ue_per_rb(model, lambda index: index[1:])
     parts.satisfied_quota(model, service, min_satisfied, integer=True)
     parts.meets_requirement(model, parts.per_ue("required_bps", required_bps, ues), lambda u: model.satisfied[u])
+
+    def members(index: parts.Index) -> list[parts.Index]:
+        group, rb = index
+        return [(u, rb, 0) for u in np.flatnonzero(rate[group, :, rb]).tolist()]
+
+    parts.pdcch_limit(model, max_ues, ue_id, members)
     return model

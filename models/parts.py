@@ -121,3 +121,31 @@ def capped_by_queues(model: Any, room_bps: ArrayLike | None) -> None:
     model.carried = pyo.Var(model.ues, bounds=lambda m, u: (0, float(room[u])))
     model.carries_its_rate = pyo.Constraint(model.ues, rule=lambda m, u: m.carried[u] <= m.rate_bps[u] / m.unit_bps)
     model.throughput.expr = pyo.quicksum(model.carried.values())
+
+
+def pdcch_limit(model: Any, max_ues: int | None, ue_id: ArrayLike | None, uses: Callable[[Index], list[Index]]) -> None:
+    """Σ x ≤ granted[i, t] on each RB for each UE i, and Σ_i granted[i, t] ≤ `max_ues` in each TTI t.
+
+    `uses` gives the (row, RB, TTI) of each transmission that a variable x stands for.
+    """
+    if max_ues is None:
+        return
+    if isinstance(max_ues, bool) or not isinstance(max_ues, int | np.integer) or max_ues < 0:
+        raise ValueError(f"max_ues={max_ues!r} should be a whole number of UEs, 0 or more.")
+    ues = np.arange(len(model.ues)) if ue_id is None else np.asarray(ue_id)
+    if ues.shape != (len(model.ues),) or ues.dtype.kind not in "iu":
+        raise ValueError(f"ue_id={ue_id!r} should hold a whole number for each of the {len(model.ues)} rows.")
+    on_rb: dict[Index, list[Index]] = defaultdict(list)
+    for index in model.x:
+        for key in sorted({(int(ues[row]), rb, tti) for row, rb, tti in uses(index)}):
+            on_rb[key].append(index)
+    model.granted = pyo.Var(sorted({(ue, tti) for ue, _, tti in on_rb}), domain=pyo.Binary)
+    in_tti = _grouped(model.granted, lambda index: index[1])
+
+    def needs_grant(m: Any, ue: int, rb: int, tti: int) -> Any:
+        return pyo.quicksum(m.x[index] for index in on_rb[ue, rb, tti]) <= m.granted[ue, tti]
+
+    model.needs_grant = pyo.Constraint(list(on_rb), rule=needs_grant)
+    model.pdcch_limit = pyo.Constraint(
+        list(in_tti), rule=lambda m, tti: pyo.quicksum(m.granted[index] for index in in_tti[tti]) <= int(max_ues)
+    )

@@ -24,6 +24,8 @@ def power_program(
     min_satisfied: ArrayLike | None = None,
     *,
     room_bps: ArrayLike | None = None,
+    max_ues: int | None = None,
+    ue_id: ArrayLike | None = None,
 ) -> Any:
     """(5.7): max Σ r x   s.t.   Σ p x ≤ 1,   Σ_{u,m} x ≤ 1,   Σ_{k,m} r x ≥ ψ[u] ρ[u],   Σ_{u in s} ρ[u] ≥ ξ[s]
 
@@ -34,6 +36,8 @@ def power_program(
         service: Each UE's, numbered from 0; by default there is one.
         min_satisfied: How many UEs of each service to satisfy; by default all.
         room_bps: The rate that would empty each queue.
+        max_ues: The most UEs that get RBs: the PDCCH's limit. By default there is none.
+        ue_id: Each row's UE, where several rows are flows of one UE, which needs only one grant.
     """
     model, worth_bps, best_bps = _with_budget("power_program", power, mcs_bps, integer=True)
     required = parts.whole_steps(parts.per_ue("required_bps", required_bps, len(best_bps)), worth_bps)
@@ -41,6 +45,7 @@ def power_program(
     parts.meets_requirement(model, required, lambda u: model.satisfied[u])
     parts.enough_rbs(model, best_bps, required)
     parts.capped_by_queues(model, room_bps)
+    parts.pdcch_limit(model, max_ues, ue_id, lambda index: [(*index[:2], 0)])
     return model
 
 

@@ -11,6 +11,7 @@ from netsim.optimize.columns import power_bound_bps
 from netsim.optimize.relaxation import relax
 from netsim.scenario import Scenario, outline
 from netsim.schedulers import IJRAPA, JRAPA, PRARMEC, RMEC, Optimal, OptimalPower, RMECPlus
+from netsim.schedulers.interface.pdcch import within_limit
 from netsim.schedulers.interface.slot import Slot
 from netsim.schedulers.thesis.powered import mcs_options
 
@@ -71,7 +72,7 @@ def judge(slot: Slot, power: bool) -> str:
     if np.isnan(_power_bound_bps(slot)) if power else _plainly_infeasible(slot):
         return "infeasible"
     for heuristic in (IJRAPA(), JRAPA(), PRARMEC()) if power else (RMEC(), RMECPlus()):
-        if not slot.shortfall(slot.served_bps(heuristic.allocate(slot))):
+        if not slot.shortfall(slot.served_bps(within_limit(slot, heuristic.allocate(slot)))):
             return "feasible"
     model = (OptimalPower if power else Optimal)().model(slot)
     status = Search("highs", DECISION_LIMIT_S, 0.0).feasibility(model).status

@@ -18,6 +18,7 @@ from netsim.schedulers.classic import MaxRate
 from netsim.schedulers.interface.allocation import IDLE, Allocation
 from netsim.schedulers.interface.base import Scheduler, label
 from netsim.schedulers.interface.counted import on_counted
+from netsim.schedulers.interface.pdcch import may_bind
 from netsim.schedulers.interface.slot import Slot
 from netsim.schedulers.thesis.powered import allocation_of, mcs_options, one_stream_only
 from netsim.schedulers.thesis.transfers import release_spare
@@ -42,6 +43,8 @@ class Solution:
 @dataclass(kw_only=True)
 class Optimal(Scheduler, Value):
     """The optimum of (3.5) in each TTI; if there is none, the fewest UEs short and then the highest rate.
+
+    A PDCCH limit is one more constraint of the model.
 
     Args:
         solver: "highs" or "glpk".
@@ -101,7 +104,7 @@ class Optimal(Scheduler, Value):
         from netsim import models
 
         check_limit("model variables", slot.rate_bps.size, "Use RMECPlus.")
-        return models.snapshot(slot.rate_bps, slot.need_bps, *self._quotas(slot), room_bps=room_bps)
+        return models.snapshot(slot.rate_bps, slot.need_bps, *self._quotas(slot), room_bps=room_bps, **_pdcch(slot))
 
     def _quotas(self, slot: Slot) -> tuple[Ints, Ints]:
         """Each UE's service and each service's quota. UEs that do not count are in a service of their own."""
@@ -133,7 +136,7 @@ class OptimalPower(Optimal):
         options = mcs_options(slot)
         check_limit("model variables", slot.rate_bps.size * options.levels, "Use PRARMEC.")
         return models.power_program(
-            options.power(), options.mcs_bps(), slot.need_bps, *self._quotas(slot), room_bps=room_bps
+            options.power(), options.mcs_bps(), slot.need_bps, *self._quotas(slot), room_bps=room_bps, **_pdcch(slot)
         )
 
     def _allocation(self, model: Any, slot: Slot) -> Allocation:
@@ -144,6 +147,11 @@ class OptimalPower(Optimal):
         rate_bps = np.tile(options.rate_bps[level] * options.width, (len(x), 1))
         release_spare(owner, rate_bps, slot.backlog_bits, slot.tti_s)
         return allocation_of(slot, options, owner, level)
+
+
+def _pdcch(slot: Slot) -> dict[str, Any]:
+    """A model's arguments for the slot's limit on grants."""
+    return {"max_ues": slot.max_ues, "ue_id": slot.ue_id} if may_bind(slot) else {}
 
 
 def _solution(slot: Slot, allocation: Allocation, strict: Outcome, best: Outcome) -> Solution:
