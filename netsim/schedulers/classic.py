@@ -4,13 +4,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from netsim.core.arrays import Array, Ints
+from netsim.core.arrays import Array, Ints, Mask
 from netsim.core.jit import kernel
 from netsim.core.values import checked
 from netsim.schedulers.interface.allocation import IDLE, Allocation
 from netsim.schedulers.interface.base import Scheduler
+from netsim.schedulers.interface.pdcch import may_bind
 from netsim.schedulers.interface.priority import Weighted
 from netsim.schedulers.interface.slot import Slot
+from netsim.schedulers.interface.two_stage import count_ues, fill_idle_rbs, in_two_stages
+
+# The fractional parts of its multiples are evenly spread and have no period, so choosing by them is fair over time.
+GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass
@@ -33,6 +38,8 @@ class ProportionalFair(Weighted):
 class RoundRobin(Scheduler):
     """Give the RBs to the flows in turn, going on where the last TTI stopped.
 
+    Under a PDCCH limit the grants go round too: the next UEs in turn share the TTI.
+
     Args:
         whole_band: A turn is a whole TTI, not an RB. What a flow cannot use goes to the next.
     """
@@ -44,8 +51,37 @@ class RoundRobin(Scheduler):
         self.whole_band = checked("RoundRobin: whole_band", self.whole_band, bool)
 
     def allocate(self, slot: Slot) -> Allocation:
-        owner, self._turn = _round_robin(slot.rate_bps, slot.room_bps, self._turn if slot.tti else 0, self.whole_band)
+        turn = self._turn if slot.tti else 0
+        owner, self._turn = _round_robin(slot.rate_bps, slot.room_bps, turn, self.whole_band)
+        if may_bind(slot) and count_ues(owner, slot.ue_id) > slot.max_ues:
+            owner, self._turn = self._within_limit(slot, turn)
         return Allocation(owner)
+
+    def _within_limit(self, slot: Slot, turn: int) -> tuple[Ints, int]:
+        """Each RB's row, and the next TTI's turn."""
+        rows, next_turn = _next_in_turn(slot, turn)
+        room_bps = np.where(rows, slot.room_bps, 0.0)
+        if self.whole_band or not rows.any():
+            owner, next_turn = _round_robin(slot.rate_bps, room_bps, turn, self.whole_band)
+        else:
+            # The same UEs may meet in every round, so the odd RBs must not always go to the first of them.
+            start = int(np.flatnonzero(rows)[int(slot.tti * GOLDEN % 1 * rows.sum())])
+            owner, _ = _round_robin(slot.rate_bps, room_bps, start, False)
+        fill_idle_rbs(slot, owner[None], slot.rate_bps, slot.room_bps)
+        return owner, next_turn
+
+
+def _next_in_turn(slot: Slot, turn: int) -> tuple[Mask, int]:
+    """The rows with data from `turn` on, up to the first whose UE gets no grant; and that row."""
+    waits, ue_id = (slot.backlog_bits > 0) & slot.rate_bps.any(axis=1), slot.ue_id.tolist()
+    rows, ues = np.zeros(len(waits), bool), set()
+    order = (turn + np.arange(len(waits))) % len(waits)
+    for row in order[waits[order]].tolist():
+        ues.add(ue_id[row])
+        if len(ues) > slot.max_ues:
+            return rows, row
+        rows[row] = True
+    return rows, turn
 
 
 @dataclass
@@ -53,7 +89,12 @@ class MaxMin(Scheduler):
     """Let the UE with the lowest average take its best free RB, again and again."""
 
     def allocate(self, slot: Slot) -> Allocation:
-        return Allocation(_lowest_average_first(slot.rate_bps, slot.room_bps, slot.avg_rate_bps * slot.tti))
+        def rule(slot: Slot) -> Ints:
+            return _lowest_average_first(slot.rate_bps, slot.room_bps, slot.avg_rate_bps * slot.tti)
+
+        if not may_bind(slot):
+            return Allocation(rule(slot))
+        return Allocation(in_two_stages(slot, rule, slot.rate_bps, np.argsort(slot.avg_rate_bps, kind="stable")))
 
 
 @kernel

@@ -13,7 +13,9 @@ from netsim.core.errors import ArgumentError, InputError
 from netsim.core.jit import kernel
 from netsim.schedulers.interface.allocation import IDLE, Allocation
 from netsim.schedulers.interface.base import Scheduler
+from netsim.schedulers.interface.pdcch import may_bind
 from netsim.schedulers.interface.slot import Slot
+from netsim.schedulers.interface.two_stage import in_two_stages
 
 LOWEST = float(np.finfo(float).min)
 # Each later flow is first tested for whether it wins any RB. So many first ones nearly always do, and skip the test.
@@ -109,6 +111,7 @@ def metric(function: Callable[[Slot], Array]) -> Scheduler:
     """Make a scheduler from a function that returns a UE × RB priority.
 
     RBs of rate zero and queues that are, or become, empty are skipped. NaN ranks last; ties go to the least served.
+    Under a PDCCH limit, the grants go to the UEs that add most to the sum of the RBs' priorities.
 
     Examples:
         >>> fair = metric(lambda slot, alpha=1.0: slot.rate_bps / slot.avg_rate_bps[:, None] ** alpha)
@@ -123,11 +126,18 @@ def metric(function: Callable[[Slot], Array]) -> Scheduler:
 
 def _by_priority(slot: Slot, priority: Array | None, weight: Array) -> Allocation:
     """By weight × priority, which by default is the rate."""
+    if not may_bind(slot):
+        return Allocation(_owners(slot, priority, weight))
+    weighted = (slot.rate_bps if priority is None else priority) * weight[:, None]
+    return Allocation(in_two_stages(slot, lambda part: _owners(part, priority, weight), weighted))
+
+
+def _owners(slot: Slot, priority: Array | None, weight: Array) -> Ints:
     rate_bps, owner = slot.rate_bps, np.empty(slot.rate_bps.shape[1], np.int64)
     if not _highest_per_rb(priority, weight, rate_bps, slot.backlog_bits, owner):
         priority = rate_bps if priority is None else priority
         _resolve_ties_and_queues(priority, weight, rate_bps, slot.backlog_bits, slot.delivered_bits, slot.tti_s, owner)
-    return Allocation(owner)
+    return owner
 
 
 @kernel

@@ -1,4 +1,7 @@
-"""The auction with a price on power: a UE bids what its best MCS on an RB is worth, less the power that it takes."""
+"""The auction with a price on power: a UE bids what its best MCS on an RB is worth, less the power that it takes.
+
+It knows of no PDCCH limit: `PacePower` applies that to its result.
+"""
 
 import math
 

@@ -6,11 +6,13 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from netsim.core.arrays import Array, Records, frozen
+from netsim.core.arrays import Array, Ints, Records, frozen
 from netsim.core.values import Value
-from netsim.schedulers.interface.allocation import Allocation
+from netsim.schedulers.interface.allocation import IDLE, Allocation
 from netsim.schedulers.interface.base import Scheduler
+from netsim.schedulers.interface.pdcch import may_bind, within_limit
 from netsim.schedulers.interface.slot import Slot
+from netsim.schedulers.interface.two_stage import in_two_stages
 from netsim.schedulers.pace.accounts import accounts_of
 from netsim.schedulers.pace.admission import MEMORY_TTIS, Admission
 from netsim.schedulers.pace.auction import sell
@@ -38,7 +40,18 @@ class Pace(Scheduler, Value):
 
     def allocate(self, slot: Slot) -> Allocation:
         accounts = self._priced(slot)
-        return Allocation(sell(accounts, worth_bps(accounts, slot, self), slot.rate_bps, slot.backlog_bits, slot.tti_s))
+        worth = worth_bps(accounts, slot, self)
+        if not may_bind(slot):
+            return Allocation(sell(accounts, worth, slot.rate_bps, slot.backlog_bits, slot.tti_s))
+        before = accounts.copy()
+
+        def rule(slot: Slot) -> Ints:
+            accounts[:] = before
+            return sell(accounts, worth, slot.rate_bps, slot.backlog_bits, slot.tti_s)
+
+        owner = in_two_stages(slot, rule, worth * before["price"][:, None])
+        accounts["spent"] = before["spent"] + _rbs_of(owner, len(accounts))
+        return Allocation(owner)
 
     def bids(self, slot: Slot) -> Records:
         """For `MultiUser`, in place of `allocate`: this TTI's prices."""
@@ -83,11 +96,19 @@ class PacePower(Pace):
         if slot.tti == 0 or not self._power_price:
             self._power_share = FIRST_POWER_SHARE
             self._power_price = self._power_share * float(menu.rate_bps[-1] * menu.width.sum())
+        accounts = self._priced(slot)
+        spent_before = accounts["spent"].copy()
         owner, level, self._power_price, share = sell_with_power(
-            self._priced(slot), menu, slot.room_bps, slot.tti_s, self._power_price, self._power_share
+            accounts, menu, slot.room_bps, slot.tti_s, self._power_price, self._power_share
         )
         self._power_share += (min(share, 0.9) - self._power_share) / min(slot.tti + 2, MEMORY_TTIS)
-        return allocation_of(slot, menu, owner, level)
+        allocation = allocation_of(slot, menu, owner, level)
+        granted = within_limit(slot, allocation)
+        if granted is not allocation:
+            # A flow's efficiency is learnt from the RBs that it was really granted.
+            scale = _rbs_of(granted.ue, len(accounts)) / np.maximum(_rbs_of(allocation.ue, len(accounts)), 1)
+            accounts["spent"] = spent_before + (accounts["spent"] - spent_before) * scale
+        return granted
 
     def _rate_bps(self, slot: Slot) -> Array:
         table, share, best_bps = slot.mcs, self._power_share, np.zeros(slot.rate_bps.shape)
@@ -96,3 +117,7 @@ class PacePower(Pace):
             for snr, rate_bps in zip(table.snr[1:], table.rate_bps[1:], strict=True):
                 np.maximum(best_bps, rate_bps / (1 - share + share * snr / channel), out=best_bps)
         return frozen(best_bps * table.width)
+
+
+def _rbs_of(owner: Ints, rows: int) -> Ints:
+    return np.bincount(owner[owner != IDLE], minlength=rows)

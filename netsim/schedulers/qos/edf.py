@@ -9,7 +9,9 @@ from netsim.core.jit import kernel
 from netsim.core.values import NonNegative, Value
 from netsim.schedulers.interface.allocation import IDLE, Allocation
 from netsim.schedulers.interface.base import Scheduler
+from netsim.schedulers.interface.pdcch import may_bind
 from netsim.schedulers.interface.slot import Slot
+from netsim.schedulers.interface.two_stage import in_two_stages
 
 
 @dataclass(kw_only=True)
@@ -17,7 +19,8 @@ class EDF(Scheduler, Value):
     """Earliest deadline first: flows take their best free RBs in the order of their deadlines. The rest goes by PF.
 
     A flow with a budget takes what its oldest packet needs. For a flow with only a rate, the deadline is the time
-    at which it falls behind, and it takes what puts it `lead_s` ahead, up to twice its rate.
+    at which it falls behind, and it takes what puts it `lead_s` ahead, up to twice its rate. PDCCH grants go in
+    the same order.
 
     Args:
         lead_s: In seconds of the required rate.
@@ -32,7 +35,14 @@ class EDF(Scheduler, Value):
         lacking_bps = np.minimum((self.lead_s - ahead_s) / slot.tti_s, 2 / slot.downlink_share) * slot.required_bps
         wanted_bps = np.where(timed, slot.hol_bits / slot.tti_s, lacking_bps)
         order = np.argsort(slack_s, kind="stable")
-        return Allocation(in_turn(slot.rate_bps, order, wanted_bps, slot.room_bps, 1 / (slot.avg_rate_bps + 1)))
+        weight = 1 / (slot.avg_rate_bps + 1)
+
+        def rule(slot: Slot) -> Ints:
+            return in_turn(slot.rate_bps, order, wanted_bps.copy(), slot.room_bps, weight)
+
+        if not may_bind(slot):
+            return Allocation(rule(slot))
+        return Allocation(in_two_stages(slot, rule, slot.rate_bps * weight[:, None], order[wanted_bps[order] > 0]))
 
 
 @kernel

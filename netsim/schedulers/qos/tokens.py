@@ -10,7 +10,9 @@ from netsim.core.jit import kernel
 from netsim.core.values import NonNegative, Positive, Value
 from netsim.schedulers.interface.allocation import IDLE, Allocation
 from netsim.schedulers.interface.base import Scheduler
+from netsim.schedulers.interface.pdcch import may_bind
 from netsim.schedulers.interface.slot import Slot
+from netsim.schedulers.interface.two_stage import in_two_stages
 from netsim.schedulers.wrappers.pairing import BID
 
 COUNTER = np.dtype([(name, "f8") for name in ("tokens_s", "due_bits", "delivered_bits")])
@@ -39,8 +41,15 @@ class MinRate(Scheduler, Value):
         tokens = self._tokens_s(slot) / self.scale_s
         # In logarithms, since a weight can overflow.
         base = -self.fairness * np.log(slot.avg_rate_bps + 1) if self.fairness else np.zeros(len(tokens))
-        terms = slot.required_bps * self.scale_s / slot.tti_s, slot.room_bps
-        return Allocation(_allocate(slot.rate_bps, base, tokens, *terms))
+        token_bps = slot.required_bps * self.scale_s / slot.tti_s
+
+        def rule(slot: Slot) -> Ints:
+            return _allocate(slot.rate_bps, base, tokens.copy(), token_bps, slot.room_bps)
+
+        if not may_bind(slot):
+            return Allocation(rule(slot))
+        weight = np.exp(np.maximum(base + tokens - (base + tokens).max(), -600))
+        return Allocation(in_two_stages(slot, rule, slot.rate_bps * weight[:, None]))
 
     def bids(self, slot: Slot) -> Records:
         """For `MultiUser`, in place of `allocate`: the weights, and how they fall with the bits granted."""

@@ -8,7 +8,9 @@ from netsim.scenario import Scenario
 from netsim.schedulers.interface.allocation import IDLE, Allocation, check_allocation
 from netsim.schedulers.interface.base import Scheduler, as_scheduler, label
 from netsim.schedulers.interface.counted import widened
+from netsim.schedulers.interface.pdcch import may_bind, within_limit
 from netsim.schedulers.interface.slot import Slot, most_layers, with_joinable_rbs
+from netsim.schedulers.interface.two_stage import fill_idle_rbs
 from netsim.schedulers.pace.accounts import accounts_of
 from netsim.schedulers.pace.admission import Admission
 from netsim.schedulers.qos.edf import in_turn
@@ -19,7 +21,8 @@ from netsim.schedulers.wrappers.multiuser import MultiUser, rbs_held
 class Admitted(Scheduler):
     """Admission control: another scheduler sees only the flows that fit, cheapest first, and those with no target.
 
-    They are chosen as `Pace` chooses them. RBs that the scheduler leaves idle, at equal power, go to the others.
+    They are chosen as `Pace` chooses them. RBs that the scheduler leaves idle, at equal power, go to the others,
+    as far as PDCCH grants are left.
 
     Args:
         scheduler: The one that allocates.
@@ -49,7 +52,7 @@ class Admitted(Scheduler):
         if len(rows):
             part = self.scheduler.allocate(slot if len(rows) == len(seen) else slot.subset(seen))
             check_allocation(part, len(rows), slot.rate_bps.shape[1], most_layers(slot))
-            allocation = widened(part, rows)
+            allocation = within_limit(slot, widened(part, rows))
         owner = np.atleast_2d(allocation.ue)
         if (
             allocation.power is None
@@ -57,6 +60,10 @@ class Admitted(Scheduler):
             and (idle := (owner == IDLE).all(axis=0).nonzero()[0]).size
         ):
             nobody, room_bps = np.zeros(0, np.int64), np.where(seen, 0, slot.room_bps)
-            owner[0, idle] = in_turn(slot.rate_bps.take(idle, axis=1), nobody, room_bps, room_bps, np.ones(len(seen)))
+            if may_bind(slot):
+                fill_idle_rbs(slot, owner, slot.rate_bps, room_bps)
+            else:
+                rate_bps = slot.rate_bps.take(idle, axis=1)
+                owner[0, idle] = in_turn(rate_bps, nobody, room_bps, room_bps, np.ones(len(seen)))
         accounts["spent"] += rbs_held(owner, len(seen))
         return allocation

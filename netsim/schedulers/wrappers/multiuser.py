@@ -4,14 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netsim.core.arrays import Array
+from netsim.core.arrays import Array, Ints, Mask, Records
 from netsim.core.errors import InputError
 from netsim.core.jit import kernel
 from netsim.radio.network import has_arrays
+from netsim.radio.nr.layers import Beams
 from netsim.scenario import Scenario
 from netsim.schedulers.interface.allocation import IDLE, Allocation
 from netsim.schedulers.interface.base import Scheduler, as_scheduler, label
+from netsim.schedulers.interface.pdcch import may_bind
 from netsim.schedulers.interface.slot import Slot, with_joinable_rbs
+from netsim.schedulers.interface.two_stage import count_ues, only_rows, select_ues
 from netsim.schedulers.wrappers.pairing import BID, Candidates, pair, single_user
 
 NEEDS_ARRAY = "needs link=NRLink() and an antenna array, as in presets.dense_urban()."
@@ -60,18 +63,13 @@ class MultiUser(Scheduler):
             bids["price"] = bids["floor"] = 1
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
                 rb_weight *= self._normalised(np.asarray(getattr(self.scheduler, "weights")(whole), float), whole)  # noqa: B009
-        table = slot.mcs
-
-        def candidates() -> Candidates:
-            return Candidates(
-                bids.copy(), rb_weight, slot.ue_id, slot.backlog_bits.copy(), table.snr, table.bits, table.width
-            )
-
-        owner, utility = pair(candidates(), beams)
-        if (beams.rank > beams.shared_rank)[slot.ue_id].any():
-            # SU- or MU-MIMO is chosen for the whole slot: a block with both would get the MCS of its worse RBs.
-            alone, utility_alone = single_user(candidates(), beams)
-            owner = alone if utility_alone >= utility else owner
+        owner, _ = _layers(slot, beams, bids, rb_weight)
+        if may_bind(slot) and count_ues(owner.ravel(), slot.ue_id) > slot.max_ues:
+            # The UEs that gain most from pairing, or those that would be best alone: whichever give more.
+            priority = whole.rate_bps * rb_weight * bids["price"][:, None]
+            selections = _largest_contributors(whole, owner, priority), select_ues(whole, priority)
+            tried = [_layers(only_rows(slot, rows), beams, bids, rb_weight) for rows in selections]
+            owner, _ = max(tried, key=lambda layers: layers[1])
         if callable(charge := getattr(self.scheduler, "charge", None)):
             charge(slot, rbs_held(owner, len(rb_weight)))
         return Allocation(owner)
@@ -89,6 +87,31 @@ class MultiUser(Scheduler):
         low, high = (usable.min(), usable.max()) if usable.size else (1.0, 1.0)
         # Only their ratios matter, and at this scale no sum of weight × bits overflows.
         return np.clip(np.nan_to_num(weights / high), max(low / high * 1e-6, 1e-300), 1e6)
+
+
+def _layers(slot: Slot, beams: Beams, bids: Records, rb_weight: Array) -> tuple[Ints, float]:
+    """The row of each layer, as stream × RB, and the sum of weight × bits."""
+    table = slot.mcs
+
+    def candidates() -> Candidates:
+        room_bits = slot.backlog_bits.copy()
+        return Candidates(bids.copy(), rb_weight, slot.ue_id, room_bits, table.snr, table.bits, table.width)
+
+    owner, utility = pair(candidates(), beams)
+    if (beams.rank > beams.shared_rank)[slot.ue_id].any():
+        # SU- or MU-MIMO is chosen for the whole slot: a block with both would get the MCS of its worse RBs.
+        alone, utility_alone = single_user(candidates(), beams)
+        if utility_alone >= utility:
+            return alone, utility_alone
+    return owner, utility
+
+
+def _largest_contributors(slot: Slot, owner: Ints, priority: Array) -> Mask:
+    """All rows of the `slot.max_ues` UEs with the largest sum of priorities over the RBs where they have layers."""
+    has_layer = np.zeros((len(priority) + 1, owner.shape[1]), bool)  # the last row is for IDLE
+    has_layer[owner, np.arange(owner.shape[1])] = True
+    of_ue = np.bincount(slot.ue_id, (priority * has_layer[:-1]).sum(axis=1))
+    return np.isin(slot.ue_id, np.argsort(-of_ue, kind="stable")[: slot.max_ues])
 
 
 @kernel

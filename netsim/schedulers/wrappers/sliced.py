@@ -12,16 +12,17 @@ from netsim.core.errors import InputError
 from netsim.core.fresh import fresh
 from netsim.core.jit import kernel
 from netsim.scenario import Scenario
+from netsim.schedulers.classic import GOLDEN
 from netsim.schedulers.interface.allocation import IDLE, Allocation, check_allocation
 from netsim.schedulers.interface.base import Scheduler
 from netsim.schedulers.interface.counted import widened
-from netsim.schedulers.interface.slot import Slot, edited, most_layers, origin_of
+from netsim.schedulers.interface.pdcch import granted_ues, may_bind, within_limit
+from netsim.schedulers.interface.slot import Slot, edited, most_layers, origin_of, with_joinable_rbs
+from netsim.schedulers.wrappers.slice_grants import GrantShares
 from netsim.schedulers.wrappers.slices import Slice, shares_of, slice_of
 
 # The rows of the shares and of the credits. A credit is the RBs that a slice has earned by that share and not yet had.
 DEDICATED, MINIMUM, MAXIMUM = range(3)
-# The fractional parts of its multiples are evenly spread, so rounding by them favours no slice in the long run.
-GOLDEN = (5**0.5 - 1) / 2
 # No credit grows beyond the RBs of this many TTIs.
 MAX_CREDIT_TTIS = 20
 
@@ -33,6 +34,8 @@ class Sliced(Scheduler):
     RBs beyond the minimum shares are split evenly among the slices that can use them. Retransmissions count toward
     their slice, and what a TTI leaves uneven is made up in the next. The totals get a column `slice_NAME` for the
     share that each used of all cells' RBs, counted as `rb_share` is.
+
+    Under a PDCCH limit the slices share the grants too, and take turns if there are fewer grants than slices.
 
     Examples:
         >>> Sliced({"calls": Slice(["voice"], EDF(), min_share=0.2), "rest": Slice(["web"], ProportionalFair())})
@@ -72,8 +75,7 @@ class Sliced(Scheduler):
     def _allocate_whole(self, slot: Slot) -> tuple[Allocation, Array]:
         """An only slice with no cap is the cell, so its scheduler sees every TTI, and the RBs of retransmissions."""
         [only] = self.slices.values()
-        allocation = only.scheduler.allocate(slot)
-        check_allocation(allocation, len(slot.rate_bps), len(slot.mcs.width), most_layers(slot))
+        allocation = within_limit(slot, _allocate(only.scheduler, slot))
         has_data = np.append(slot.present & (slot.backlog_bits > 0), False)  # the last is for IDLE
         sent = has_data[np.atleast_2d(allocation.ue)].any(axis=0) | (slot.resent != IDLE)
         return allocation, np.array([sent @ slot.mcs.width])
@@ -88,6 +90,10 @@ class Sliced(Scheduler):
         credit += self._shares * rbs
         credit[MINIMUM] *= demand > 0
         claim, room = np.maximum(np.maximum(credit[DEDICATED], credit[MINIMUM]) - used, 0), credit[MAXIMUM] - used
+        grants, blocked, granted = None, np.zeros(len(slices), bool), set[int]()
+        if may_bind(slot) and len(set(slot.ue_id[slot.backlog_bits > 0].tolist())) > slot.max_ues:
+            grants, blocked, demand = self._share_grants(slot, member, demand, claim, room, used)
+            claim[blocked] = 0
         free, offered, parts = slot.resent == IDLE, used.copy(), []
         # The slices with the least demand go first, so that the others can have what they leave.
         order = np.argsort(np.minimum(demand, room) - claim, kind="stable").tolist()
@@ -107,34 +113,64 @@ class Sliced(Scheduler):
             joined = mine | (holder == index) if joins else mine
             if demand[index] and joined.any():
                 rows, columns = np.flatnonzero(member == index), np.flatnonzero(joined)
-                parts.append((columns, _allocate(slices[index].scheduler, slot, rows, columns)))
+                # A slice also gets the grants that those before it did not use.
+                most = slot.max_ues if grants is None else slot.max_ues - len(granted) - int(grants[later[1:]].sum())
+                part = edited(slot.subset(rows, columns), power_budget=1.0, max_ues=most)
+                allocation = _allocate(slices[index].scheduler, part)
+                if grants is not None:
+                    allocation = within_limit(part, allocation)
+                    granted.update(granted_ues(part, allocation).tolist())
+                parts.append((columns, widened(allocation, rows)))
                 mine[columns] &= (np.atleast_2d(parts[-1][1].ue) != IDLE).any(axis=0)
                 used[index] += mine @ width
                 free &= ~mine
-            if credit[DEDICATED, index] > used[index]:
+            if credit[DEDICATED, index] > used[index] and not blocked[index]:
                 reserved = _best_groups(
                     quality[index], free, width, credit[DEDICATED, index] - used[index], np.inf, 0.5
                 )
                 credit[DEDICATED, index] -= reserved @ width
                 free &= ~reserved
         _update_credits(credit, used, offered, width.max(), rbs)
+        if grants is not None:
+            # A slice that waits for a grant keeps its right to RBs, and uses it when its turn comes.
+            credit[MAXIMUM, blocked] = np.maximum(credit[MAXIMUM], np.minimum(room, rbs))[blocked]
+            credit[MINIMUM] = np.maximum(credit[MINIMUM], -MAX_CREDIT_TTIS * rbs)
         return _merged(parts, slot), used
+
+    def _share_grants(
+        self, slot: Slot, member: Ints, demand: Array, claim: Array, room: Array, used: Array
+    ) -> tuple[Ints, Mask, Array]:
+        """Each slice's grants, whether it is blocked for lack of one, and the demand that it can meet with them.
+
+        The arguments are in RBs: each slice's demand, its claim by its minimum share, the room under its cap, and
+        its retransmissions.
+        """
+        dedicated, least, most = self._shares
+        can_send = (slot.backlog_bits > 0) & with_joinable_rbs(slot).rate_bps.any(axis=1)
+        waiting = np.array([len(set(slot.ue_id[can_send & (member == one)].tolist())) for one in range(len(demand))])
+        waiting[room < slot.mcs.width.min() - 1e-9] = 0
+        spare = max(1 - np.where(waiting > 0, least, dedicated).sum(), 0.0) / max(int(np.count_nonzero(waiting)), 1)
+        weight = np.maximum(np.minimum(least + spare, most), 1e-9)
+        rbs_per_ue = np.maximum(demand, 1e-9) / np.maximum(waiting, 1)
+        needed = np.minimum(np.ceil(claim / rbs_per_ue), waiting).astype(np.int64)
+        grants = self._grant_shares.share(slot.max_ues, weight, waiting, needed, (used > 0).astype(np.int64))
+        return grants, (waiting > 0) & (grants == 0), np.where(waiting > 0, grants * rbs_per_ue, demand)
 
     def _read_shares(self, slot: Slot) -> None:
         """Check the slices' services and shares, but only when they have changed, since that is slow."""
         given = [(one.services, one.dedicated_share, one.min_share, one.max_share) for one in self.slices.values()]
         if slot.tti == 0 or self._given is None or len(given) != len(self._given):
             self._given, self._credit = None, np.zeros((3, len(given)))
+            self._grant_shares = GrantShares(len(given))
         if given != self._given:
             self._shares, self._slice_of = shares_of(self.slices), slice_of(self.slices, slot.service_names)
             self._given = copy.deepcopy(given)
 
 
-def _allocate(scheduler: Scheduler, slot: Slot, rows: Ints, columns: Ints) -> Allocation:
-    """Its `ue` are rows of the slot, on these columns."""
-    part = scheduler.allocate(edited(slot.subset(rows, columns), power_budget=1.0))
-    check_allocation(part, len(rows), len(columns), most_layers(slot))
-    return widened(part, rows)
+def _allocate(scheduler: Scheduler, slot: Slot) -> Allocation:
+    allocation = scheduler.allocate(slot)
+    check_allocation(allocation, len(slot.rate_bps), len(slot.mcs.width), most_layers(slot))
+    return allocation
 
 
 def _merged(parts: list[tuple[Ints, Allocation]], slot: Slot) -> Allocation:
