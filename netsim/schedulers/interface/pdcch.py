@@ -109,11 +109,11 @@ def _kept_rows(ue_id: Ints, rbs: Array, blocked_rbs: Array, delivered_bits: Arra
         best = IDLE
         for row in asking:
             if not kept[row] and (best == IDLE or (score[row], -served[row]) > (score[best], -served[best])):
-                best = row
+                best = int(row)
         if best == IDLE:
             break
-        for row in range(len(rbs)):
-            kept[row] |= ue_id[row] == ue_id[best]
+        for other in range(len(rbs)):
+            kept[other] |= ue_id[other] == ue_id[best]
     return kept
 
 
@@ -126,7 +126,7 @@ def _share_freed(rate_bps: Array, kept_rbs: Array, room_bps: Array, width: Array
         for other in rows:
             growth = (extra_rbs[other] + 0.5) / kept_rbs[other]
             if room_bps[other] > 0 and growth < least:
-                row, least = other, growth
+                row, least = int(other), growth
         if row == IDLE:
             refilled = np.flatnonzero(owner != IDLE)
             return refilled, owner[refilled]

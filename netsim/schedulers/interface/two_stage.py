@@ -172,9 +172,9 @@ def _fill(owner: Ints, value: Array, rate_bps: Array, room_bps: Array, ue_id: In
                 granted[ue_id[row]] = True
                 room_bps[row] -= rate_bps[row, rb]
     grants = max_ues - granted.sum()
-    for rb in np.flatnonzero(idle):
+    for rb in range(len(idle)):
         best, most = IDLE, 0.0
-        for row in range(len(ue_id)):
+        for row in range(len(ue_id) if idle[rb] else 0):
             if value[row, rb] > most and room_bps[row] > 0 and (grants > 0 or granted[ue_id[row]]):
                 best, most = row, value[row, rb]
         if best != IDLE:
