@@ -1,7 +1,4 @@
-"""Compilation of the numba kernels.
-
-A kernel calls only kernels of its own file: numba's cache does not notice changes in other files.
-"""
+"""Compilation of the numba kernels. They may call each other across files: see `kernel_cache`."""
 
 import multiprocessing
 import sys
@@ -10,6 +7,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from netsim.core.kernel_cache import key_on_sources
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,9 +31,11 @@ def inner_kernel(function: Function) -> Function:
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
+        dispatcher = numba.njit(cache=True, **options)(function)
+        key_on_sources(dispatcher)
+    except (RuntimeError, AttributeError, OSError):  # no folder is writable, or the cache cannot be keyed
+        dispatcher = numba.njit(**options)(function)
+    return cast(Function, dispatcher)
 
 
 class _Notice(event.Listener):
