@@ -12,7 +12,7 @@ from common import best_of, tti_s, web
 from numba.extending import is_jitted
 
 from netsim import Scenario, Scheduler, Service, presets
-from netsim.core.binding import bound
+from netsim.core.binding import fast_call
 from netsim.radio import TDL, PracticalLink
 from netsim.scenario import outline
 from netsim.schedulers import TRMEC, ProportionalFair
@@ -35,15 +35,15 @@ def timed_kernels() -> Iterator[Counter[str]]:
         call.kernel = kernel
         return call
 
-    def timed_bound(stand_in: Any, *arguments: Any) -> Callable[..., Any]:
-        return timed(stand_in.kernel, bound(stand_in.kernel, *arguments))
+    def timed_fast_call(stand_in: Any, integers: int = 0) -> Callable[..., Any]:
+        return timed(stand_in.kernel, fast_call(stand_in.kernel, integers))
 
     with ExitStack() as stack:
         for module in [module for name, module in sys.modules.items() if name.startswith("netsim.")]:
             for name, value in list(vars(module).items()):
-                if is_jitted(value) or value is bound:
+                if is_jitted(value) or value is fast_call:
                     stack.enter_context(
-                        patch.object(module, name, timed_bound if value is bound else timed(value, value))
+                        patch.object(module, name, timed_fast_call if value is fast_call else timed(value, value))
                     )
         yield spent
 

@@ -1,24 +1,24 @@
-"""`bound` beside its plain twin, `functools.partial`."""
+"""`fast_call` beside plain calls, and the cache of compiled kernels."""
 
 import gc
+import shutil
 import subprocess
 import sys
 import weakref
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+import netsim
 from netsim import Scenario, Service, Simulation, presets, simulate
-from netsim.core.binding import bound
 from netsim.radio import Carrier, IdealLink, PracticalLink
 from netsim.schedulers import ProportionalFair
 from netsim.traffic import Poisson
 
 KERNEL = """
 import numpy as np
-from netsim.core.binding import bound
+from netsim.core.binding import fast_call
 from netsim.core.jit import kernel
 
 @kernel
@@ -27,7 +27,8 @@ def add(total, first, second):
     return total[0]
 
 total = np.zeros(1, int)
-print(bound(add, total)(1, 2), bound(add, total, 10)(3), bound(add, total, 0, 100)())
+twice, once = fast_call(add, 2), fast_call(add, 1)
+print(twice(total, 1, 2), once(total, 10, 3), fast_call(add)(total, 0, 100), once(np.zeros(1, int), 0, 4))
 """
 
 
@@ -38,11 +39,11 @@ def scenario(link):
 
 
 @pytest.mark.parametrize("link", [IdealLink(), PracticalLink()])
-def test_a_run_is_the_same_with_partial(link, monkeypatch):
+def test_a_run_is_the_same_with_plain_calls(link, monkeypatch):
     fast = simulate(scenario(link), ProportionalFair(), 3)
-    users = [one for name, one in sys.modules.items() if name.startswith("netsim.") and vars(one).get("bound") is bound]
+    users = [one for name, one in sys.modules.items() if name.startswith("netsim.") and "fast_call" in vars(one)]
     for module in users:
-        monkeypatch.setattr(module, "bound", partial)
+        monkeypatch.setattr(module, "fast_call", lambda kernel, integers=0: kernel)
     plain = simulate(scenario(link), ProportionalFair(), 3)
     assert len(users) > 5 and fast.throughput_bps > 0 and fast.ues.equals(plain.ues)
 
@@ -59,6 +60,19 @@ def test_an_abandoned_simulation_frees_its_arrays():
 
 
 def test_the_cache_notices_a_change_of_the_kernel():
-    for factor, expected in ((5, "7 60 160"), (70, "72 775 875")):
+    for factor, expected in ((5, "7 60 160 4"), (70, "72 775 875 4")):
         Path("kernels.py").write_text(KERNEL.format(factor))
         assert subprocess.check_output([sys.executable, "kernels.py"], text=True).strip() == expected
+
+
+def test_the_cache_notices_a_change_two_imports_away_and_is_used_otherwise():
+    core = Path("netsim/core")
+    shutil.copytree(Path(netsim.__file__).parent / "core", core, ignore=shutil.ignore_patterns("__pycache__"))
+    Path("netsim/__init__.py").touch()
+    header = "from netsim.core.jit import kernel\nfrom netsim.core.{}\n@kernel\n"
+    (core / "callee.py").write_text(header.format("constant import FACTOR") + "def scaled(x): return FACTOR * x\n")
+    (core / "caller.py").write_text(header.format("callee import scaled") + "def total(x): return scaled(x) + 1\n")
+    script = "from netsim.core.caller import total; print(total(2), total.stats.cache_hits.total())"
+    for factor, expected in ((5, "11 0"), (5, "11 1"), (70, "141 0")):
+        (core / "constant.py").write_text(f"FACTOR = {factor}\n")
+        assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == expected

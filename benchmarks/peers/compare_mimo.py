@@ -13,7 +13,7 @@ import numpy as np
 from compare import HERE, peer
 
 from netsim import Scenario, Service, Simulation, presets
-from netsim.radio.nr.layers import RESENT, Beams, Wishes, gather
+from netsim.radio.nr.layers import RESENT, Beams, LayerRequests, map_layers
 from netsim.radio.nr.precoding import precode
 from netsim.radio.spatial.channel import ArrayChannel
 from netsim.schedulers import MultiUser, ProportionalFair
@@ -44,8 +44,8 @@ def ours(path: Path) -> np.ndarray:
         resent[0],
         closed[0],
     )
-    wishes = Wishes(np.tile(flow[..., None], groups), np.ones(CELLS, bool), np.ones(closed.shape), ues)
-    layers = gather(wishes, resent, closed, beams, 0.0)
+    wishes = LayerRequests(np.tile(flow[..., None], groups), np.ones(CELLS, bool), np.ones(closed.shape), ues)
+    layers = map_layers(wishes, resent, closed, beams, 0.0)
     precode(layers, beams, channel.precoders)
     sinr, state, mine = channel.receive(0, layers, wishes.power), channel.state(0), flow[0, ::2]
 

@@ -1,12 +1,12 @@
-"""Kernels that are called in every TTI on the same arrays.
+"""Faster calls of the kernels that run in every TTI.
 
-numba looks at every array in every call, which in a small cell takes as long as the kernels' own work. A compiled
-generator keeps its arguments, so they are looked at once.
+numba checks the type of every array in every call, which in a small cell takes as long as the kernels' own work. A
+compiled generator keeps its arguments, so they are checked once.
 """
 
 import weakref
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import cache
 from operator import is_
 from types import FunctionType
 from typing import Any
@@ -43,23 +43,6 @@ def fast_call(function: Any, integers: int = 0) -> Callable[..., Any]:
 
     weakref.finalize(call, _end, running, numbers).atexit = False
     return call
-
-
-def bound(function: Any, *arguments: Any) -> Callable[..., Any]:
-    """As `functools.partial`, for a kernel that has at most two more parameters, both integers.
-
-    The arrays must be changed in place from then on: one that is replaced needs a new binding.
-    """
-    numbers = np.zeros(3, np.int64)
-    calls, given = _repeater(function, len(arguments))(arguments, numbers), numbers.data
-
-    def call(first: int = 0, second: int = 0) -> Any:
-        given[FIRST], given[SECOND] = first, second
-        return next(calls)
-
-    result = call if function.py_func.__code__.co_argcount > len(arguments) else partial(next, calls)
-    weakref.finalize(result, _end, [calls], numbers).atexit = False
-    return result
 
 
 def _end(running: list[Iterator[Any]], numbers: Ints) -> None:

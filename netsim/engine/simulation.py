@@ -123,7 +123,7 @@ class Simulation(Spellchecked):
         return self._stack.carrier.energy.energy_j()
 
     def step(self, allocations: Sequence[Allocation] | None = None) -> None:
-        """Carry out this TTI, and go on to the next that needs a decision.
+        """Finish this TTI, and go on to the next that needs a decision.
 
         Args:
             allocations: One for each of `slots`, in their order. If one is refused, the step can be tried again.

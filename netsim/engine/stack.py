@@ -36,7 +36,8 @@ class Stack:
         self.carrier = ComponentCarrier(scenario, flows, self.deployment.drop, self.size.ttis, self.seed)
         self.carrier.mac.memory.taken_names = own_columns("drops", scenario)
         self.rrc = Rrc(scenario.network, flows, self.deployment.drop.cell, self.size)
-        self.rlc = Rlc(scenario.services, flows, self.carrier.phy.harq_processes, self.size.tti_s)
+        harq = self.carrier.phy.harq
+        self.rlc = Rlc(scenario.services, flows, harq.processes if harq else 0, self.size.tti_s)
         self.qos = QosMonitor(scenario, flows, self.rrc.cell, self.size)
         self.routes = RouteLog(self.size)
         self._next_mobility_tti = math.inf if self.deployment.is_static else 0
@@ -68,18 +69,18 @@ class Stack:
         qos.gbr.accrue(tti, rlc.queues)
         mac.update_buffer_status(tti, rlc.queues, qos.gbr.due_bits, qos.windows.average_bps)
 
-        if mac.is_downlink(tti):
+        if table := mac.mcs_table(tti):
             # MAC: take in HARQ feedback and CSI, reserve RBs for retransmissions, and let the schedulers decide.
-            if slots := mac.build_slots(tti):
+            if slots := mac.build_slots(tti, table):
                 yield slots
             else:
                 mac.grant([], [])
             # PHY: choose each block's MCS, send it through the channel, and decode it.
-            blocks = mac.transmit(tti)
+            blocks = mac.transmit(tti, table)
             # RLC: the blocks' bits are delivered, held for a retransmission, or dropped.
             rlc.deliver(blocks, tti + 1)
             carrier.energy.count_downlink(mac.grid.power, carrier.channel.usable)
-        else:
+        else:  # an uplink slot
             carrier.energy.count_uplink()
         qos.windows.update(tti, rlc.queues)
 

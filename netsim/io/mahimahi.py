@@ -15,7 +15,7 @@ from netsim.io.text.table import Table
 SUFFIXES = (".down", ".up")
 STEP_S = 1e-3
 PACKET_BITS = 8 * 1500
-# A burst that takes longer than this to carry is no longer the link that was recorded.
+# A burst that takes longer than this to send is no longer the link that was recorded.
 LONGEST_LAG_S = 0.1
 SHORTEST_LOOP_S = 10
 

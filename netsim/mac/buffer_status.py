@@ -16,9 +16,16 @@ def blank_status(legs: int) -> Array:
 
 @kernel
 def fill_status(
-    status: Array, flow_of_row: Ints, queues: Records, due_bits: Array, average_bps: Array, tti_s: float, tti: int
+    status: Array,
+    flow_of_row: Ints,
+    queues: Records,
+    due_bits: Array,
+    average_bps: Array,
+    granted_rbs: Array,
+    tti_s: float,
+    tti: int,
 ) -> None:
-    """The queue of a flow that has stopped shows as empty. The last three arrays are indexed by flow."""
+    """The queue of a flow that has stopped shows as empty. `queues` and the arrays after it are indexed by flow."""
     for row, flow in enumerate(flow_of_row):
         queue = queues[flow]
         status[AVERAGE, row] = average_bps[flow]
@@ -29,3 +36,4 @@ def fill_status(
         status[DELIVERED, row] = queue.delivered
         status[ON_TIME, row] = queue.on_time
         status[LATE, row] = queue.arrived + queue.lost - queue.on_time
+        status[GRANTED, row] = granted_rbs[flow]

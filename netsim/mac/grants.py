@@ -1,46 +1,18 @@
-"""From the schedulers' allocations to what all cells send."""
+"""The one grant path: every allocation is checked here, held to the PDCCH's limit, and mapped to the grid."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
-from netsim.core.arrays import TOLERANCE, Array, Ints, Mask, Records
-from netsim.core.binding import bound
+from netsim.core.arrays import TOLERANCE, Array, Ints, Mask
+from netsim.core.binding import fast_call
 from netsim.core.errors import InputError
 from netsim.core.jit import kernel
-from netsim.legs import Legs
-from netsim.radio.carrier import Carrier, group_widths
+from netsim.mac.legs import Legs
+from netsim.phy.grid import Grid, GridArrays
 from netsim.schedulers.interface.allocation import IDLE, Allocation, check_allocation
+from netsim.schedulers.interface.pdcch import within_limit
 from netsim.schedulers.interface.slot import Slot, most_layers
-
-
-class Sent(NamedTuple):
-    """A grid's arrays, for kernels."""
-
-    flow: Ints
-    ue: Ints
-    power: Array
-    cqi: Ints
-    group_of: Ints
-
-
-class Grid:
-    """What is sent in this TTI, as cell × RB. The grants fill it, and the link then has the last word."""
-
-    def __init__(self, cells: int, carrier: Carrier, streams: int = 1) -> None:
-        self.flow: Ints = np.full((cells, carrier.rbs), IDLE)
-        self.ue: Ints = self.flow.copy()
-        self.power: Array = np.zeros(self.flow.shape)  # 1 is equal power
-        self.cqi: Ints = np.zeros_like(self.flow)
-        # Cell × stream × RB group, for the cells whose allocation had streams. The first stream is in `flow`.
-        self.streams: Ints = np.full((cells, streams, len(group_widths(carrier))), IDLE)
-        self.joins: Mask = np.zeros(cells, bool)
-        self.layers: Records | None = None  # all that were sent, from a link that has layers
-        self.empty = True  # whether the grants left it so
-        # Unsigned, which spares a kernel the test for a negative index.
-        self.group_of: Ints = (np.arange(carrier.rbs) // carrier.rb_group).astype(np.uint64)
-        self.sent = Sent(self.flow, self.ue, self.power, self.cqi, self.group_of)
 
 
 class WrongAllocation(InputError):
@@ -50,63 +22,83 @@ class WrongAllocation(InputError):
 
 
 class Grants:
-    """Checks allocations, and lays them on the grid.
+    """Turns the allocations of a TTI into grants. A grant to a leg or on an RB that cannot take it is left out.
 
     Attributes:
-        rows: Cell × RB group: the row of its slot that is to get it. `lay` adds to them, and then clears them.
+        granted_rbs: Of each flow, in the last downlink TTI.
     """
 
-    def __init__(self, grid: Grid, usable: Mask, backlog_bits: Array) -> None:
-        """`usable` is cell × RB group: the columns of each cell's slots. Others keep each row's backlog up to date."""
-        self._grid, self._backlog_bits = grid, backlog_bits
-        self.rows, self._power = np.full(usable.shape, IDLE), np.ones(usable.shape)
-        self._joined = False
-        self._groups = [slice(None) if mine.all() else mine for mine in usable]
-        # An index that is a number is the quickest.
+    def __init__(self, band: Mask, width: Array, flows: int, has_pdcch_limit: bool) -> None:
+        """`band` is cell × RB group: the columns of each cell's slots. `width` counts each group's RBs."""
+        self.granted_rbs, self._width, self._has_pdcch_limit = np.zeros(flows), width, has_pdcch_limit
+        # Cell × RB group: the row of the cell's slot that is to get it, and its power, with 1 for equal power.
+        self._rows, self._power = np.full(band.shape, IDLE), np.ones(band.shape)
+        self._groups = [slice(None) if mine.all() else mine for mine in band]
+        # A plain number is the quickest index.
         self._places = [cell if isinstance(mine, slice) else (cell, mine) for cell, mine in enumerate(self._groups)]
+        self._had_streams, self._map_to_grid = False, fast_call(_map_to_grid)
 
-    def call_roll(self, legs: Legs, present: Mask) -> None:
-        """A grant to a row that is absent, or whose queue is empty, sends nothing."""
-        self._roster, self._present = legs, present
-        self._lay = bound(_lay, self.rows, self._power, legs, self._backlog_bits, present, self._grid.sent)
+    def grant(
+        self,
+        slots: list[Slot],
+        allocations: Iterable[Allocation],
+        legs: Legs,
+        grantable: Mask,
+        closed: Mask,
+        grid: Grid,
+    ) -> None:
+        """Check the allocations, and put them on the grid. If one is refused, call it again with others.
 
-    def lay(self, slots: list[Slot], allocations: Iterable[Allocation]) -> None:
-        """If an allocation is refused, nothing has changed."""
-        self._part()
+        Args:
+            slots: Those that the schedulers were given.
+            allocations: One for each.
+            legs: The rows of all cells.
+            grantable: The rows that are active and have a backlog, and whose UE can take a new block.
+            closed: Cell × RB group: those that retransmissions have to themselves.
+            grid: To fill.
+        """
+        if self._had_streams:
+            grid.has_streams[:] = self._had_streams = False
         try:
             for slot, allocation in zip(slots, allocations, strict=False):
-                if type(allocation) is not Allocation or allocation.ue.shape != slot.mcs.width.shape:
-                    allocation = self._first_stream(slot, allocation)
+                # The kernel checks the rows of an ordinary allocation, which is much quicker.
+                is_ordinary = type(allocation) is Allocation and allocation.ue.shape == slot.mcs.width.shape
+                if self._has_pdcch_limit or not is_ordinary:
+                    _check(slot, allocation)
+                    allocation = within_limit(slot, allocation) if self._has_pdcch_limit else allocation
+                    if allocation.ue.ndim == 2:
+                        allocation = self._map_streams(slot.cell, allocation, legs, grantable, grid)
                 if allocation.power is not None:
-                    self._power[self._places[slot.cell]] = _boost(slot, allocation)
-                self.rows[self._places[slot.cell]] = allocation.ue
-            rbs = self._lay()
-            self._grid.empty = rbs == 0
-            if rbs < 0:
-                for slot in slots:
-                    _check(slot, Allocation(self.rows[self._places[slot.cell]]))
+                    self._power[self._places[slot.cell]] = _relative_power(slot, allocation)
+                self._rows[self._places[slot.cell]] = allocation.ue
+            rbs = self._map_to_grid(self._rows, self._power, legs, grantable, closed, grid.arrays, self.granted_rbs)
+            for slot in slots if rbs < 0 else ():
+                _check(slot, Allocation(self._rows[self._places[slot.cell]]))
         except BaseException:
-            self.rows[:], self._power[:] = IDLE, 1
+            self._rows[:], self._power[:] = IDLE, 1
             raise
+        grid.has_grants = rbs > 0
+        if self._had_streams:
+            _count_further_streams(grid.streams, grid.has_streams, closed, self._width, self.granted_rbs)
 
-    def _part(self) -> None:
-        if self._joined:
-            self._grid.joins[:] = self._joined = False
-
-    def _first_stream(self, slot: Slot, allocation: Allocation) -> Allocation:
-        """Check an unusual allocation. Of one with streams, lay all but the first."""
-        _check(slot, allocation)
-        if allocation.ue.ndim == 1:
-            return allocation
-        rows, streams = self._roster.rows(slot.cell), self._grid.streams[slot.cell]
-        waits = (self._backlog_bits[rows] > 0) & self._present[rows]
-        first, flows = _packed(allocation.ue, self._roster.flow[rows], waits, len(streams))
-        streams[:, self._groups[slot.cell]], self._grid.joins[slot.cell], self._joined = flows, True, True
+    def _map_streams(self, cell: int, allocation: Allocation, legs: Legs, grantable: Mask, grid: Grid) -> Allocation:
+        """Put a multi-user allocation's streams on the grid. Returns its first stream."""
+        rows = legs.rows(cell)
+        first, flows = _without_gaps(allocation.ue, legs.flow[rows], grantable[rows], grid.streams.shape[1])
+        grid.streams[cell][:, self._groups[cell]], grid.has_streams[cell], self._had_streams = flows, True, True
         return Allocation(first, allocation.power)
 
 
-def _boost(slot: Slot, allocation: Allocation) -> Array:
-    """Its power, with 1 for equal."""
+def _check(slot: Slot, allocation: Allocation) -> None:
+    """The check of a grant: its shape, its rows, its layers on each RB, and the power budget."""
+    try:
+        check_allocation(allocation, len(slot.rate_bps), len(slot.mcs.width), most_layers(slot))
+    except InputError as error:
+        raise WrongAllocation(slot.cell, error) from None
+
+
+def _relative_power(slot: Slot, allocation: Allocation) -> Array:
+    """Each group's power, with 1 for equal power."""
     power, equal = allocation.power, slot.mcs.equal_power
     assert power is not None
     if not (power.shape == equal.shape and power.min() >= 0 and power.sum() <= 1 + TOLERANCE):
@@ -114,42 +106,52 @@ def _boost(slot: Slot, allocation: Allocation) -> Array:
     return power / equal
 
 
-def _check(slot: Slot, allocation: Allocation) -> None:
-    try:
-        check_allocation(allocation, len(slot.rate_bps), len(slot.mcs.width), most_layers(slot))
-    except InputError as error:
-        raise WrongAllocation(slot.cell, error) from None
-
-
 @kernel
-def _packed(row: Ints, flow_of: Ints, waits: Mask, most: int) -> tuple[Ints, Ints]:
-    """The first row on each group, and all flows as stream × group, without gaps and without empty queues."""
-    first, flow = np.full(row.shape[1], IDLE), np.full((most, row.shape[1]), IDLE)
+def _without_gaps(row: Ints, flow_of_row: Ints, grantable: Mask, max_layers: int) -> tuple[Ints, Ints]:
+    """The first grantable row on each group, and the flows of all such rows as stream × group."""
+    first, flow = np.full(row.shape[1], IDLE), np.full((max_layers, row.shape[1]), IDLE)
     for group in range(row.shape[1]):
         count = 0
         for place in row[:, group]:
-            if place != IDLE and waits[place]:
+            if place != IDLE and grantable[place]:
                 first[group] = first[group] if count else place
-                flow[count, group], count = flow_of[place], count + 1
+                flow[count, group], count = flow_of_row[place], count + 1
     return first, flow
 
 
 @kernel
-def _lay(granted: Ints, boost: Array, legs: Legs, backlog_bits: Array, present: Mask, sent: Sent) -> int:
-    """Returns the RBs laid, or -1 if a cell named a row that it lacks. The grants are then cleared for the next TTI."""
-    (flow_of, ue_of, _, first_row), (flow, ue, power, _, group_of), rbs = legs, sent, 0
-    for cell in range(len(granted)):
-        first, rows = first_row[cell], first_row[cell + 1] - first_row[cell]
+def _map_to_grid(
+    rows: Ints, group_power: Array, legs: Legs, grantable: Mask, closed: Mask, grid: GridArrays, granted_rbs: Array
+) -> int:
+    """Returns the RBs granted, or -1 if a cell named a row that it lacks. `rows` is then cleared for the next TTI."""
+    (flow, ue, power, _, group_of), rbs = grid, 0
+    granted_rbs.fill(0)
+    for cell in range(len(rows)):
+        first, count = legs.first_row[cell], legs.first_row[cell + 1] - legs.first_row[cell]
         for k, group in enumerate(group_of):
-            place, rb = granted[cell, group], np.uint64(k)
+            place, rb = rows[cell, group], np.uint64(k)
             row = np.uint64(first + place)
-            if not IDLE <= place < rows:
+            if not IDLE <= place < count:
                 return -1
-            if place != IDLE and backlog_bits[row] > 0 and present[row]:
-                flow[cell, rb], ue[cell, rb], power[cell, rb] = flow_of[row], ue_of[row], boost[cell, group]
+            if place != IDLE and grantable[row] and not closed[cell, group]:
+                flow[cell, rb], ue[cell, rb], power[cell, rb] = legs.flow[row], legs.ue[row], group_power[cell, group]
+                granted_rbs[legs.flow[row]] += 1
                 rbs += 1
             else:
                 flow[cell, rb], ue[cell, rb], power[cell, rb] = IDLE, IDLE, 0.0
-    granted.fill(IDLE)
-    boost.fill(1.0)
+    rows.fill(IDLE)
+    group_power.fill(1.0)
     return rbs
+
+
+@kernel
+def _count_further_streams(streams: Ints, has_streams: Mask, closed: Mask, width: Array, granted_rbs: Array) -> None:
+    """Add the RBs of the flows behind the first on a group. A flow with several layers there counts once."""
+    for cell in np.flatnonzero(has_streams):
+        for group in np.flatnonzero(~closed[cell]):
+            for stream in range(1, streams.shape[1]):
+                flow, is_new = streams[cell, stream, group], True
+                for earlier in range(stream):
+                    is_new &= streams[cell, earlier, group] != flow
+                if flow != IDLE and is_new:
+                    granted_rbs[flow] += width[group]

@@ -1,6 +1,7 @@
 """The MAC of one carrier's downlink, for all its cells."""
 
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
@@ -9,16 +10,22 @@ from netsim.core.binding import fast_call
 from netsim.core.errors import InputError
 from netsim.core.fresh import Copies
 from netsim.flows import Flows
-from netsim.legs import Legs
 from netsim.mac.buffer_status import BACKLOG, blank_status, fill_status
 from netsim.mac.grants import Grants, WrongAllocation
+from netsim.mac.harq import HarqEntity
+from netsim.mac.legs import Legs
+from netsim.mac.rates import RadioState, fill_rates, mark_schedulable, sinr_of_rows
 from netsim.mac.row_state import check_rows
 from netsim.mac.scheduling import CellSchedulers, ask, describe, one_for_each_cell
-from netsim.mac.slice_charging import Charging
+from netsim.mac.slice_charging import SliceCharging
 from netsim.mac.slots import SlotBuilder
-from netsim.phy.base import Phy
+from netsim.phy.base import LinkEstimate, Phy
+from netsim.phy.blocks import TRANSPORT_BLOCK
+from netsim.phy.grid import Grid, Retransmissions
+from netsim.radio.carrier import group_widths
 from netsim.radio.link_budget import cell_bands
 from netsim.radio.links.mcs import McsTable
+from netsim.radio.nr.layers import NONE
 from netsim.rlc.rlc import SentBlocks
 from netsim.scenario import Scenario
 from netsim.schedulers.interface.allocation import Allocation
@@ -36,24 +43,38 @@ class Mac:
         grid: What is sent in this TTI.
         memory: What schedulers keep for each row.
         schedulers: Each cell's; None if the caller gives all allocations.
+        harq: None on the ideal PHY.
         downlink_ttis: Since the counters started.
+        blocks_sent: Likewise. Each took one grant on the PDCCH.
     """
 
     def __init__(
         self, scenario: Scenario, flows: Flows, phy: Phy, cell_of_ue: Ints, usable: Mask, ttis: int, seed: int
     ) -> None:
-        self._scenario, self._flows, self.phy, self._usable = scenario, flows, phy, usable
-        self._tti_s, self._band = scenario.network.carrier.tti_s, cell_bands(scenario.network)
-        self.grid, self.tally, self.downlink_ttis = phy.grid, phy.tally, 0
-        self.memory, self.status = Memory(len(flows), len(usable)), blank_status(len(flows))
+        network, carrier, ues, cells = scenario.network, scenario.network.carrier, len(cell_of_ue), len(usable)
+        self._scenario, self._flows, self.phy, self._tti_s = scenario, flows, phy, carrier.tti_s
+        self._rb_group, self._width, band = carrier.rb_group, group_widths(carrier), cell_bands(network)
+        self._cell_rbs, groups = band.sum(axis=1), band[:, :: carrier.rb_group]
+        self._first_group = phy.sub_band_of.searchsorted(np.arange(phy.sub_band_of[-1] + 2)).astype(np.uint32)
+        self.grid, self.downlink_ttis, self.blocks_sent = Grid(cells, carrier, phy.max_layers), 0, 0
+        self.memory, self.status = Memory(len(flows), cells), blank_status(len(flows))
         self.schedulers: CellSchedulers | None = None
-        groups = self._band[:, :: scenario.network.carrier.rb_group]
         self._builders = [
-            SlotBuilder(cell, scenario, band, self.memory, ttis, seed) for cell, band in enumerate(groups)
+            SlotBuilder(cell, scenario, groups[cell], phy.sub_band_of, self.memory, ttis, seed) for cell in range(cells)
         ]
-        self._grants, self._charging = Grants(self.grid, groups, self.status[BACKLOG]), Charging(phy, flows.ue)
+        self._grants = Grants(groups, self._width, len(flows), network.pdcch is not None)
+        self._active, self._schedulable, self._grantable = np.zeros((3, len(flows)), bool)
+        self._backlog_bits = self.status[BACKLOG]
+
+        max_ues = ues if network.pdcch is None else network.pdcch.max_ues
+        self.harq = phy.harq and HarqEntity(phy.harq, carrier, phy.sub_band_of, ues, cells, phy.max_layers, max_ues)
+        self._retransmissions = Retransmissions.none(ues, cells, len(self._width), phy.max_layers)
+        self._retransmission_count = 0
+        self._nothing_resent = frozen(np.full(groups.shape, NONE)), [1.0] * cells, [0] * cells
+        self._slice_charging = SliceCharging(flows.ue)
         self._slice_of_flow, self._one_slice = np.zeros((2, len(flows)), np.int64)
-        self._fill_status = fast_call(fill_status, integers=1)
+        self._fill_status, self._mark_schedulable = fast_call(fill_status, integers=1), fast_call(mark_schedulable)
+        self._usable = usable
         self._set_legs(cell_of_ue)
 
     def set_scheduler(self, scheduler: Scheduler, copies: Copies) -> None:
@@ -64,17 +85,21 @@ class Mac:
         """None in an uplink slot."""
         return self.phy.tables[tti % len(self.phy.tables)]
 
-    def is_downlink(self, tti: int) -> bool:
-        return self.mcs_table(tti) is not None
-
     def update_buffer_status(self, tti: int, queues: Records, due_bits: Array, average_bps: Array) -> None:
-        self._fill_status(self.status, self.legs.flow, queues, due_bits, average_bps, self._tti_s, tti)
+        by_flow = queues, due_bits, average_bps, self._grants.granted_rbs
+        self._fill_status(self.status, self.legs.flow, *by_flow, self._tti_s, tti)
 
-    def build_slots(self, tti: int) -> list[Slot]:
-        """One for each cell that is on and has flows."""
-        table = self.mcs_table(tti)
-        assert table is not None
-        self._shown = tti, table, self.phy.believe(tti, table, self.legs, self._present), frozen(self.status.copy())
+    def build_slots(self, tti: int, table: McsTable) -> list[Slot]:
+        """Take in HARQ feedback and CSI, place the retransmissions, and build a slot for each cell with work."""
+        phy, harq = self.phy, self.harq
+        for blocks in harq.take_feedback(tti) if harq else ():
+            phy.receive_harq_feedback(blocks)
+        estimate = phy.estimate(tti, table)
+        if harq:
+            self._retransmissions, self._retransmission_count = harq.retransmissions(
+                tti, self._cell_of_ue, self._usable_groups, estimate.sinr
+            )
+        self._shown = tti, table, self._radio_state(estimate, table), frozen(self.status.copy())
         return [builder.build(*self._shown) for builder in self._serving]
 
     def slot_of(self, cell: int) -> Slot:
@@ -85,7 +110,7 @@ class Mac:
         """Ask each cell's scheduler once, and grant what it allocates."""
         assert self.schedulers is not None
         try:
-            self._grants.lay(slots, ask(self.schedulers, slots, self.memory))
+            self._grant(slots, ask(self.schedulers, slots, self.memory))
         except WrongAllocation as error:
             source = describe(self.schedulers, slots[0].tti, error.cell)
             raise InputError(f"Wrong allocation from {source}: {error}") from None
@@ -95,27 +120,34 @@ class Mac:
         """As `schedule`, for the caller's own allocations. If one is refused, nothing has changed."""
         self.memory.write_back()
         try:
-            self._grants.lay(slots, allocations)
+            self._grant(slots, allocations)
         except WrongAllocation as error:
             raise InputError(f"Wrong allocation for TTI {slots[0].tti}, cell {error.cell}: {error}") from None
 
-    def transmit(self, tti: int) -> SentBlocks:
-        table, slice_of_flow = self.mcs_table(tti), self._one_slice
-        assert table is not None
+    def transmit(self, tti: int, table: McsTable) -> SentBlocks:
+        """Have the PHY send and decode the new blocks and the retransmissions, and let HARQ keep those that fail."""
+        phy, harq, slice_of_flow = self.phy, self.harq, self._one_slice
+        blocks = phy.transmit(tti, table, self.grid, self._retransmissions)
+        if harq and blocks.count:
+            if self._retransmission_count:
+                harq.combine(blocks)
+            phy.decode(blocks)
+            harq.record(tti, blocks)
         self.downlink_ttis += 1
-        count = self.phy.carry(tti, table)
+        self.blocks_sent += blocks.count
         if self.memory.sliced:
             slice_of_flow = self._slice_of_flow
             slice_of_flow[self.legs.flow] = self.memory.slice_of_row
-            self._charging.share_out(count, slice_of_flow)
+            if harq:
+                self._slice_charging.choose_payers(blocks, slice_of_flow, harq)
             # A process may put another scheduler in place before the next TTI.
             self.memory.clear_slices()
-        return SentBlocks(self.phy.outcome.fates, count, self.phy.outcome.bits, slice_of_flow)
+        return SentBlocks(blocks.records, blocks.count, blocks.bits_by_flow, slice_of_flow)
 
     def set_active_flows(self, present: Mask, counted: Mask, min_satisfied: Ints, connected: Mask) -> None:
         """The first three are as in `Quotas`. `connected` marks the UEs that are not in a handover."""
-        self._present = frozen(present[self.legs.flow] & connected[self.legs.ue])
-        self._grants.call_roll(self.legs, self._present)
+        self._active[:] = present[self.legs.flow] & connected[self.legs.ue]
+        self._active_ues = np.bincount(self.legs.ue, self._active, len(connected)) > 0
         for builder in self._builders:
             builder.set_active_flows(present, counted, min_satisfied)
 
@@ -127,15 +159,15 @@ class Mac:
     def set_usable_rbs(self, usable: Mask) -> None:
         """Cell × RB. A cell that is off has none."""
         self._usable, on = usable, usable.any(axis=1).tolist()
+        self._usable_groups = np.ascontiguousarray(usable[:, :: self._rb_group])
         self._serving = [one for one in self._builders if on[one.cell] and one.rows.stop > one.rows.start]
 
     def interrupt(self, ues: Ints, resume_tti: Ints, cell_of_ue: Ints) -> SentBlocks:
         """These UEs lose their connection until those TTIs, and go to their `cell_of_ue`. Returns the blocks lost."""
-        rbs = self._band.sum(axis=1)
         # A block might never fit a narrower band.
-        narrower = rbs[cell_of_ue[ues]] < rbs[self._cell_of_ue[ues]]
-        count = self.phy.postpone(ues, resume_tti, narrower)
-        return SentBlocks(self.phy.outcome.fates, count, self.phy.outcome.bits, self._one_slice)
+        narrower = self._cell_rbs[cell_of_ue[ues]] < self._cell_rbs[self._cell_of_ue[ues]]
+        lost = self.harq.interrupt(ues, resume_tti, narrower) if self.harq else np.zeros(0, TRANSPORT_BLOCK)
+        return SentBlocks(lost, len(lost), np.zeros(len(self._flows)), self._one_slice)
 
     def attach(self, cell_of_ue: Ints, tti: int) -> None:
         """Flows follow their UEs into these cells, with what schedulers keep for them."""
@@ -148,12 +180,33 @@ class Mac:
 
     def release(self, ues: Ints) -> None:
         """Forget these UEs' blocks: none of their flows is left."""
-        self.phy.release(ues)
+        if self.harq:
+            self.harq.release(ues)
 
     def restart_counters(self) -> None:
-        self.tally.restart()
+        self.phy.counters.restart()
         self.memory.restart_means()
-        self.downlink_ttis = 0
+        self.downlink_ttis = self.blocks_sent = 0
+
+    def _grant(self, slots: list[Slot], allocations: Iterable[Allocation]) -> None:
+        self._grants.grant(slots, allocations, self.legs, self._grantable, self._retransmissions.closed, self.grid)
+
+    def _radio_state(self, estimate: LinkEstimate, table: McsTable) -> RadioState:
+        legs, again, (resent, power_budget, ues) = self.legs, self._retransmissions, self._nothing_resent
+        if self._retransmission_count:
+            resent, ues = frozen(again.layers["flow"][..., 0].copy()), again.ues.tolist()
+            power_budget = np.maximum(1 - again.power / self._cell_rbs, 0).tolist()
+        self._mark_schedulable(
+            self._schedulable, self._grantable, legs.ue, self._active, again.accepts_new, self._backlog_bits
+        )
+        rate_bps, schedulable = np.empty((len(legs.ue), len(self._width))), self._schedulable.copy()
+        cqis, spectrum = (table.thresholds, table.rate_bps), (self._first_group, self._width, resent)
+        fill_rates(rate_bps, *estimate, *cqis, *spectrum, legs.ue, legs.first_row, schedulable)
+        # A PHY with HARQ writes each TTI's estimate over the last.
+        kept_sinr = estimate.sinr.copy() if self.harq else estimate.sinr
+        sinr = partial(sinr_of_rows, kept_sinr, self.phy.sub_band_of, resent, legs.ue, legs.cell, schedulable)
+        beams = self.phy.beams(again, self._active_ues)
+        return RadioState(frozen(rate_bps), sinr, resent, power_budget, ues, beams)
 
     def _set_legs(self, cell_of_ue: Ints) -> None:
         self._cell_of_ue, self.legs = cell_of_ue, Legs.of(self._flows.ue, cell_of_ue, len(self._builders))

@@ -8,11 +8,10 @@ import numpy as np
 from netsim.core.arrays import Array, Ints, Mask, frozen
 from netsim.core.streams import Stream, stream
 from netsim.flows import Flows
-from netsim.legs import Legs
-from netsim.phy.base import Belief
+from netsim.mac.legs import Legs
+from netsim.mac.rates import RadioState
 from netsim.radio.links.mcs import McsTable
 from netsim.radio.links.settings import IdealLink
-from netsim.radio.nr.settings import bands_of
 from netsim.scenario import Scenario
 from netsim.schedulers.interface.memory import Memory, SlotOrigin
 from netsim.schedulers.interface.slot import STATUS, Slot, assembled
@@ -28,13 +27,15 @@ class SlotBuilder:
         rows: The cell's part of the legs.
     """
 
-    def __init__(self, cell: int, scenario: Scenario, band: Mask, memory: Memory, ttis: int, seed: int) -> None:
+    def __init__(
+        self, cell: int, scenario: Scenario, band: Mask, sub_band_of: Ints, memory: Memory, ttis: int, seed: int
+    ) -> None:
         """`band` marks the RB groups (RBGs) that the cell may use, which are the columns of its slots."""
         carrier, link = scenario.network.carrier, scenario.network.link
         self.cell, self.rows, self._memory = cell, slice(0, 0), memory
         self._pdcch = scenario.network.pdcch
         self._groups = None if band.all() else np.flatnonzero(band)
-        self._sub_band_of = np.arange(len(band)) if isinstance(link, IdealLink) else bands_of(link, carrier)
+        self._sub_band_of = sub_band_of
         self._fields: dict[str, Any] = {
             "cell": cell,
             "service_names": tuple(service.name for service in scenario.services),
@@ -62,16 +63,15 @@ class SlotBuilder:
         self._fields["counted"] = frozen(counted[self._flows])
         self._fields["min_satisfied"] = min_satisfied[self.cell]
 
-    def build(self, tti: int, table: McsTable, state: Belief, status: Array) -> Slot:
+    def build(self, tti: int, table: McsTable, state: RadioState, status: Array) -> Slot:
         """`state` and `status` are of all cells, and must not change afterwards: a scheduler may keep its slots."""
         cell, rows, fields = self.cell, self.rows, self._fields.copy()
         fields.update(zip(STATUS, status[:, rows], strict=False))
         fields["tti"], fields["mcs"], fields["rate_bps"] = tti, table, state.rate_bps[rows]
         fields["power_budget"], fields["resent"] = state.power_budget[cell], state.resent[cell]
-        fields["beams"], fields["_snr"] = state.beams and state.beams(cell), partial(state.snr, rows)
-        fields["max_ues"] = len(self._flows)
-        if self._pdcch is not None:
-            resent = state.resent[cell]
-            fields["max_ues"] = max(self._pdcch.max_ues - len(set(resent[resent >= 0].tolist())), 0)
+        fields["beams"], fields["_snr"] = state.beams and state.beams(cell), partial(state.sinr, rows)
+        fields["max_ues"] = (
+            len(self._flows) if self._pdcch is None else self._pdcch.max_ues - state.retransmitting_ues[cell]
+        )
         slot = assembled(fields)
         return slot if self._groups is None else slot.subset(rbs=self._groups)

@@ -70,6 +70,6 @@ def _cause(scenario: Scenario) -> str:
     if not link.outer_step_db:
         return "Reports are late and coarse, and with outer_step_db=0 nothing corrects for it. Raise outer_step_db."
     return (
-        "Reports are late and coarse, and the outer loop has not made up for it: each UE needs some tens of blocks. "
+        "Reports are late and coarse, and OLLA has not made up for it: each UE needs some tens of blocks. "
         "Lengthen warmup_s, raise outer_step_db, or shorten cqi_period_s and cqi_delay_s."
     )

@@ -80,8 +80,8 @@ def measure(run: FinishedRun, reports: dict[int, dict[str, float]], records: Col
     }
     if any(map(has_packets, services)):
         by_service |= _undelivered(run)
-    tally = run.mac.tally.ues
-    warn_of_errors(run.scenario, int(tally["blocks"].sum()), int(tally["errors"].sum()))
+    counters = run.mac.phy.counters.ues
+    warn_of_errors(run.scenario, int(counters["blocks"].sum()), int(counters["errors"].sum()))
     totals = _totals(run, ues, outage, measured_s) | run.mac.memory.notes
     totals |= run.mac.memory.slice_shares(_downlink_rbs(run))
     totals["quota_met"] = (
@@ -110,7 +110,7 @@ def _has_data(run: FinishedRun) -> Mask:
 
 def _ue_columns(run: FinishedRun, reports: dict[int, dict[str, float]]) -> Columns:
     flows, queues, count = run.flows, run.rlc.queues, len(run.flows)
-    tally = run.mac.tally.ues[flows.ue]
+    counters = run.mac.phy.counters.ues[flows.ue]
     columns: Columns = {
         "ue": flows.ue,
         "flow": np.arange(count),
@@ -122,8 +122,8 @@ def _ue_columns(run: FinishedRun, reports: dict[int, dict[str, float]]) -> Colum
         "mos": np.zeros(count),
         "satisfied": np.zeros(count, bool),
         "judged": flows.targeted & _has_data(run),
-        "rbs": run.mac.tally.rbs,
-        "bler": _ratio(tally["errors"], tally["blocks"]),
+        "rbs": run.mac.phy.counters.rbs,
+        "bler": _ratio(counters["errors"], counters["blocks"]),
         "delivered_bits": queues["delivered"],
         "windows_met": run.qos.windows.share_met(),
         "longest_gap_s": run.qos.windows.longest_gap_s(),
@@ -131,7 +131,7 @@ def _ue_columns(run: FinishedRun, reports: dict[int, dict[str, float]]) -> Colum
     }
     if isinstance(run.scenario.network.link, NRLink):
         columns["spectral_efficiency"] = columns["rate_bps"] / downlink_hz(run.scenario.network.carrier)
-        columns["rank"] = _ratio(tally["layer_rbs"], tally["rbs"])
+        columns["rank"] = _ratio(counters["layer_rbs"], counters["rbs"])
     if any(has_packets(service) for service in run.scenario.services):
         columns |= {name: np.where(queues["finite"], c, np.nan) for name, c in _queue_columns(run).items()}
     by_ue = run.channel.drop.facts | (run.mobility or {})
@@ -186,7 +186,7 @@ def _satisfied(service: Service, ues: Columns, mos: Array, rate_met: Mask) -> Ma
 
 def _totals(run: FinishedRun, ues: Columns, outage: Mask, measured_s: float) -> dict[str, float]:
     measured = run.flows.measured
-    rate_bps, tally = ues["rate_bps"][_by_cell(run, measured)], run.mac.tally
+    rate_bps, counters = ues["rate_bps"][_by_cell(run, measured)], run.mac.phy.counters
     targeted, judged = run.flows.targeted, ues["judged"]
     totals = {
         "throughput_bps": round(ues["delivered_bits"].sum() / measured_s, 5),
@@ -194,8 +194,9 @@ def _totals(run: FinishedRun, ues: Columns, outage: Mask, measured_s: float) -> 
         "outage": outage.any(axis=1).mean(),
         "jain": rate_bps.sum() ** 2 / (len(rate_bps) * (rate_bps**2).sum()) if rate_bps.any() else 1.0,
         "rate_p5_bps": np.percentile(rate_bps, 5) if len(rate_bps) else 0.0,
-        "rb_use": (tally.ues["first_rbs"].sum() or tally.rbs.sum()) / _downlink_rbs(run),
-        "bler": tally.ues["errors"].sum() / max(tally.ues["blocks"].sum(), 1),
+        "rb_use": (counters.ues["first_rbs"].sum() or counters.rbs.sum()) / _downlink_rbs(run),
+        "ues_per_tti": run.mac.blocks_sent / max(run.channel.cells * run.mac.downlink_ttis, 1),
+        "bler": counters.ues["errors"].sum() / max(counters.ues["blocks"].sum(), 1),
         "windows_met": ues["windows_met"][judged].mean() if judged.any() else 1.0,
         "longest_gap_s": ues["longest_gap_s"][judged if targeted.any() else slice(None)].max(initial=0),
     }
@@ -206,7 +207,7 @@ def _totals(run: FinishedRun, ues: Columns, outage: Mask, measured_s: float) -> 
         totals |= {name: ues[name][once].sum() for name in ("handovers", "ping_pongs", "failures")}
         totals["interruption_s"] = ues["interruption_s"][once].sum() / max(len(once), 1)
     if isinstance(run.scenario.network.link, NRLink):
-        layers, rbs, used = (tally.ues[name].sum() for name in ("layer_rbs", "rbs", "first_rbs"))
+        layers, rbs, used = (counters.ues[name].sum() for name in ("layer_rbs", "rbs", "first_rbs"))
         hz, owner = downlink_hz(run.scenario.network.carrier), np.unique(ues["ue"][measured], return_inverse=True)[1]
         by_ue = np.bincount(owner, ues["spectral_efficiency"][measured])
         totals["spectral_efficiency"] = totals["throughput_bps"] / hz / run.channel.cells

@@ -9,10 +9,10 @@ import numpy as np
 from netsim.core.arrays import Array, Ints, Records, to_db
 from netsim.core.atomic import replacing
 from netsim.mac.buffer_status import BACKLOG, HOL_DELAY
-from netsim.mac.grants import Grid
 from netsim.mac.mac import Mac
 from netsim.metrics.monitor import QosMonitor
 from netsim.metrics.result import Columns
+from netsim.phy.grid import Grid
 from netsim.radio.channels.siso import Channel
 from netsim.radio.links.mcs import McsTable
 from netsim.radio.spatial.channel import ArrayChannel
@@ -113,7 +113,7 @@ def _layers(grid: Grid, layers: Records, table: McsTable | None, cell_rbs: Ints)
         "ue": sent["ue"],
         "flow": sent["flow"],
         "power": sent["power"] / sent["total"] / cell_rbs[sent["cell"]],
-        "cqi": table.cqi(sent["believed"]).astype(int) if table else rb,
+        "cqi": table.cqi(sent["estimated_sinr"]).astype(int) if table else rb,
         "sinr_db": to_db(np.maximum(sent["sinr"], FAINTEST)),
         "layer": sent["index"],
         "mcs": sent["mcs"],

@@ -1,90 +1,85 @@
-"""What the engine asks of a link."""
+"""What the MAC asks of a PHY."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from netsim.core.arrays import Array, Ints, Mask, Records
-from netsim.legs import Legs
-from netsim.mac.grants import Grid
-from netsim.phy.outcome import Outcome
+from netsim.phy.blocks import TransportBlocks
+from netsim.phy.grid import Grid, Retransmissions
+from netsim.phy.timing import HarqConfig
 from netsim.radio.links.mcs import McsTable
 from netsim.radio.nr.layers import Beams
 
-# `blocks` and `errors` count first transmissions. A link with layers also counts the UE's RBs: once for each layer,
+# `blocks` and `errors` count first transmissions. A PHY with layers also counts the UE's RBs: once for each layer,
 # once, and where it was the first UE on them.
-UE_TALLY = np.dtype([("blocks", "i8"), ("errors", "i8")] + [(name, "f8") for name in ("layer_rbs", "rbs", "first_rbs")])
+UE_COUNTS = np.dtype(
+    [("blocks", "i8"), ("errors", "i8")] + [(name, "f8") for name in ("layer_rbs", "rbs", "first_rbs")]
+)
 
 
-@dataclass(slots=True)
-class Belief:
-    """What the base stations believe in one TTI. Nothing in it changes afterwards."""
+class LinkEstimate(NamedTuple):
+    """What the base stations expect of each UE's link: its latest CSI report, moved by OLLA."""
 
-    rate_bps: Array  # row × RB group
-    snr: Callable[[slice], Array]  # the same for some rows, on request: few schedulers need it
-    power_budget: list[float]  # each cell's share of the power that retransmissions leave
-    resent: Ints  # cell × RB group: the flow whose block is sent again there, or -1
-    beams: Callable[[int], Beams] | None = None  # of a cell, if it can send to several UEs on an RB
+    sinr: Array  # UE × sub-band: linear, of each layer at equal power
+    rank: Ints
 
 
-class Air(NamedTuple):
-    """What decides the fates of a TTI's blocks, as cell × RB."""
+class PhyCounters:
+    """
+    Attributes:
+        rbs: Those sent to each flow.
+        ues: A record of `UE_COUNTS` for each UE.
+    """
 
-    sinr: Array  # at equal power
-    draws: Array  # uniform
-
-    @classmethod
-    def blank(cls, shape: tuple[int, ...]) -> "Air":
-        return cls(np.zeros(shape), np.zeros(shape))
-
-
-class Tally:
     def __init__(self, flows: int, ues: int) -> None:
-        self.rbs: Ints = np.zeros(flows, np.int64)  # sent to each flow
-        self.ues: Records = np.zeros(ues, UE_TALLY)
+        self.rbs: Ints = np.zeros(flows, np.int64)
+        self.ues: Records = np.zeros(ues, UE_COUNTS)
 
     def restart(self) -> None:
         self.rbs[:] = self.ues[:] = 0
 
 
-def postponed(processes: Records, held: Ints, ues: Ints, until: Ints, lose: Mask, out: Outcome) -> int:
-    """`Phy.postpone` for HARQ processes, UE × process, of which each UE has `held` in use."""
-    place, process = np.nonzero(processes["sent"][ues] * lose[:, None])
-    fates = out.fates[: len(place)]
-    fates[:] = 0
-    fates["ue"], fates["process"], fates["ends"] = ues[place], process, 1
-    processes["sent"][ues[lose]] = held[ues[lose]] = 0
-    # What the UE had received of a block is of no use in another cell.
-    processes["due"][ues], processes["sinr"][ues] = np.maximum(processes["due"][ues], until[:, None]), 0
-    return len(fates)
+class Phy:
+    """The methods are in the order in which the MAC calls them in a downlink TTI.
 
+    What a method returns holds until its next call.
 
-class Phy(Protocol):
-    tables: list[McsTable | None]  # for each slot of the TDD pattern; None in the uplink
-    harq_processes: int
-    grid: Grid  # for the grants to fill
-    outcome: Outcome  # of the last `carry` or `postpone`
-    tally: Tally
+    Attributes:
+        tables: The CQI table of each slot of the TDD pattern; None for an uplink slot.
+        sub_band_of: Each RB group's sub-band.
+        max_layers: The most on one RB.
+        harq: None if the PHY has no HARQ. It then needs neither `receive_harq_feedback` nor `decode`.
+    """
 
-    def believe(self, tti: int, table: McsTable, legs: Legs, present: Mask) -> Belief:
-        """`present` has an entry for each row. The others get no rate."""
+    tables: list[McsTable | None]
+    sub_band_of: Ints
+    counters: PhyCounters
+    max_layers = 1
+    harq: HarqConfig | None = None
+
+    def receive_harq_feedback(self, blocks: Records) -> None:
+        """The ACKs and NACKs of these earlier blocks have arrived, and move OLLA."""
+
+    def estimate(self, tti: int, table: McsTable) -> LinkEstimate:
+        """Let the UEs measure CSI if it is time, and take in the reports that have arrived."""
+        raise NotImplementedError
+
+    def beams(self, retransmissions: Retransmissions, active: Mask) -> Callable[[int], Beams] | None:
+        """What a cell's scheduler needs for multi-user MIMO, if it is possible. `active` is by UE."""
+        return None
+
+    def transmit(self, tti: int, table: McsTable, grid: Grid, retransmissions: Retransmissions) -> TransportBlocks:
+        """Choose each new block's MCS, send all through the channel, and find their effective SINRs.
+
+        The grid is changed to what was sent.
+        """
+        raise NotImplementedError
+
+    def decode(self, blocks: TransportBlocks) -> None:
+        """Draw whether each block is received, from its SINR after HARQ combining."""
 
     def reported_snr(self) -> Array:
-        """UE × RB group: the linear SINR that the latest CSI report stands for, without the OLLA offset."""
-
-    def carry(self, tti: int, table: McsTable) -> int:
-        """Send what was granted, and whatever must be sent again. The grid is changed to what was sent.
-
-        Returns the number of fates in `outcome`.
-        """
-
-    def postpone(self, ues: Ints, until: Ints, lose: Mask) -> int:
-        """These UEs change cell. Their blocks are sent again from those TTIs on, or lost. Returns how many are lost."""
-
-    def charge(self, ue: int, process: int, flow: int) -> None:
-        """Count the retransmissions of this HARQ process toward this flow, in place of its block's first."""
-
-    def release(self, ues: Ints) -> None:
-        """Forget these UEs' blocks: none of their flows is left."""
+        """UE × RB group: the linear SINR that the latest CSI report stands for, without OLLA's offset."""
+        raise NotImplementedError

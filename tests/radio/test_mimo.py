@@ -10,7 +10,7 @@ from netsim.radio import TDL, Antenna, Carrier, Clusters, LogDistance, NRLink, P
 from netsim.radio.network import noise_dbm
 from netsim.radio.nr.codebook import Codebook
 from netsim.radio.nr.csi import layer_gains
-from netsim.radio.nr.layers import LAYER, RESENT, Beams, Wishes, gather
+from netsim.radio.nr.layers import LAYER, RESENT, Beams, LayerRequests, map_layers
 from netsim.radio.nr.precoding import blank_precoders, precode
 from netsim.radio.nr.settings import trained
 from netsim.radio.propagation.pathloss import Paths
@@ -62,8 +62,8 @@ def sent(channel, flow, vectors, snr, rank):
     beams = Beams(
         vectors, snr, snr, np.dstack([snr] * 4), rank, rank, np.zeros(ues), np.arange(groups), resent[0], closed[0]
     )
-    wishes = Wishes(flow, np.ones(cells, bool), np.ones((cells, groups)), np.arange(ues))
-    layers = gather(wishes, resent, closed, beams, 0.0)
+    wishes = LayerRequests(flow, np.ones(cells, bool), np.ones((cells, groups)), np.arange(ues))
+    layers = map_layers(wishes, resent, closed, beams, 0.0)
     precode(layers, beams, channel.precoders)
     return layers
 

@@ -1,216 +1,158 @@
-"""Transport blocks: one MCS over all of a UE's new RBs, and one draw for whether it arrives."""
+"""The kernels of the LTE PHY: one MCS over all of a UE's RBs, and one draw for whether the block is received."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from netsim.core.arrays import TOLERANCE, Array, Ints, Record, Records
+from netsim.core.arrays import TOLERANCE, Array, Ints, Records
 from netsim.core.jit import kernel
-from netsim.mac.grants import Sent
-from netsim.phy.base import Air
-from netsim.phy.lte.csi import Believed
-from netsim.phy.lte.harq import FREE, Harq, Reservation, Spectrum
-from netsim.phy.outcome import Outcome
-from netsim.schedulers.interface.allocation import IDLE
-
-NEW = -1  # in the place of a HARQ process
-# Neighbouring RBs of one sub-band that carry the same flow at the same power. `snr` is believed, at equal power.
-# `before` is the run of the same block on the next lower RBs, or -1. One that is `changed` differs from the grant.
-RUN = np.dtype(
-    [(name, "u4") for name in ("cell", "first", "stop")]
-    + [(name, "i4") for name in ("flow", "ue", "process", "before", "changed")]
-    + [("power", "f8"), ("snr", "f8")]
-)
-# A transmission. Its runs are a chain that starts at `last`.
-BLOCK = np.dtype([(name, "u4") for name in ("cell", "ue", "last", "cqi")] + [("process", "i4")])
+from netsim.phy.grid import GridArrays, Retransmissions
+from netsim.radio.links.eesm import effective_sinr, highest_cqi
+from netsim.radio.links.mcs import CQIS, LEVEL, McsTable, block_error_rate
+from netsim.radio.nr.layers import NONE
 
 
-class Packed(NamedTuple):
-    """Room for a TTI's runs and blocks."""
+class SlotFormat(NamedTuple):
+    """The CQI table of one kind of slot, for kernels. The arrays are indexed by CQI."""
 
-    runs: Records
-    blocks: Records
-    cqi: Ints  # the grid's
+    levels: Records
+    thresholds: Array
+    betas: Array
+    symbols: float  # OFDM symbols of the downlink
+
+    @classmethod
+    def of(cls, table: McsTable, symbols: int) -> "SlotFormat":
+        return cls(np.array(table.levels, LEVEL), table.thresholds.copy(), table.levels["beta"].copy(), float(symbols))
 
 
-@kernel
-def pack(sent: Sent, believed: Believed, reserved: Reservation, harq: Harq, spectrum: Spectrum, room: Packed) -> int:
-    """Lay the retransmissions on the grid, and make one block of each UE's new RBs. Returns how many there are."""
-    runs = room.runs[: _find_runs(sent, believed, reserved.block, harq.processes, room.runs)]
-    _share_power(runs, spectrum.rbs, spectrum.levels[1].snr)
-    blocks = room.blocks[: _chain(runs, room.blocks)]
-    for run in runs:
-        for k in range(run.first, run.stop if run.changed else run.first):
-            sent.flow[run.cell, k], sent.ue[run.cell, k], sent.power[run.cell, k] = run.flow, run.ue, run.power
-    for block in blocks:
-        if block.process == NEW:
-            block.cqi = _best_cqi(runs, block.last, spectrum.levels)
-        else:
-            block.cqi = harq.processes[block.ue, block.process].cqi
-    return len(blocks)
+class BlockRbs(NamedTuple):
+    """Which RBs each block has: block b is on `rb[first[b] : first[b + 1]]` of `cell[b]`."""
+
+    cell: Ints
+    first: Ints
+    rb: Ints
+    # Room for one block's SINRs, as RB × 1, and EESM's equal weights.
+    sinr: Array
+    weights: Array
+
+    @classmethod
+    def blank(cls, ues: int, cells: int, rbs: int) -> "BlockRbs":
+        cell, first, rb = (np.zeros(size, np.uint32) for size in (ues, ues + 1, cells * rbs))
+        return cls(cell, first, rb, np.zeros((rbs, 1)), np.ones(rbs))
 
 
 @kernel
-def _find_runs(sent: Sent, believed: Believed, reserved: Ints, processes: Records, runs: Records) -> int:
-    """Retransmissions have first call on RBs. Returns how many runs there are, in the order of cells and RBs."""
-    count = 0
-    for cell in range(len(sent.flow)):
-        before = IDLE, FREE, 0.0, 0
-        for k, group in enumerate(sent.group_of):
-            here = sent.flow[cell, k], reserved[cell, group], sent.power[cell, k], believed.band_of[group]
-            flow, code, power, band = here
-            if flow != IDLE or code != FREE:
-                if here != before:
-                    run, count = runs[count], count + 1
-                    if code == FREE:
-                        run.ue, run.process, run.flow, run.power = sent.ue[cell, k], NEW, flow, power
-                    else:
-                        run.ue, run.process = divmod(code, processes.shape[1])
-                        run.flow, run.power = processes[run.ue, run.process].flow, processes[run.ue, run.process].power
-                    run.cell, run.first, run.changed = cell, k, code != FREE
-                    run.snr = believed.report[run.ue, band] * believed.factor[run.ue]
-                runs[count - 1].stop = k + 1
-            before = here
-    return count
+def form_blocks(
+    grid: GridArrays,
+    retransmissions: Retransmissions,
+    estimated_sinr: Array,
+    sub_band_of_rb: Ints,
+    cell_rbs: Array,
+    slot: SlotFormat,
+    where: BlockRbs,
+    blocks: Records,
+    layers: Ints,
+    bits_by_flow: Array,
+    rbs_by_flow: Ints,
+) -> int:
+    """Put the retransmissions on the grid, make a block of each UE's RBs, and choose the MCS of the new ones.
 
-
-@kernel
-def _share_power(runs: Records, rbs: Array, least_snr: float) -> None:
-    """Retransmissions have first call on power too. A new run that could then carry nothing is not sent."""
-    again, fresh = np.zeros((2, len(rbs)))
-    for run in runs:
-        if run.process == NEW:
-            fresh[run.cell] = _plus_power(fresh[run.cell], run)
-        else:
-            again[run.cell] = _plus_power(again[run.cell], run)
-    for run in runs:
-        left = rbs[run.cell] - again[run.cell]
-        if run.process == NEW:
-            if fresh[run.cell] > max(left, 0.0):
-                run.power, run.changed = run.power * (max(left, 0.0) / fresh[run.cell]), True
-            if run.snr * run.power < least_snr * (1 - TOLERANCE):
-                run.flow, run.ue, run.power, run.changed = IDLE, IDLE, 0.0, True
-        elif left < 0:
-            run.power *= rbs[run.cell] / again[run.cell]
-
-
-@kernel
-def _plus_power(total: float, run: Record) -> float:
-    """RB by RB, so that the last digit does not depend on where runs end."""
-    for _ in range(run.first, run.stop):
-        total += run.power
-    return total
-
-
-@kernel
-def _chain(runs: Records, blocks: Records) -> int:
-    """Gather the runs into blocks. Returns how many there are."""
-    count = first = 0
-    for r, run in enumerate(runs):
-        if r and run.cell != runs[r - 1].cell:
-            first = count
-        if run.ue == IDLE:
-            continue
-        b = first
-        while b < count and (blocks[b].ue != run.ue or blocks[b].process != run.process):
-            b += 1
-        if b == count:
-            block, count = blocks[b], count + 1
-            block.cell, block.ue, block.process, run.before = run.cell, run.ue, run.process, IDLE
-        else:
-            run.before = blocks[b].last
-        blocks[b].last = r
-    return count
-
-
-@kernel
-def _best_cqi(runs: Records, last: int, levels: Records) -> int:
-    """The highest CQI whose effective SNR reaches its threshold; that lies between the least SNR and the mean."""
-    least, total, size, r = np.inf, 0.0, 0, last
-    while r != IDLE:
-        run = runs[r]
-        snr, rbs = run.snr * run.power, run.stop - run.first
-        least, total, size, r = min(least, snr), total + snr * rbs, size + rbs, run.before
-    for cqi in range(len(levels) - 1, 0, -1):
-        needed, beta = levels[cqi].snr * (1 - TOLERANCE), levels[cqi].beta
-        if least >= needed:
-            return cqi
-        if total >= needed * size:
-            terms, r = 0.0, last
-            while r != IDLE:
-                run = runs[r]
-                terms, r = terms + (run.stop - run.first) * math.exp((least - run.snr * run.power) / beta), run.before
-            if least - beta * math.log(terms / size) >= needed:
-                return cqi
-    return 0
-
-
-@kernel
-def decode(
-    packed: Packed, air: Air, levels: Records, harq: Harq, out: Outcome, rbs: Ints, count: int, tti: int
-) -> bool:
-    """Draw the fates of so many blocks, and keep the failed ones for another try. Each flow's `rbs` are added to.
-
-    Returns whether any block now waits.
+    `estimated_sinr` is UE × sub-band. Returns how many blocks there are.
     """
-    runs, values = packed.runs, np.empty(air.sinr.shape[1])
-    out.bits.fill(0)
-    for b, block in enumerate(packed.blocks[:count]):
-        fate, level, u = out.fates[b], levels[block.cqi], block.ue
-        fate.ue, fate.new, fate.process, fate.cqi = u, block.process == NEW, block.process, block.cqi
-        r, size, spent, lead, least = block.last, 0, 0.0, IDLE, np.inf
-        while r != IDLE:
-            run = runs[r]
-            for k in range(run.first, run.stop):
-                values[size], size, spent = air.sinr[block.cell, k] * run.power, size + 1, spent + run.power
-                least, packed.cqi[block.cell, k] = min(least, values[size - 1]), block.cqi
-            rbs[run.flow] += run.stop - run.first
-            out.bits[run.flow] += (run.stop - run.first) * level.bits * fate.new
-            r, lead = run.before, run.flow
-        # Chase combining. A new block has no process yet.
-        kept = harq.processes[u, max(block.process, 0)]
-        earlier, sent = (0.0, 0) if fate.new else (kept.sinr, kept.sent)
-        draw, combined = air.draws[block.cell, runs[block.last].stop - 1], least + earlier
-        # With every RB over its threshold a block fails less often than the target, so most draws need no curve.
-        fate.received = combined >= level.snr and draw >= 1.001 * harq.target_bler
-        if not fate.received:
-            combined = effective_snr(values, size, level.beta) + earlier
-            fate.received = draw >= _error_rate(combined, level)
-        fate.ends = fate.received or sent + 1 >= harq.transmissions
-        if fate.new and not fate.ends:
-            fate.process = _take_process(harq, u)
-            kept = harq.processes[u, fate.process]
-            kept.cqi, kept.bits, kept.power, kept.flow = block.cqi, size * level.bits, spent / size, lead
-        if not fate.ends:
-            kept.sent, kept.due, kept.sinr = sent + 1, tti + harq.retry_ttis, combined
-        elif not fate.new:
-            kept.sent = 0
-            harq.busy[u] -= 1
-    return bool(harq.busy.sum())
+    _map_to_grid(grid, retransmissions, estimated_sinr, sub_band_of_rb, cell_rbs, slot.thresholds[1])
+    count = _group_by_ue(grid.ue, where, blocks)
+    bits_by_flow.fill(0)
+    layers[:count] = 0
+    for b in range(count):
+        block, cell, first, size = blocks[b], where.cell[b], where.first[b], where.first[b + 1] - where.first[b]
+        again, power = retransmissions.of_ue[block.ue], 0.0
+        for i in range(size):
+            rb = where.rb[first + i]
+            where.sinr[i, 0] = estimated_sinr[block.ue, sub_band_of_rb[rb]] * grid.power[cell, rb]
+            layers[b, grid.group_of[rb]], power = 1, power + grid.power[cell, rb]
+        block.new, block.process = again.process == NONE, again.process
+        if block.new:
+            block.mcs = highest_cqi(where.sinr[:size], where.weights, slot.thresholds, slot.betas)
+            block.bits = size * slot.levels[block.mcs].bits
+        else:
+            block.mcs, block.bits = again.mcs, again.bits
+        block.top_mcs, block.rank, block.flow = block.mcs == CQIS, 1, grid.flow[cell, where.rb[first]]
+        block.symbols, block.power = size * slot.symbols, power / size
+        for i in range(size):
+            rb = where.rb[first + i]
+            grid.cqi[cell, rb] = block.mcs
+            rbs_by_flow[grid.flow[cell, rb]] += 1
+            bits_by_flow[grid.flow[cell, rb]] += slot.levels[block.mcs].bits * block.new
+    return count
 
 
 @kernel
-def _take_process(harq: Harq, ue: int) -> int:
-    harq.busy[ue] += 1
-    process = 0
-    while harq.processes[ue, process].sent:
-        process += 1
-    return process
+def _map_to_grid(
+    grid: GridArrays,
+    retransmissions: Retransmissions,
+    estimated_sinr: Array,
+    sub_band_of_rb: Ints,
+    cell_rbs: Array,
+    least_sinr: float,
+) -> None:
+    """New grants share the power that retransmissions leave. An RB that is then under CQI 1 is not sent."""
+    flow, ue, power, _, group_of = grid
+    for cell in range(len(flow)):
+        left, wanted = max(cell_rbs[cell] - retransmissions.power[cell], 0.0), 0.0
+        for rb in range(len(group_of)):
+            wanted += power[cell, rb]
+        scale = left / wanted if wanted > left * (1 + TOLERANCE) else 1.0
+        for rb in range(len(group_of)):
+            again = retransmissions.layers[cell, group_of[rb], 0]
+            if ue[cell, rb] != NONE:
+                power[cell, rb] *= scale
+                if estimated_sinr[ue[cell, rb], sub_band_of_rb[rb]] * power[cell, rb] < least_sinr:
+                    flow[cell, rb], ue[cell, rb], power[cell, rb] = NONE, NONE, 0.0
+            elif again.ue != NONE:
+                flow[cell, rb], ue[cell, rb] = again.flow, again.ue
+                power[cell, rb] = retransmissions.of_ue[again.ue].power
 
 
 @kernel
-def effective_snr(snr: Array, count: int, beta: float) -> float:
-    """EESM of the first `count` values, taken from their least so that nothing underflows."""
-    least, total = np.inf, 0.0
-    for i in range(count):
-        least = min(least, snr[i])
-    for i in range(count):
-        total += math.exp((least - snr[i]) / beta)
-    return least - beta * math.log(total / count)
+def _group_by_ue(ue: Ints, where: BlockRbs, blocks: Records) -> int:
+    """Start a block for each UE on the grid, and sort the RBs by block. Returns how many blocks there are."""
+    rbs_of_ue, count = np.zeros(len(blocks), np.uint32), 0
+    for cell in range(len(ue)):
+        for u in ue[cell]:
+            if u != NONE:
+                if not rbs_of_ue[u]:
+                    blocks[count].ue, where.cell[count], count = u, cell, count + 1
+                rbs_of_ue[u] += 1
+    next_place = rbs_of_ue
+    for b in range(count):
+        where.first[b + 1] = where.first[b] + rbs_of_ue[blocks[b].ue]
+        next_place[blocks[b].ue] = where.first[b]
+    for cell in range(len(ue)):
+        for rb, u in enumerate(ue[cell]):
+            if u != NONE:
+                where.rb[next_place[u]] = rb
+                next_place[u] += 1
+    return count
 
 
 @kernel
-def _error_rate(snr: float, level: Record) -> float:
-    margin = (10 * math.log10(max(snr, 1e-30)) - level.mean_db) / level.spread_db
-    return math.erfc(margin / math.sqrt(2)) / 2
+def set_effective_sinrs(
+    sinr: Array, power: Array, slot: SlotFormat, where: BlockRbs, blocks: Records, count: int
+) -> None:
+    """From the real `sinr` at equal power and the `power`, both cell × RB."""
+    for b in range(count):
+        cell, first, size = where.cell[b], where.first[b], where.first[b + 1] - where.first[b]
+        for i in range(size):
+            where.sinr[i, 0] = sinr[cell, where.rb[first + i]] * power[cell, where.rb[first + i]]
+        blocks[b].sinr = effective_sinr(where.sinr[:size], where.weights, slot.betas[blocks[b].mcs])
+
+
+@kernel
+def decode(blocks: Records, levels: Records, where: BlockRbs, draw: Array, ue_counts: Records, count: int) -> None:
+    """`draw` has a uniform number for each cell × RB. A block takes that of its last RB."""
+    for b, block in enumerate(blocks[:count]):
+        last_rb = where.rb[where.first[b + 1] - 1]
+        block.received = draw[where.cell[b], last_rb] >= block_error_rate(block.sinr, levels[block.mcs])
+        if block.new:
+            ue_counts[block.ue].blocks += 1
+            ue_counts[block.ue].errors += not block.received

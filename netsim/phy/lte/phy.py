@@ -1,98 +1,83 @@
-"""A link with late, coarse reports, transport blocks and HARQ."""
+"""The PHY of `PracticalLink`: late CSI by sub-band, OLLA, and one transport block for each UE."""
 
 import numpy as np
 
-from netsim.core.arrays import Array, Ints, Mask
-from netsim.core.binding import bound
+from netsim.core.arrays import Array, Records
+from netsim.core.binding import fast_call
 from netsim.core.streams import uniform_draws
-from netsim.legs import Legs
-from netsim.mac.grants import Grid
-from netsim.phy.base import Air, Belief, Tally, postponed
-from netsim.phy.lte import blocks, harq
-from netsim.phy.lte.csi import Feedback
-from netsim.phy.lte.rates import Rates
-from netsim.phy.outcome import Outcome
-from netsim.radio.carrier import mcs_tables
+from netsim.phy.base import LinkEstimate, Phy, PhyCounters
+from netsim.phy.blocks import TransportBlocks
+from netsim.phy.grid import Grid, Retransmissions
+from netsim.phy.lte.blocks import BlockRbs, SlotFormat, decode, form_blocks, set_effective_sinrs
+from netsim.phy.lte.csi import CsiReports
+from netsim.phy.olla import Olla
+from netsim.phy.timing import HarqConfig
+from netsim.radio.carrier import SYMBOLS, mcs_tables
 from netsim.radio.channels.siso import Channel
 from netsim.radio.links.mcs import McsTable
 from netsim.radio.links.settings import PracticalLink
+from netsim.radio.nr.settings import bands_of
 
 
-class LtePhy:
-    def __init__(self, settings: PracticalLink, channel: Channel, flows: int, rng: np.random.Generator) -> None:
-        carrier, ues, (cells, rbs) = channel.network.carrier, len(channel.cell), channel.usable.shape
-        self.tables, self.tally = mcs_tables(carrier, settings.target_bler), Tally(flows, ues)
-        self.harq_processes, self.outcome = settings.harq_processes, Outcome.blank(flows, ues, settings.harq_processes)
-        self.grid, self._channel, self._draws = Grid(cells, carrier), channel, uniform_draws(rng, (cells, rbs))
-        processes, busy = np.zeros((ues, settings.harq_processes), harq.PROCESS), np.zeros(ues, np.int64)
-        self._harq = harq.Harq(processes, busy, settings.retry_ttis, settings.transmissions, settings.target_bler)
-        self._feedback = Feedback(channel, settings, busy, self.outcome.fates, self.tally.ues)
-        believed = self._feedback.believed
-        # What the last belief rested on.
-        self._table: McsTable | None = None
-        self._present: Mask | None = None
-        self._usable: Mask | None = None
-        self._news = False  # whether anything has been sent or freed since
-        self._holds = True  # whether any block may be waiting, or the reservation is yet to be cleared
-        self._resends = 0  # the blocks to send again in this TTI
-
-        # The kernels work on these, which change in place.
-        groups = cells, len(believed.band_of)
-        self._spectrum = spectrum = harq.Spectrum.blank(ues, groups)
-        self._reserved = harq.Reservation(np.zeros(groups, np.int64), np.zeros(groups, np.int64), np.ones(cells))
-        self._rates = Rates(believed, spectrum, flows)
-        self._air = Air.blank((cells, rbs))
-        packed = blocks.Packed(np.zeros(cells * rbs, blocks.RUN), np.zeros(cells * rbs, blocks.BLOCK), self.grid.cqi)
-        self._reserve = bound(harq.reserve, self._harq, believed, spectrum, self._reserved)
-        self._pack = bound(blocks.pack, self.grid.sent, believed, self._reserved, self._harq, spectrum, packed)
-        self._decode = bound(
-            blocks.decode, packed, self._air, spectrum.levels, self._harq, self.outcome, self.tally.rbs
+class LtePhy(Phy):
+    def __init__(self, link: PracticalLink, channel: Channel, flows: int, rng: np.random.Generator) -> None:
+        carrier, ues, (cells, rbs) = channel.network.carrier, len(channel.cell), channel.band.shape
+        self.tables, self.counters = mcs_tables(carrier, link.target_bler), PhyCounters(flows, ues)
+        self.sub_band_of = bands_of(link, carrier)
+        # LTE's round trip of 8 TTIs is 4 to the ACK, and 4 from that to the next use of the process.
+        self.harq = HarqConfig(
+            processes=link.harq_processes,
+            transmissions=link.transmissions,
+            ack_ttis=link.retry_ttis // 2,
+            decode_ttis=(link.retry_ttis - 1) // 2,
+            prepare_ttis=1,
         )
+        self._channel, self._csi = channel, CsiReports(channel, link)
+        self._olla = Olla(ues, link.target_bler, link.outer_step_db)
+        self._estimate = LinkEstimate(np.zeros((ues, self.sub_band_of[-1] + 1)), np.ones(ues, np.int64))
+        self._sub_band_of_rb = self.sub_band_of[np.arange(rbs) // carrier.rb_group].astype(np.uint32)
+        self._cell_rbs = channel.band.sum(axis=1, dtype=float)
+        self._blocks, self._where = TransportBlocks(ues, flows, len(self.sub_band_of)), BlockRbs.blank(ues, cells, rbs)
+        self._sinr = np.zeros((cells, rbs))  # the real one, at equal power
+        # A draw for each RB, not for each UE, so that UEs which send nothing change no other's errors.
+        self._draws, self._draw = uniform_draws(rng, (cells, rbs)), np.zeros((cells, rbs))
+        # Each kind of slot has its own kernels' calls, so that their arguments stay the same.
+        self._by_table = {
+            table: (
+                SlotFormat.of(table, SYMBOLS if kind == "D" else carrier.special_symbols),
+                fast_call(form_blocks),
+                fast_call(set_effective_sinrs, integers=1),
+            )
+            for kind, table in zip(carrier.tdd, self.tables, strict=True)
+            if table is not None
+        }
+        # The error curves are the same in every kind of slot.
+        self._levels, self._decode = next(iter(self._by_table.values()))[0].levels, fast_call(decode, integers=1)
 
-    def believe(self, tti: int, table: McsTable, legs: Legs, present: Mask) -> Belief:
-        news = self._feedback.listen(tti) or self._news
-        if table is not self._table:
-            self._table, self._feedback.believed.moved[:], news = table, True, True
-            self._spectrum.levels[:], self._spectrum.rate_bps[:] = table.levels, table.rate_bps
-        # A new legs comes with a new `present`.
-        if present is not self._present or self._channel.usable is not self._usable:
-            self._take_up(table, legs, present)
-            news = True
-        self._news, self._resends = False, self._reserve(tti) if self._holds else 0
-        if news or self._resends:
-            self._belief = self._rates.belief(self._feedback.report, self._reserved if self._resends else None)
-        return self._belief
+    def receive_harq_feedback(self, blocks: Records) -> None:
+        self._olla.update(blocks)
+
+    def estimate(self, tti: int, table: McsTable) -> LinkEstimate:
+        self._csi.measure(tti, table)
+        while self._csi.receive(tti):
+            self._olla.raise_silenced(self._csi.latest, table.thresholds.item(1))
+        self._olla.apply(self._csi.latest, self._estimate.rank, out=self._estimate.sinr)
+        return self._estimate
+
+    def transmit(self, tti: int, table: McsTable, grid: Grid, retransmissions: Retransmissions) -> TransportBlocks:
+        blocks, (slot, form, set_sinrs) = self._blocks, self._by_table[table]
+        self._draw[...] = next(self._draws)
+        given = grid.arrays, retransmissions, self._estimate.sinr, self._sub_band_of_rb, self._cell_rbs, slot
+        blocks.count = form(*given, self._where, blocks.records, blocks.layers, blocks.bits_by_flow, self.counters.rbs)
+        if blocks.count:
+            self._channel.transmit(tti, grid.ue, grid.power, out=self._sinr)
+            set_sinrs(self._sinr, grid.power, slot, self._where, blocks.records, blocks.count)
+        else:
+            self._channel.send(tti, grid.power)
+        return blocks
+
+    def decode(self, blocks: TransportBlocks) -> None:
+        self._decode(blocks.records, self._levels, self._where, self._draw, self.counters.ues, blocks.count)
 
     def reported_snr(self) -> Array:
-        return self._feedback.report[:, self._feedback.believed.band_of]
-
-    def carry(self, tti: int, table: McsTable) -> int:
-        grid, draws = self.grid, next(self._draws)
-        if grid.empty and not self._resends:
-            self._channel.send(tti, grid.power)
-            return 0
-        count, self._news = self._pack(), True
-        self._channel.transmit(tti, grid.ue, grid.power, out=self._air.sinr)
-        self._air.draws[...] = draws
-        self._holds = self._decode(count, tti) or self._resends > 0
-        self._feedback.acknowledge(count)
-        return count
-
-    def postpone(self, ues: Ints, until: Ints, lose: Mask) -> int:
-        self._feedback.unblock(ues[lose])
-        return postponed(self._harq.processes, self._harq.busy, ues, until, lose, self.outcome)
-
-    def charge(self, ue: int, process: int, flow: int) -> None:
-        self._harq.processes["flow"][ue, process] = flow
-
-    def release(self, ues: Ints) -> None:
-        self._harq.processes["sent"][ues] = self._harq.busy[ues] = 0
-        self._feedback.unblock(ues)
-        self._news = True
-
-    def _take_up(self, table: McsTable, legs: Legs, present: Mask) -> None:
-        channel, spectrum = self._channel, self._spectrum
-        self._present, self._usable = present, channel.usable
-        width = channel.usable[:, :: channel.network.carrier.rb_group] * table.width
-        spectrum.cell_of[:], spectrum.width[:], spectrum.rbs[:] = channel.cell, width, width.sum(axis=1)
-        self._rates.call_roll(legs, present)
+        return self._csi.latest[:, self.sub_band_of]

@@ -1,13 +1,12 @@
-"""What base stations know of the channel: late reports of rank, precoders and CQIs, moved by the outer loop."""
+"""Periodic CSI reports: each UE's rank (RI), precoders (PMI) and CQIs, which reach the base station late."""
 
 from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
-from netsim.core.arrays import Array, Ints, Mask, Records, from_db
-from netsim.core.jit import kernel
-from netsim.phy.nr.timing import next_uplink
+from netsim.core.arrays import Array, Ints, Mask
+from netsim.phy.timing import next_uplink
 from netsim.radio.links.mcs import McsTable
 from netsim.radio.network import Network
 from netsim.radio.nr import csi
@@ -16,16 +15,6 @@ from netsim.radio.nr.settings import NRLink
 from netsim.radio.spatial.channel import ArrayChannel
 from netsim.radio.spatial.receiver import sinrs_by_rank
 from netsim.radio.spatial.single import OnePort
-
-OFFSET_LIMIT_DB = 20.0
-# How a first transmission went. `top` says that its MCS was the highest, `shared` that other UEs were on its RBs, and
-# `rank` is the most layers that it had on an RB.
-ACK = np.dtype([(name, "i8") for name in ("ue", "received", "top", "shared", "rank")])
-# Ranks too high for a shared RB have an OLLA offset of their own, as their CQIs err differently.
-LOOP = np.dtype([("offset_db", "f8"), ("high_rank_offset_db", "f8"), ("leakage_db", "f8")])
-LEAST_LEAKAGE_DB = -40.0
-# Over the ports. It is hopeful, since the loop learns only from RBs that are shared, and fastest from failures.
-FIRST_LEAKAGE = 0.2
 
 
 class RankReport(NamedTuple):
@@ -55,59 +44,44 @@ class Report(NamedTuple):
         return np.where(restricted, self.shared.layer_snr(), self.alone.layer_snr())
 
 
-class Reports:
+class CsiReports:
     """
     Attributes:
-        latest: That has come in.
-        loops: Each UE's outer loop. Each block moves the offset of its rank, and those that shared RBs the leakage too.
+        latest: That the base stations have received.
+        shared_layers: The highest rank of a UE that shares RBs with others.
     """
 
     latest: Report
 
-    def __init__(self, network: Network, link: NRLink, air: ArrayChannel | OnePort, ues: int) -> None:
-        self._link, self._air, self._carrier = link, air, network.carrier
-        self._codebook = Codebook(network.antenna, air.ports, link.report_beams)
-        self._layers = min(link.max_rank, link.max_layers, air.layers)
+    def __init__(self, network: Network, link: NRLink, channel: ArrayChannel | OnePort) -> None:
+        self._channel, self._tdd, tti_s = channel, network.carrier.tdd, network.carrier.tti_s
+        self._codebook = Codebook(network.antenna, channel.ports, link.report_beams)
+        self._layers = min(link.max_rank, link.max_layers, channel.layers)
         # A UE that shares an RB needs its other antennas to reject what the other UEs' layers leak.
-        self._shared_layers = max(network.ue_antennas // 2, 2)
-        tti_s = network.carrier.tti_s
-        self._period, self._delay = max(round(link.cqi_period_s / tti_s), 1), round(link.cqi_delay_s / tti_s)
-        self._step = min(self._period * tti_s / max(link.interference_average_s, 1e-9), 1.0)
-        self._next_report = 0
-        self._on_the_way: deque[tuple[int, Report]] = deque()
-        self.loops: Records = np.zeros(ues, LOOP)
-        self.loops["leakage_db"] = 10 * np.log10(FIRST_LEAKAGE / air.ports)
+        self.shared_layers = max(network.ue_antennas // 2, 2)
+        self._period_ttis, self._delay_ttis = max(round(link.cqi_period_s / tti_s), 1), round(link.cqi_delay_s / tti_s)
+        # The weight of a new measurement in the UE's average of the interference.
+        self._averaging = min(self._period_ttis * tti_s / max(link.interference_average_s, 1e-9), 1.0)
+        self._next_report_tti = 0
+        self._in_transit: deque[tuple[int, Report]] = deque()
 
-    def listen(self, tti: int, table: McsTable, counted: Mask) -> None:
-        """Let the UEs measure, if it is time. A UE chooses its rank for the sub-bands `counted`, UE × sub-band."""
-        if tti >= self._next_report:
-            arrival = next_uplink(self._carrier, tti + self._delay - 1) + 1 if self._delay else tti
-            # The first report stands for the one that a UE sends as it attaches.
-            self._on_the_way.append((arrival if self._next_report else tti, self._measure(tti, table, counted)))
-            self._next_report = tti + self._period
-        while self._on_the_way and self._on_the_way[0][0] <= tti:
-            self.latest = self._on_the_way.popleft()[1]
+    def update(self, tti: int, table: McsTable, counted: Mask) -> None:
+        """Let the UEs measure if it is time, and take in the reports that have arrived.
 
-    def believed(self, least: float) -> Report:
-        """With the offsets. They never take a UE that can be heard under `least`, or nothing would raise them again."""
-        (vectors, alone, shared), loops = self.latest, self.loops
-
-        def with_olla(report: RankReport) -> RankReport:
-            high_rank = report.rank > self._shared_layers
-            offset = from_db(np.where(high_rank, loops["high_rank_offset_db"], loops["offset_db"]))[:, None]
-            return report._replace(snr=np.maximum(report.snr * offset, least * (report.snr > 0)))
-
-        moved = with_olla(alone)
-        return Report(vectors, moved, moved if shared is alone else with_olla(shared))
-
-    def acknowledge(self, acks: Records) -> None:
-        down_db, target = self._link.outer_step_db, self._link.target_bler
-        _acknowledge(acks, self.loops, down_db * target / (1 - target), down_db, self._shared_layers)
+        A UE chooses its rank for the sub-bands `counted`, UE × sub-band, which are those of its cell.
+        """
+        if tti >= self._next_report_tti:
+            arrival = next_uplink(self._tdd, tti + self._delay_ttis - 1) + 1 if self._delay_ttis else tti
+            # The first report stands for the one that a UE sends as it attaches, and so is there at once.
+            self._in_transit.append((arrival if self._next_report_tti else tti, self._measure(tti, table, counted)))
+            self._next_report_tti = tti + self._period_ttis
+        while self._in_transit and self._in_transit[0][0] <= tti:
+            self.latest = self._in_transit.popleft()[1]
 
     def _measure(self, tti: int, table: McsTable, counted: Mask) -> Report:
-        vectors, behind = self._codebook.precoders(self._air.pilots(tti, self._step), self._layers)
-        ues, bands, points, antennas, most = behind.shape
-        sinr = sinrs_by_rank(behind.reshape(-1, antennas, most)).reshape(most, ues, bands, points, most)
+        vectors, precoded = self._codebook.precoders(self._channel.pilots(tti, self._averaging), self._layers)
+        ues, bands, points, antennas, most = precoded.shape
+        sinr = sinrs_by_rank(precoded.reshape(-1, antennas, most)).reshape(most, ues, bands, points, most)
         beta, cqi = np.ascontiguousarray(table.levels["beta"]), np.empty((most, ues, bands), np.int64)
         for r in range(most):
             layers = np.ascontiguousarray(sinr[r, ..., : r + 1]).reshape(ues * bands, points * (r + 1))
@@ -121,21 +95,4 @@ class Reports:
             return RankReport(rank, table.snr[reported], csi.layer_gains(chosen, rank, counted))
 
         alone = up_to(most)
-        return Report(vectors, alone, up_to(self._shared_layers) if self._shared_layers < most else alone)
-
-
-@kernel
-def _acknowledge(acks: Records, loops: Records, up_db: float, down_db: float, shared_layers: int) -> None:
-    for ack in acks:
-        # At the top of the table a step up could change nothing, and would only wind the loop up.
-        loop, step_db = loops[ack.ue], up_db * (not ack.top) if ack.received else -down_db
-        if ack.rank > shared_layers:
-            loop.high_rank_offset_db = _limited(loop.high_rank_offset_db + step_db / (1 + ack.shared))
-        else:
-            loop.offset_db = _limited(loop.offset_db + step_db / (1 + ack.shared))
-        loop.leakage_db = min(max(loop.leakage_db - step_db * ack.shared, LEAST_LEAKAGE_DB), 0.0)
-
-
-@kernel
-def _limited(offset_db: float) -> float:
-    return min(max(offset_db, -OFFSET_LIMIT_DB), OFFSET_LIMIT_DB)
+        return Report(vectors, alone, up_to(self.shared_layers) if self.shared_layers < most else alone)

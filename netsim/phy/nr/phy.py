@@ -1,183 +1,137 @@
-"""The NR link: layers, precoders and the standard's blocks."""
+"""The PHY of `NRLink`: layers, precoders, and the transport blocks of TS 38.214."""
 
-from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
-from netsim.core.arrays import Array, Ints, Mask, Records, from_db, frozen
-from netsim.core.jit import kernel
-from netsim.legs import Legs
-from netsim.mac.grants import Grid
-from netsim.phy.base import Belief, Tally, postponed
-from netsim.phy.nr import harq
-from netsim.phy.nr.csi import ACK, Reports
-from netsim.phy.nr.timing import next_uplink
-from netsim.phy.outcome import Outcome
+from netsim.core.arrays import Array, Ints, Mask, Records, frozen
+from netsim.phy.base import LinkEstimate, Phy, PhyCounters
+from netsim.phy.blocks import TransportBlocks
+from netsim.phy.grid import Grid, Retransmissions
+from netsim.phy.nr.blocks import count_errors, count_layers, form_blocks, share_bits, show_on_grid
+from netsim.phy.nr.csi import CsiReports, RankReport, Report
+from netsim.phy.nr.leakage import LeakageEstimate
+from netsim.phy.olla import Olla
+from netsim.phy.timing import HarqConfig
 from netsim.radio.carrier import group_widths
 from netsim.radio.channels.siso import Channel
 from netsim.radio.links.mcs import McsTable
 from netsim.radio.nr import transport
-from netsim.radio.nr.layers import NONE, Beams, Wishes, gather
+from netsim.radio.nr.layers import NONE, Beams, LayerRequests, map_layers
 from netsim.radio.nr.precoding import precode
 from netsim.radio.nr.settings import NRLink, bands_of, coding_for, cqi_tables, data_symbols, trained
 from netsim.radio.spatial.channel import ArrayChannel
 from netsim.radio.spatial.single import OnePort
 
 
-class NrPhy:
+class NrPhy(Phy):
     def __init__(
-        self, settings: NRLink, channel: Channel | ArrayChannel, ue_of_flow: Ints, rng: np.random.Generator
+        self, link: NRLink, channel: Channel | ArrayChannel, ue_of_flow: Ints, rng: np.random.Generator
     ) -> None:
         carrier, ues = channel.network.carrier, len(channel.cell)
-        self.tables, self.tally = cqi_tables(settings, carrier), Tally(len(ue_of_flow), ues)
-        self.harq_processes = settings.harq_processes
-        self._settings, self._channel, self._carrier, self._rng = settings, channel, carrier, rng
-        self._air = channel if isinstance(channel, ArrayChannel) else OnePort(channel, settings)
-        self._coding, self._symbols = coding_for(settings, carrier), data_symbols(settings, carrier)
-        self._ue_of, self._band, self._width = ue_of_flow, bands_of(settings, carrier), group_widths(carrier)
-        self._most_layers = min(settings.max_layers, self._air.ports)
-        self.grid = Grid(channel.cells, carrier, self._most_layers)
-        self.outcome = Outcome.blank(len(ue_of_flow), ues, settings.harq_processes)
-        self._reports = Reports(channel.network, settings, self._air, ues)
-        self._harq = harq.Harq.idle(ues, settings.harq_processes, len(self._band))
-        # When acknowledgements arrive: those of first transmissions, and the UEs whose processes they free.
-        self._on_the_way: deque[tuple[int, Records, Ints]] = deque()
-        self._awaited = np.zeros(ues, np.int64)
-        in_band = self._band == np.arange(self._band[-1] + 1)[:, None]
-        self._cell_bands = channel.band[:, :: carrier.rb_group] @ in_band.T
-
-    def believe(self, tti: int, table: McsTable, legs: Legs, present: Mask) -> Belief:
-        while self._on_the_way and self._on_the_way[0][0] < tti:
-            _, acks, ended = self._on_the_way.popleft()
-            self._reports.acknowledge(acks)
-            np.subtract.at(self._awaited, ended, 1)
-        cell_of, usable = self._channel.cell, np.ascontiguousarray(self._channel.usable[:, :: self._carrier.rb_group])
-        self._reports.listen(tti, table, self._cell_bands[cell_of])
-        report = self._reports.believed(table.snr[1])
-        rank, alone_snr, _ = report.alone
-        ready = (self._harq.held + self._awaited < self.harq_processes) & (np.bincount(legs.ue, present, len(rank)) > 0)
-        by_group = alone_snr.take(self._band, axis=1)
-        self._resent, self._closed, retransmitting = harq.reserve(
-            self._harq, tti, cell_of, by_group, usable, self._width, self._most_layers
+        self._link, self._channel, self._ue_of_flow, self._rng = link, channel, ue_of_flow, rng
+        self._mimo = channel if isinstance(channel, ArrayChannel) else OnePort(channel, link)
+        self.tables, self.counters = cqi_tables(link, carrier), PhyCounters(len(ue_of_flow), ues)
+        self.sub_band_of, self.max_layers = bands_of(link, carrier), min(link.max_layers, self._mimo.ports)
+        self.harq = HarqConfig(
+            processes=link.harq_processes,
+            transmissions=link.transmissions,
+            ack_ttis=link.ack_ttis,
+            decode_ttis=0,
+            prepare_ttis=link.prepare_ttis,
         )
-        snr, rank = alone_snr * rank[:, None], rank * (ready & ~retransmitting)
-        resent, closed = frozen(self._resent.view()), frozen(self._closed.view())
-        leakage = from_db(self._reports.loops["leakage_db"])
-        known = report.vectors, snr, alone_snr, report.layer_snr(), rank, np.minimum(report.shared.rank, rank)
-        parts = [frozen(part) for part in (*known, leakage, self._band)]
-        self._beams = Beams._make([*parts, resent[0], closed[0]])
+        self._csi = CsiReports(channel.network, link, self._mimo)
+        self._olla = Olla(ues, link.target_bler, link.outer_step_db, low_ranks=self._csi.shared_layers)
+        self._leakage = LeakageEstimate(ues, self._mimo.ports, self._olla)
+        self._coding, self._symbols = coding_for(link, carrier), data_symbols(link, carrier)
+        self._rb_group, self._width = carrier.rb_group, group_widths(carrier)
+        self._blocks = TransportBlocks(ues, len(ue_of_flow), len(self._width))
+        in_sub_band = self.sub_band_of == np.arange(self.sub_band_of[-1] + 1)[:, None]
+        self._cell_sub_bands = channel.band[:, :: carrier.rb_group] @ in_sub_band.T
+        self._cell_rbs, self._estimated_sinr = channel.band.sum(axis=1), np.zeros((ues, len(in_sub_band)))
 
-        taken = resent["ue"][..., 0] != NONE
-        free = ~(taken | closed)[legs.cell] & (present & (rank[legs.ue] > 0))[:, None]
-        rate_bps = (table.rb_rates(by_group) * rank[:, None])[legs.ue] * free * self._width
-        return Belief(
-            frozen(rate_bps),
-            lambda rows: by_group[legs.ue[rows]] * free[rows],
-            (1 - taken @ self._width / np.maximum(usable @ self._width, 1)).tolist(),
-            frozen(np.where(taken, resent["flow"][..., 0], NONE)),
-            None if self._air.ports == 1 else lambda cell: Beams._make([*parts, resent[cell], closed[cell]]),
+    def receive_harq_feedback(self, blocks: Records) -> None:
+        self._olla.update(blocks)
+        self._leakage.update(blocks)
+
+    def estimate(self, tti: int, table: McsTable) -> LinkEstimate:
+        self._csi.update(tti, table, self._cell_sub_bands[self._channel.cell])
+        vectors, alone, shared = self._csi.latest
+        moved = self._with_olla(alone, table)
+        self._report = Report(vectors, moved, moved if shared is alone else self._with_olla(shared, table))
+        self._estimated_sinr[...] = moved.snr
+        return LinkEstimate(self._estimated_sinr, moved.rank)
+
+    def beams(self, retransmissions: Retransmissions, active: Mask) -> Callable[[int], Beams] | None:
+        report, resent, closed = (
+            self._report,
+            frozen(retransmissions.layers.copy()),
+            frozen(retransmissions.closed.copy()),
         )
+        rank = report.alone.rank * (active & retransmissions.accepts_new)
+        self._beams = beams = Beams(
+            vectors=frozen(report.vectors),
+            snr=frozen(report.alone.snr * report.alone.rank[:, None]),
+            alone_snr=frozen(report.alone.snr),
+            layer_snr=frozen(report.layer_snr()),
+            rank=frozen(rank),
+            shared_rank=frozen(np.minimum(report.shared.rank, rank)),
+            leakage=frozen(self._leakage.shares()),
+            band=frozen(self.sub_band_of),
+            resent=resent[0],
+            closed=closed[0],
+        )
+        return None if self._mimo.ports == 1 else lambda cell: beams._replace(resent=resent[cell], closed=closed[cell])
 
-    def reported_snr(self) -> Array:
-        return self._reports.latest.alone.snr[:, self._band]
-
-    def carry(self, tti: int, table: McsTable) -> int:
-        grid, draws = self.grid, self._rng.random(len(self._awaited))
-        layers = self._lay(grid, table)
-        power = _show(layers, self._width, grid.group_of, (grid.flow, grid.ue, grid.power), self.tally.rbs)
-        grid.layers = layers
+    def transmit(self, tti: int, table: McsTable, grid: Grid, retransmissions: Retransmissions) -> TransportBlocks:
+        blocks, self._draw = self._blocks, self._rng.random(len(self._blocks.records))
+        grid.layers = layers = self._map_layers(grid, retransmissions, table)
+        power = show_on_grid(layers, len(self._width), grid.group_of, grid.flow, grid.ue, grid.power)
         if not len(layers):
-            self._air.send(tti, power)
-            return 0
-        precode(layers, self._beams, self._air.precoders)
-        sinr = trained(self._air.receive(tti, layers, power), self._settings, self._channel.network.ue_antennas)
+            self._mimo.send(tti, power)
+            blocks.count = 0
+            return blocks
+        count_layers(layers, self._width, self.counters.rbs, self.counters.ues)
+        precode(layers, self._beams, self._mimo.precoders)
+        sinr = trained(self._mimo.receive(tti, layers, power), self._link, self._channel.network.ue_antennas)
 
         symbols = self._symbols[tti % len(self._symbols)] * self._width
-        blocks, order = harq.blocks_of(layers, self._harq, symbols)
-        grid.layers = layers = layers[order]
-        first, new, symbols = (
-            np.append(blocks["first"], len(layers)),
-            blocks["process"] == NONE,
-            symbols[layers["group"]],
+        order, first = form_blocks(layers, symbols, retransmissions.of_ue, blocks.records, blocks.layers)
+        blocks.count = len(first) - 1
+        grid.layers, sinr, sent = layers[order], sinr[order], blocks.records[: blocks.count]
+        layers, symbols = grid.layers, symbols[grid.layers["group"]]
+        estimated = transport.BlockParts(first, layers["estimated_sinr"][:, None].copy(), symbols)
+        mcs, bits = transport.choose_mcs(estimated, self._coding, self._link.target_bler)
+        sent["mcs"] = mcs = np.where(sent["new"], mcs, sent["mcs"])
+        sent["bits"], sent["top_mcs"] = np.where(sent["new"], bits, sent["bits"]), mcs == len(self._coding.mcs) - 1
+        sent["sinr"] = transport.effective_sinrs(
+            transport.BlockParts(first, sinr, symbols), self._coding.mcs["beta"][mcs]
         )
-        believed = transport.Blocks(first, layers["believed"][:, None].copy(), symbols)
-        mcs, bits = transport.choose(believed, self._coding, self._settings.target_bler)
-        blocks["mcs"] = mcs = np.where(new, mcs, blocks["mcs"])
-        blocks["bits"] = bits = np.where(new, bits, blocks["bits"])
-        sinr = sinr[order]
-        blocks["sinr"] = transport.effective_sinrs(
-            transport.Blocks(first, sinr, symbols), self._coding.mcs["beta"][mcs]
+        share_bits(sent, layers, first, self._width, blocks.bits_by_flow)
+        layers["mcs"], layers["sinr"] = np.repeat(mcs, first[1:] - first[:-1]), sinr.mean(axis=1)
+        return blocks
+
+    def decode(self, blocks: TransportBlocks) -> None:
+        sent = blocks.records[: blocks.count]
+        errors = transport.error_rates(
+            self._coding, sent["mcs"].astype(np.int64), sent["bits"].copy(), sent["sinr"].copy()
         )
-        harq.combine(blocks, self._harq)
-        errors = transport.error_rates(self._coding, mcs, bits, blocks["sinr"].copy())
-        blocks["received"] = draws[blocks["ue"]] >= errors
-        layers["mcs"], layers["sinr"] = np.repeat(mcs, blocks["count"]), sinr.mean(axis=1)
+        sent["received"] = self._draw[sent["ue"]] >= errors
+        count_errors(sent, self.counters.ues)
 
-        acknowledged = next_uplink(self._carrier, tti + self._settings.ack_ttis)
-        retry_tti = acknowledged + self._settings.prepare_ttis
-        fates = harq.settle(blocks, layers, self._harq, retry_tti, self._settings.transmissions)
-        acks = _count(blocks, layers, len(self._coding.mcs) - 1, self._width, self.tally.ues)
-        ended = fates["ue"][fates["ends"] != 0]
-        np.add.at(self._awaited, ended, 1)
-        self._on_the_way.append((acknowledged, acks, ended))
-        self.outcome.fates[: len(fates)] = fates
-        self.outcome.bits[:] = harq.bits_by_flow(blocks, layers, self._width, len(self._ue_of))
-        return len(fates)
+    def reported_snr(self) -> Array:
+        return self._csi.latest.alone.snr[:, self.sub_band_of]
 
-    def postpone(self, ues: Ints, until: Ints, lose: Mask) -> int:
-        self._harq.processes["shared"][ues] = 0
-        return postponed(self._harq.processes, self._harq.held, ues, until, lose, self.outcome)
+    def _with_olla(self, report: RankReport, table: McsTable) -> RankReport:
+        """OLLA never takes a sub-band that reports a CQI under CQI 1: with no ACKs, nothing would raise it again."""
+        self._olla.apply(report.snr, report.rank, out=(snr := np.empty(report.snr.shape)))
+        return report._replace(snr=np.maximum(snr, table.snr[1] * (report.snr > 0)))
 
-    def charge(self, ue: int, process: int, flow: int) -> None:
-        self._harq.processes["flow"][ue, process] = flow
-
-    def release(self, ues: Ints) -> None:
-        self._harq.processes["sent"][ues] = self._harq.held[ues] = 0
-
-    def _lay(self, grid: Grid, table: McsTable) -> Records:
-        """The new layers and the retransmitted ones. Those have equal power, and the new ones share the rest."""
-        step, taken = self._carrier.rb_group, self._resent["ue"][..., 0] != NONE
-        power = grid.power[:, ::step] * ~(taken | self._closed)
-        left = (self._channel.usable[:, ::step] & ~taken) @ self._width
+    def _map_layers(self, grid: Grid, retransmissions: Retransmissions, table: McsTable) -> Records:
+        """The retransmitted layers and the new ones. Groups with the former have equal power; the rest share theirs."""
+        power = grid.power[:, :: self._rb_group] * (retransmissions.layers["ue"][..., 0] == NONE)
+        left = self._cell_rbs - retransmissions.power
         power *= np.minimum(left / np.maximum(power @ self._width, 1e-30), 1)[:, None]
-        grid.streams[:, 0] = grid.flow[:, ::step]
-        wishes = Wishes(grid.streams, grid.joins, power, self._ue_of)
-        return gather(wishes, self._resent, self._closed, self._beams, table.snr[1])
-
-
-@kernel
-def _show(layers: Records, width: Array, group_of: Ints, shown: tuple[Ints, Ints, Array], rbs: Ints) -> Array:
-    """Put each group's first layer on the grid, and count each flow's RBs. Returns the power, cell × group."""
-    flow, ue, power = shown
-    first = np.full((len(flow), len(width)), NONE)
-    by_group = np.zeros(first.shape)
-    for i, layer in enumerate(layers):
-        if layer.place == 0:
-            first[layer.cell, layer.group], by_group[layer.cell, layer.group] = i, layer.power
-        if layer.index == 0:
-            rbs[layer.flow] += int(width[layer.group])
-    for cell in range(len(flow)):
-        for k in range(len(group_of)):
-            i, power[cell, k] = first[cell, group_of[k]], by_group[cell, group_of[k]]
-            flow[cell, k], ue[cell, k] = (NONE, NONE) if i == NONE else (layers[i].flow, layers[i].ue)
-    return by_group
-
-
-@kernel
-def _count(blocks: Records, layers: Records, top: int, width: Array, tally: Records) -> Records:
-    """Tally the blocks. Returns the acknowledgements of the new ones."""
-    acks, count = np.empty(len(blocks), ACK), 0
-    for block in blocks:
-        mine, rank = tally[block.ue], 0
-        for layer in layers[block.first : block.first + block.count]:
-            rank = max(rank, layer.mine)
-            mine.layer_rbs += width[layer.group]
-            mine.rbs += width[layer.group] * (layer.index == 0)
-            mine.first_rbs += width[layer.group] * (layer.place == 0)
-        if block.process == NONE:
-            ack, count = acks[count], count + 1
-            ack.ue, ack.received, ack.top, ack.shared = block.ue, block.received, block.mcs == top, block.shared
-            ack.rank = rank
-            mine.blocks += 1
-            mine.errors += not block.received
-    return acks[:count]
+        grid.streams[:, 0] = grid.flow[:, :: self._rb_group]
+        requests = LayerRequests(grid.streams, grid.has_streams, power, self._ue_of_flow)
+        return map_layers(requests, retransmissions.layers, retransmissions.closed, self._beams, table.snr[1])

@@ -1,13 +1,14 @@
 """Modulation and coding schemes: the SNR that each needs, its rate and its error curve."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
 
-from netsim.core.arrays import TOLERANCE, Array, Records, from_db, frozen, to_db
-from netsim.core.jit import kernel
+from netsim.core.arrays import TOLERANCE, Array, Record, Records, from_db, frozen, to_db
+from netsim.core.jit import inner_kernel, kernel
 
 # CQI 1 to 15: bits per symbol; mean and spread in dB of BLER = erfc((SNR - mean) / (spread √2)) / 2; EESM beta.
 # The curves are fits to the AWGN results of the Vienna LTE link-level simulator (Mehlführer et al., 2009).
@@ -31,6 +32,7 @@ LTE_CURVES = np.array(
     ]
 )
 CQIS = len(LTE_CURVES)
+CQI_NUMBERS = frozen(np.arange(CQIS + 1.0))
 # A CQI, for kernels: the least linear SNR, the bits of an RB, its error curve and its EESM beta.
 LEVEL = np.dtype([(name, "f8") for name in ("snr", "bits", "mean_db", "spread_db", "beta")])
 
@@ -49,7 +51,7 @@ CURVES = {"64qam": LTE_CURVES, "256qam": _curves_256qam()}
 
 @dataclass(frozen=True, eq=False)
 class McsTable:
-    """What a TTI can carry. Arrays are indexed by CQI, 0 being no transmission, except `width`."""
+    """What an RB needs and holds at each CQI. All arrays but `width` are indexed by CQI; 0 sends nothing."""
 
     snr: Array  # the least linear SNR of each CQI
     bits: Array  # per RB
@@ -74,30 +76,54 @@ class McsTable:
         """Each group's share of the power when every RB has the same."""
         return frozen(self.width / self.width.sum())
 
+    @cached_property
+    def thresholds(self) -> Array:
+        """`snr`, lowered by a hair so that an SNR at a threshold reaches it despite rounding."""
+        return frozen(self.snr * (1 - TOLERANCE))
+
     def cqi(self, snr: Array) -> Array:
-        return np.searchsorted(self.snr[1:] * (1 - TOLERANCE), snr, side="right").astype(float)
+        """The highest CQI that each linear SNR reaches."""
+        return look_up(np.array(snr, float, order="C"), self.thresholds, CQI_NUMBERS)[()]
 
     def rates(self, snr: Array) -> Array:
         """The rate of each UE × group at these linear SNRs."""
         return self.rb_rates(snr) if self.width[0] == 1 else self.rb_rates(snr) * self.width
 
     def rb_rates(self, snr: Array) -> Array:
-        return staircase(snr, self.snr, 1 - TOLERANCE, self.rate_bps)
+        """The rate of one RB at these linear SNRs."""
+        return look_up(snr, self.thresholds, self.rate_bps)
 
 
-def staircase(values: Array, edges: Array, slack: float, heights: Array) -> Array:
-    """For each value, the height of the highest CQI whose edge, times `slack`, it reaches."""
-    _climb(values, edges, slack, heights, out := np.empty(values.shape))
+@inner_kernel
+def at_cqi(snr: float, thresholds: Array, values: Array) -> float:
+    """SNR to CQI: the entry of `values` for the highest CQI whose threshold the SNR reaches, or else 0."""
+    found = 0.0
+    for cqi in range(1, CQIS + 1):
+        # Loaded whether or not it is chosen, so that a loop over SNRs vectorises without gathers.
+        value = values[cqi]
+        found = value if snr >= thresholds[cqi] else found
+    return found
+
+
+def look_up(snr: Array, thresholds: Array, values: Array) -> Array:
+    """`at_cqi` for each entry of a contiguous array."""
+    look_up_into(out := np.empty(snr.shape), snr, thresholds, values)
     return out
 
 
 @kernel
-def _climb(values: Array, edges: Array, slack: float, heights: Array, out: Array) -> None:
-    flat, found, least = values.reshape(-1), out.reshape(-1), edges * slack
+def look_up_into(out: Array, snr: Array, thresholds: Array, values: Array) -> None:
+    # The compiler knows that a copy does not overlap `out`, and so keeps it in registers.
+    flat, found, own_thresholds = snr.reshape(-1), out.reshape(-1), thresholds.copy()
     for i in range(flat.size):
-        highest = 0.0
-        for cqi in range(1, CQIS + 1):
-            # Loaded whether or not it is chosen, so that the loop vectorises without gathers.
-            height = heights[cqi]
-            highest = height if flat[i] >= least[cqi] else highest
-        found[i] = highest
+        found[i] = at_cqi(flat[i], own_thresholds, values)
+
+
+@kernel
+def block_error_rate(snr: float, level: Record) -> float:
+    """The BLER of one CQI, a record of `LEVEL`, at a linear SNR on an AWGN channel.
+
+    BLER = erfc((SNR in dB − mean) / (spread √2)) / 2
+    """
+    margin = (10 * math.log10(max(snr, 1e-30)) - level.mean_db) / level.spread_db
+    return math.erfc(margin / math.sqrt(2)) / 2

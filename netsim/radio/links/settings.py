@@ -12,6 +12,9 @@ from netsim.core.values import NonNegative, PositiveCount, Probability, Value
 class IdealLink(Value):
     """The thesis's link: the channel is known, and each RB has its own MCS and its own error draw.
 
+    CSI is exact and immediate, but for interference, which is that of the TTI before. There is no OLLA and no HARQ:
+    the bits of an RB that fails stay in their queue.
+
     Args:
         target_bler: Each RB takes the highest CQI that fails no more often.
     """
@@ -21,17 +24,21 @@ class IdealLink(Value):
 
 @dataclass(frozen=True, kw_only=True)
 class PracticalLink(Value):
-    """Delayed CQI reports by sub-band, one MCS for each transport block, an outer loop, and HARQ.
+    """An LTE-like link: delayed CSI by sub-band, one MCS for each transport block by EESM, OLLA, and HARQ.
+
+    A UE gets one block in a TTI: a new one, or a retransmission. ACKs and NACKs are never lost.
 
     Args:
         target_bler: Of first transmissions.
         cqi_period_s: The time between a UE's reports.
         cqi_delay_s: The age of a report when it arrives.
         subband_rbs: The RBs that share a CQI.
-        outer_step_db: A failed block lowers its UE's SNR offset by so much.
+        outer_step_db: OLLA's step: a NACK lowers the UE's SINR offset by so much, and an ACK raises it by this
+            times `target_bler` / (1 − `target_bler`).
         transmissions: The most times that a block is sent, with chase combining.
-        retry_ttis: From one to the next.
-        harq_processes: The most blocks of a UE that wait to be sent again.
+        retry_ttis: The HARQ round trip. The UE sends its ACK or NACK after half of it (K1), or under TDD in the
+            first uplink slot from then on. After the other half the base station can use the process again.
+        harq_processes: The most blocks of a UE that wait for their feedback or for a retransmission.
     """
 
     target_bler: Probability = 0.1

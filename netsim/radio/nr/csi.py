@@ -1,31 +1,19 @@
 """The CQIs of a CSI report (TS 38.214, 5.2.2.1), and how a UE's layers differ in strength."""
 
-import math
-
 import numpy as np
 
 from netsim.core.arrays import Array, Ints, Mask
 from netsim.core.jit import kernel
+from netsim.radio.links.eesm import highest_cqi
 
 
 @kernel
 def cqis(sinr: Array, threshold: Array, beta: Array) -> Ints:
     """The highest CQI for each row of SINRs, as if they made one block, by EESM. CQI 0 needs nothing."""
-    rows, parts = sinr.shape
-    level = np.zeros(rows, np.int64)
-    for row in range(rows):
-        least, mean = np.inf, 0.0
-        for i in range(parts):
-            least, mean = min(least, sinr[row, i]), mean + sinr[row, i] / parts
-        # The effective SINR lies between those two.
-        for m in range(len(threshold) - 1, 0, -1):
-            total = 0.0
-            for i in range(parts if least < threshold[m] <= mean else 0):
-                total += math.exp(min((threshold[m] - sinr[row, i]) / beta[m], 20.0))
-            if threshold[m] <= mean and total <= parts:
-                level[row] = m
-                break
-    return level
+    cqi, weight = np.zeros(len(sinr), np.int64), np.ones(1)
+    for row in range(len(sinr)):
+        cqi[row] = highest_cqi(sinr[row : row + 1], weight, threshold, beta)
+    return cqi
 
 
 @kernel

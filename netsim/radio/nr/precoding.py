@@ -1,35 +1,35 @@
-"""From the UEs' reports to the precoder of each layer, and the SINR that it is believed to give."""
+"""From the UEs' reports to the precoder of each layer, and the SINR that it is expected to give."""
 
 import numpy as np
 
 from netsim.core.arrays import Array, Ints, Records
 from netsim.core.jit import fused_kernel, inner_kernel
 from netsim.core.lanes import LANES, blank, load, plus, plus_product, store, zeros
-from netsim.radio.nr.layers import NONE, Beams, Wishes, gather
+from netsim.radio.nr.layers import NONE, Beams, LayerRequests, map_layers
 
 
 def blank_precoders(cells: int, groups: int, ports: int) -> Array:
     return blank(cells, groups, ports, LANES)
 
 
-def believed_layers(flow: Ints, power: Array, ue_of: Ints, beams: Beams, least_snr: float) -> Records:
+def estimated_layers(flow: Ints, power: Array, ue_of: Ints, beams: Beams, least_snr: float) -> Records:
     """The new layers of one cell's allocation, whose `flow` is by group, or stream × group."""
-    wishes = Wishes(np.array(flow, ndmin=2)[None], np.array([flow.ndim == 2]), np.array(power, ndmin=2), ue_of)
-    layers = gather(wishes, beams.resent[None].copy(), beams.closed[None].copy(), beams, least_snr)
+    requests = LayerRequests(np.array(flow, ndmin=2)[None], np.array([flow.ndim == 2]), np.array(power, ndmin=2), ue_of)
+    layers = map_layers(requests, beams.resent[None].copy(), beams.closed[None].copy(), beams, least_snr)
     precode(layers, beams, blank_precoders(1, len(power), beams.vectors.shape[3]))
     return layers[layers["process"] == NONE]
 
 
 @fused_kernel
 def precode(layers: Records, beams: Beams, precoders: Array) -> None:
-    """Regularised zero forcing, with equal power for each layer. Sets each one's `believed`.
+    """Regularised zero forcing, with equal power for each layer. Sets each one's `estimated_sinr`.
 
     W = V (VᴴV + diag(layers / snr))⁻¹, with its columns scaled. A UE that is alone gets its own V.
     `precoders` is cell × group × port × lanes of layer.
     """
     ports = beams.vectors.shape[3]
     v, scale = np.zeros((ports, 2, LANES), np.float32), np.zeros((2, LANES), np.float32)
-    gram, mix, heard = np.zeros((3, LANES, 2, LANES), np.float32)
+    gram, mix, received = np.zeros((3, LANES, 2, LANES), np.float32)
     for start, head in enumerate(layers):
         if head.place:
             continue
@@ -49,11 +49,11 @@ def precode(layers: Records, beams: Beams, precoders: Array) -> None:
             mix[k, 0, k] += total / max(snr * head.power, 1e-3) if shared else 1.0
         _invert(mix, total)
 
-        # Column k of `heard` is what each layer's direction gets of precoder k.
+        # Column k of `received` is what each layer's direction gets of precoder k.
         norm = zeros()
         for i in range(total):
-            store(heard, (i, 0), _times(gram, i, mix, total))
-            norm = plus_product(norm, load(mix, (i, 0)), load(heard, (i, 0)))
+            store(received, (i, 0), _times(gram, i, mix, total))
+            norm = plus_product(norm, load(mix, (i, 0)), load(received, (i, 0)))
         store(scale, (0,), norm)
         for k in range(LANES):
             scale[0, k], scale[1, k] = np.sqrt(head.power / (total * max(scale[0, k], 1e-30))) if k < total else 0, 0
@@ -63,16 +63,16 @@ def precode(layers: Records, beams: Beams, precoders: Array) -> None:
         for k in range(total):
             layer, wanted, others, leaked = layers[start + k], 0.0, 0.0, 0.0
             for j in range(total):
-                power = (heard[k, 0, j] ** 2 + heard[k, 1, j] ** 2) * scale[0, j] ** 2
+                power = (received[k, 0, j] ** 2 + received[k, 1, j] ** 2) * scale[0, j] ** 2
                 wanted += power * (j == k)
                 others += power * (layers[start + j].ue != layer.ue)
                 leaked += beams.leakage[layer.ue] * head.power / total * (layers[start + j].ue != layer.ue)
             # Leakage arrives by the UE's strongest path, whichever layer it falls on.
             snr, strongest = beams.layer_snr[layer.ue, band, layer.index], beams.layer_snr[layer.ue, band, 0]
             if shared or total < beams.rank[layer.ue]:
-                layer.believed = snr * wanted / (1 + snr * others + strongest * leaked)
+                layer.estimated_sinr = snr * wanted / (1 + snr * others + strongest * leaked)
             else:
-                layer.believed = beams.alone_snr[layer.ue, band] * head.power
+                layer.estimated_sinr = beams.alone_snr[layer.ue, band] * head.power
 
 
 @inner_kernel

@@ -31,23 +31,23 @@ class NRLink(Value):
     Args:
         target_bler: Of first transmissions.
         table: Your own MCSs and error rates. By default the standard's, as the carrier's `table` says.
-        control_symbols: The OFDM symbols of each slot that carry control.
-        pilot_res: The resource elements of an RB that carry demodulation pilots, in each slot.
+        control_symbols: The OFDM symbols of each slot that hold control.
+        pilot_res: The resource elements of an RB that hold demodulation pilots, in each slot.
         other_res: Those for all other signals, on average. A carrier's `overhead` is taken off besides,
             but "typical" only raises the sum of these three to NR's typical share.
         training_rbs: A UE learns its receive filter from the pilots of so many RBs. None knows the channel exactly.
         max_rank: The most layers to one UE. NR's Type II codebook allows 2, and its enhanced Type II 4.
         max_layers: The most layers on one RB, to all UEs together.
-        cqi_period_s: The time between a UE's reports.
+        cqi_period_s: The time between a UE's CSI reports.
         cqi_delay_s: The age of a report when it can first be used. Under TDD it also waits for an uplink slot.
         subband_rbs: The RBs that share a CQI and a precoder, rounded up to whole RB groups.
         report_beams: A precoder is reported as a mix of so many of the array's beams, in three bits of amplitude
             and three of phase, as with NR's Type II codebooks. None reports it exactly.
         interference_average_s: The time constant over which a UE averages interference for its reports.
-        outer_step_db: A failed block lowers its UE's SINR offset by so much.
+        outer_step_db: OLLA's step: a NACK lowers the UE's SINR offset by so much.
         transmissions: The most times that a block is sent.
-        ack_ttis: From a block to its acknowledgement, at least. Under TDD that waits for an uplink slot.
-        prepare_ttis: From the acknowledgement to a retransmission, at least.
+        ack_ttis: K1: from a block to its ACK or NACK, at least. Under TDD that waits for an uplink slot.
+        prepare_ttis: From a NACK to the retransmission, at least.
         harq_processes: The most blocks of a UE that are not yet acknowledged as received.
     """
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints
 from netsim.core.jit import kernel
+from netsim.radio.links.eesm import effective_sinr
 from netsim.radio.nr.coding import LOWEST_DB, POINTS, STEP_DB, Coding
 
 # TS 38.214 table 5.1.3.2-1.
@@ -18,7 +19,7 @@ LARGEST_SMALL = 3824
 CRC_BITS = 24
 
 
-class Blocks(NamedTuple):
+class BlockParts(NamedTuple):
     """Block b is made of the parts from `first[b]` up to `first[b + 1]`."""
 
     first: Ints
@@ -64,22 +65,13 @@ def block_errors(coding: Coding, mcs: int, bits: float, sinr: float) -> float:
 
 
 @kernel
-def _effective(blocks: Blocks, b: int, beta: float) -> float:
-    """EESM, taken from the least SINR so that nothing underflows."""
-    least, total, symbols = np.inf, 0.0, 0.0
-    for i in range(blocks.first[b], blocks.first[b + 1]):
-        for point in range(blocks.sinr.shape[1]):
-            least = min(least, blocks.sinr[i, point])
-    for i in range(blocks.first[b], blocks.first[b + 1]):
-        for point in range(blocks.sinr.shape[1]):
-            above = (blocks.sinr[i, point] - least) / beta
-            total += blocks.symbols[i] * (1.0 if above == 0 else math.exp(-above) if above < 20 else 0.0)
-            symbols += blocks.symbols[i]
-    return least - beta * math.log(total / symbols)
+def _effective(blocks: BlockParts, b: int, beta: float) -> float:
+    parts = slice(blocks.first[b], blocks.first[b + 1])
+    return effective_sinr(blocks.sinr[parts], blocks.symbols[parts], beta)
 
 
 @kernel
-def choose(blocks: Blocks, coding: Coding, target: float) -> tuple[Ints, Ints]:
+def choose_mcs(blocks: BlockParts, coding: Coding, target: float) -> tuple[Ints, Ints]:
     """For each block the highest MCS that fails no more often than `target`, or else the lowest; and its bits."""
     count = len(blocks.first) - 1
     mcs, bits = np.zeros(count, np.int64), np.zeros(count, np.int64)
@@ -98,8 +90,8 @@ def choose(blocks: Blocks, coding: Coding, target: float) -> tuple[Ints, Ints]:
 
 
 @kernel
-def effective_sinrs(blocks: Blocks, beta: Array) -> Array:
-    """The flat SINR at which each block would fare the same."""
+def effective_sinrs(blocks: BlockParts, beta: Array) -> Array:
+    """The flat SINR at which each block would fail as often, by EESM."""
     sinr = np.empty(len(beta))
     for b in range(len(beta)):
         sinr[b] = _effective(blocks, b, beta[b])

@@ -58,8 +58,8 @@ class ArrayChannel(CarrierChannel):
         self._band_tones = np.zeros((ues, *self._band_hz.shape, paths), np.complex64)
         self._linked = np.zeros((ues, links), np.int64)
         # A UE first assumes that all cells send, and in all directions.
-        self._heard = np.zeros((ues, band[-1] + 1, antennas, antennas), np.complex128)
-        self._hearings = np.zeros(ues)
+        self._covariance = np.zeros((ues, band[-1] + 1, antennas, antennas), np.complex128)
+        self._measurements = np.zeros(ues)
         self._refresh(np.ones(ues, bool), np.ones(ues, bool))
 
         self.precoders = blank_precoders(self.cells, len(band), self.ports)
@@ -79,7 +79,7 @@ class ArrayChannel(CarrierChannel):
         self._refresh(handed | (abs(drop.points - self._built_at) > REBUILD_M) | outranked, handed)
 
     def _refresh(self, stale: Mask, handed: Mask) -> None:
-        """Build the links of the `stale` UEs again. Those `handed` to a new cell forget the interference heard."""
+        """Build the links of the `stale` UEs again. Those `handed` to a new cell forget the interference measured."""
         drop, ues = self.drop, np.flatnonzero(stale)
         for start in range(0, len(ues), BATCH_UES):
             self._connect(ues[start : start + BATCH_UES])
@@ -89,18 +89,23 @@ class ArrayChannel(CarrierChannel):
         self._largest_hz = doppler_hz(np.maximum(self._source.speed_mps, abs(drop.velocity)), self.network.carrier)
         others = np.arange(self.cells) != self.cell[handed, None]
         white = 1 + (self.mean_snr[handed] * others) @ self._usable_groups()[:, self._middles]
-        self._heard[handed], self._hearings[handed] = white[..., None, None] * np.eye(self._heard.shape[2]), 1
+        self._covariance[handed], self._measurements[handed] = (
+            white[..., None, None] * np.eye(self._covariance.shape[2]),
+            1,
+        )
 
     def pilots(self, tti: int, step: float) -> Array:
-        """What UEs measure, whitened by the interference that they have heard: UE × sub-band × point × antenna × port.
+        """What UEs measure, whitened by their mean interference: UE × sub-band × point × antenna × port.
 
         The last transmissions move that average by `step`, or by more while it is young.
         """
         state = self.state(tti)
         if self._power is not None and self.cells > 1:
-            self._hearings += 1
-            receiver.average_interference(state, self._middles, self._heard, np.maximum(step, 1 / self._hearings))
-        return receiver.whitened(state, self._band_tones, self._heard)
+            self._measurements += 1
+            receiver.average_interference(
+                state, self._middles, self._covariance, np.maximum(step, 1 / self._measurements)
+            )
+        return receiver.whitened(state, self._band_tones, self._covariance)
 
     def receive(self, tti: int, layers: Records, power: Array) -> Array:
         """Send `layers` through `precoders`. Returns their SINRs, layer × point. `power` is cell × group."""
@@ -122,8 +127,8 @@ class ArrayChannel(CarrierChannel):
             self.precoders[..., 0][idle] = np.stack([beam.real, beam.imag], axis=-1)
 
     def sinr(self, tti: int) -> Array:
-        """UE × RB, for traces: of all ports together at one antenna, over the interference heard on average."""
-        power = (abs(receiver.whitened(self.state(tti), self._band_tones, self._heard)) ** 2).mean(axis=(2, 3))
+        """UE × RB, for traces: of all ports together at one antenna, over the mean interference."""
+        power = (abs(receiver.whitened(self.state(tti), self._band_tones, self._covariance)) ** 2).mean(axis=(2, 3))
         return np.repeat(power.sum(axis=2)[:, self._band], self._width.astype(int), axis=1).astype(float)
 
     def state(self, tti: int) -> receiver.ChannelState:

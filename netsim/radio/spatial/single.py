@@ -22,15 +22,17 @@ class OnePort:
         width = group_widths(carrier)
         self._channel, self._group_of = channel, np.arange(carrier.rbs) // carrier.rb_group
         self._group_rbs, self._band_rbs = _spread(width), _spread(np.bincount(bands_of(link, carrier), width))
-        self._heard: Array | None = None
-        self._hearings = 0
+        self._mean_noise: Array | None = None
+        self._measurements = 0
         self.precoders = blank_precoders(channel.cells, len(width), 1)
 
     def pilots(self, tti: int, step: float) -> Array:
-        noise, self._hearings = self._channel.noise()[:, self._band_rbs], self._hearings + 1
-        heard = noise if self._heard is None else self._heard
-        self._heard = heard + (noise - heard) * max(step, 1 / self._hearings)
-        return np.sqrt(self._channel.signal(tti)[:, self._band_rbs] / self._heard)[..., None, None].astype(np.complex64)
+        noise, self._measurements = self._channel.noise()[:, self._band_rbs], self._measurements + 1
+        before = noise if self._mean_noise is None else self._mean_noise
+        self._mean_noise = before + (noise - before) * max(step, 1 / self._measurements)
+        return np.sqrt(self._channel.signal(tti)[:, self._band_rbs] / self._mean_noise)[..., None, None].astype(
+            np.complex64
+        )
 
     def receive(self, tti: int, layers: Records, power: Array) -> Array:
         ue = np.full(power.shape, NONE)

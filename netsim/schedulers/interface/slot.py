@@ -13,7 +13,7 @@ from netsim.core.arrays import Array, Ints, Mask, frozen, numbers, reaches, to_d
 from netsim.core.errors import InputError
 from netsim.radio.links.mcs import McsTable
 from netsim.radio.nr.layers import Beams
-from netsim.radio.nr.precoding import believed_layers
+from netsim.radio.nr.precoding import estimated_layers
 from netsim.schedulers.interface.allocation import IDLE, Allocation, check_allocation
 from netsim.schedulers.interface.memory import Memory, SlotOrigin
 from netsim.schedulers.interface.snapshot import snapshot_fields
@@ -234,8 +234,8 @@ class Slot:
         mcs, rate_bps = self.mcs, np.zeros(self.rate_bps.shape)
         power = np.ones(len(mcs.width)) if allocation.power is None else allocation.power / mcs.equal_power
         there = np.where(np.append(self.present, False)[allocation.ue], allocation.ue, IDLE)
-        layers = believed_layers(there, power, self.ue_id, beams, mcs.snr[1])
-        each_bps = mcs.rate_bps[mcs.cqi(layers["believed"]).astype(int)] * mcs.width[layers["group"]]
+        layers = estimated_layers(there, power, self.ue_id, beams, mcs.snr[1])
+        each_bps = mcs.rate_bps[mcs.cqi(layers["estimated_sinr"]).astype(int)] * mcs.width[layers["group"]]
         np.add.at(rate_bps, (layers["flow"], layers["group"]), each_bps)
         return rate_bps
 

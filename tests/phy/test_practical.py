@@ -5,8 +5,7 @@ from helpers import CLEAR_DB, PLAIN, spy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from netsim import Network, Scenario, Service, Simulation, presets, schedulers, simulate
-from netsim.phy.lte.blocks import effective_snr
+from netsim import Network, Scenario, Service, presets, schedulers, simulate
 from netsim.radio import Carrier, PracticalLink
 from netsim.schedulers import TRMEC, MaxRate, Pace, ProportionalFair, RoundRobin
 from netsim.traffic import CBR, Poisson
@@ -26,12 +25,6 @@ def one_packet(size_bytes):
         yield 0.001, size_bytes
 
     return {"traffic": source}
-
-
-def test_eesm_is_its_formula():
-    snr = np.array([1.0, 4, 30])
-    assert effective_snr(snr, 3, 5.06) == pytest.approx(-5.06 * np.log(np.exp(-snr / 5.06).mean()))
-    assert effective_snr(snr * 1e9, 3, 5.06) == pytest.approx(1e9)
 
 
 def test_a_block_has_one_mcs_and_a_subband_one_cqi():
@@ -84,13 +77,14 @@ def test_half_the_blocks_failing_on_few_rbs_still_makes_progress():
 
 @pytest.mark.filterwarnings("ignore:BLER is")
 @pytest.mark.parametrize("kmh", [3, 60])
-def test_the_outer_loop_settles_at_its_target(kmh):
+def test_olla_settles_at_its_target(kmh):
     scenario = Scenario(presets.urban_macro(7, speed_mps=kmh / 3.6), [Service("s", 5)], 0.7, warmup_s=0.5)
     assert simulate(scenario, ProportionalFair()).totals["bler"] == pytest.approx(0.1, abs=0.02)
     fixed = scenario.replace(network=scenario.network.replace(link=PracticalLink(outer_step_db=0)), duration_s=0.1)
     assert kmh == 3 or simulate(fixed, ProportionalFair()).totals["bler"] > 0.2
 
 
+@pytest.mark.usefixtures("checked_slots")
 @pytest.mark.filterwarnings("ignore:BLER is")
 @settings(max_examples=60)
 @given(
@@ -119,14 +113,7 @@ def test_bits_and_power_are_conserved_under_harq(name, link, carrier, traffic):
         Service("d", 1, traffic=CBR(1e5, 30), same_ues_as="b"),
     ]
     network = presets.urban_macro(1, speed_mps=30).replace(link=link, carrier=carrier, power_dbm=30)
-    simulation = Simulation(Scenario(network, services, 0.03, warmup_s=0.01), 1, scheduler=getattr(schedulers, name)())
-    stack = simulation._stack
-    while not simulation.done:
-        simulation.step()
-        queues = stack.rlc.queues[stack.rlc.queues["finite"] == 1]
-        assert (queues["offered"] == queues["delivered"] + queues["dropped"] + queues["backlog"] + queues["held"]).all()
-        assert (queues["held"] >= 0).all() and (stack.carrier.mac.grid.power.mean(axis=1) <= 1 + 1e-6).all()
-    assert simulation.result().throughput_bps
+    assert simulate(Scenario(network, services, 0.03, warmup_s=0.01), getattr(schedulers, name)(), 1).throughput_bps
 
 
 def test_a_lead_covers_blocks_that_fail_near_the_end():
