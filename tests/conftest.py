@@ -18,6 +18,23 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--check-slots", action="store_true", help="Check the invariants of every TTI in every test.")
+
+
+def pytest_collection_modifyitems(config, items):
+    for item in items if config.getoption("--check-slots") else ():
+        item.fixturenames.append("checked_slots")
+
+
+@pytest.fixture
+def checked_slots(monkeypatch):
+    """Checks the invariants of tests/invariants.py after every TTI, and lists the TTIs checked."""
+    from invariants import check_every_tti
+
+    return check_every_tti(monkeypatch)
+
+
 @pytest.fixture(autouse=True)
 def in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -21,7 +21,7 @@ from netsim.radio import (
 from netsim.schedulers import EDF, MLWDF, TRMEC, Admitted, MinRate, MultiUser, Pace, PacePower, RoundRobin
 from netsim.traffic import CBR, XR
 
-pytestmark = pytest.mark.filterwarnings("ignore:BLER is")
+pytestmark = [pytest.mark.filterwarnings("ignore:BLER is"), pytest.mark.usefixtures("checked_slots")]
 
 
 def mixed(seed, speed_mps=None):

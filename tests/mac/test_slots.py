@@ -1,4 +1,4 @@
-"""What the engine keeps or puts off, each beside its plain twin, on a mix of options."""
+"""The slots that the MAC builds, and the grants that it takes, on a mix of options."""
 
 from dataclasses import fields
 
@@ -43,11 +43,17 @@ OPTIONS = CARRIERS, st.sampled_from([1, 1, 3]), st.booleans(), st.sampled_from([
 SCENARIOS = st.builds(mixed, PRACTICAL | st.just(IdealLink()), *OPTIONS)
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(SCENARIOS, st.sampled_from([ProportionalFair(), MaxRate(), MLWDF()]))
-def test_weighing_all_cells_at_once_is_as_asking_each(scenario, scheduler):
-    together, apart = (simulate(scenario, one, 2) for one in (scheduler, spy(scheduler)[0]))
-    assert together.throughput_bps > 0 and together.ues.equals(apart.ues)
+def test_a_sound_allocation_is_granted_whole(checked_slots, scenario, scheduler):
+    scheduler, seen = spy(scheduler)
+    assert simulate(scenario, scheduler, 2).throughput_bps > 0 and checked_slots
+    allocated, previous_tti = {}, {}
+    for slot, allocation in seen:
+        rbs = np.bincount(allocation.ue[allocation.ue >= 0], slot.mcs.width[allocation.ue >= 0], len(slot.flow_id))
+        allocated |= {(slot.tti, flow): count for flow, count in zip(slot.flow_id, rbs, strict=True)}
+        last_tti = previous_tti.setdefault(slot.tti, max(previous_tti, default=-1))
+        assert slot.granted_rbs.tolist() == [allocated.get((last_tti, flow), 0) for flow in slot.flow_id]
 
 
 def test_a_weighted_scheduler_with_its_own_allocate_is_asked():
@@ -70,7 +76,7 @@ def test_wrong_weights_name_their_cell():
 
 @settings(max_examples=30)
 @given(st.builds(mixed, PRACTICAL, *OPTIONS))
-def test_the_rates_that_are_kept_follow_from_the_snrs(scenario):
+def test_the_rates_follow_from_the_snrs(scenario):
     scheduler, seen = spy(ProportionalFair())
     simulate(scenario, scheduler, 1)
     assert any(slot.rate_bps.any() for slot, _ in seen)
