@@ -7,7 +7,7 @@ Networks, Federal University of Ceará, 2018.
 import math
 from typing import Literal
 
-from netsim.core.arguments import spellchecked
+from netsim.core.checks.arguments import spellchecked
 from netsim.core.values import Positive, PositiveCount, checked
 from netsim.radio import (
     EARTH,

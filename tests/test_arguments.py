@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pytest
 
 from netsim import Network, Results, Scheduler, Study, clairvoyant, presets, report, simulate
-from netsim.core.arguments import Spellchecked
+from netsim.core.checks.arguments import Spellchecked
 from netsim.core.errors import InputError
 from netsim.radio import Carrier
 from netsim.schedulers import TRMEC, MaxRate

@@ -8,9 +8,9 @@ from typing import Annotated, Any, ClassVar, Self, cast, get_type_hints
 from pydantic import Field, TypeAdapter, ValidationError
 from pydantic_core import core_schema
 
-from netsim.core.arguments import Spellchecked, check_names
+from netsim.core.checks.arguments import Spellchecked, check_names
+from netsim.core.checks.units import warn_of_unit
 from netsim.core.errors import InputError
-from netsim.core.units import warn_of_unit
 from netsim.core.warning import keep_warnings_with
 
 Finite = Annotated[float, Field(allow_inf_nan=False)]

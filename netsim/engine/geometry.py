@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from netsim.core.arguments import spellchecked
+from netsim.core.checks.arguments import spellchecked
 from netsim.core.errors import InputError
 from netsim.core.fresh import fresh
 from netsim.core.values import Count, checked

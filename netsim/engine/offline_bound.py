@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from netsim.core.arguments import spellchecked
 from netsim.core.arrays import Array
+from netsim.core.checks.arguments import spellchecked
 from netsim.core.errors import InputError
 from netsim.core.fresh import fresh
 from netsim.core.limits import check_limit

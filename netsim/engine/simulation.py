@@ -6,8 +6,8 @@ from pathlib import Path
 
 from simpy import Environment
 
-from netsim.core.arguments import Spellchecked, spellchecked
 from netsim.core.arrays import Array
+from netsim.core.checks.arguments import Spellchecked, spellchecked
 from netsim.core.errors import InputError
 from netsim.core.fresh import Copies, fresh
 from netsim.engine.clock import Phase

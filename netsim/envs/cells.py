@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
-from netsim.core.arguments import spellchecked
+from netsim.core.checks.arguments import spellchecked
 from netsim.core.errors import InputError
 from netsim.core.values import NonNegative, PositiveCount, checked
 from netsim.engine.simulation import Simulation

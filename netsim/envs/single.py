@@ -7,8 +7,8 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from netsim.core.arguments import spellchecked
 from netsim.core.arrays import Array
+from netsim.core.checks.arguments import spellchecked
 from netsim.core.errors import InputError
 from netsim.core.values import NonNegative, Positive, checked
 from netsim.engine.simulation import Simulation

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from netsim.core.arrays import Array
+from netsim.core.checks.names import check_column
 from netsim.core.errors import InputError
-from netsim.core.names import check_column
 from netsim.radio.nr.settings import NRLink
 from netsim.scenario import Scenario
 from netsim.service import has_packets

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from netsim.core.checks.names import check_column
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
-from netsim.core.names import check_column
 from netsim.metrics.result import Columns
 
 

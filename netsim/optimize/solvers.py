@@ -15,8 +15,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from netsim.core.arguments import spellchecked
 from netsim.core.arrays import Array
+from netsim.core.checks.arguments import spellchecked
 from netsim.core.errors import InputError, unknown
 from netsim.core.values import NonNegative, Positive, checked
 

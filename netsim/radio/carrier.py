@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from netsim.core.arguments import check_names
 from netsim.core.arrays import Array
+from netsim.core.checks.arguments import check_names
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.values import Positive, PositiveCount, Value, checked

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Patch
 
-from netsim.core.arguments import spellchecked
+from netsim.core.checks.arguments import spellchecked
 from netsim.core.errors import InputError
 from netsim.report import style
 from netsim.results.folder import files

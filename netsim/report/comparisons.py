@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from netsim.core.arguments import spellchecked
 from netsim.core.arrays import Array
+from netsim.core.checks.arguments import spellchecked
 from netsim.core.errors import InputError, unknown
 from netsim.report import style
 from netsim.results import delays, labels, statistics, units

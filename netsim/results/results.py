@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from netsim.core.arguments import Spellchecked, spellchecked
+from netsim.core.checks.arguments import Spellchecked, spellchecked
 from netsim.core.errors import InputError, unknown
 from netsim.results import capacities, delays, statistics, text, warning_summary
 from netsim.results.folder import files

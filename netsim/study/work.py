@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.core.names import check_column
+from netsim.core.checks.names import check_column
 from netsim.core.usercode import explain
 from netsim.core.warning import Raised
 from netsim.engine.simulation import Simulation

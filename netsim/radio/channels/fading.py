@@ -8,8 +8,8 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
-from netsim.core.arguments import Spellchecked
 from netsim.core.arrays import Array, from_db
+from netsim.core.checks.arguments import Spellchecked
 from netsim.core.values import NonNegative, Value
 from netsim.radio.antenna import Antenna, in_own_frame, pattern_db
 from netsim.radio.carrier import Carrier

@@ -7,8 +7,8 @@ from typing import ClassVar
 import numpy as np
 from numpy.random import Generator
 
-from netsim.core.arguments import Spellchecked
 from netsim.core.arrays import Array, Mask
+from netsim.core.checks.arguments import Spellchecked
 from netsim.core.values import Finite, NonNegative, Positive, Share, Value
 from netsim.radio.mobility.random_field import decorrelating
 

@@ -3,7 +3,7 @@
 import inspect
 from typing import Any
 
-from netsim.core.arguments import Spellchecked
+from netsim.core.checks.arguments import Spellchecked
 from netsim.core.errors import InputError
 from netsim.scenario import Scenario
 from netsim.schedulers.interface.allocation import Allocation

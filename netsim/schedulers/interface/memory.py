@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from netsim.core.arrays import Ints
+from netsim.core.checks.names import check_column
 from netsim.core.errors import InputError
-from netsim.core.names import check_column
 
 Rows = slice | Ints
 UNUSED = -1

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from netsim.core.arguments import check_names
 from netsim.core.arrays import Array, Ints, frozen
+from netsim.core.checks.arguments import check_names
 from netsim.core.errors import ArgumentError, InputError
 from netsim.core.jit import kernel
 from netsim.schedulers.interface.allocation import IDLE, Allocation

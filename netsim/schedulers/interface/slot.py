@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from netsim.core.arguments import spellchecked
 from netsim.core.arrays import Array, Ints, Mask, frozen, numbers, reaches, to_db, whole_numbers
+from netsim.core.checks.arguments import spellchecked
 from netsim.core.errors import InputError
 from netsim.radio.links.mcs import McsTable
 from netsim.radio.nr.layers import Beams
