@@ -1,8 +1,8 @@
-"""Whole runs of this engine and of release 0.1, in turns, each in a process of its own on one thread.
+"""Whole runs of this engine and of release 0.2, in turns, each in a process of its own on one thread.
 
 Usage: python benchmarks/engine.py [NAME ...]
 
-A name is one of CASES, or a scenario that 0.1 bundled. Both sides then run that release's file as bare calls of
+A name is one of CASES, or a scenario that 0.2 bundled. Both sides then run that release's file as bare calls of
 `simulate`. A snapshot scenario spends its time in solvers and the report, so its whole study is timed as well.
 """
 
@@ -26,7 +26,7 @@ from netsim.radio import TDL, PracticalLink
 from netsim.schedulers import ProportionalFair
 from netsim.traffic import Poisson
 
-RELEASE, ROUNDS = "c6df3b1", 5
+RELEASE, ROUNDS = "40920c4", 5
 # The cases are short, and a machine's speed can drift within one.
 CASE_ROUNDS = 25
 PRACTICAL = presets.sector_500m(antennas=1).replace(fading=TDL("EPA"), link=PracticalLink())
