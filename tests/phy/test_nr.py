@@ -275,3 +275,12 @@ def test_the_trace_has_a_row_for_each_layer():
     assert grants.groupby(["tti", "rb"]).ue.nunique().mean() == pytest.approx(result.totals["ues_per_rb"])
     assert len(grants) / (grants.layer == 0).sum() == pytest.approx(result.totals["rank"])
     assert pd.read_parquet("t/ues.parquet").groupby("flow").rbs.sum().tolist() == result.ues.rbs.tolist()
+
+
+@pytest.mark.filterwarnings("ignore:BLER is")
+def test_a_ue_at_the_edge_asks_for_no_rank_that_even_the_lowest_mcs_fails_on():
+    gain_db = np.linspace(-170, -152, 25)[:, None]
+    fields = {"antenna": Antenna(columns=8), "ue_antennas": 4, "fading": TDL("EPA", speed_mps=0), "link": NRLink()}
+    network = Network.from_gains(gain_db, carrier=Carrier(rbs=12, table="256qam"), **fields)
+    ues = simulate(Scenario(network, [Service("s", 25)], 0.5), schedulers.RoundRobin(whole_band=True)).ues
+    assert (ues["rank"] > 1).any() and ues.bler[ues["rank"] > 1].max() < 0.5

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.core.arrays import Array, Ints, Mask
+from netsim.core.arrays import TOLERANCE, Array, Ints, Mask
 from netsim.phy.timing import next_uplink
 from netsim.radio.links.mcs import McsTable
 from netsim.radio.network import Network
 from netsim.radio.nr import csi
 from netsim.radio.nr.codebook import Codebook
-from netsim.radio.nr.settings import NRLink
+from netsim.radio.nr.settings import NRLink, coding_for
 from netsim.radio.spatial.channel import ArrayChannel
 from netsim.radio.spatial.receiver import sinrs_by_rank
 from netsim.radio.spatial.single import OnePort
@@ -62,7 +62,8 @@ class CsiReports:
         self._period_ttis, self._delay_ttis = max(round(link.cqi_period_s / tti_s), 1), round(link.cqi_delay_s / tti_s)
         # The weight of a new measurement in the UE's average of the interference.
         self._averaging = min(self._period_ttis * tti_s / max(link.interference_average_s, 1e-9), 1.0)
-        self._next_report_tti = 0
+        lowest_mcs = coding_for(link, network.carrier).mcs[0]
+        self._least_efficiency, self._next_report_tti = lowest_mcs["order"] * lowest_mcs["rate"], 0
         self._in_transit: deque[tuple[int, Report]] = deque()
 
     def update(self, tti: int, table: McsTable, counted: Mask) -> None:
@@ -86,7 +87,9 @@ class CsiReports:
         for r in range(most):
             layers = np.ascontiguousarray(sinr[r, ..., : r + 1]).reshape(ues * bands, points * (r + 1))
             cqi[r] = csi.cqis(layers, table.snr, beta).reshape(ues, bands)
-        bits = (table.bits[cqi] * counted).sum(axis=2) * np.arange(1, most + 1)[:, None]
+        # No MCS is as robust as the lowest CQI, so a rank that reaches only that would fail every block.
+        usable_bits = np.where(table.curves[:, 0] >= self._least_efficiency * (1 - TOLERANCE), table.bits, 0)
+        bits = (usable_bits[cqi] * counted).sum(axis=2) * np.arange(1, most + 1)[:, None]
 
         def up_to(most_layers: int) -> RankReport:
             rank = bits[:most_layers].argmax(axis=0) + 1
