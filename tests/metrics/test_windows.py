@@ -54,7 +54,7 @@ def test_an_empty_queue_is_no_gap_and_fails_no_window():
 
 
 def test_a_window_needs_a_rate_and_a_tti():
-    with pytest.raises(InputError, match="window_s needs a rate"):
+    with pytest.raises(InputError, match="window_s needs a required rate"):
         Service("s", 1, window_s=1)
     with pytest.raises(InputError, match="less than a TTI"):
         flat([0], target_bps=1, window_s=1e-4)
