@@ -90,11 +90,12 @@ def check_boundable(scenario: Scenario) -> None:
 
 def first_slot(scenario: Scenario, seed: int) -> Slot:
     """That of the first downlink TTI. It has no rows if the scenario has no UEs."""
-    stack, pattern = Stack(fresh(scenario), seed), scenario.network.carrier.tdd
+    stack, carrier = Stack(fresh(scenario), seed), scenario.network.carrier
     check_boundable(scenario)
-    for tti in range(len(pattern) - len(pattern.lstrip("U")) + 1):
-        next(stack.run_tti(tti), None)
-    return stack.carrier.mac.slot_of(0)
+    for tti in range(len(carrier.tdd)):
+        for slots in stack.run_tti(tti):
+            return slots[0]
+    return Slot.snapshot(required_bps=0, snr_db=np.zeros((0, carrier.rbs)))
 
 
 def _rates(scenario: Scenario, seed: int) -> Iterator[Array]:

@@ -20,7 +20,7 @@ from netsim.schedulers.interface.slot import Slot
 
 
 class Stack:
-    """The layers, and the only place where one hands data to another.
+    """The layers of one drop. It hands data between the RRC, the RLC, the QoS monitor and the carrier's MAC.
 
     Attributes:
         tti: The one that is running, or that ran last.

@@ -58,10 +58,10 @@ class Grants:
             grid: To fill.
         """
         if self._had_streams:
-            grid.has_streams[:] = self._had_streams = False
+            grid.has_streams[:], self._had_streams = False, False
         try:
-            for slot, allocation in zip(slots, allocations, strict=False):
-                # The kernel checks the rows of an ordinary allocation, which is much quicker.
+            for slot, allocation in zip(slots, allocations, strict=True):
+                # An ordinary allocation has its rows checked by `_map_to_grid`, which is much quicker.
                 is_ordinary = type(allocation) is Allocation and allocation.ue.shape == slot.mcs.width.shape
                 if self._has_pdcch_limit or not is_ordinary:
                     _check(slot, allocation)
@@ -72,8 +72,9 @@ class Grants:
                     self._power[self._places[slot.cell]] = _relative_power(slot, allocation)
                 self._rows[self._places[slot.cell]] = allocation.ue
             rbs = self._map_to_grid(self._rows, self._power, legs, grantable, closed, grid.arrays, self.granted_rbs)
-            for slot in slots if rbs < 0 else ():
-                _check(slot, Allocation(self._rows[self._places[slot.cell]]))
+            if rbs < 0:  # some cell named a row that it lacks: find it, and say so
+                for slot in slots:
+                    _check(slot, Allocation(self._rows[self._places[slot.cell]]))
         except BaseException:
             self._rows[:], self._power[:] = IDLE, 1
             raise
@@ -90,7 +91,7 @@ class Grants:
 
 
 def _check(slot: Slot, allocation: Allocation) -> None:
-    """The check of a grant: its shape, its rows, its layers on each RB, and the power budget."""
+    """The full check of an allocation: its shape, its rows, its layers on each RB, and the power budget."""
     try:
         check_allocation(allocation, len(slot.rate_bps), len(slot.mcs.width), most_layers(slot))
     except InputError as error:

@@ -1,4 +1,4 @@
-"""Hybrid ARQ for every PHY: each UE's processes, the timing of ACKs and NACKs, and chase combining."""
+"""Hybrid ARQ for the LTE and NR PHYs: each UE's processes, the timing of ACKs and NACKs, and chase combining."""
 
 from collections import deque
 from typing import NamedTuple
@@ -58,9 +58,11 @@ class HarqEntity:
         max_layers: int,
         max_ues: int,
     ) -> None:
-        self._config, self._tdd, self._sub_band_of, self._max_ues = config, carrier.tdd, sub_band_of, max_ues
+        self._config, self._sub_band_of, self._max_ues = config, sub_band_of, max_ues
+        # From each slot of the TDD pattern until the feedback of its blocks is known.
+        self._feedback_ttis = [config.feedback_tti(carrier.tdd, tti) - tti for tti in range(len(carrier.tdd))]
         self._width, shape = group_widths(carrier), (ues, config.processes)
-        layers = np.zeros((*shape, len(self._width)), np.int8)
+        layers: Array = np.zeros((*shape, len(self._width)), np.int8)
         self._state = HarqState(np.zeros(shape, PROCESS), layers, *np.zeros((2, ues), np.int64))
         self._in_transit: deque[tuple[int, Records]] = deque()  # blocks, by the TTI in which their feedback is known
         self._retransmissions = Retransmissions.none(ues, cells, len(self._width), max_layers)
@@ -75,14 +77,14 @@ class HarqEntity:
             _free_processes(self._state.awaited, arrived[-1])
         return arrived
 
-    def retransmissions(self, tti: int, cell_of_ue: Ints, usable: Mask, sinr: Array) -> tuple[Retransmissions, int]:
+    def retransmissions(self, tti: int, cell_of_ue: Ints, usable: Mask, sinr: Array) -> Retransmissions:
         """Place the blocks that are due on the `usable` groups, cell × RBG, by the estimated `sinr`, UE × sub-band.
 
-        Returns where they go, which holds until the next call, and how many they are.
+        What it returns holds until the next call.
         """
         spectrum = usable, self._width, self._sub_band_of
-        count = self._place(*self._state, cell_of_ue, sinr, *spectrum, self._max_ues, self._retransmissions, tti)
-        return self._retransmissions, count
+        self._place(*self._state, cell_of_ue, sinr, *spectrum, self._max_ues, self._retransmissions, tti)
+        return self._retransmissions
 
     def combine(self, blocks: TransportBlocks) -> None:
         """Chase combining: a retransmission's SINR, weighted by its symbols over the first's, adds to the earlier."""
@@ -90,9 +92,8 @@ class HarqEntity:
 
     def record(self, tti: int, blocks: TransportBlocks) -> None:
         """Hold the blocks that failed for another transmission, mark those that end, and send the feedback of all."""
-        config = self._config
-        known_tti = config.feedback_tti(self._tdd, tti)
-        self._record(
+        config, known_tti = self._config, tti + self._feedback_ttis[tti % len(self._feedback_ttis)]
+        sent = self._record(
             self._state,
             blocks.records,
             blocks.layers,
@@ -100,7 +101,7 @@ class HarqEntity:
             blocks.count,
             known_tti + config.prepare_ttis,
         )
-        self._in_transit.append((known_tti, blocks.records[: blocks.count].copy()))
+        self._in_transit.append((known_tti, sent))
 
     def charge(self, ue: int, process: int, flow: int) -> None:
         """Count the retransmissions of this process toward this flow, in place of its block's first."""
@@ -138,7 +139,10 @@ def _combine(processes: Records, blocks: Records, count: int) -> None:
 
 
 @kernel
-def _record(state: HarqState, blocks: Records, layers: Ints, most_transmissions: int, count: int, due_tti: int) -> None:
+def _record(
+    state: HarqState, blocks: Records, layers: Ints, most_transmissions: int, count: int, due_tti: int
+) -> Records:
+    """Returns a copy of the blocks."""
     for b, block in enumerate(blocks[:count]):
         ue = block.ue
         earlier = 0 if block.new else state.processes[ue, block.process].transmissions
@@ -160,3 +164,4 @@ def _record(state: HarqState, blocks: Records, layers: Ints, most_transmissions:
             state.held[ue] += 1
         held = state.processes[ue, block.process]
         held.transmissions, held.due_tti, held.sinr = earlier + 1, due_tti, block.sinr
+    return blocks[:count].copy()

@@ -1,7 +1,6 @@
 """The MAC of one carrier's downlink, for all its cells."""
 
 from collections.abc import Iterable
-from functools import partial
 
 import numpy as np
 
@@ -14,18 +13,17 @@ from netsim.mac.buffer_status import BACKLOG, blank_status, fill_status
 from netsim.mac.grants import Grants, WrongAllocation
 from netsim.mac.harq import HarqEntity
 from netsim.mac.legs import Legs
-from netsim.mac.rates import RadioState, fill_rates, mark_schedulable, sinr_of_rows
+from netsim.mac.rates import SlotRates
 from netsim.mac.row_state import check_rows
 from netsim.mac.scheduling import CellSchedulers, ask, describe, one_for_each_cell
 from netsim.mac.slice_charging import SliceCharging
 from netsim.mac.slots import SlotBuilder
-from netsim.phy.base import LinkEstimate, Phy
+from netsim.phy.base import Phy
 from netsim.phy.blocks import TRANSPORT_BLOCK
 from netsim.phy.grid import Grid, Retransmissions
 from netsim.radio.carrier import group_widths
 from netsim.radio.link_budget import cell_bands
 from netsim.radio.links.mcs import McsTable
-from netsim.radio.nr.layers import NONE
 from netsim.rlc.rlc import SentBlocks
 from netsim.scenario import Scenario
 from netsim.schedulers.interface.allocation import Allocation
@@ -53,27 +51,31 @@ class Mac:
     ) -> None:
         network, carrier, ues, cells = scenario.network, scenario.network.carrier, len(cell_of_ue), len(usable)
         self._scenario, self._flows, self.phy, self._tti_s = scenario, flows, phy, carrier.tti_s
-        self._rb_group, self._width, band = carrier.rb_group, group_widths(carrier), cell_bands(network)
+        band, self._rb_group = cell_bands(network), carrier.rb_group
         self._cell_rbs, groups = band.sum(axis=1), band[:, :: carrier.rb_group]
-        self._first_group = phy.sub_band_of.searchsorted(np.arange(phy.sub_band_of[-1] + 2)).astype(np.uint32)
-        self.grid, self.downlink_ttis, self.blocks_sent = Grid(cells, carrier, phy.max_layers), 0, 0
-        self.memory, self.status = Memory(len(flows), cells), blank_status(len(flows))
+        self.downlink_ttis = self.blocks_sent = 0
+
+        # What the schedulers see.
         self.schedulers: CellSchedulers | None = None
+        self.memory, self.status = Memory(len(flows), cells), blank_status(len(flows))
+        self._backlog_bits, self._active = self.status[BACKLOG], np.zeros(len(flows), bool)
+        self._fill_status = fast_call(fill_status, integers=1)
+        self._rates = SlotRates(carrier, band, phy.sub_band_of, len(flows))
         self._builders = [
             SlotBuilder(cell, scenario, groups[cell], phy.sub_band_of, self.memory, ttis, seed) for cell in range(cells)
         ]
-        self._grants = Grants(groups, self._width, len(flows), network.pdcch is not None)
-        self._active, self._schedulable, self._grantable = np.zeros((3, len(flows)), bool)
-        self._backlog_bits = self.status[BACKLOG]
 
-        max_ues = ues if network.pdcch is None else network.pdcch.max_ues
-        self.harq = phy.harq and HarqEntity(phy.harq, carrier, phy.sub_band_of, ues, cells, phy.max_layers, max_ues)
-        self._retransmissions = Retransmissions.none(ues, cells, len(self._width), phy.max_layers)
-        self._retransmission_count = 0
-        self._nothing_resent = frozen(np.full(groups.shape, NONE)), [1.0] * cells, [0] * cells
+        # What is sent.
+        self.grid = Grid(cells, carrier, phy.max_layers)
+        self._grants = Grants(groups, group_widths(carrier), len(flows), network.pdcch is not None)
+        self.harq: HarqEntity | None = None
+        if phy.harq is not None:
+            max_ues = ues if network.pdcch is None else network.pdcch.max_ues
+            self.harq = HarqEntity(phy.harq, carrier, phy.sub_band_of, ues, cells, phy.max_layers, max_ues)
+        self._retransmissions = Retransmissions.none(ues, cells, groups.shape[1], phy.max_layers)
         self._slice_charging = SliceCharging(flows.ue)
         self._slice_of_flow, self._one_slice = np.zeros((2, len(flows)), np.int64)
-        self._fill_status, self._mark_schedulable = fast_call(fill_status, integers=1), fast_call(mark_schedulable)
+
         self._usable = usable
         self._set_legs(cell_of_ue)
 
@@ -96,15 +98,11 @@ class Mac:
             phy.receive_harq_feedback(blocks)
         estimate = phy.estimate(tti, table)
         if harq:
-            self._retransmissions, self._retransmission_count = harq.retransmissions(
-                tti, self._cell_of_ue, self._usable_groups, estimate.sinr
-            )
-        self._shown = tti, table, self._radio_state(estimate, table), frozen(self.status.copy())
-        return [builder.build(*self._shown) for builder in self._serving]
-
-    def slot_of(self, cell: int) -> Slot:
-        """As of the last `build_slots`, even if the cell has no flows."""
-        return self._builders[cell].build(*self._shown)
+            self._retransmissions = harq.retransmissions(tti, self._cell_of_ue, self._usable_groups, estimate.sinr)
+        again, beams = self._retransmissions, phy.beams(self._retransmissions, self._active_ues)
+        radio = self._rates.build(estimate, table, again, self.legs, self._active, self._backlog_bits, beams)
+        status = frozen(self.status.copy())
+        return [builder.build(tti, table, radio, status) for builder in self._serving]
 
     def schedule(self, slots: list[Slot]) -> None:
         """Ask each cell's scheduler once, and grant what it allocates."""
@@ -117,7 +115,7 @@ class Mac:
         self.memory.write_back()
 
     def grant(self, slots: list[Slot], allocations: Iterable[Allocation]) -> None:
-        """As `schedule`, for the caller's own allocations. If one is refused, nothing has changed."""
+        """As `schedule`, for the caller's own allocations. If one is refused, it can be called again."""
         self.memory.write_back()
         try:
             self._grant(slots, allocations)
@@ -129,8 +127,7 @@ class Mac:
         phy, harq, slice_of_flow = self.phy, self.harq, self._one_slice
         blocks = phy.transmit(tti, table, self.grid, self._retransmissions)
         if harq and blocks.count:
-            if self._retransmission_count:
-                harq.combine(blocks)
+            harq.combine(blocks)
             phy.decode(blocks)
             harq.record(tti, blocks)
         self.downlink_ttis += 1
@@ -158,7 +155,7 @@ class Mac:
 
     def set_usable_rbs(self, usable: Mask) -> None:
         """Cell × RB. A cell that is off has none."""
-        self._usable, on = usable, usable.any(axis=1).tolist()
+        self._usable, on = usable, np.any(usable, axis=1).tolist()
         self._usable_groups = np.ascontiguousarray(usable[:, :: self._rb_group])
         self._serving = [one for one in self._builders if on[one.cell] and one.rows.stop > one.rows.start]
 
@@ -189,24 +186,9 @@ class Mac:
         self.downlink_ttis = self.blocks_sent = 0
 
     def _grant(self, slots: list[Slot], allocations: Iterable[Allocation]) -> None:
-        self._grants.grant(slots, allocations, self.legs, self._grantable, self._retransmissions.closed, self.grid)
-
-    def _radio_state(self, estimate: LinkEstimate, table: McsTable) -> RadioState:
-        legs, again, (resent, power_budget, ues) = self.legs, self._retransmissions, self._nothing_resent
-        if self._retransmission_count:
-            resent, ues = frozen(again.layers["flow"][..., 0].copy()), again.ues.tolist()
-            power_budget = np.maximum(1 - again.power / self._cell_rbs, 0).tolist()
-        self._mark_schedulable(
-            self._schedulable, self._grantable, legs.ue, self._active, again.accepts_new, self._backlog_bits
+        self._grants.grant(
+            slots, allocations, self.legs, self._rates.grantable, self._retransmissions.closed, self.grid
         )
-        rate_bps, schedulable = np.empty((len(legs.ue), len(self._width))), self._schedulable.copy()
-        cqis, spectrum = (table.thresholds, table.rate_bps), (self._first_group, self._width, resent)
-        fill_rates(rate_bps, *estimate, *cqis, *spectrum, legs.ue, legs.first_row, schedulable)
-        # A PHY with HARQ writes each TTI's estimate over the last.
-        kept_sinr = estimate.sinr.copy() if self.harq else estimate.sinr
-        sinr = partial(sinr_of_rows, kept_sinr, self.phy.sub_band_of, resent, legs.ue, legs.cell, schedulable)
-        beams = self.phy.beams(again, self._active_ues)
-        return RadioState(frozen(rate_bps), sinr, resent, power_budget, ues, beams)
 
     def _set_legs(self, cell_of_ue: Ints) -> None:
         self._cell_of_ue, self.legs = cell_of_ue, Legs.of(self._flows.ue, cell_of_ue, len(self._builders))

@@ -1,13 +1,19 @@
 """From the PHY's estimates, by UE and sub-band, to the slots' rates and SINRs, by leg and RB group (RBG)."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from netsim.core.arrays import Array, Ints, Mask
+from netsim.core.arrays import Array, Ints, Mask, Records, frozen
+from netsim.core.binding import fast_call
 from netsim.core.jit import kernel
-from netsim.radio.links.mcs import look_up_into
+from netsim.mac.legs import Legs
+from netsim.phy.base import LinkEstimate
+from netsim.phy.grid import Retransmissions
+from netsim.radio.carrier import Carrier, group_widths
+from netsim.radio.links.mcs import McsTable, look_up_into
 from netsim.radio.nr.layers import NONE, Beams
 
 
@@ -22,8 +28,53 @@ class RadioState(NamedTuple):
     beams: Callable[[int], Beams] | None  # of a cell, if it can send to several UEs on an RB
 
 
+class SlotRates:
+    """Builds each TTI's `RadioState`.
+
+    Attributes:
+        grantable: The legs that can be granted RBs in that TTI: they are active, they have a backlog, and their UE
+            accepts a new block.
+    """
+
+    def __init__(self, carrier: Carrier, band: Mask, sub_band_of: Ints, legs: int) -> None:
+        """`band` is cell × RB, and `sub_band_of` has each RBG's sub-band."""
+        self._width, self._cell_rbs, self._sub_band_of = (
+            group_widths(carrier),
+            band.sum(axis=1, dtype=float),
+            sub_band_of,
+        )
+        self._first_group = sub_band_of.searchsorted(np.arange(sub_band_of[-1] + 2)).astype(np.uint32)
+        self._schedulable, self.grantable = np.zeros((2, legs), bool)
+        self._resent, self._power_left = np.full((len(band), len(self._width)), NONE), np.ones(len(band))
+        self._none_resent, self._whole_power = frozen(self._resent.copy()), self._power_left.tolist()
+        self._mark_schedulable, self._describe = fast_call(_mark_schedulable), fast_call(_describe_retransmissions)
+
+    def build(
+        self,
+        estimate: LinkEstimate,
+        table: McsTable,
+        again: Retransmissions,
+        legs: Legs,
+        active: Mask,
+        backlog_bits: Array,
+        beams: Callable[[int], Beams] | None,
+    ) -> RadioState:
+        """`active` and `backlog_bits` are by leg."""
+        resent, power_left, retransmitting_ues = self._none_resent, self._whole_power, again.ues.tolist()
+        if any(retransmitting_ues):
+            self._describe(again.layers, again.power, self._cell_rbs, self._resent, self._power_left)
+            resent, power_left = frozen(self._resent.copy()), self._power_left.tolist()
+        self._mark_schedulable(self._schedulable, self.grantable, legs.ue, active, again.accepts_new, backlog_bits)
+        rate_bps, schedulable = np.empty((len(active), len(self._width))), self._schedulable.copy()
+        cqis, spectrum = (table.thresholds, table.rate_bps), (self._first_group, self._width, resent)
+        _fill_rates(rate_bps, *estimate, *cqis, *spectrum, legs.ue, legs.first_row, schedulable)
+        # A copy, since the PHY may write the next TTI's estimate over this one.
+        sinr = partial(_sinr_on_request, estimate.sinr.copy(), self._sub_band_of, resent, legs, schedulable)
+        return RadioState(frozen(rate_bps), sinr, resent, power_left, retransmitting_ues, beams)
+
+
 @kernel
-def fill_rates(
+def _fill_rates(
     rate_bps: Array,
     sinr: Array,
     rank: Ints,
@@ -70,11 +121,9 @@ def fill_rates(
                     rate_bps[row, group] = layers_bps * free_rbs[group]
 
 
-def sinr_of_rows(
-    sinr: Array, sub_band_of: Ints, resent: Ints, ue: Ints, cell: Ints, schedulable: Mask, rows: slice
-) -> Array:
-    """Leg × RBG for these `rows`: zero where `fill_rates` gives no rate, whatever the SINR."""
-    return _sinr_of_rows(sinr, sub_band_of, resent, ue[rows], cell[rows], schedulable[rows])
+def _sinr_on_request(sinr: Array, sub_band_of: Ints, resent: Ints, legs: Legs, schedulable: Mask, rows: slice) -> Array:
+    """Leg × RBG for these `rows`. It is zero where the leg is not schedulable, or a retransmission has the group."""
+    return _sinr_of_rows(sinr, sub_band_of, resent, legs.ue[rows], legs.cell[rows], schedulable[rows])
 
 
 @kernel
@@ -88,10 +137,17 @@ def _sinr_of_rows(sinr: Array, sub_band_of: Ints, resent: Ints, ue: Ints, cell: 
 
 
 @kernel
-def mark_schedulable(
+def _mark_schedulable(
     schedulable: Mask, grantable: Mask, ue_of_row: Ints, active: Mask, accepts_new: Mask, backlog_bits: Array
 ) -> None:
-    """An `active` leg is schedulable if its UE accepts a new block, and grantable if it also has a backlog."""
     for row, ue in enumerate(ue_of_row):
         schedulable[row] = active[row] & accepts_new[ue]
         grantable[row] = schedulable[row] & (backlog_bits[row] > 0)
+
+
+@kernel
+def _describe_retransmissions(layers: Records, power: Array, cell_rbs: Array, resent: Ints, power_left: Array) -> None:
+    for cell in range(len(resent)):
+        power_left[cell] = max(1 - power[cell] / cell_rbs[cell], 0.0)
+        for group in range(resent.shape[1]):
+            resent[cell, group] = layers[cell, group, 0].flow

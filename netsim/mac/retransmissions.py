@@ -22,8 +22,8 @@ def place_retransmissions(
     max_ues: int,
     out: Retransmissions,
     tti: int,
-) -> int:
-    """Fill `out` with the blocks that are due, the longest overdue first. Returns how many there are.
+) -> None:
+    """Fill `out` with the blocks that are due, the longest overdue first.
 
     A block that shared its RBs goes on the same ones, which other UEs may join. Any other takes as many RBs as before
     for itself, on its UE's best free groups. A block waits if it lacks RBs, power or a PDCCH grant, or if its UE has
@@ -32,7 +32,7 @@ def place_retransmissions(
     _clear(out, usable)
     for ue in range(len(held)):
         out.of_ue[ue].process, out.accepts_new[ue] = NONE, held[ue] + awaited[ue] < processes.shape[1]
-    count, layers = 0, np.empty(len(width), np.int8)
+    layers = np.empty(len(width), np.int64)
     for ue, process in _due(processes, held, tti):
         cell, block = cell_of_ue[ue], processes[ue, process]
         if out.of_ue[ue].process != NONE or out.ues[cell] >= max_ues:
@@ -62,8 +62,6 @@ def place_retransmissions(
         out.accepts_new[ue] = False
         out.ues[cell] += 1
         out.power[cell] += new_rbs * power
-        count += 1
-    return count
 
 
 @kernel

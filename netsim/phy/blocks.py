@@ -40,5 +40,5 @@ class TransportBlocks:
     def __init__(self, ues: int, flows: int, groups: int) -> None:
         self.records: Records = np.zeros(ues, TRANSPORT_BLOCK)
         self.count = 0
-        self.layers = np.zeros((ues, groups), np.int8)
+        self.layers: Array = np.zeros((ues, groups), np.int8)
         self.bits_by_flow: Array = np.zeros(flows)

@@ -15,7 +15,8 @@ class Olla:
         NACK: offset −= step
         ACK:  offset += step × target / (1 − target)
 
-    So the offset stands still on average when a share `target` of first transmissions fails.
+    So the offset stands still on average when a share `target` of first transmissions fails. A block that
+    shared its RBs with other UEs moves it half as far, and an ACK at the top MCS does not move it.
 
     Args:
         ues: How many.
@@ -42,15 +43,15 @@ class Olla:
     def raise_silenced(self, reported: Array, least_sinr: float) -> None:
         """Call it at each CSI report of rank 1, UE × sub-band. `least_sinr` is the threshold of CQI 1.
 
-        If OLLA pushes every sub-band below CQI 1, the UE is never scheduled and sends no ACKs. Raise its offset by
-        one step at each CSI report instead.
+        If OLLA pushes every sub-band below CQI 1, the UE is never scheduled and sends no ACKs. Instead, raise its
+        offset at each CSI report as an ACK would.
         """
         _raise_silenced(self.offset_db, self._gain, reported, least_sinr, self.up_db)
 
 
 @kernel
 def feedback_step_db(block: Record, up_db: float, down_db: float) -> float:
-    """A NACK lowers the offset, and an ACK raises it. At the top MCS it does not: that would only wind the loop up."""
+    """A NACK lowers the offset, and an ACK raises it, unless the MCS is the top one and could not follow."""
     if not block.received:
         return -down_db
     return 0.0 if block.top_mcs else up_db

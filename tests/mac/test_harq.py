@@ -33,7 +33,7 @@ def send(harq, tti, ue, received, process=None, groups=(0, 1), sinr=1.0):
 def due(harq, tti, sinr=None):
     harq.take_feedback(tti)
     sinr = np.ones((UES, GROUPS)) if sinr is None else np.tile(np.array(sinr, float), (UES, 1))
-    return harq.retransmissions(tti, np.zeros(UES, int), np.ones((1, GROUPS), bool), sinr)[0]
+    return harq.retransmissions(tti, np.zeros(UES, int), np.ones((1, GROUPS), bool), sinr)
 
 
 @pytest.mark.parametrize(("tdd", "again_tti"), [("D", 4), ("DDDSU", 6), ("DDDDDDS", 8)])

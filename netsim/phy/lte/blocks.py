@@ -37,7 +37,9 @@ class BlockRbs(NamedTuple):
 
     @classmethod
     def blank(cls, ues: int, cells: int, rbs: int) -> "BlockRbs":
-        cell, first, rb = (np.zeros(size, np.uint32) for size in (ues, ues + 1, cells * rbs))
+        # Unsigned, which spares a kernel the test for a negative index.
+        indices: list[Array] = [np.zeros(size, np.uint32) for size in (ues, ues + 1, cells * rbs)]
+        cell, first, rb = indices
         return cls(cell, first, rb, np.zeros((rbs, 1)), np.ones(rbs))
 
 

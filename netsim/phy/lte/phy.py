@@ -24,7 +24,7 @@ class LtePhy(Phy):
         carrier, ues, (cells, rbs) = channel.network.carrier, len(channel.cell), channel.band.shape
         self.tables, self.counters = mcs_tables(carrier, link.target_bler), PhyCounters(flows, ues)
         self.sub_band_of = bands_of(link, carrier)
-        # LTE's round trip of 8 TTIs is 4 to the ACK, and 4 from that to the next use of the process.
+        # LTE's round trip of 8 TTIs is 4 to the ACK, 3 to decode it, and the process is used again in the next.
         self.harq = HarqConfig(
             processes=link.harq_processes,
             transmissions=link.transmissions,
@@ -67,13 +67,14 @@ class LtePhy(Phy):
     def transmit(self, tti: int, table: McsTable, grid: Grid, retransmissions: Retransmissions) -> TransportBlocks:
         blocks, (slot, form, set_sinrs) = self._blocks, self._by_table[table]
         self._draw[...] = next(self._draws)
+        if not grid.has_grants and not any(retransmissions.ues.tolist()):
+            blocks.count = 0
+            self._channel.send(tti, grid.power)
+            return blocks
         given = grid.arrays, retransmissions, self._estimate.sinr, self._sub_band_of_rb, self._cell_rbs, slot
         blocks.count = form(*given, self._where, blocks.records, blocks.layers, blocks.bits_by_flow, self.counters.rbs)
-        if blocks.count:
-            self._channel.transmit(tti, grid.ue, grid.power, out=self._sinr)
-            set_sinrs(self._sinr, grid.power, slot, self._where, blocks.records, blocks.count)
-        else:
-            self._channel.send(tti, grid.power)
+        self._channel.transmit(tti, grid.ue, grid.power, out=self._sinr)
+        set_sinrs(self._sinr, grid.power, slot, self._where, blocks.records, blocks.count)
         return blocks
 
     def decode(self, blocks: TransportBlocks) -> None:

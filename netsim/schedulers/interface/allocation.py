@@ -43,7 +43,8 @@ def check_allocation(allocation: Any, rows: int, rbs: int, most_layers: int = 1)
         raise InputError(f"expected an Allocation, got {type(allocation).__name__}; return Allocation(ue).")
     owner, power = allocation.ue, allocation.power
     for name, array in (("ue", owner), ("power", power)):
-        if array is not None and array.shape[name == "ue" and array.ndim == 2 :] != (rbs,):
+        has_streams = name == "ue" and owner.ndim == 2
+        if array is not None and (array.shape[1:] if has_streams else array.shape) != (rbs,):
             raise InputError(f"the Allocation's {name} has shape {array.shape}; it needs ({rbs},), one per RB.")
     if (wrong := (owner < IDLE) | (owner >= rows)).any():
         rb, row = wrong.argmax() % rbs, owner[wrong][0]
