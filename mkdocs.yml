@@ -27,6 +27,7 @@ nav:
       - learning.md
   - Evidence:
       - validation.md
+      - comparison.md
       - performance.md
   - reference.md
   - architecture.md
