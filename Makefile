@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint docs dist wheel bounds lowest unchanged
+.PHONY: run test lint docs reference gallery dist wheel bounds lowest unchanged
 
 run: .venv/.run
 	$(BIN)/netsim run quickstart
@@ -9,14 +9,22 @@ run: .venv/.run
 test: .venv/.dev
 	$(BIN)/pytest -q -n auto
 
-# These tools need models/ and scenarios/ inside the package, as an install puts them.
+# The linters need models/ and scenarios/ inside the package, as an install puts them.
 .PHONY: tree
 tree:
 	rm -rf build/tree && mkdir -p build/tree
 	cp -r netsim build/tree && cp -r models scenarios build/tree/netsim
 
-docs: .venv/.dev tree
+docs: .venv/.dev
 	$(BIN)/mkdocs build --strict
+
+# What these two write is committed, so that a code host shows it.
+reference: .venv/.dev
+	$(BIN)/python docs/scripts/reference.py
+
+# SCENARIOS narrows the run.
+gallery: .venv/.run
+	$(BIN)/python docs/scripts/gallery.py $(SCENARIOS)
 
 lint: .venv/.dev tree
 	$(BIN)/ruff check .
