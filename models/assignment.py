@@ -1,4 +1,4 @@
-"""Assigning RBs at equal power: chapters 3 and 4."""
+"""Assigning RBs at equal power, in one TTI or over a timespan."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from netsim.models import parts
 
 
 def relaxation(rate_bps: ArrayLike, required_bps: ArrayLike) -> Any:
-    """(3.15): x[u, k] is UE u's share of RB k, and every UE meets its requirement.
+    """The LP relaxation: x[u, k] is UE u's share of RB k, and every UE meets its requirement.
 
     max Σ r x   s.t.   Σ_u x[u, k] ≤ 1   and   Σ_k r[u, k] x[u, k] ≥ ψ[u],   0 ≤ x ≤ 1
 
@@ -34,7 +34,7 @@ def snapshot(
     max_ues: int | None = None,
     ue_id: ArrayLike | None = None,
 ) -> Any:
-    """(3.5): x[u, k] gives RB k to UE u, and `satisfied[u]`, ρ, chooses who meets its requirement.
+    """One TTI: x[u, k] gives RB k to UE u, and `satisfied[u]`, ρ, chooses who meets its requirement.
 
     max Σ r x   s.t.   Σ_u x[u, k] ≤ 1,   Σ_k r[u, k] x[u, k] ≥ ψ[u] ρ[u],   Σ_{u in s} ρ[u] ≥ ξ[s]
 
@@ -62,7 +62,7 @@ def timespan(
     max_ues: int | None = None,
     ue_id: ArrayLike | None = None,
 ) -> Any:
-    """(4.2): as `snapshot` over rates of TTI × UE × RB, with x[u, k, t] and each rate averaged over the TTIs.
+    """As `snapshot` over rates of TTI × UE × RB, with x[u, k, t] and each rate averaged over the TTIs.
 
     Args:
         rate_bps: TTI × UE × RB.

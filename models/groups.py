@@ -19,7 +19,7 @@ def multiuser(
     max_ues: int | None = None,
     ue_id: ArrayLike | None = None,
 ) -> Any:
-    """(3.5) over candidate groups: x[g, k] gives RB k to group g, in which UE u gets r[g, u, k].
+    """`snapshot` over candidate groups: x[g, k] gives RB k to group g, in which UE u gets r[g, u, k].
 
     max Σ r x   s.t.   Σ_g x[g, k] ≤ 1,   Σ_{g,k} r[g, u, k] x[g, k] ≥ ψ[u] ρ[u],   Σ_{u in s} ρ[u] ≥ ξ[s]
 

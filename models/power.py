@@ -1,4 +1,4 @@
-"""Assigning RBs and power together: chapter 5.
+"""Assigning RBs and power together, in one TTI.
 
 x[u, k, m] sends to UE u on RB k with MCS m. It takes `power[u, k, m]`, a share of the budget, and gives the rate
 `mcs_bps[m]`, or `mcs_bps[k, m]` where RBs differ in width. Choices that exceed the budget get no variable.
@@ -27,7 +27,7 @@ def power_program(
     max_ues: int | None = None,
     ue_id: ArrayLike | None = None,
 ) -> Any:
-    """(5.7): max Σ r x   s.t.   Σ p x ≤ 1,   Σ_{u,m} x ≤ 1,   Σ_{k,m} r x ≥ ψ[u] ρ[u],   Σ_{u in s} ρ[u] ≥ ξ[s]
+    """max Σ r x   s.t.   Σ p x ≤ 1,   Σ_{u,m} x ≤ 1,   Σ_{k,m} r x ≥ ψ[u] ρ[u],   Σ_{u in s} ρ[u] ≥ ξ[s]
 
     Args:
         power: UE × RB × MCS: the share of the budget that each choice takes.
@@ -50,7 +50,7 @@ def power_program(
 
 
 def power_relaxation(power: ArrayLike, mcs_bps: ArrayLike, required_bps: ArrayLike) -> Any:
-    """(5.16): (5.7) with 0 ≤ x ≤ 1, and every UE meeting its requirement.
+    """`power_program` with 0 ≤ x ≤ 1, and every UE meeting its requirement.
 
     Args:
         power: UE × RB × MCS: the share of the budget that each choice takes.

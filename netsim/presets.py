@@ -38,14 +38,14 @@ _THESIS_MARGIN_DB = 9.0
 
 @spellchecked
 def omni_800m() -> Network:
-    """Chapters 3 and 5 of the thesis: one omnidirectional cell with independent Rayleigh fading."""
+    """The thesis's cell for snapshots: one omnidirectional cell with independent Rayleigh fading."""
     layout = SingleCell(radius_m=800, bs_height_m=0, ue_height_m=0)
     return Network(layout=layout, interference_margin_db=_THESIS_MARGIN_DB)
 
 
 @spellchecked
 def sector_500m(antennas: int | tuple[int, int] = 4) -> Network:
-    """Chapter 4 of the thesis: one sector with one-ring fading. `antennas` is a count or (rows, columns)."""
+    """The thesis's cell for runs over time: one sector with one-ring fading. `antennas` is a count or (rows, columns)."""
     rows, columns = _array(antennas)
     return Network(
         layout=SingleCell(radius_m=500, sector=True),

@@ -33,7 +33,7 @@ def clairvoyant(
     time_limit_s: float | None = 60.0,
     gap: float = 0.0,
 ) -> Outcome:
-    """The timespan problem (4.2) for one drop, in bit/s: no run at equal power that meets its targets passes `bound`.
+    """The timespan problem for one drop, in bit/s: no run at equal power that meets its targets passes `bound`.
 
     Args:
         scenario: One cell with full buffers, on the ideal link.

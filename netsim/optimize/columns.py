@@ -1,4 +1,4 @@
-"""The power relaxation (5.16) by column generation: HiGHS sees only the few hundred variables that matter."""
+"""`models.power_relaxation` by column generation: HiGHS sees only the few hundred variables that matter."""
 
 from typing import Any
 
@@ -36,7 +36,7 @@ def relax_power(options: McsOptions, need_bps: Array, order: Ints, solver: LpSol
 
 
 def power_bound_bps(options: McsOptions, need_bps: Array, service: Ints, quotas: Ints) -> float:
-    """The optimum of (5.7) with x and ρ relaxed, which no allocation that meets the quotas passes; NaN if none can."""
+    """The optimum of `models.power_program` relaxed, which no feasible allocation passes; NaN if there is none."""
     if not len(need_bps):
         return 0.0
     program = PowerLp(options, need_bps, service, len(quotas))

@@ -1,4 +1,4 @@
-"""An upper bound on the timespan problem (4.2), from its Lagrangian dual.
+"""An upper bound on the timespan problem, from its Lagrangian dual.
 
 For any multipliers μ ≥ 0, no allocation that meets the quotas has a throughput above
 

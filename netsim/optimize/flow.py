@@ -1,4 +1,4 @@
-"""The relaxation (3.15) as a generalised flow, solved exactly by shortest augmenting paths.
+"""`models.relaxation` as a generalised flow, solved exactly by shortest augmenting paths.
 
 Each UE has a weight w ≥ 1, one plus its multiplier, and each RB the price max(w r). A UE holds shares only of
 RBs where w r is the price. While a UE is short, rate is pushed to it from the nearest UE with a surplus, along

@@ -173,7 +173,7 @@ def transfer_rbs(options: McsOptions, owner: Ints, level: Ints, need: Array, ord
 def add_rbs_until_feasible(
     options: McsOptions, owner: Ints, level: Ints, need: Array, order: Ints, neediest: bool
 ) -> bool:
-    """Section 5.4: each UE in `order` takes the fewest RBs that could meet its need, then more to save power.
+    """JRAPA: each UE in `order` takes the fewest RBs that could meet its need, then more to save power.
 
     With `neediest`, each further RB goes to the UE that then needs the most power. Returns whether all needs are
     met within the budget.

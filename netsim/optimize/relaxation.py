@@ -1,4 +1,4 @@
-"""The per-TTI relaxation (3.15), on any of the three solvers."""
+"""The per-TTI relaxation of `models.relaxation`, on any of the three solvers."""
 
 from collections.abc import Callable
 

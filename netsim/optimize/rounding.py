@@ -1,4 +1,4 @@
-"""Rounding shares to whole RBs by a minimum-weight matching: section 3.4.2, after Shmoys and Tardos.
+"""Rounding shares to whole RBs by a minimum-weight matching: RMEC's step, after Shmoys and Tardos.
 
 The graph is nearly a forest, so a sparse search is many times faster than a dense assignment solver.
 """
@@ -9,7 +9,7 @@ from netsim.core.arrays import Array, Ints
 from netsim.core.jit import kernel
 
 NONE = -1
-# Shares under this are solver noise; (3.16) is a ceiling and would make a whole node of them.
+# Shares under this are solver noise; rounding up would make a whole node of them.
 NOISE = 1e-7
 
 

@@ -1,1 +1,1 @@
-"""Pace and PacePower: the timespan problem (4.2) by prices, with no LP. docs/schedulers.md gives the method."""
+"""Pace and PacePower: the timespan problem by prices, with no LP. docs/comparison.md gives the method."""

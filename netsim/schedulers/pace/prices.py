@@ -109,7 +109,7 @@ def price_rates(accounts: Records, due: Array, delivered: Array, backlog: Array,
 
 @kernel
 def _by_end(account: Record, full: bool, owed: float, tti: int) -> Asking:
-    """For a flow that is judged by its mean alone, and whose end is known: problem (4.2)."""
+    """For a flow that is judged by its mean alone, and whose end is known: the timespan problem."""
     left, span = max(account.stop - tti - 1, 0.0), account.stop - account.opened
     steady = GAIN * (1 + HEAVY_GAIN * account.share)
     gain, wanted = steady + URGENCY / (left + 1), owed + account.pace * left

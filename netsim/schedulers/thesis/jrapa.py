@@ -44,7 +44,7 @@ class JRAPA(Scheduler, Value):
         return powered.allocation_of(slot, options, owner, level)
 
     def _quality(self, slot: Slot) -> Array:
-        """(5.21): the rate at the mean SNR."""
+        """The rate at the mean SNR."""
         return slot.mcs.rate_bps[slot.mcs.cqi(slot.snr.mean(axis=1)).astype(int)]
 
     def _on_failure(self, slot: Slot, options: McsOptions, owner: Ints, selected: Ints) -> Allocation:
@@ -57,7 +57,7 @@ class IJRAPA(JRAPA):
     """Improved JRAPA: ranks UEs by their mean CNR, and on failure satisfies the easiest that the power allows."""
 
     def _quality(self, slot: Slot) -> Array:
-        """(5.22)."""
+        """The measure of channel quality by which IJRAPA selects UEs."""
         return slot.snr.mean(axis=1)
 
     def _on_failure(self, slot: Slot, options: McsOptions, owner: Ints, selected: Ints) -> Allocation:

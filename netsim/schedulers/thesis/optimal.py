@@ -42,7 +42,7 @@ class Solution:
 
 @dataclass(kw_only=True)
 class Optimal(Scheduler, Value):
-    """The optimum of (3.5) in each TTI; if there is none, the fewest UEs short and then the highest rate.
+    """The optimum of `models.snapshot` in each TTI; if there is none, the fewest UEs short and then the highest rate.
 
     A PDCCH limit is one more constraint of the model.
 
@@ -126,7 +126,7 @@ class Optimal(Scheduler, Value):
 
 @dataclass(kw_only=True)
 class OptimalPower(Optimal):
-    """The optimum of (5.7), RBs and power together; otherwise as `Optimal`."""
+    """The optimum of `models.power_program`, RBs and power together; otherwise as `Optimal`."""
 
     check_scenario = one_stream_only
 

@@ -19,7 +19,7 @@ from netsim.schedulers.thesis import powered
 
 @dataclass(kw_only=True)
 class PRARMEC(Scheduler, Value):
-    """Power and resource allocation for RMEC: rounds the relaxation (5.16), loads power, and moves RBs between UEs.
+    """Power and resource allocation for RMEC: rounds `models.power_relaxation`, loads power, and moves RBs between UEs.
 
     Args:
         solver: Of the LP: "native", "highs" or "glpk".

@@ -45,7 +45,7 @@ class RMEC(Scheduler, Value):
 
 @dataclass(kw_only=True)
 class TRMEC(RMEC):
-    """Temporal RMEC: each UE needs what would bring its average to the target in this TTI, (4.3).
+    """Temporal RMEC: each UE needs what would bring its average to the target in this TTI.
 
     Args:
         solver: Of the LP: "native", "highs" or "glpk".
@@ -78,7 +78,7 @@ class TRMEC(RMEC):
 
 
 def assign(rate_bps: Array, need_bps: Array, selected: Ints, solver: LpSolver) -> tuple[Ints, Ints]:
-    """Section 3.4.2. Returns each RB's owner, and those of `selected` that the relaxation could keep."""
+    """Relax and round. Returns each RB's owner, and those of `selected` that the relaxation could keep."""
     shares = relax(rate_bps, need_bps, selected, solver)
     kept = selected[: len(shares)]
     return round_shares(shares, rate_bps, kept), kept

@@ -7,7 +7,7 @@ from netsim.core.jit import fused_kernel, kernel
 
 
 def easiest(rate_bps: Array, need_bps: Array, backlog_bits: Array, service: Ints, quotas: Ints) -> Ints:
-    """(3.13) and (4.5): the UEs that need nothing, then the easiest of each service until it has its quota."""
+    """The UEs that need nothing, then the easiest of each service until it has its quota."""
     ease, usable_rbs = _ease(rate_bps, need_bps)
     return in_order(ease, need_bps, backlog_bits, service, quotas, usable_rbs)
 

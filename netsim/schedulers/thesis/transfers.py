@@ -36,7 +36,7 @@ def take(owner: Ints, rate: Array, need: Array, total: Array, receiver: int, don
 
 @kernel
 def reallocate(owner: Ints, rate: Array, need: Array, selected: Ints) -> None:
-    """Section 3.4.3: the UE furthest from its need takes first, and anyone with an RB to spare gives."""
+    """Reallocation: the UE furthest from its need takes first, and anyone with an RB to spare gives."""
     total = served(owner, rate)
     donors = np.ones(len(rate), np.bool_)
     short, count = np.empty(len(selected), np.int64), 0

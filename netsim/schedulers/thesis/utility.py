@@ -41,7 +41,7 @@ class _Utility(Scheduler, Value):
 
 @dataclass(kw_only=True)
 class ATES(_Utility):
-    """Adaptive throughput-based efficiency-satisfaction trade-off: adapts the utility's scale, (4.8).
+    """Adaptive throughput-based efficiency-satisfaction trade-off: adapts the scale of a sigmoid utility.
 
     Args:
         step: In dB, by which the scale moves in a TTI, towards the satisfaction target.
@@ -54,7 +54,7 @@ class ATES(_Utility):
 
 @dataclass(kw_only=True)
 class ASC(_Utility):
-    """Adaptive satisfaction control: adapts the utility's shape, (4.9). RBs on which every weight is zero stay idle.
+    """Adaptive satisfaction control: adapts the utility's shape. RBs on which every weight is zero stay idle.
 
     Args:
         step: By which the shape moves in a TTI, towards the satisfaction target.
@@ -67,7 +67,7 @@ class ASC(_Utility):
 
 @kernel
 def log_weight(excess: float, scale: float, shape: float) -> float:
-    """The logarithm of (4.7), less its constant, at rate / requirement - 1; the weight itself underflows."""
+    """The logarithm of the marginal utility, less its constant, at rate / requirement - 1; the weight itself underflows."""
     inner = shape * excess / scale
     if inner <= -1:
         return -np.inf
