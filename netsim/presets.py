@@ -45,7 +45,7 @@ def omni_800m() -> Network:
 
 @spellchecked
 def sector_500m(antennas: int | tuple[int, int] = 4) -> Network:
-    """The thesis's cell for runs over time: one sector with one-ring fading. `antennas` is a count or (rows, columns)."""
+    """The thesis's cell for long runs: a sector with one-ring fading. `antennas` is a count or (rows, columns)."""
     rows, columns = _array(antennas)
     return Network(
         layout=SingleCell(radius_m=500, sector=True),

@@ -57,7 +57,7 @@ class IJRAPA(JRAPA):
     """Improved JRAPA: ranks UEs by their mean CNR, and on failure satisfies the easiest that the power allows."""
 
     def _quality(self, slot: Slot) -> Array:
-        """The measure of channel quality by which IJRAPA selects UEs."""
+        """The mean SNR."""
         return slot.snr.mean(axis=1)
 
     def _on_failure(self, slot: Slot, options: McsOptions, owner: Ints, selected: Ints) -> Allocation:

@@ -67,7 +67,7 @@ class ASC(_Utility):
 
 @kernel
 def log_weight(excess: float, scale: float, shape: float) -> float:
-    """The logarithm of the marginal utility, less its constant, at rate / requirement - 1; the weight itself underflows."""
+    """The log of the marginal utility at rate / requirement - 1, less its constant. The weight itself underflows."""
     inner = shape * excess / scale
     if inner <= -1:
         return -np.inf

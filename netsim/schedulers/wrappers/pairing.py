@@ -266,7 +266,7 @@ def _best_alone(
 
 @fused_kernel
 def _account_for(candidates: Candidates, rb_bits: Array) -> None:
-    """Lower each flow's backlog and weight by the bits that it rb_bits on an RB."""
+    """Lower each flow's backlog and weight by the bits that it gets on an RB."""
     for flow, bid in enumerate(candidates.bids):
         if rb_bits[flow] > 0:
             # Estimates are optimistic, and bits that did not fit the block would wait for a whole TTI.
