@@ -2,6 +2,7 @@
 
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -17,7 +18,7 @@ from netsim.radio.link_budget import cell_bands, mean_snr
 
 FIGURES = Path(__file__).parents[1] / "figures"
 SEED = 1
-TWO_PANELS = {"figsize": (9, 3.4), "layout": "constrained"}
+TWO_PANELS: dict[str, Any] = {"figsize": (9, 3.4), "layout": "constrained"}
 
 
 def layout() -> Figure:
