@@ -16,7 +16,7 @@ tree:
 	cp -r netsim build/tree && cp -r models scenarios build/tree/netsim
 
 docs: .venv/.dev
-	$(BIN)/mkdocs build --strict
+	$(BIN)/zensical build --clean --strict
 
 # What these two write is committed, so that a code host shows it.
 reference: .venv/.dev

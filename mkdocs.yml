@@ -1,3 +1,4 @@
+# The site is built by Zensical, which reads the settings of MkDocs.
 site_name: netsim
 site_description: A discrete-event simulator of downlink LTE/NR scheduling
 site_dir: build/site
@@ -5,19 +6,16 @@ use_directory_urls: false
 exclude_docs: |
   /scripts/
 theme:
-  name: material
+  variant: classic
   font: false
   icon:
     logo: material/radio-tower
   features:
     - content.code.copy
     - navigation.footer
+    - navigation.sections
     - navigation.tabs
     - search.highlight
-validation:
-  omitted_files: warn
-  anchors: warn
-  unrecognized_links: warn
 nav:
   - Tutorial:
       - Overview: index.md
