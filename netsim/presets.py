@@ -38,7 +38,7 @@ _THESIS_MARGIN_DB = 9.0
 
 @spellchecked
 def omni_800m() -> Network:
-    """The thesis's cell for snapshots: one omnidirectional cell with independent Rayleigh fading."""
+    """The thesis's cell for snapshots: omnidirectional, with 100 RBs and independent Rayleigh fading."""
     layout = SingleCell(radius_m=800, bs_height_m=0, ue_height_m=0)
     return Network(layout=layout, interference_margin_db=_THESIS_MARGIN_DB)
 
