@@ -1,4 +1,5 @@
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -7,6 +8,7 @@ from types import ModuleType, SimpleNamespace
 
 import pytest
 
+import netsim
 from netsim.core.limits import LIMITS
 from netsim.study.study import plan_of
 
@@ -56,6 +58,44 @@ def test_long_commands_plan_and_links_lead_somewhere(page, cli, monkeypatch):
         assert (page.parent / target).exists(), target
     for script in re.findall(r"benchmarks/[\w/]+\.py", page.read_text()):
         assert (ROOT / script).exists(), script
+
+
+@pytest.fixture
+def script(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "docs/scripts")
+    return lambda name: SimpleNamespace(**runpy.run_path(str(ROOT / f"docs/scripts/{name}.py")))
+
+
+def test_the_reference_is_that_of_the_docstrings(script):
+    pages = script("reference").pages()
+    stored = {path: path.read_text("utf-8") for path in [ROOT / "docs/reference.md", *ROOT.glob("docs/reference/*.md")]}
+    stale = sorted(path.name for path in {*pages, *stored} if pages.get(path) != stored.get(path))
+    assert not stale, "The reference is out of date. Run `make reference`, and commit what it writes."
+
+
+def test_the_reference_has_every_pinned_function_and_class():
+    names = re.findall(r"^netsim\.(?:([a-z]+)\.)?(\w+)$", (ROOT / "tests/data/public-api.txt").read_text(), re.M)
+    assert len(names) > 100
+    for module, name in set(names) - {("", "presets")}:
+        assert f"\n## {name}\n" in (ROOT / f"docs/reference/{module or 'netsim'}.md").read_text("utf-8"), name
+
+
+def test_the_gallery_shows_every_scenario(script):
+    text = (ROOT / "docs/gallery.md").read_text("utf-8")
+    scenarios = {path.stem for path in ROOT.glob("scenarios/[!_]*.py")}
+    remedy = "Give each scenario an entry in docs/scripts/gallery_entries.py, and run `make gallery SCENARIOS=NAME`."
+    assert set(re.findall(r"^### (\w+)$", text, re.M)) == scenarios, remedy
+    assert {path.stem for path in ROOT.glob("docs/figures/gallery/*.png")} == scenarios, remedy
+    assert text == script("gallery").page(), remedy
+
+
+def test_the_navigation_lists_every_page():
+    listed = re.findall(r" ([\w/-]+\.md)$", (ROOT / "mkdocs.yml").read_text(), re.M)
+    assert {ROOT / "docs" / name for name in listed} == set(ROOT.glob("docs/**/*.md"))
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {netsim.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
 def test_the_stated_limits_are_those_in_force():

@@ -41,8 +41,8 @@ These pages describe every public name, with each argument's meaning and default
 `duration_s` and `power_dbm` do. In Python, `help(netsim.Service)` shows the same text, and adds the types. [The
 command line](command-line.md) describes the commands, and [Results](results.md) the columns of the tables.
 
-"The thesis" is that of D. A. Sousa (2018), and a number such as (4.2) is one of its equations. You do not need it at
-hand: this manual states its [problems](models/problems.md) and its [algorithms](models/algorithms.md)."""
+"The thesis" is that of D. A. Sousa (2018). You do not need it at hand: this manual states its
+[problems](models/problems.md) and its [algorithms](models/algorithms.md)."""
 
 
 def exports(module: ModuleType) -> dict[str, Any]:
