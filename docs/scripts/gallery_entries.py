@@ -54,7 +54,7 @@ SECTIONS = {
         ),
         Entry(
             "fairness",
-            "How much throughput does it cost to share the spare capacity fairly, once the UEs with a target have met it?",
+            "How much throughput does it cost to share the spare capacity fairly, once the targets are met?",
             "--drops 5",
             ("throughput_bps", "jain"),
         ),
