@@ -3,6 +3,7 @@
 import inspect
 import itertools
 import math
+import tokenize
 import platform
 import re
 import sys
@@ -216,7 +217,7 @@ def _source(builder: Builder) -> str:
     for holder in (module_of(builder), builder):
         try:
             return inspect.getsource(holder)  # type: ignore[arg-type]
-        except (OSError, TypeError):
+        except (OSError, TypeError, SyntaxError, tokenize.TokenError):  # the file may have been edited since its import
             continue
     return ""
 
