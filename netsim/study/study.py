@@ -124,6 +124,9 @@ class Study(Value):
         by the two ends of its 95% interval. The runs are stored as `run` stores them, and the
         capacities with them: they open the report, and `load(out).capacity` has them.
 
+        A scheduler that stops at the quota, as Pace and TRMEC do, shows no margin above it, so its `capacity_low` is
+        far too low. Give the services `satisfy=1.0` and pass the share here to get a narrow interval.
+
         Args:
             share: The share of each service's UEs that must be satisfied; by default its own `satisfy`.
             parameter: The scenario's parameter to raise, a whole number.
