@@ -36,10 +36,12 @@ class Result:
 
     @cached_property
     def ues(self) -> "pd.DataFrame":
+        """A row for each flow."""
         return self._frame("ues")
 
     @cached_property
     def services(self) -> "pd.DataFrame":
+        """A row for each service."""
         return self._frame("services")
 
     @cached_property

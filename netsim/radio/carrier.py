@@ -148,10 +148,12 @@ class Carrier(Value):
 
     @property
     def tti_s(self) -> float:
+        """The length of a TTI, which is one slot, in seconds."""
         return 1e-3 / 2**self.numerology
 
     @property
     def rb_hz(self) -> float:
+        """The width of an RB, in Hz."""
         return SUBCARRIERS * 15e3 * 2**self.numerology
 
 

@@ -53,14 +53,17 @@ class Results(Spellchecked):
 
     @cached_property
     def ues(self) -> pd.DataFrame:
+        """A row for each flow of each run."""
         return self.stored.read("ues").drop(columns="point")
 
     @cached_property
     def services(self) -> pd.DataFrame:
+        """A row for each service of each run."""
         return self.stored.read("services").drop(columns="point")
 
     @cached_property
     def delays(self) -> pd.DataFrame:
+        """The histogram of packet delays, for each service of each run."""
         return self.stored.read("delays").drop(columns="point")
 
     @cached_property

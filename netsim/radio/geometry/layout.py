@@ -25,6 +25,7 @@ class Layout(Value):
 
     @property
     def cells(self) -> int:
+        """The number of cells."""
         return 1
 
     def _check_room(self, radius_m: float) -> None:
@@ -80,6 +81,7 @@ class Hexagonal(Layout):
 
     @property
     def cells(self) -> int:
+        """The number of cells."""
         return self.sites * self.sectors
 
 
@@ -115,6 +117,7 @@ class Hall(Layout):
 
     @property
     def cells(self) -> int:
+        """The number of cells."""
         return self.rows * self.columns
 
 
@@ -153,6 +156,7 @@ class Positions(Layout):
 
     @property
     def cells(self) -> int:
+        """The number of cells."""
         return len(self.sites_m) * self.sectors
 
 

@@ -15,6 +15,7 @@ class Scheduler(Spellchecked, CheckedSettings):
     """Decides, each TTI, which UE gets each RB. It may keep state: every cell of every drop has its own copy."""
 
     def allocate(self, slot: Slot) -> Allocation:
+        """Decide which flow gets each RB of one cell in one TTI, from the CSI, queues and targets in `slot`."""
         raise NotImplementedError(f"{type(self).__name__} needs an allocate(self, slot) method.")
 
     def check_scenario(self, scenario: Scenario) -> None:
