@@ -42,6 +42,8 @@ UNITS = {
     "bler": Unit("BLER", "%", 100, 1),
     "rate_bps": Unit("UE rate", "Mbit/s", 1e-6),
     "delay_s": Unit("Packet delay", "ms", 1e3),
+    "mean_sinr_db": Unit("Wideband SINR", "dB", decimals=1, least=-math.inf),
+    "gain_db": Unit("Coupling gain", "dB", decimals=1, least=-math.inf),
     "mos": Unit("MOS", least=1),
     "mean_mos": Unit("Mean MOS", least=1),
     "stall_s": Unit("Time stalled", "s"),
