@@ -3,10 +3,10 @@
 import inspect
 import itertools
 import math
-import tokenize
 import platform
 import re
 import sys
+import tokenize
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from importlib import metadata
