@@ -17,7 +17,7 @@ _COLUMNS = {
     "drops": {
         # `seed` and `drops` are a study's.
         "always": "seed drops throughput_bps satisfaction quota_met outage jain rate_p5_bps rb_use bler windows_met "
-        "ues_per_tti longest_gap_s power_w bits_per_joule",
+        "starved ues_per_tti longest_gap_s power_w bits_per_joule",
         "packets": f"{_LOSSES} idle_ues",
         "nr": "spectral_efficiency spectral_efficiency_p5 rank ues_per_rb",
         "motion": _HANDOVERS,

@@ -25,6 +25,8 @@ ACCOUNT = np.dtype(
 )
 # A packet no older than its budget, or else than this, is still in flight when its flow's time ends.
 IN_FLIGHT_S = 0.02
+# A flow that is delivered less than this share of what was due is starved.
+STARVED_SHARE = 0.1
 
 
 class GbrAccounts:
@@ -74,11 +76,20 @@ class GbrAccounts:
 
     def rate_met(self, queues: Records) -> Mask:
         """Whether each flow that has stopped was delivered what was due, but for packets in flight."""
+        return reaches(self._credited_bits(queues), self._accounts["due"])
+
+    def starved(self, queues: Records) -> Mask:
+        """Whether each flow that has stopped got under a tenth of what was due, again but for packets in flight."""
+        # A flow with no required rate has no due bits, so it is held to those that were offered.
+        offered = np.where(queues["finite"], queues["offered"], 0)
+        due = np.where(self._accounts["bits_per_tti"] > 0, self._accounts["due"], offered)
+        return self._credited_bits(queues) < STARVED_SHARE * due
+
+    def _credited_bits(self, queues: Records) -> Array:
         budget_s = np.where(np.isinf(queues["budget_s"]), IN_FLIGHT_S, queues["budget_s"])
         wait_s = (self._accounts["stop_tti"] - 1) * self._tti_s - queues["hol_arrival_s"]
         young = (queues["finite"] != 0) & (wait_s <= np.minimum(budget_s, self._active_s / 10))
-        in_flight = np.where(young, queues["backlog"] + queues["held"], 0)
-        return reaches(queues["delivered"] + in_flight, self._accounts["due"])
+        return queues["delivered"] + np.where(young, queues["backlog"] + queues["held"], 0)
 
     def restart_counters(self, queues: Records) -> None:
         """Call it after the queues' own restart. What is still queued falls due again."""

@@ -66,6 +66,7 @@ def measure(run: FinishedRun, reports: dict[int, dict[str, float]], records: Col
     outage = met < quotas
     sizes, busy = (np.bincount(service_of[rows], minlength=len(services)) for rows in (measured, has_data))
     targeted, rated = np.array([has_target(s) and s.ues > 0 for s in services]), _by_cell(run, has_data)
+    starved = judged & run.qos.gbr.starved(run.rlc.queues)
     by_service: Columns = {
         "service": np.array([service.name for service in services]),
         "ue_count": sizes,
@@ -77,6 +78,7 @@ def measure(run: FinishedRun, reports: dict[int, dict[str, float]], records: Col
         "rb_share": np.bincount(service_of, ues["rbs"], len(services)) / _downlink_rbs(run),
         "windows_met": _ratio(np.bincount(service_of[rated], ues["windows_met"][rated], len(services)), busy),
         "longest_gap_s": np.array([ues["longest_gap_s"][service_of == i].max(initial=0) for i in range(len(services))]),
+        "starved": _ratio(*(np.bincount(service_of[rows], minlength=len(services)) for rows in (starved, judged)), 0.0),
     }
     if any(map(has_packets, services)):
         by_service |= _undelivered(run)
@@ -87,6 +89,7 @@ def measure(run: FinishedRun, reports: dict[int, dict[str, float]], records: Col
     totals["quota_met"] = (
         float(np.minimum(met, quotas).sum() / quotas.sum()) if quotas.any() else totals["satisfaction"]
     )
+    totals["starved"] = float(starved.sum() / max(judged.sum(), 1))
     tables = {"ues": ues, "services": by_service, "delays": _delays(run), "records": records, "routes": routes}
     return Result(totals, tables)
 

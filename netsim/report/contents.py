@@ -124,7 +124,7 @@ class Contents:
 
     def _metrics(self) -> list[str]:
         """The main ones first. One that is zero throughout has no figure."""
-        drops, names = self._results.drops, [*self.main, *_OF_DROPS]
+        drops, names = self._results.drops, [*self.main, "starved", *_OF_DROPS]
         names += ["windows_met", "longest_gap_s"] * any(self.has(service, "window_s") for service in self._services)
         names += ["jain"] * (len(self._services) > 1 and "loss" not in drops)
         return [name for name in dict.fromkeys(names) if name in self.main or (name in drops and drops[name].any())]

@@ -31,7 +31,7 @@ _PAPER = {"savefig.dpi": 200, "font.size": 9, "text.usetex": False}
 MOST_TABLE_ROWS = 500
 # The characters that fit in one line of the main figure's legend, and that line's height.
 LEGEND_LETTERS, _LINE_INCHES = 135, 0.19
-_OF_TARGETS = "satisfaction", "outage", "quota_met", "windows_met"
+_OF_TARGETS = "satisfaction", "outage", "quota_met", "windows_met", "starved"
 _UNPAIRED = (
     "jain",
     "rb_use",

@@ -19,7 +19,7 @@ from netsim.results.folder.manifest import Manifest
 from netsim.results.runs import COUNTS, LABELS, Runs
 
 # Columns of `services` that older folders lack.
-_ADDED_COLUMNS = ("bit_loss", "packet_loss", "idle_ues", "windows_met", "longest_gap_s", "rb_share")
+_ADDED_COLUMNS = ("bit_loss", "packet_loss", "idle_ues", "windows_met", "longest_gap_s", "rb_share", "starved")
 # The width in characters of a table that is printed to a file or a pipe.
 WIDTH = 120
 

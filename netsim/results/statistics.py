@@ -15,7 +15,7 @@ QUANTILE = 0.975
 JUDGED, FLOWS = "<judged flows>", "<flows>"
 # For each metric that is a share of flows or of their packets, the column that gives its sample size.
 TRIALS = {
-    **dict.fromkeys(("satisfaction", "quota_met", "windows_met"), JUDGED),
+    **dict.fromkeys(("satisfaction", "quota_met", "windows_met", "starved"), JUDGED),
     **dict.fromkeys(("satisfied", "on_time", "loss", "bit_loss", "packet_loss", "bler"), FLOWS),
 }
 # Shares closer than this count as equal.

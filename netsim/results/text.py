@@ -12,7 +12,7 @@ from netsim.results.units import UNITS, unit
 
 _WITH_INTERVAL = ("satisfaction", "throughput_bps", "gap", "spectral_efficiency")
 # Columns that are left out while they stay under these values.
-_NEGLIGIBLE = {"bler": 1e-3, "idle_ues": 0.0}
+_NEGLIGIBLE = {"bler": 1e-3, "idle_ues": 0.0, "starved": 0.0}
 MOST_NAMED = 4
 
 

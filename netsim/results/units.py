@@ -7,6 +7,7 @@ from netsim.results.labels import Unit, cut
 UNITS = {
     "satisfaction": Unit("Satisfied", "%", 100, 1),
     "outage": Unit("Outage", "%", 100, 1),
+    "starved": Unit("Starved", "%", 100, 1),
     "throughput_bps": Unit("Throughput", "Mbit/s", 1e-6, 2),
     "spectral_efficiency": Unit("Cell", "bit/s/Hz"),
     "spectral_efficiency_p5": Unit("P5 UE", "bit/s/Hz", decimals=3),
