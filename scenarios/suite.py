@@ -1,4 +1,4 @@
-"""The ten cases of `netsim compare`, under the built-in schedulers."""
+"""The ten fixed cases of `netsim compare`, under the built-in schedulers."""
 
 from collections.abc import Callable, Iterator
 
@@ -22,6 +22,7 @@ from netsim.schedulers import (
     ProportionalFair,
     QosPF,
 )
+from netsim.study.random_cases import random_case as random_case
 
 SECTOR = presets.sector_500m(antennas=1)
 

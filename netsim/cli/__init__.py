@@ -92,7 +92,10 @@ def compare(
         Option("--set", metavar="KEY=VALUE", help="A parameter of your schedulers. A,B,C enters each."),
     ] = None,
     rivals: Annotated[str | None, Option(metavar="A,B", help="Only these rivals, and PF.")] = None,
-    cases: Annotated[str | None, Option(metavar="A,B", help="Only these cases of the suite.")] = None,
+    cases: Annotated[
+        str | None,
+        Option(metavar="A,B", help="Only these cases of the suite. Or 'random': 100 from the seed, or --drops many."),
+    ] = None,
     drops: Drops = None,
     seed: Seed = None,
     jobs: Jobs = None,
@@ -101,20 +104,19 @@ def compare(
     on_change: OnChange = "refuse",
     figures: Figures = True,
 ) -> None:
-    """Rank your schedulers against the built-in ones, on ten cases."""
+    """Rank your schedulers against the built-in ones, on ten fixed cases or on random ones."""
     from netsim.cli import comparing, scenario_files
     from netsim.study.notices import recorded
-    from netsim.study.study import plan_of
     from netsim.study.workspace import Workspace
 
     with recorded() as raised:
         module = None if file is None else scenario_files.load(file)
     own = comparing.entrants(module, scheduler, settings or [])
-    changes = {name: value for name, value in {"drops": drops, "seed": seed}.items() if value is not None}
-    study = comparing.study_for(own, cases, rivals).replace(**changes, name=comparing.name_for(file))
+    study = comparing.study_for(own, cases, rivals, drops, seed)
+    study = study.replace(name=comparing.name_for(file) + "-random" * comparing.is_random(study))
     with Workspace(out, jobs, cluster, cast(Any, on_change), figures=False) as workspace:
         workspace.warnings = raised
-        results = workspace.run(plan_of(study), report=True)
+        results = workspace.run(comparing.plan_for(study), report=True)
     print(comparing.ranking_text(results, study, list(own)), flush=True)
     if figures:
         from netsim.report.page import rewrite_report

@@ -8,15 +8,15 @@ _MEASURES = ["required", "throughput"]
 
 
 def scores(drops: pd.DataFrame, baseline: str) -> pd.DataFrame:
-    """Two scores for each run, in percent.
+    """The scores for each run, in percent.
 
     `required` is the share of the required UEs that are satisfied. `throughput` is relative to the mean of the
-    scheduler `baseline` in the same case.
+    scheduler `baseline` in the same case. `starved` is that column, and is blank for runs that an older release stored.
     """
     baseline_bps = drops[drops["scheduler"] == baseline].groupby("case")["throughput_bps"].mean()
     throughput = 100 * drops["throughput_bps"] / drops["case"].map(baseline_bps)
-    kept = drops.reindex(columns=["case", "scheduler", "drop", JUDGED])
-    return kept.assign(required=100 * drops["quota_met"], throughput=throughput)
+    kept = drops.reindex(columns=["case", "scheduler", "drop", "starved", JUDGED])
+    return kept.assign(required=100 * drops["quota_met"], throughput=throughput, starved=100 * kept["starved"])
 
 
 def overall(scored: pd.DataFrame, focus: str) -> pd.DataFrame:
@@ -30,6 +30,7 @@ def overall(scored: pd.DataFrame, focus: str) -> pd.DataFrame:
     # `focus` cannot differ from itself.
     more.loc[focus, JUDGED] = 0
     table = _best_first(by_drop.groupby("scheduler", sort=False).mean())
+    table["starved"] = scored.groupby("scheduler")["starved"].agg(lambda shares: shares.mean(skipna=False))
     return table.join(_differences(more.reset_index(), "scheduler").set_index("scheduler"))
 
 

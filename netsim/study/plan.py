@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -90,6 +90,10 @@ class Plan:
     drops: int
     traces: int
     screen: Screen
+    seed_by: str | None = None  # a swept whole number that seeds its own point, so that points are independent
+
+    def seed_at(self, point: Point) -> int:
+        return self.manifest.seed if self.seed_by is None else cast(int, point.values[self.seed_by])
 
     @property
     def user_modules(self) -> list[Any]:

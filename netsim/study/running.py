@@ -103,7 +103,8 @@ class Execution:
         ):
             schedulers = {index: tuned(one, parameters_for(name, one, tuning)) for index, name, one in named}
             warnings = {index: [*self._warnings, *own] for index, own in zip(self.schedulers, raised, strict=True)}
-            job = Job(point, scenario, schedulers, plan.manifest.seed, plan.screen, warnings=warnings)
+            seed = plan.seed_at(self.store.manifest.points[point])
+            job = Job(point, scenario, schedulers, seed, plan.screen, warnings=warnings)
             yield (
                 replace(job, traces=plan.traces, folder=folder, progress_folder=progress_folder),
                 tasks(point, missing),

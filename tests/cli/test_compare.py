@@ -6,6 +6,7 @@ from scipy import stats
 
 import netsim
 from netsim.results import ranking
+from netsim.scenarios import suite
 
 pytestmark = pytest.mark.usefixtures("no_report")
 QUICK = "--cases", "light,few heavy", "--rivals", "Pace", "--drops", "2", "--jobs", "1", "--out", "out"
@@ -52,3 +53,16 @@ def test_the_ranking_by_hand():
     assert (row.best, row.more_throughput) == ("fast", pytest.approx(-10))
     interval = stats.ttest_rel([100] * 3, [90, 100, 90]).confidence_interval()
     assert (row.more_required_low, row.more_required_high) == pytest.approx(interval)
+
+
+def test_random_cases_follow_from_the_seed_and_are_independent(cli):
+    options = "--cases", "random", "--rivals", "Pace", "--drops", "3", "--jobs", "1", "--no-figures"
+    out = cli("compare", *options, "--seed", "2", "--out", "out")[1]
+    drops = netsim.load("out").drops
+    assert "Over 3 random cases" in out and "starved %" in out and "behind the best rival in" in out
+    assert sorted(set(drops.case)) == [20000, 20001, 20002] and drops.seed.nunique() == 3
+    run = drops[drops.scheduler == "Pace"].iloc[0]
+    again = netsim.simulate(suite.random_case(run.case), suite.RIVALS["Pace"], run.seed)
+    assert again.throughput_bps == run.throughput_bps
+    assert "0 of 6 runs to do" in cli("compare", *options, "--seed", "2", "--out", "out")[2]
+    assert "by itself" in cli("compare", "--cases", "random,light")[2]

@@ -206,7 +206,8 @@ class Resumption:
         scheduler = tuned(
             scheduler, parameters_for(self.new.schedulers[key.scheduler].name, scheduler, self.tunings[key.point])
         )
-        job = Job(key.point, scenario, {key.scheduler: scheduler}, self.new.seed, self.plan.screen)
+        seed = self.plan.seed_at(self.new.points[key.point])
+        job = Job(key.point, scenario, {key.scheduler: scheduler}, seed, self.plan.screen)
         return replay(self.workers, job, key, stored)
 
     def _make_reference(self, key: Key, ttis: int | None) -> ReplayReference | None:
