@@ -61,9 +61,7 @@ class Mac:
         self._backlog_bits, self._active = self.status[BACKLOG], np.zeros(len(flows), bool)
         self._fill_status = fast_call(fill_status, integers=1)
         self._rates = SlotRates(carrier, band, phy.sub_band_of, len(flows))
-        self._builders = [
-            SlotBuilder(cell, scenario, groups[cell], phy.sub_band_of, self.memory, ttis, seed) for cell in range(cells)
-        ]
+        self._builders = [SlotBuilder(cell, scenario, groups[cell], self.memory, ttis, seed) for cell in range(cells)]
 
         # What is sent.
         self.grid = Grid(cells, carrier, phy.max_layers)

@@ -27,15 +27,12 @@ class SlotBuilder:
         rows: The cell's part of the legs.
     """
 
-    def __init__(
-        self, cell: int, scenario: Scenario, band: Mask, sub_band_of: Ints, memory: Memory, ttis: int, seed: int
-    ) -> None:
+    def __init__(self, cell: int, scenario: Scenario, band: Mask, memory: Memory, ttis: int, seed: int) -> None:
         """`band` marks the RB groups (RBGs) that the cell may use, which are the columns of its slots."""
         carrier, link = scenario.network.carrier, scenario.network.link
         self.cell, self.rows, self._memory = cell, slice(0, 0), memory
         self._pdcch = scenario.network.pdcch
         self._groups = None if band.all() else np.flatnonzero(band)
-        self._sub_band_of = sub_band_of
         self._fields: dict[str, Any] = {
             "cell": cell,
             "service_names": tuple(service.name for service in scenario.services),
@@ -54,7 +51,7 @@ class SlotBuilder:
             "flow_id": mine,
             "ue_id": frozen(flows.ue[mine]),
             "stop_tti": frozen(flows.stop_tti[mine].astype(float)),
-            "_origin": SlotOrigin(self._memory, self.rows, self._sub_band_of, int(self._sub_band_of[-1]) + 1),
+            "_origin": SlotOrigin(self._memory, self.rows),
         }
 
     def set_active_flows(self, present: Mask, counted: Mask, min_satisfied: Ints) -> None:

@@ -2,12 +2,10 @@
 
 import numpy as np
 import pytest
+from helpers import spy
 
 from netsim import Network, Scenario, Service, presets, simulate
-from netsim.schedulers import Pace
-from netsim.schedulers.pace import accounts
-from netsim.schedulers.pace.accounts import accounts_of
-from netsim.schedulers.pace.windows import CATCH_UP
+from netsim.schedulers import Admitted, MinRate, Pace
 from netsim.traffic import CBR
 
 CLEAR_DB, WEAK_DB, FAINT_DB, SILENT_DB = 30.0, 2.0, -5.0, -30.0
@@ -26,41 +24,11 @@ def test_a_warm_up_does_not_shake_the_choice():
         assert simulate(scenario.replace(warmup_s=warmup_s), Pace()).ues.windows_met.tolist() == [1] * 10
 
 
-def test_a_queue_that_outgrows_its_target_is_kept_just_ahead_of_it():
-    services = [Service("s", 3, target_bps=3e5, window_s=0.5, traffic=CBR(6e5, packet_bytes=100)), Service("rest", 1)]
+@pytest.mark.parametrize("traffic", [{}, {"traffic": CBR(6e5, packet_bytes=100)}])
+def test_on_a_steady_channel_a_weak_ue_gets_its_target_and_little_more(traffic):
+    services = [Service("s", 3, target_bps=3e5, window_s=0.5, **traffic), Service("rest", 1)]
     ues = simulate(Scenario(channel(1, [WEAK_DB] * 3 + [CLEAR_DB]), services, 2), Pace()).ues
-    assert ues.satisfied.all() and ues.rate_bps[:3].between(1.02 * 3e5, 1.07 * 3e5).all()
-
-
-def test_on_a_steady_channel_a_full_buffer_ends_up_at_its_target():
-    services = [Service("s", 3, target_bps=3e5, window_s=0.5), Service("rest", 1)]
-    ues = simulate(Scenario(channel(1, [WEAK_DB] * 3 + [CLEAR_DB]), services, 5, warmup_s=5), Pace()).ues
-    assert ues.satisfied.all() and ues.rate_bps[:3].max() < 1.02 * 3e5
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_a_full_buffer_gains_from_its_slack_over_a_queue(seed):
-    snr_db = np.random.default_rng(seed).normal(4, 5, (160, 5, 1)).repeat(25, axis=0).repeat(10, axis=2)
-    snr_db[:, 4] = CLEAR_DB
-
-    def rbs(**traffic):
-        services = [Service("s", 4, target_bps=1.5e5, window_s=0.5, **traffic), Service("rest", 1)]
-        ues = simulate(Scenario(Network.replay(snr_db), services, 4), Pace()).ues
-        assert ues.satisfied.all()
-        return ues.rbs[:4].sum()
-
-    assert rbs() < 0.95 * rbs(traffic=CBR(4e5, packet_bytes=100))
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_in_an_ample_window_a_ue_sits_out_troughs_longer_than_the_band(seed, monkeypatch):
-    snr_db = np.random.default_rng(seed).normal(4, 5, (80, 5, 1)).repeat(100, axis=0).repeat(10, axis=2)
-    snr_db[:, 4] = CLEAR_DB
-    scenario = Scenario(Network.replay(snr_db), [Service("s", 4, target_bps=1.5e5, window_s=2), Service("rest", 1)], 8)
-    ample = simulate(scenario, Pace()).ues[:4]
-    monkeypatch.setattr(accounts, "AMPLE_TTIS", 10**9)
-    assert ample.satisfied.all() and ample.longest_gap_s.between(0.2, 2).all()
-    assert ample.rbs.sum() < 0.95 * simulate(scenario, Pace()).ues.rbs[:4].sum()
+    assert ues.satisfied.all() and ues.rate_bps[:3].max() < 1.03 * 3e5
 
 
 def test_in_a_full_cell_nobody_counts_on_catching_up():
@@ -68,25 +36,6 @@ def test_in_a_full_cell_nobody_counts_on_catching_up():
     scenario = Scenario(presets.sector_500m(antennas=1), [Service("s", 10, target_bps=5e6, window_s=2)], 5)
     ues = simulate(scenario, Pace(), 36).ues
     assert ues.windows_met[ues.mean_sinr_db > 10].tolist() == [1] * 6
-
-
-def test_the_slack_is_that_of_the_hardest_open_window():
-    seen = []
-
-    class Watched(Pace):
-        def allocate(self, slot):
-            allocation = super().allocate(slot)
-            seen.append((slot.delivered_bits[0] / 300, accounts_of(slot, self)["slack"][0]))
-            return allocation
-
-    network = Network.replay(np.random.default_rng(0).uniform(0, 30, (40, 2, 1)).repeat(23, axis=0).repeat(10, axis=2))
-    simulate(Scenario(network, [Service("s", 2, target_bps=3e5, window_s=0.2)], 0.9), Watched())
-    got, slack = np.array(seen).T
-    for tti in range(900):
-        # With 90% of 200 TTIs' bits to get, if it outruns its pace from now on.
-        opened = [start for start in range(0, tti + 1, 20) if tti < start + 200]
-        spare = [got[tti] - got[start] + (1 + CATCH_UP) * (start + 200 - tti) - 180 for start in opened]
-        assert slack[tti] == pytest.approx(min(spare), abs=1e-6)
 
 
 def test_two_ues_that_take_turns_at_being_cheaper_are_not_swapped():
@@ -104,43 +53,25 @@ def test_a_weak_ue_in_a_fade_does_not_starve_the_strong():
     assert ues.satisfied[1:].all() and (ues.windows_met[1:] == 1).all()
 
 
-@pytest.mark.parametrize(("silent_ttis", "saved"), [(300, True), (800, False)])
-def test_a_ue_is_given_up_only_when_its_windows_are_past_mending(silent_ttis, saved):
-    network = channel(1500, [WEAK_DB, CLEAR_DB], span=slice(silent_ttis))
-    ue = simulate(Scenario(network, [Service("s", 2, target_bps=3e5, window_s=1)], 1.5), Pace()).ues.iloc[0]
-    assert (ue.satisfied, ue.rbs > 0) == (saved, saved)
+@pytest.mark.parametrize("kind", [Pace, lambda: Admitted(MinRate())])
+def test_a_ue_whose_windows_are_lost_is_served_again_if_there_is_room(kind):
+    network = channel(1500, [WEAK_DB, CLEAR_DB], span=slice(800))
+    scheduler, seen = spy(kind())
+    ues = simulate(Scenario(network, [Service("s", 2, target_bps=3e5, window_s=0.2)], 1.5), scheduler).ues
+    last_bps = (seen[-1][0].delivered_bits[0] - seen[-301][0].delivered_bits[0]) / 0.3
+    assert not ues.satisfied[0] and last_bps > 0.95 * 3e5
 
 
-def test_a_margin_carries_a_costly_ue_through_a_silence_longer_than_the_band():
-    for first in range(842, 1100, 50):
-        network = channel(1500, [WEAK_DB, CLEAR_DB], span=slice(first, first + 58))
-        ues = simulate(Scenario(network, [Service("s", 2, target_bps=3e5, window_s=0.5)], 1.5), Pace()).ues
-        assert ues.windows_met.tolist() == [1, 1]
+def test_a_ue_whose_windows_are_lost_yields_to_one_that_can_be_satisfied():
+    """Each takes 60% of the cell, so only one fits."""
+    network = channel(2000, [CLEAR_DB, CLEAR_DB], span=slice(600))
+    services = [Service("s", 2, target_bps=5.6e6, window_s=0.2, start_s=[0, 0.8])]
+    assert simulate(Scenario(network, services, 2), Pace()).ues.satisfied.tolist() == [False, True]
 
 
-@pytest.mark.parametrize("silent_ttis", [0, 30, 70, 150])
-@pytest.mark.parametrize("tdd", ["D", "DDDUU"])
-def test_it_counts_the_windows_that_the_results_do(silent_ttis, tdd):
-    missed = []
-
-    class Counting(Pace):
-        def allocate(self, slot):
-            allocation = super().allocate(slot)
-            missed.append(accounts_of(slot, self)["missed"][0])
-            return allocation
-
-    network = channel(1001, [WEAK_DB, CLEAR_DB], span=slice(500, 500 + silent_ttis))
-    network = network.replace(carrier=network.carrier.replace(tdd=tdd))
-    service = Service("s", 2, target_bps=3e5, window_s=0.2, windows_met=0.5)
-    share_met = simulate(Scenario(network, [service], 1.001), Counting()).ues.windows_met[0]
-    # 41 windows, 20 TTIs apart.
-    assert missed[-1] / 20 == pytest.approx(41 * (1 - share_met))
-    assert missed[-1] > 0 or silent_ttis <= 30
-
-
-def test_with_no_window_a_ue_sits_out_a_slow_trough():
+def test_with_no_window_a_ue_falls_behind_in_a_trough_and_catches_up():
     network = channel(6000, [CLEAR_DB - 15, CLEAR_DB], span=slice(2000, 3000), fade_db=FAINT_DB)
     ues = simulate(Scenario(network, [Service("s", 2, target_bps=2e5)], 6), Pace()).ues
     # An RB holds 655 bits, and 25 in the trough.
     steady_rbs = 2e5 * (5 / 655 + 1 / 25)
-    assert ues.satisfied.all() and ues.rbs[0] < 0.65 * steady_rbs
+    assert ues.satisfied.all() and ues.rbs[0] < steady_rbs

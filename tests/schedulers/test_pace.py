@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from helpers import CLEAR_DB, flat, spy
+from helpers import CLEAR_DB, RATES_BPS, flat, spy
 
-from netsim import Network, Scenario, Service, clairvoyant, simulate
+from netsim import Network, Scenario, Service, Slot, clairvoyant, presets, simulate
+from netsim.radio import IdealLink, NRLink, PracticalLink
 from netsim.scenarios import pace_load, xr_capacity
-from netsim.schedulers import MLWDF, TRMEC, Pace, PacePower
+from netsim.schedulers import MLWDF, TRMEC, Admitted, MinRate, Pace, PacePower, ProportionalFair
 from netsim.traffic import CBR
 
 
@@ -67,3 +68,41 @@ def test_late_starts_early_stops_and_deadlines_beside_full_buffers(kind):
 def test_under_xr_overload_it_keeps_more_ues_than_mlwdf():
     scenario = xr_capacity.scenario(18, duration_s=0.5, overhead=0)
     assert simulate(scenario, Pace(), 52).ues.satisfied.sum() > simulate(scenario, MLWDF(), 52).ues.satisfied.sum()
+
+
+def test_without_targets_each_rb_goes_to_the_fastest_ue():
+    rng = np.random.default_rng(0)
+    for ues, rbs in rng.integers(1, 20, (50, 2)):
+        rate_bps = RATES_BPS[rng.integers(0, 16, (ues, rbs))]
+        slot = Slot.snapshot(rate_bps=rate_bps, required_bps=0)
+        assert slot.served_bps(Pace().allocate(slot)).sum() == rate_bps.max(axis=0).sum()
+
+
+@pytest.mark.parametrize("kind", [Pace, lambda: Admitted(MinRate())])
+@pytest.mark.parametrize("seed", range(3))
+def test_every_ue_in_coverage_is_served_once_the_crowd_has_left(kind, seed):
+    data = Service("data", 100, target_bps=1e6, window_s=0.5, stop_s=[2.5] * 20 + [1] * 80)
+    scheduler, seen = spy(kind())
+    simulate(Scenario(presets.sector_500m(antennas=1), [data], 2.5), scheduler, seed)
+    slots = [slot for slot, _ in seen[-1000:]]
+    rate_bps = (slots[-1].delivered_bits - slots[0].delivered_bits)[:20]
+    # In coverage: a third of the cell would carry its target.
+    covered = np.mean([slot.rate_bps[:20].sum(axis=1) for slot in slots], axis=0) > 3e6
+    assert covered.sum() >= 17 and (rate_bps[covered] > 0.9e6).all()
+
+
+@pytest.mark.parametrize("speed_kmh", [3, 60])
+def test_fairness_of_one_keeps_up_with_pf_on_late_reports(speed_kmh):
+    scenario = Scenario(presets.urban_macro(sites=1, speed_mps=speed_kmh / 3.6), [Service("s", 20)], 1)
+    fair, pf = (simulate(scenario, one, 63).ues for one in (Pace(fairness=1), ProportionalFair()))
+    assert 0.985 < np.exp(np.log(fair.rate_bps / pf.rate_bps)[pf.mean_sinr_db > -5].mean()) < 1.05
+
+
+@pytest.mark.parametrize(
+    ("link", "age_s"),
+    [(IdealLink(), 0), (PracticalLink(), 0.0065), (NRLink(cqi_period_s=0.02, cqi_delay_s=0.001), 0.011)],
+)
+def test_a_slot_tells_how_old_its_rates_are(link, age_s):
+    scheduler, seen = spy(Pace())
+    simulate(Scenario(presets.sector_500m(antennas=1).replace(link=link), [Service("s", 2)], 0.002), scheduler)
+    assert seen[0][0].report_age_s == seen[0][0].subset([1], [3]).report_age_s == pytest.approx(age_s)

@@ -33,7 +33,6 @@ from netsim.schedulers import (
     Sliced,
 )
 from netsim.schedulers.interface.pdcch import within_limit
-from netsim.schedulers.pace.accounts import accounts_of
 from netsim.traffic import CBR, XR, Poisson
 
 pytestmark = pytest.mark.filterwarnings("ignore:BLER is", "ignore:.*packets on time")
@@ -251,17 +250,16 @@ def test_freed_rbs_stay_in_their_slice():
 
 @pytest.mark.parametrize("kind", [Pace, lambda: Admitted(Spread())])
 def test_admission_learns_from_the_rbs_that_were_granted(kind):
-    class Watched(Scheduler):
-        def __init__(self):
-            self.inner = kind()
+    """Were a flow charged for RBs that the limit took from it, it would look too costly to admit."""
+    result = simulate(flat_cell([Service("a", 8, target_bps=1.5e6)], 2), kind())
+    assert result.ues.rate_bps.min() > 1.4e6
 
-        def allocate(self, slot):
-            allocation = self.inner.allocate(slot)
-            slot.note("least", -accounts_of(slot, self.inner)["efficiency"].min())
-            return allocation
 
-    result = simulate(flat_cell([Service("a", 8, target_bps=1e6)], 2), Watched())
-    assert -result.totals["least"] == pytest.approx(933, rel=0.02) and result.totals["throughput_bps"] > 18e6
+def test_pace_admits_no_more_flows_than_it_has_grants_for():
+    """One grant a TTI serves ten flows that each need one in every 10 ms."""
+    voice = Service("voice", 16, traffic=CBR(32e3, 40), delay_budget_s=0.01)
+    scenario = Scenario(Network.replay([30.0] * 16).replace(pdcch=Pdcch(max_ues=1)), [voice], 1)
+    assert simulate(scenario, Pace()).ues.satisfied.sum() >= 9
 
 
 def limited_problem(rng, ues, rbs, snr=False):

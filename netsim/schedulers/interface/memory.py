@@ -176,9 +176,7 @@ def _typed(initial: ArrayLike) -> NDArray[Any]:
 
 
 class SlotOrigin(NamedTuple):
-    """Where a slot's rows are in the drop's memory, and which of the carrier's sub-bands each column is in."""
+    """Where a slot's rows are in the drop's memory."""
 
     memory: Memory
     rows: Rows
-    band_of: Ints
-    bands: int

@@ -181,9 +181,9 @@ class Slot:
             max_ues: The most UEs that may be granted, as by a `Pdcch`; by default all.
         """
         fields = snapshot_fields(required_bps, rate_bps, snr_db, service, min_satisfied)
-        ues, rbs = fields["rate_bps"].shape
+        ues = len(fields["rate_bps"])
         fields["max_ues"] = ues if max_ues is None else _grant_count(max_ues)
-        return assembled(fields | {"_origin": SlotOrigin(Memory(ues), slice(None), np.arange(rbs), rbs)})
+        return assembled(fields | {"_origin": SlotOrigin(Memory(ues), slice(None))})
 
     @cached_property
     def snr(self) -> Array:
@@ -278,7 +278,6 @@ class Slot:
             if not len(columns):
                 raise InputError("rbs= leaves no RB. Skip the scheduler instead of handing it an empty slot.")
             fields["mcs"] = replace(self.mcs, width=frozen(self.mcs.width[columns]))
-            fields["_origin"] = fields["_origin"]._replace(band_of=self._origin.band_of[columns])
             fields["resent"] = frozen(self.resent[columns])
             if self.beams is not None:
                 by_rb = {name: frozen(getattr(self.beams, name)[columns]) for name in ("band", "resent", "closed")}
@@ -329,12 +328,6 @@ def assembled(fields: dict[str, Any], kind: type[Slot] = Slot) -> Slot:
 
 def origin_of(slot: Slot) -> SlotOrigin:
     return slot._origin  # noqa: SLF001 (a method would be promised to users)
-
-
-def sub_bands(slot: Slot) -> tuple[Ints, int]:
-    """The sub-band whose report each column shares, and how many the carrier has."""
-    origin = origin_of(slot)
-    return origin.band_of, origin.bands
 
 
 def most_layers(slot: Slot) -> int:

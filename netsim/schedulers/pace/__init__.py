@@ -1,1 +1,1 @@
-"""Pace and PacePower: the timespan problem by prices, with no LP. docs/comparison.md gives the method."""
+"""Pace and PacePower: the timespan problem by its Lagrange multipliers. docs/models/pace.md derives them."""

@@ -1,226 +1,151 @@
-"""Every few TTIs: learn what an RB is worth to each flow, and choose whom to serve.
-
-Time is in TTIs, and cost in RBs.
-"""
+"""Admission control: learn what an RB brings each flow, and serve the cheapest flows that fit."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from netsim.core.arrays import Array, Ints, Mask, Records
-from netsim.core.jit import fused_kernel, kernel
-from netsim.schedulers.interface.slot import Slot, most_layers
-from netsim.schedulers.pace.accounts import copy_terms
-from netsim.schedulers.pace.windows import BAND, follow_windows
-
-REVIEW_TTIS = 64
-MEMORY_TTIS = 200.0
-USUAL_TTIS = 1000.0
-# A flow that is left out gathers no experience, so the old must soon give way to the forecast.
-STALE_TTIS = 25.0
-# The forecast counts as this many RBs of experience.
-FORECAST_RBS = 20.0
-# Queues beyond a service's quota are served up to this load, or if they cost next to nothing.
-SPARE_LOAD = 0.9
-TRIFLE = 0.003
-# A flow with no known end is expected to stay for as long again as it has, and at least for this long.
-HORIZON_TTIS = 1000
-# Its lead should be this share of its window, and any lack is spread over so many windows.
-SAFE_LEAD = 0.03
-REPAY_WINDOWS = 3.0
-# An admitted flow ranks as if it cost so much of what it does, which keeps the choice steady.
-STEADY = 0.85
-# The same for a full buffer that has been left out for so long that a window is at risk. A swap might fail both.
-SPOILT = 2.0
-# Times the share of RBs that retransmissions take: the time kept free before an end, for the last blocks' repeats.
-RESERVE_TTIS = 250.0
-# From this load on a cell is tight.
-TIGHT = 0.85
-# An admitted flow with a window that takes over HEAVY of the cell may be in a passing trough. It stays while so much
-# of its cost fits; the ceiling on prices sees to it that the others do not suffer.
-HEAVY = 0.08
-GRACE = 0.3
+from netsim.core.arrays import TOLERANCE, Array, Ints, Mask, Record, Records
+from netsim.core.jit import kernel
+from netsim.schedulers.interface.slot import Slot
+from netsim.schedulers.pace.parameters import Parameters
+from netsim.schedulers.pace.state import (
+    ADMITTED,
+    ON_SPARE_CAPACITY,
+    TURNED_AWAY,
+    Now,
+    copy_terms,
+    update_virtual_queues,
+)
 
 
-class Progress(NamedTuple):
-    """Of each flow, in bits and in packets."""
+class Capacity(NamedTuple):
+    """What a cell has for new data, after the TDD pattern and retransmissions."""
 
-    due: Array
-    delivered: Array
-    backlog: Array
-    on_time: Array
-    late: Array
+    rbs_per_s: float
+    grants_per_s: float
 
 
 class Admission:
-    """One cell's reviews.
+    """One cell's reviews of whom to serve."""
 
-    Attributes:
-        rbs: What a TTI offers on average, after uplink slots and retransmissions.
-        tightness: From 0 in a cell with room to 1 in a full one.
-    """
+    def __init__(self, slot: Slot, parameters: Parameters) -> None:
+        self._parameters, self._rows = parameters, -1
+        self._start_s = self._reviewed_s = self._next_review_s = slot.tti * slot.tti_s
+        rbs, ttis_per_s = slot.rate_bps.shape[1], slot.downlink_share / slot.tti_s
+        self._capacity = Capacity(rbs * ttis_per_s, min(slot.max_ues, rbs) * ttis_per_s)
+        self._offered_rbs = self._offered_grants = 0.0  # since the last review
 
-    def __init__(self, slot: Slot) -> None:
-        self.rbs, self.has_deadlines, self._has_windows = float(slot.rate_bps.shape[1]), False, False
-        self._opened = self._reviewed = self._next_review = slot.tti
-        self._offered_rbs, self._all_rbs, self._flows = 0.0, 0, 0
-        self._repeated = self._spare = self.tightness = 0.0
-        self._counted: Mask | None = None
-        # What one RB can carry at most. A snapshot's rates may come from no table.
-        self._top_bits = math.inf if np.isnan(slot.snr_db).any() else 0.0
-
-    def update(self, accounts: Records, slot: Slot, rates: Callable[[Slot], Array]) -> None:
-        """Call it in every TTI. `rates` gives what each flow gets for an RB's worth of resources."""
-        flows, rbs = slot.rate_bps.shape
-        # The engine makes a new array only when some flow comes or goes.
-        news = slot.counted is not self._counted and _any_news(accounts, slot.present, slot.counted)
-        self._counted = slot.counted
-        if slot.tti >= self._next_review or flows != self._flows or news:
-            self._review(accounts, slot, rates(slot))
-            self._reviewed, self._offered_rbs, self._all_rbs, self._flows = slot.tti, 0.0, 0, flows
-        if self._has_windows:
-            follow_windows(accounts, slot.due_bits, slot.delivered_bits, slot.backlog_bits, slot.tti, self._spare)
+    def update(self, flows: Records, slot: Slot) -> None:
+        """Call it in every TTI. It updates the flows' virtual queues, and their `status` when a review is due."""
+        now, (rows, rbs) = Now(slot.tti * slot.tti_s, slot.tti_s), slot.rate_bps.shape
+        is_due = now.time_s >= self._next_review_s or rows != self._rows or _any_came_or_left(flows, slot.counted)
+        if is_due:
+            copy_terms(flows, slot)
+        counters = slot.due_bits, slot.delivered_bits, slot.backlog_bits
+        update_virtual_queues(flows, *counters, slot.present, now, self._parameters)
+        if is_due:
+            self._review(flows, slot, now)
         self._offered_rbs += rbs * slot.power_budget
-        self._all_rbs += rbs
+        self._offered_grants += min(slot.max_ues, rbs)
 
-    def _review(self, accounts: Records, slot: Slot, rate_bps: Array) -> None:
-        tti, elapsed = slot.tti, max(slot.tti - self._reviewed, 1)
-        if tti > self._opened:
-            step = min(elapsed / min(tti - self._opened + 1, MEMORY_TTIS), 1.0)
-            self.rbs += (self._offered_rbs / elapsed - self.rbs) * step
-            self._repeated += (1 - self._offered_rbs / max(self._all_rbs, 1) - self._repeated) * step
-        self._top_bits = max(self._top_bits, float(slot.mcs.bits[-1] * slot.mcs.width[0]) * most_layers(slot))
-        self.has_deadlines = bool(np.isfinite(slot.delay_budget_s).any())
-        self._has_windows = bool(np.isfinite(slot.window_s).any())
-        copy_terms(accounts, slot)
-        youngest, left = _call_roll(accounts, slot.present, slot.counted, tti)
-        counts = slot.packets_on_time, slot.packets_late
-        progress = Progress(slot.due_bits, slot.delivered_bits, slot.backlog_bits, *counts)
-        _learn(accounts, rate_bps, progress, slot.present, tti, slot.tti_s, elapsed)
-        _estimate_costs(accounts, progress, tti, left)
-        order = np.argsort(accounts["rank"], kind="stable")
-        rbs = self.rbs * (left - min(RESERVE_TTIS * self._repeated, left / 3))
-        load = _admit(accounts, order, slot.min_satisfied, slot.backlog_bits, rbs, self._top_bits) / max(rbs, 1e-9)
-        self._spare, self.tightness = max(TIGHT - load, 0.0), min(max(load - TIGHT, 0) / (1 - TIGHT), 1)
-        # Often at first, while little is known, and at the end, when little can be mended.
-        self._next_review = tti + max(min(youngest, left // 3), 1)
+    def _review(self, flows: Records, slot: Slot, now: Now) -> None:
+        parameters, elapsed_s = self._parameters, max(now.time_s - self._reviewed_s, now.tti_s)
+        if now.time_s > self._start_s:
+            step = min(elapsed_s / min(now.time_s - self._start_s + now.tti_s, parameters.memory_s), 1.0)
+            offered = zip(self._capacity, (self._offered_rbs, self._offered_grants), strict=True)
+            self._capacity = Capacity(*(mean + (count / elapsed_s - mean) * step for mean, count in offered))
+        self._offered_rbs, self._offered_grants, self._reviewed_s, self._rows = 0.0, 0.0, now.time_s, len(flows)
+        youngest_s = _learn(flows, slot.rate_bps, slot.present, elapsed_s, now, parameters)
+        _admit(flows, slot.service, slot.min_satisfied, slot.backlog_bits, self._capacity, now, parameters)
+        # Little is known of a new flow, so reviews are more frequent while there is one.
+        self._next_review_s = now.time_s + min(parameters.review_s, youngest_s) - now.tti_s / 2
 
 
 @kernel
-def _any_news(accounts: Records, present: Mask, counted: Mask) -> bool:
-    for flow, account in enumerate(accounts):
-        if account.counted != counted[flow] or (present[flow] and not account.known):
-            return True
-    return False
+def _any_came_or_left(flows: Records, counted: Mask) -> bool:
+    changed = False
+    for row, flow in enumerate(flows):
+        changed |= flow.counted != counted[row]
+    return changed
 
 
 @kernel
-def _call_roll(accounts: Records, present: Mask, counted: Mask, tti: int) -> tuple[int, int]:
-    """Returns the youngest flow's age, up to REVIEW_TTIS, and the time to plan for: until the last known end."""
-    youngest, end = REVIEW_TTIS, 0.0
-    for flow, account in enumerate(accounts):
-        account.counted = counted[flow]
-        if present[flow]:
-            if not account.known:
-                account.known, account.opened = True, tti
-            youngest = min(youngest, int(tti - account.opened))
-            end = max(end, account.stop if account.pace > 0 and account.stop < np.inf else 0.0)
-    return youngest, int(end - tti) if end else HORIZON_TTIS
+def _learn(flows: Records, rate_bps: Array, present: Mask, elapsed_s: float, now: Now, parameters: Parameters) -> float:
+    """Update what an RB brings each flow, and its base price. Returns the age of the youngest flow."""
+    rbs, kept = rate_bps.shape[1], math.exp(-elapsed_s / parameters.memory_s)
+    best_bits, youngest_s = 1.0, np.inf
+    for row, flow in enumerate(flows):
+        if not present[row]:
+            continue
+        # A flow is given its better RBs, so the forecast lies halfway between its mean one and its best.
+        flow.band_bps = rate_bps[row].sum()
+        bits = (rate_bps[row].max() + flow.band_bps / rbs) / 2 * now.tti_s
+        step = min(elapsed_s / min(flow.age_s, parameters.memory_s), 1.0) if flow.forecast_bits else 1.0
+        flow.forecast_bits += (bits - flow.forecast_bits) * step
+        weight = parameters.forecast_rbs
+        flow.rb_bits = (flow.recent_bits + weight * flow.forecast_bits) / (flow.recent_rbs + weight)
+        flow.recent_bits, flow.recent_rbs = flow.recent_bits * kept, flow.recent_rbs * kept
+        best_bits, youngest_s = max(best_bits, flow.forecast_bits), min(youngest_s, flow.age_s)
+    for flow in flows:
+        flow.base = math.log(best_bits / max(flow.forecast_bits, 1.0))
+    return youngest_s
 
 
-@fused_kernel
-def _learn(
-    accounts: Records, rate: Array, progress: Progress, present: Mask, tti: int, tti_s: float, elapsed: int
+@kernel
+def _admit(
+    flows: Records, service: Ints, quotas: Ints, backlog: Array, capacity: Capacity, now: Now, parameters: Parameters
 ) -> None:
-    top = 1e-9
-    for flow, account in enumerate(accounts):
-        if not present[flow]:
-            continue
-        account.band_bits = rate[flow].sum() * tti_s
-        # A flow that needs little can take its best RBs; one that needs all gets its mean. The exponent fits Rayleigh.
-        greed = min((account.pace / account.band_bits) ** 0.7, 1.0) if account.band_bits > 0 else 1.0
-        promise = (1 - greed) * rate[flow].max() * tti_s + greed * account.band_bits / rate.shape[1]
-        step = min(elapsed / min(tti - account.opened + 1, MEMORY_TTIS), 1.0)
-        account.forecast += (promise - account.forecast) * step
-        stray = math.log(account.forecast + 1) - account.usual
-        slow = min(elapsed / min(tti - account.opened + 1, USUAL_TTIS), 1.0)
-        account.usual += stray * slow
-        account.swing = max(account.swing * math.exp(-elapsed / (2 * USUAL_TTIS)), abs(stray) * (1 - slow))
-        due, delivered = progress.due[flow], progress.delivered[flow]
-        # The counters restart after a warm-up, and then do not show what the RBs since the last review brought.
-        if due >= account.due and delivered >= account.delivered:
-            kept = math.exp(-elapsed / (MEMORY_TTIS if account.admitted else STALE_TTIS))
-            account.seen_bits = account.seen_bits * kept + delivered - account.delivered
-            account.seen_rbs = account.seen_rbs * kept + account.spent
-        account.due, account.delivered, account.spent = due, delivered, 0.0
-        experience = account.seen_bits + FORECAST_RBS * account.forecast
-        account.efficiency = max(experience / (account.seen_rbs + FORECAST_RBS), 1e-9)
-        account.share = min(account.pace / account.efficiency / rate.shape[1], 1.0)
-        top = max(top, account.forecast)
-    for account in accounts:
-        account.base, account.merit = math.log(top / max(account.forecast, top / 100)), account.efficiency / top
+    """Fill the quotas with the cheapest flows that fit. Then serve others on the capacity that is left.
 
-
-@kernel
-def _estimate_costs(accounts: Records, progress: Progress, tti: int, planned: int) -> None:
-    """Over a flow's own time if its end is known, and otherwise over the time `planned`."""
-    for flow, account in enumerate(accounts):
-        if not account.counted:
-            account.cost = account.rank = np.inf
-            continue
-        due, delivered, backlog = progress.due[flow], progress.delivered[flow], progress.backlog[flow]
-        pace, owed, age = account.pace, due - delivered, tti - account.opened + 1
-        # A video player asks for less when it is slowed, so its queue does not show its demand.
-        if backlog < np.inf and due > 0 and not account.player:
-            owed = min(max(owed, 0.0), backlog)
-            if account.budget == np.inf:
-                pace = min(pace, (delivered + backlog) / age)
-        ahead = max(age, HORIZON_TTIS)
-        if account.stop < np.inf:
-            account.bits = max(owed + pace * max(account.stop - tti - 1, 0.0), 0.0)
-        elif account.window < np.inf:
-            lack = max(SAFE_LEAD - account.lead / account.window, 0.0)
-            account.bits = (pace + account.pace * lack / REPAY_WINDOWS) * planned
-        else:
-            account.bits = (pace + max(owed, 0.0) / ahead) * planned
-        account.cost = np.ceil(account.bits / account.efficiency - 1e-9)
-        # Give up on a flow whose record could not be mended in the time that it is expected to stay.
-        late = progress.late[flow] if account.budget < np.inf else 0.0
-        packets = (progress.on_time[flow] + late + 1) * (1 + 2 * ahead / age)
-        lost = late > (1 - account.on_time) * packets
-        lost |= account.missed + account.doomed > (1 - account.windows_met) * (age + ahead)
-        spoilt = backlog == np.inf and account.lead < -BAND * account.window
-        account.rank = np.inf if lost else account.cost * (STEADY if account.admitted else SPOILT if spoilt else 1.0)
-
-
-@kernel
-def _admit(accounts: Records, order: Ints, quotas: Ints, backlog: Array, rbs: float, top_bits: float) -> float:
-    """Admit flows, cheapest first, while their service lacks some and the time planned has `rbs` left for them.
-
-    Then further flows with queues: carrying their traffic is throughput too. Returns the cost of all.
+    A flow's cost is the share of the cell's RBs that it needs, and its grant cost the share of the PDCCH grants.
     """
-    taken, chosen = np.zeros(len(quotas), np.int64), np.zeros(len(accounts), np.bool_)
-    spent = bits = 0.0
-    for extra in (False, True):
-        for flow in order:
-            account = accounts[flow]
-            if extra:
-                room = max(SPARE_LOAD * rbs - spent, TRIFLE * rbs)
-                fits = backlog[flow] < np.inf and account.cost <= room
-            else:
-                spared = account.admitted and account.window < np.inf and account.cost > HEAVY * rbs
-                fits = spent + account.cost * (GRACE if spared else 1.0) <= rbs
-                fits &= taken[account.service] < quotas[account.service] and account.rank < np.inf
-                # Where cost counts power too, flows that need little of it look cheaper than their RBs.
-                fits &= bits + account.bits <= rbs * top_bits * (1 + 1e-9)
-            if fits and not chosen[flow]:
-                chosen[flow] = True
-                taken[account.service] += 1
-                spent, bits = spent + account.cost, bits + account.bits
-    for flow, account in enumerate(accounts):
-        if chosen[flow] and not account.admitted:
-            account.integral = account.base
-        account.admitted = chosen[flow]
-    return spent
+    steady_cost, cost, grant_cost, rank = np.full((4, len(flows)), np.inf)
+    for row, flow in enumerate(flows):
+        if flow.counted:
+            cell_bps = max(flow.rb_bits * capacity.rbs_per_s, TOLERANCE)
+            rate_bps, with_deficit_bps = _needs_bps(flow, backlog[row], now, parameters)
+            steady_cost[row], cost[row] = rate_bps / cell_bps, with_deficit_bps / cell_bps
+            # A flow needs a grant in each delay budget. With a window, its lead must not swing by two tolerances.
+            interval_s = min(flow.delay_budget_s, 2 * parameters.tolerance * flow.window_s)
+            grant_cost[row] = 1 / interval_s / max(capacity.grants_per_s, TOLERANCE)
+            if _can_be_satisfied(flow, parameters):
+                rank[row] = max(cost[row], grant_cost[row]) * (1 - parameters.hysteresis * (flow.status == ADMITTED))
+        flow.status = TURNED_AWAY
+
+    lacking, load, grant_load = quotas.copy(), 0.0, 0.0
+    for row in np.argsort(rank, kind="mergesort"):
+        fits = max(load + cost[row], grant_load + grant_cost[row]) <= 1 + TOLERANCE
+        if fits and rank[row] < np.inf and lacking[service[row]] > 0:
+            flows[row].status, load, grant_load = ADMITTED, load + cost[row], grant_load + grant_cost[row]
+            lacking[service[row]] -= 1
+    # A flow's past does not count here, so one that was turned away is served again once there is room.
+    for row in np.argsort(steady_cost, kind="mergesort"):
+        fits = max(load + steady_cost[row], grant_load + grant_cost[row]) <= parameters.spare_load
+        if fits and flows[row].status == TURNED_AWAY and (lacking[service[row]] > 0 or backlog[row] < np.inf):
+            flows[row].status = ON_SPARE_CAPACITY
+            load, grant_load = load + steady_cost[row], grant_load + grant_cost[row]
+            lacking[service[row]] -= 1
+
+
+@kernel
+def _needs_bps(flow: Record, backlog_bits: float, now: Now, parameters: Parameters) -> tuple[float, float]:
+    """The rate that keeps a flow where it is, and the one that also clears its virtual queue in time."""
+    rate_bps, deficit_bits = flow.required_bps, -flow.lead_s * flow.required_bps
+    # A source may offer less than its target. A video player does so only because it is served slowly.
+    if backlog_bits < np.inf and not flow.adaptive and flow.delay_budget_s == np.inf and flow.due_bits > 0:
+        rate_bps = min(rate_bps, (flow.delivered_bits + backlog_bits) / flow.age_s)
+    if flow.stop_s == np.inf:
+        return rate_bps, rate_bps + max(deficit_bits, 0.0) / max(flow.age_s, parameters.horizon_s)
+    # The virtual queue already holds this TTI's bits.
+    left_s = max(flow.stop_s - now.time_s, now.tti_s)
+    return rate_bps, max(rate_bps * (left_s - now.tti_s) + deficit_bits, 0.0) / left_s
+
+
+@kernel
+def _can_be_satisfied(flow: Record, parameters: Parameters) -> bool:
+    """Whether its late packets and failed windows would be few enough, were it to have no more until it leaves."""
+    stay_s = flow.age_s + max(flow.age_s, parameters.horizon_s)
+    late = flow.packets_late if flow.delay_budget_s < np.inf else 0.0
+    packets = (flow.packets_on_time + late + 1) * stay_s / flow.age_s
+    return late <= (1 - flow.on_time) * packets and flow.behind_s <= (1 - flow.windows_met) * stay_s

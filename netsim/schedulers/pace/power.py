@@ -1,9 +1,10 @@
-"""The auction with a price on power: a UE bids what its best MCS on an RB is worth, less the power that it takes.
+"""Pace's assignment with a price on power: an RB is worth the priced rate of its best MCS, less the priced power.
 
 It knows of no PDCCH limit: `PacePower` applies that to its result.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,122 +12,103 @@ from netsim.core.arrays import TOLERANCE, Array, Ints, Records
 from netsim.core.jit import kernel
 from netsim.optimize.loading import McsOptions
 from netsim.schedulers.interface.allocation import IDLE
+from netsim.schedulers.interface.bids import lower_price
+from netsim.schedulers.pace.assignment import NEARLY_BEST
 
-# The sale is repeated at another price of power until it uses this nearly all of it.
-CLOSE = 0.1
-MOST_SALES = 12
-# In top rates of one RB for the whole budget.
+# The search for the price of power ends when the power used is within this share of the budget, or after so many steps.
+CLOSE, MOST_STEPS = 0.1, 12
+# The lowest price of the whole budget, in rates of one RB at the top MCS.
 CHEAPEST_POWER = 1e-3
-# For each RB: its owner, the highest level that the owner's queue can use, and the price of a bit.
-Sale = tuple[Ints, Ints, Array]
+
+
+class Assignment(NamedTuple):
+    """The arrays have an entry for each RB."""
+
+    owner: Ints
+    highest_level: Ints  # the highest MCS that the owner's queue can use
+    price: Array  # the owner's, when it took the RB
 
 
 @kernel
-def _best_level(menu: McsOptions, u: int, k: int, price: float, power_price: float, most: int) -> tuple[int, float]:
-    best, worth = 0, 0.0
-    gain, cost = price * menu.width[k], power_price / menu.cnr[u, k]
-    for m in range(1, most + 1):
-        value = gain * menu.rate_bps[m] - cost * menu.threshold[m]
-        if value > worth and menu.threshold[m] <= menu.cnr[u, k]:
-            best, worth = m, value
-    return best, worth
-
-
-@kernel
-def _sell(
-    sale: Sale, accounts: Records, menu: McsOptions, room: Array, tti_s: float, power_price: float
-) -> tuple[float, float]:
-    """Fills in the sale. Returns the power that it takes, and the sum of the bids."""
-    owner, most, paid = sale
-    count, rbs = menu.cnr.shape
-    top = len(menu.threshold) - 1
-    price, given, bid = np.empty(count), np.zeros(count), np.empty(count)
-    for u in range(count):
-        price[u], bid[u] = accounts[u].price, np.inf if room[u] > 0 else 0.0
-    for k in range(rbs):
-        owner[k] = IDLE
-    power = bids = 0.0
-    left = rbs
-    # Between two sales, each bid is put right at most once.
-    for _ in range(rbs * (count + 1) if count else 0):
-        u = 0
-        for v in range(count):
-            u = v if bid[v] > bid[u] else u
-        if not (left and bid[u] > 0):
-            break
-        k, strongest = 0, 0.0
-        for j in range(rbs):
-            if owner[j] == IDLE and menu.cnr[u, j] * menu.width[j] > strongest:
-                k, strongest = j, menu.cnr[u, j] * menu.width[j]
-        enough = top
-        while enough > 1 and given[u] + menu.rate_bps[enough - 1] * menu.width[k] >= room[u]:
-            enough -= 1
-        level, worth = _best_level(menu, u, k, price[u], power_price, enough if strongest > 0 else 0)
-        stale, bid[u] = worth / menu.width[k] < bid[u] * 0.995, worth / menu.width[k]
-        if stale or level == 0:
-            continue
-        owner[k], most[k], paid[k], left = u, enough, price[u], left - 1
-        power, bids = power + menu.threshold[level] / menu.cnr[u, k], bids + worth
-        rate = menu.rate_bps[level] * menu.width[k]
-        given[u] += rate
-        account = accounts[u]
-        cheaper = price[u] / (1 + account.slope * rate * tti_s) if given[u] * tti_s < account.wanted else 0.0
-        price[u] = max(cheaper, account.floor)
-        bid[u] = bid[u] if given[u] < room[u] else 0.0
-    return power, bids
-
-
-@kernel
-def _load(level: Ints, sale: Sale, menu: McsOptions, power_price: float) -> float:
-    """Sets each RB's level at this price of power. Returns the power that they take."""
-    (owner, most, paid), power = sale, 0.0
-    for k in range(len(owner)):
-        level[k] = 0 if owner[k] == IDLE else _best_level(menu, owner[k], k, paid[k], power_price, most[k])[0]
-        power += menu.threshold[level[k]] / menu.cnr[owner[k], k] if level[k] else 0.0
-    return power
-
-
-@kernel
-def sell_with_power(
-    accounts: Records, menu: McsOptions, room: Array, tti_s: float, power_price: float, power_share: float
-) -> tuple[Ints, Ints, float, float]:
-    """Each RB's owner and level, the new price of power, and power's share in the worth of all resources."""
-    rbs, cheapest = menu.cnr.shape[1], CHEAPEST_POWER * menu.rate_bps[-1]
-    owner, level, most, paid = np.full(rbs, IDLE), np.full(rbs, 0), np.full(rbs, 0), np.zeros(rbs)
-    sale, low, high, bids = (owner, most, paid), 0.0, np.inf, 0.0
-    for _ in range(MOST_SALES):
-        power, bids = _sell(sale, accounts, menu, room, tti_s, power_price)
-        if abs(power - 1) < CLOSE or (power < 1 and power_price <= cheapest) or high < 1.05 * low:
+def assign_with_power(
+    bids: Records, options: McsOptions, room_bps: Array, tti_s: float, power_price: float
+) -> tuple[Ints, Ints, float]:
+    """Each RB's owner and MCS level, and the price of power, which is searched for from the one given."""
+    rbs, cheapest = options.cnr.shape[1], CHEAPEST_POWER * options.rate_bps[-1]
+    assignment, low, high = Assignment(np.full(rbs, IDLE), np.full(rbs, 0), np.zeros(rbs)), 0.0, np.inf
+    for _ in range(MOST_STEPS):
+        power = _assign(assignment, bids.copy(), options, room_bps.copy(), tti_s, power_price)
+        if abs(power - 1) < CLOSE or (power < 1 and power_price <= cheapest) or high < (1 + CLOSE / 2) * low:
             break
         low, high = (power_price, high) if power > 1 else (low, power_price)
         guess = math.sqrt(low * high) if low > 0 and high < np.inf else power_price * min(max(power, 0.1), 30.0)
         power_price = max(guess, cheapest)
+    return assignment.owner, _load_bits(assignment, options, power_price), power_price
 
-    # With the owners fixed, find the lowest price that the budget allows, and spend the crumbs that it leaves.
-    low, high = power_price / 16, power_price
-    while 0 < high < np.inf and _load(level, sale, menu, high) > 1:
-        low, high = high, 4 * high
-    for _ in range(8):
-        middle = math.sqrt(low * high)
-        low, high = (middle, high) if _load(level, sale, menu, middle) > 1 else (low, middle)
-    left = 1 - _load(level, sale, menu, high)
+
+@kernel
+def _assign(
+    assignment: Assignment, bids: Records, options: McsOptions, room_bps: Array, tti_s: float, power_price: float
+) -> float:
+    """As `assign_rbs`, at one price of power. Returns the share of the power budget that it takes."""
+    (rows, rbs), owner, power = options.cnr.shape, assignment.owner, 0.0
+    offer, left = np.where(room_bps > 0, np.inf, 0.0), rbs
+    owner.fill(IDLE)
+    for _ in range(rbs * (rows + 1) if rows else 0):
+        row = offer.argmax()
+        if not (left and offer[row] > 0):
+            break
+        rb, strongest = 0, 0.0
+        for other in range(rbs):
+            if owner[other] == IDLE and options.cnr[row, other] * options.width[other] > strongest:
+                rb, strongest = other, options.cnr[row, other] * options.width[other]
+        enough = len(options.threshold) - 1 if strongest > 0 else 0
+        while enough > 1 and options.rate_bps[enough - 1] * options.width[rb] >= room_bps[row]:
+            enough -= 1
+        level, worth = _best_level(options, row, rb, bids[row].price, power_price, enough)
+        was_too_high, offer[row] = worth / options.width[rb] < NEARLY_BEST * offer[row], worth / options.width[rb]
+        if was_too_high or level == 0:
+            continue
+        owner[rb], assignment.highest_level[rb], assignment.price[rb], left = row, enough, bids[row].price, left - 1
+        power += options.threshold[level] / options.cnr[row, rb]
+        room_bps[row] -= options.rate_bps[level] * options.width[rb]
+        lower_price(bids[row], options.rate_bps[level] * options.width[rb] * tti_s)
+        offer[row] *= room_bps[row] > 0
+    return power
+
+
+@kernel
+def _best_level(
+    options: McsOptions, row: int, rb: int, price: float, power_price: float, most: int
+) -> tuple[int, float]:
+    best, worth = 0, 0.0
+    gain, cost = price * options.width[rb], power_price / options.cnr[row, rb]
+    for level in range(1, most + 1):
+        value = gain * options.rate_bps[level] - cost * options.threshold[level]
+        if value > worth and options.threshold[level] <= options.cnr[row, rb]:
+            best, worth = level, value
+    return best, worth
+
+
+@kernel
+def _load_bits(assignment: Assignment, options: McsOptions, power_price: float) -> Ints:
+    """With the owners fixed, each RB's level: at a price that the budget allows, and then by greedy steps up."""
+    (owner, highest_level, price), level, left = assignment, np.full(len(assignment.owner), 0), -1.0
+    while left < 0:
+        left = 1.0
+        for rb in np.flatnonzero(owner != IDLE):
+            level[rb] = _best_level(options, owner[rb], rb, price[rb], power_price, highest_level[rb])[0]
+            left -= options.threshold[level[rb]] / options.cnr[owner[rb], rb]
+        power_price *= 1 + max(CLOSE, -left)
     while True:
         best, best_cost, best_gain = IDLE, 1.0, 0.0
-        for k in range(rbs):
-            if owner[k] != IDLE and level[k] < most[k]:
-                cost = (menu.threshold[level[k] + 1] - menu.threshold[level[k]]) / menu.cnr[owner[k], k]
-                gain = paid[k] * menu.width[k] * (menu.rate_bps[level[k] + 1] - menu.rate_bps[level[k]])
+        for rb in range(len(owner)):
+            if owner[rb] != IDLE and level[rb] < highest_level[rb]:
+                cost = (options.threshold[level[rb] + 1] - options.threshold[level[rb]]) / options.cnr[owner[rb], rb]
+                gain = price[rb] * options.width[rb] * (options.rate_bps[level[rb] + 1] - options.rate_bps[level[rb]])
                 if cost <= left - TOLERANCE and gain * best_cost > best_gain * cost:
-                    best, best_cost, best_gain = k, cost, gain
+                    best, best_cost, best_gain = rb, cost, gain
         if best == IDLE:
-            break
+            return level
         level[best] += 1
         left -= best_cost
-
-    # An RB is charged by its part of the power used, so that the charges add up to the RBs sold.
-    sold = np.count_nonzero(level)
-    for k in range(rbs):
-        if level[k]:
-            used = sold * menu.threshold[level[k]] / menu.cnr[owner[k], k] / max(1 - left, 1e-300)
-            accounts[owner[k]].spent += 1 - power_share + power_share * used
-    return owner, level, power_price, power_price / (power_price + bids)

@@ -10,10 +10,10 @@ from netsim.core.jit import kernel
 from netsim.core.values import NonNegative, Positive, Value
 from netsim.schedulers.interface.allocation import IDLE, Allocation
 from netsim.schedulers.interface.base import Scheduler
+from netsim.schedulers.interface.bids import BID
 from netsim.schedulers.interface.pdcch import may_bind
 from netsim.schedulers.interface.slot import Slot
 from netsim.schedulers.interface.two_stage import in_two_stages
-from netsim.schedulers.wrappers.pairing import BID
 
 COUNTER = np.dtype([(name, "f8") for name in ("tokens_s", "due_bits", "delivered_bits")])
 _BLANK = np.zeros((), COUNTER)

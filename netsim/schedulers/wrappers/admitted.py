@@ -11,8 +11,9 @@ from netsim.schedulers.interface.counted import widened
 from netsim.schedulers.interface.pdcch import may_bind, within_limit
 from netsim.schedulers.interface.slot import Slot, most_layers, with_joinable_rbs
 from netsim.schedulers.interface.two_stage import fill_idle_rbs
-from netsim.schedulers.pace.accounts import accounts_of
 from netsim.schedulers.pace.admission import Admission
+from netsim.schedulers.pace.parameters import Parameters
+from netsim.schedulers.pace.state import TURNED_AWAY, flow_states
 from netsim.schedulers.qos.edf import in_turn
 from netsim.schedulers.wrappers.multiuser import MultiUser, rbs_held
 
@@ -43,11 +44,11 @@ class Admitted(Scheduler):
 
     def allocate(self, slot: Slot) -> Allocation:
         if self._admission is None or slot.tti == 0:
-            self._admission = Admission(slot)
-        accounts = accounts_of(slot, self)
+            self._admission = Admission(slot, Parameters())
+        flows = flow_states(slot, self)
         whole = with_joinable_rbs(slot) if isinstance(self.scheduler, MultiUser) else slot
-        self._admission.update(accounts, whole, lambda slot: slot.rate_bps)
-        seen = accounts["admitted"] | ((accounts["pace"] == 0) & np.isinf(accounts["budget"]))
+        self._admission.update(flows, whole)
+        seen = (flows["status"] != TURNED_AWAY) | ((flows["required_bps"] == 0) & np.isinf(flows["delay_budget_s"]))
         rows, allocation = seen.nonzero()[0], Allocation(np.full(slot.rate_bps.shape[1], IDLE))
         if len(rows):
             part = self.scheduler.allocate(slot if len(rows) == len(seen) else slot.subset(seen))
@@ -65,5 +66,5 @@ class Admitted(Scheduler):
             else:
                 rate_bps = slot.rate_bps.take(idle, axis=1)
                 owner[0, idle] = in_turn(rate_bps, nobody, room_bps, room_bps, np.ones(len(seen)))
-        accounts["spent"] += rbs_held(owner, len(seen))
+        flows["recent_rbs"] += rbs_held(owner, len(seen))
         return allocation

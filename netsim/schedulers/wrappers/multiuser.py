@@ -12,10 +12,11 @@ from netsim.radio.nr.layers import Beams
 from netsim.scenario import Scenario
 from netsim.schedulers.interface.allocation import IDLE, Allocation
 from netsim.schedulers.interface.base import Scheduler, as_scheduler, label
+from netsim.schedulers.interface.bids import BID
 from netsim.schedulers.interface.pdcch import may_bind
 from netsim.schedulers.interface.slot import Slot, with_joinable_rbs
 from netsim.schedulers.interface.two_stage import count_ues, only_rows, select_ues
-from netsim.schedulers.wrappers.pairing import BID, Candidates, pair, single_user
+from netsim.schedulers.wrappers.pairing import Candidates, pair, single_user
 
 NEEDS_ARRAY = "needs link=NRLink() and an antenna array, as in presets.dense_urban()."
 # Weights within this factor of 1 are used as they are.

@@ -8,10 +8,8 @@ from netsim.core.arrays import TOLERANCE, Array, Ints, Records
 from netsim.core.jit import fused_kernel, inner_kernel
 from netsim.radio.nr.layers import Beams
 from netsim.schedulers.interface.allocation import IDLE
+from netsim.schedulers.interface.bids import lower_price
 
-# A flow's weight in one TTI, as a scheduler's `bids` returns it. It starts at `price`, and is divided by
-# 1 + slope × bits for each RB that the flow gets. Once the flow has its `wanted` bits, the weight is `floor`.
-BID = np.dtype([(name, "f8") for name in ("price", "slope", "wanted", "floor")])
 # A further layer must raise an RB's utility, Σ weight × bits, by this share: more layers make SINRs less certain.
 MIN_GAIN = 0.01
 # Diagonal loading, which avoids a division by zero where precoders are nearly parallel.
@@ -272,5 +270,4 @@ def _account_for(candidates: Candidates, rb_bits: Array) -> None:
             # Estimates are optimistic, and bits that did not fit the block would wait for a whole TTI.
             bits = rb_bits[flow] * (BITS_MARGIN if rb_bits[flow] < candidates.room_bits[flow] else 1.0)
             candidates.room_bits[flow] -= bits
-            bid.wanted -= bits
-            bid.price = max(bid.price / (1 + bid.slope * bits) if bid.wanted > 0 else 0.0, bid.floor)
+            lower_price(bid, bits)

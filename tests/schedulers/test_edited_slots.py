@@ -1,31 +1,14 @@
-"""Pace's auction, and slots that a wrapper has edited or cut."""
+"""Slots that a wrapper has edited or cut."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import RATES_BPS, spy
+from helpers import spy
 
 from netsim import Allocation, Network, Scenario, Scheduler, Service, Slot, simulate
 from netsim.core.errors import InputError
 from netsim.schedulers import TRMEC, Pace, PacePower
-from netsim.schedulers.pace import auction
-from netsim.schedulers.pace.accounts import ACCOUNT
-
-
-def test_at_fixed_prices_each_rb_goes_to_the_highest_bid():
-    rng = np.random.default_rng(0)
-    for count, rbs in np.ndindex(20, 20):
-        count, rbs = count + 1, rbs + 1
-        rate = RATES_BPS[rng.integers(0, 16, (count, rbs))] * (rng.random(rbs) < 0.9)
-        price, backlog = rng.choice([1, 1.04, 1.3, 2, 5], count), rng.choice([0, 1e9, np.inf], count)
-        accounts = np.zeros(count, ACCOUNT)
-        accounts["price"], accounts["floor"], accounts["wanted"] = price, 1, np.inf
-        owner = auction.sell(accounts, rate, rate, backlog, 1e-3)
-        bids = rate * (price * (backlog > 0))[:, None]
-        assert ((owner == -1) == (bids.max(axis=0) == 0)).all()
-        assert (bids[owner, np.arange(rbs)] >= auction.PATIENCE * bids.max(axis=0)).all()
-        assert (accounts["spent"] == np.bincount(owner[owner >= 0], minlength=count)).all()
 
 
 def recorded(network, ues=9):
