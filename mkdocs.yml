@@ -49,6 +49,7 @@ nav:
       - Optimisation:
           - models/problems.md
           - models/algorithms.md
+          - models/pace.md
       - Evidence:
           - validation.md
           - comparison.md
