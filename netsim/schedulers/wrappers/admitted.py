@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from netsim.core.arrays import Mask, Records
 from netsim.scenario import Scenario
 from netsim.schedulers.interface.allocation import IDLE, Allocation, check_allocation
 from netsim.schedulers.interface.base import Scheduler, as_scheduler, label
@@ -13,7 +14,7 @@ from netsim.schedulers.interface.slot import Slot, most_layers, with_joinable_rb
 from netsim.schedulers.interface.two_stage import fill_idle_rbs
 from netsim.schedulers.pace.admission import Admission
 from netsim.schedulers.pace.parameters import Parameters
-from netsim.schedulers.pace.state import TURNED_AWAY, flow_states
+from netsim.schedulers.pace.state import ADMITTED, ON_SPARE_CAPACITY, flow_states
 from netsim.schedulers.qos.edf import in_turn
 from netsim.schedulers.wrappers.multiuser import MultiUser, rbs_held
 
@@ -48,7 +49,7 @@ class Admitted(Scheduler):
         flows = flow_states(slot, self)
         whole = with_joinable_rbs(slot) if isinstance(self.scheduler, MultiUser) else slot
         self._admission.update(flows, whole)
-        seen = (flows["status"] != TURNED_AWAY) | ((flows["required_bps"] == 0) & np.isinf(flows["delay_budget_s"]))
+        seen = _shown(flows, slot)
         rows, allocation = seen.nonzero()[0], Allocation(np.full(slot.rate_bps.shape[1], IDLE))
         if len(rows):
             part = self.scheduler.allocate(slot if len(rows) == len(seen) else slot.subset(seen))
@@ -68,3 +69,15 @@ class Admitted(Scheduler):
                 owner[0, idle] = in_turn(rate_bps, nobody, room_bps, room_bps, np.ones(len(seen)))
         flows["recent_rbs"] += rbs_held(owner, len(seen))
         return allocation
+
+
+def _shown(flows: Records, slot: Slot) -> Mask:
+    """The rows that the scheduler sees.
+
+    A flow on spare capacity may be far behind, and most schedulers would then serve it first. So it is hidden while an
+    admitted flow has a packet with a deadline, or is behind by more than this TTI and the last.
+    """
+    admitted, has_budget = flows["status"] == ADMITTED, np.isfinite(slot.delay_budget_s)
+    shown = admitted | ((slot.required_bps == 0) & ~has_budget)
+    waits = (flows["lead_s"] < -2 * slot.tti_s / slot.downlink_share) | (has_budget & (slot.backlog_bits > 0))
+    return shown if (admitted & waits).any() else shown | (flows["status"] == ON_SPARE_CAPACITY)
