@@ -74,10 +74,12 @@ class Admitted(Scheduler):
 def _shown(flows: Records, slot: Slot) -> Mask:
     """The rows that the scheduler sees.
 
-    A flow on spare capacity may be far behind, and most schedulers would then serve it first. So it is hidden while an
-    admitted flow has a packet with a deadline, or is behind by more than this TTI and the last.
+    Most schedulers would serve first a flow on spare capacity that is far behind, or whose packet is late. So such a
+    flow is hidden while an admitted one has a packet with a deadline, or is behind by more than this TTI and the last.
     """
     admitted, has_budget = flows["status"] == ADMITTED, np.isfinite(slot.delay_budget_s)
-    shown = admitted | ((slot.required_bps == 0) & ~has_budget)
+    spare = flows["status"] == ON_SPARE_CAPACITY
     waits = (flows["lead_s"] < -2 * slot.tti_s / slot.downlink_share) | (has_budget & (slot.backlog_bits > 0))
-    return shown if (admitted & waits).any() else shown | (flows["status"] == ON_SPARE_CAPACITY)
+    if (admitted & waits).any():
+        spare &= (flows["lead_s"] >= -flows["tolerance_s"]) & (slot.hol_delay_s < slot.delay_budget_s)
+    return admitted | spare | ((slot.required_bps == 0) & ~has_budget)
