@@ -8,5 +8,6 @@ from netsim.models.assignment import relaxation, snapshot, timespan
 from netsim.models.fairness import max_min
 from netsim.models.groups import multiuser
 from netsim.models.power import power_program, power_relaxation
+from netsim.models.runs import uplink
 
-__all__ = ["max_min", "multiuser", "power_program", "power_relaxation", "relaxation", "snapshot", "timespan"]
+__all__ = ["max_min", "multiuser", "power_program", "power_relaxation", "relaxation", "snapshot", "timespan", "uplink"]

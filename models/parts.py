@@ -123,6 +123,12 @@ def capped_by_queues(model: Any, room_bps: ArrayLike | None) -> None:
     model.throughput.expr = pyo.quicksum(model.carried.values())
 
 
+def grant_count(max_ues: Any) -> int:
+    if isinstance(max_ues, bool) or not isinstance(max_ues, int | np.integer) or max_ues < 0:
+        raise ValueError(f"max_ues={max_ues!r} should be a whole number of UEs, 0 or more.")
+    return int(max_ues)
+
+
 def pdcch_limit(model: Any, max_ues: int | None, ue_id: ArrayLike | None, uses: Callable[[Index], list[Index]]) -> None:
     """Σ x ≤ granted[i, t] on each RB for each UE i, and Σ_i granted[i, t] ≤ `max_ues` in each TTI t.
 
@@ -130,8 +136,7 @@ def pdcch_limit(model: Any, max_ues: int | None, ue_id: ArrayLike | None, uses: 
     """
     if max_ues is None:
         return
-    if isinstance(max_ues, bool) or not isinstance(max_ues, int | np.integer) or max_ues < 0:
-        raise ValueError(f"max_ues={max_ues!r} should be a whole number of UEs, 0 or more.")
+    most = grant_count(max_ues)
     ues = np.arange(len(model.ues)) if ue_id is None else np.asarray(ue_id)
     if ues.shape != (len(model.ues),) or ues.dtype.kind not in "iu":
         raise ValueError(f"ue_id={ue_id!r} should hold a whole number for each of the {len(model.ues)} rows.")
@@ -147,5 +152,5 @@ def pdcch_limit(model: Any, max_ues: int | None, ue_id: ArrayLike | None, uses: 
 
     model.needs_grant = pyo.Constraint(list(on_rb), rule=needs_grant)
     model.pdcch_limit = pyo.Constraint(
-        list(in_tti), rule=lambda m, tti: pyo.quicksum(m.granted[index] for index in in_tti[tti]) <= int(max_ues)
+        list(in_tti), rule=lambda m, tti: pyo.quicksum(m.granted[index] for index in in_tti[tti]) <= most
     )
