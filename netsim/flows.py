@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from netsim.core.arrays import Array, Ints, Mask, frozen
+from netsim.radio.uplink.settings import DOWNLINK, UPLINK, Direction
 from netsim.requirement import is_player, required_bps
 from netsim.scenario import Outline
 from netsim.service import Service, has_target, spans_s
@@ -20,6 +22,8 @@ class Flows:
     stream: (
         Ints  # index of its traffic's random stream: the UE's for a first flow, so that adding flows changes no other
     )
+    uplink: Mask
+    target_bler: Array  # NaN for the link's
     priority: Ints
     targeted: Mask  # has a target rate, a target MOS or a delay budget
     adaptive: Mask  # is an adaptive video player with a target MOS
@@ -40,6 +44,11 @@ class Flows:
         service = np.repeat(np.arange(len(services)), size.flows)
         ue = np.concatenate([first + np.arange(count) for first, count in zip(size.first_ue, size.flows, strict=True)])
         further = np.array([s.same_ues_as is not None for s in services])[service]
+        uplink = np.array([s.direction == UPLINK for s in services])[service]
+        # The uplink's further flows are numbered last, so that adding one changes no flow of the downlink.
+        further_number = np.where(
+            uplink, np.sum(further & ~uplink) + np.cumsum(further & uplink), np.cumsum(further & ~uplink)
+        )
         spans = [
             span for s, times in zip(services, size.copies, strict=True) for span in spans_s(s) for _ in range(times)
         ]
@@ -50,7 +59,9 @@ class Flows:
         arrays = {
             "ue": ue,
             "service": service,
-            "stream": np.where(further, size.ues + np.cumsum(further) - 1, ue),
+            "stream": np.where(further, size.ues + further_number - 1, ue),
+            "uplink": uplink,
+            "target_bler": np.array([s.target_bler or np.nan for s in services])[service],
             "priority": np.array([s.priority for s in services])[service],
             "targeted": np.array([has_target(s) for s in services])[service],
             "adaptive": np.array([is_player(s) for s in services])[service],
@@ -72,6 +83,19 @@ class Flows:
         """The flows with the start and stop TTIs that they would have in a run of `ttis` TTIs."""
         start_tti, stop_tti = np.minimum(np.ceil(np.array([self.start_s, self.stop_s]) / tti_s - 1e-9), ttis)
         return replace(self, start_tti=frozen(start_tti.astype(np.int64)), stop_tti=frozen(stop_tti.astype(np.int64)))
+
+    @property
+    def direction(self) -> NDArray[np.str_]:
+        return np.where(self.uplink, UPLINK, DOWNLINK)
+
+    def of_direction(self, direction: Direction) -> Ints:
+        return np.flatnonzero(self.uplink == (direction == UPLINK))
+
+    def target_bler_of_ues(self, direction: Direction, ues: int, of_link: float) -> Array:
+        """Each UE's BLER target in one direction: the lowest of its flows'."""
+        flows, lowest = self.of_direction(direction), np.full(ues, np.inf)
+        np.minimum.at(lowest, self.ue[flows], np.nan_to_num(self.target_bler[flows], nan=of_link))
+        return np.where(np.isinf(lowest), of_link, lowest)
 
     def __len__(self) -> int:
         return len(self.ue)

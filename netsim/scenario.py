@@ -1,7 +1,8 @@
 """What to simulate."""
 
+import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -15,6 +16,8 @@ from netsim.radio.mobility.travel import Plan
 from netsim.radio.network import Network, check_arrays, given_ues, has_arrays, has_geometry
 from netsim.radio.propagation.ranges import warn_of_ranges
 from netsim.radio.spatial.channel import check_size
+from netsim.radio.uplink.checks import check_uplink, configured_share
+from netsim.radio.uplink.settings import UPLINK, Direction
 from netsim.service import Service, has_own_times, spans_s
 
 
@@ -60,11 +63,33 @@ class Scenario(Value):
         for service in self.services:
             self._check_times(service, size.warmup_ttis * tti_s, (size.ttis - 1) * tti_s)
             self._check_mobility(service, size.ttis * tti_s)
+        self._check_directions(size)
         gains = self.network.gains
         if gains and gains.step_s and 1 < len(gains.gain_db) < size.ttis * tti_s / gains.step_s - 1:
             warn(f"The gains end at {len(gains.gain_db) * gains.step_s:g} s; the last then hold.")
         self._check_steps(size.ttis * tti_s)
         warn_of_ranges(self.network)
+
+    def _check_directions(self, size: "Outline") -> None:
+        network, recorded, load = self.network, getattr(self.network.replayed, "direction", None), 0.0
+        if sends_in(self, UPLINK):
+            check_uplink(network)
+        for service, flows in zip(self.services, size.flows, strict=True):
+            if recorded not in (None, service.direction) and flows:
+                raise InputError(
+                    f"Service {service.name!r} sends in the {service.direction}, but the log was read for the "
+                    f"{recorded}. Give drive_test direction={service.direction!r}, and run one direction at a time."
+                )
+            if service.grant is not None and flows:
+                share = configured_share(network, service.grant, service.target_bler, service.name)
+                # UEs that come and go need their grants only while they are there.
+                if service.start_s == 0 and service.stop_s is None:
+                    load += share * flows / network.layout.cells
+        if load > 1 + 1e-9:
+            raise InputError(
+                f"The configured grants cannot fit: even at the highest MCS they take {load:.0%} of a cell's uplink. "
+                "Use fewer UEs, a longer period_s, or a wider carrier."
+            )
 
     def _check_steps(self, run_s: float) -> None:
         """A recording that never reaches its second step was probably given in milliseconds."""
@@ -126,6 +151,34 @@ class Scenario(Value):
             warn(f"Service {service.name!r}: the run ends before any packet can be late.")
         elif any(budget_s > min(stop_s, end_s) - start_s for start_s, stop_s in spans):
             warn(f"Service {service.name!r}: some UEs leave before any packet can be late.")
+
+
+def sends_in(scenario: Scenario, direction: Direction) -> bool:
+    """Whether any service with UEs has this direction."""
+    return any(service.direction == direction and service.ues for service in scenario.services)
+
+
+def all_services(scenario: Scenario) -> Sequence[Service]:
+    """Its services, with those that `only_directions` has left out."""
+    return getattr(scenario, "all_services", scenario.services)
+
+
+def shares_uplink_ues(scenario: Scenario) -> bool:
+    """Whether any UE has several flows in the uplink."""
+    services = all_services(scenario)
+    owners = [_owner(one, services).name for one in scenario.services if one.direction == UPLINK and one.ues]
+    return len(set(owners)) < len(owners)
+
+
+def only_directions(scenario: Scenario, directions: Collection[Direction]) -> Scenario:
+    """For a scheduler's `check_scenario`: the scenario with only the services of these directions.
+
+    It is not checked again, since a service may share the UEs of one that is left out.
+    """
+    part = copy.copy(scenario)
+    vars(part).setdefault("all_services", scenario.services)
+    vars(part)["services"] = tuple(service for service in scenario.services if service.direction in directions)
+    return part
 
 
 def check_scenario(scenario: object) -> None:

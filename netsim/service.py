@@ -10,8 +10,9 @@ from pydantic import Field
 
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
-from netsim.core.values import Count, NonNegative, Positive, PositiveCount, Share, Value, plain_signatures
+from netsim.core.values import Count, NonNegative, Positive, PositiveCount, Probability, Share, Value, plain_signatures
 from netsim.qoe import EModel, QoE, RateMOS, StreamingMOS
+from netsim.radio.uplink.settings import UPLINK, ConfiguredGrant, Direction
 from netsim.traffic import AdaptiveStreaming, FullBuffer, VoIP, WebBrowsing
 from netsim.traffic.classes import qos_class
 from netsim.traffic.source import Traffic
@@ -51,6 +52,10 @@ class Service(Value):
             gets 90% of the bits that its target requires in it. Windows slide by a tenth of their length.
         windows_met: The share of a UE's windows that must be met, if there is a `window_s`.
         mobility: How its UEs move: a model from `netsim.radio`, or a generator function of your own. None stands still.
+        direction: "downlink" or "uplink". For a UE with flows both ways, give one service `same_ues_as` the other.
+        grant: A `ConfiguredGrant` for each UE of an uplink service. None leaves all grants to the scheduler.
+        target_bler: The block error rate (BLER) of first transmissions, in place of the link's. A UE's block holds all
+            its flows, so it takes their lowest. On `NRLink`, a target under the link's has the low-efficiency MCSs.
     """
 
     name: Annotated[str, Field(min_length=1)]
@@ -72,6 +77,9 @@ class Service(Value):
     window_s: Positive | None = None
     windows_met: Share = 0.95
     mobility: Callable[..., Any] | None = None
+    direction: Direction = "downlink"
+    grant: ConfiguredGrant | None = None
+    target_bler: Probability | None = None
 
     def _check(self) -> None:
         name, qoe = f"Service {self.name!r}", qoe_of(self)
@@ -82,6 +90,8 @@ class Service(Value):
                 raise InputError(f"{name}: {part}={model.__name__} is a class; write {model.__name__}(...).")
         if self.mobility is not None and self.same_ues_as is not None:
             raise InputError(f"{name} is on the UEs of {self.same_ues_as!r}. Give mobility to that service.")
+        if self.grant is not None and self.direction != UPLINK:
+            raise InputError(f"{name}: a configured grant is for the uplink. Add direction='uplink', or leave it out.")
         for option in ("delay_budget_s", "buffer_bytes", "discard_after_s"):
             if not has_packets(self) and getattr(self, option) is not None:
                 raise InputError(f"{name}: {option} needs packets. Give it traffic, such as CBR(1e6).")

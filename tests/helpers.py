@@ -16,12 +16,17 @@ EXAMPLE_BPS = 1e3 * np.array([[655, 248, 248, 39, 147], [655, 321, 25, 25, 558],
 # Far above CQI 15, so that no block fails.
 CLEAR_DB = 40.0
 # The built-in schedulers that wrap no other.
-PLAIN = [name for name in schedulers.__all__ if name not in ("Admitted", "MultiUser", "Slice", "Sliced")]
+_NOT_PLAIN = "Admitted", "ByDirection", "FME", "MultiUser", "RME", "Slice", "Sliced"
+PLAIN = [name for name in schedulers.__all__ if name not in _NOT_PLAIN]
 
 
 def flat(snr_db, rbs=100, duration_s=0.1, **service):
     """One service on a static channel."""
     return Scenario(Network.replay(snr_db, rbs), [Service("s", len(snr_db), **service)], duration_s)
+
+
+def uplink(ues, name="up", **service):
+    return Service(name, ues, direction="uplink", **service)
 
 
 def hard_problems(name):

@@ -21,6 +21,7 @@ def check_every_tti(monkeypatch):
         check_bits(stack, tti, stack.rlc.since_start("delivered") - before)
         if stack.scenario.network.carrier.tdd[tti % len(stack.scenario.network.carrier.tdd)] != "U":
             check_grid(stack, tti)
+        check_pusch(stack, tti, stack.rlc.since_start("delivered") - before)
         checked.append(tti)
 
     monkeypatch.setattr(Stack, "run_tti", checking)
@@ -28,10 +29,11 @@ def check_every_tti(monkeypatch):
 
 
 def check_bits(stack, tti, delivered):
-    """Bits are conserved, and arrive only in a downlink slot, for a UE that was sent something."""
+    """Bits are conserved, and in the downlink they arrive only in its slots, for a UE that was sent something."""
     queues, carrier = stack.rlc.queues[stack.rlc.queues["finite"] == 1], stack.scenario.network.carrier
     assert (queues["offered"] == queues["delivered"] + queues["dropped"] + queues["backlog"] + queues["held"]).all()
     assert (queues["backlog"] >= 0).all() and (queues["held"] >= 0).all() and (delivered >= 0).all()
+    delivered = delivered * ~stack.flows.uplink
     if carrier.tdd[tti % len(carrier.tdd)] == "U":
         assert not delivered.any()
     else:
@@ -56,6 +58,32 @@ def check_grid(stack, tti):
     assert np.isin(ue, flows.ue[(flows.start_tti <= tti) & (tti < flows.stop_tti)]).all()
     if network.pdcch is not None:
         assert np.bincount(stack.rrc.cell[np.unique(ue)]).max(initial=0) <= network.pdcch.max_ues
+
+
+def check_pusch(stack, tti, delivered):
+    mac, network, flows = stack.carrier.uplink, stack.scenario.network, stack.flows
+    if mac is None or mac.sent_tti != tti:
+        assert not delivered[flows.uplink].any()
+        return
+    assert network.carrier.tdd == "D" or network.carrier.tdd[tti % len(network.carrier.tdd)] != "D"
+    pusch = mac.sent
+    cell, layer, rb = np.nonzero(pusch.owner >= 0)
+    ue, flow = pusch.owner[cell, layer, rb], pusch.flow[cell, layer, rb]
+    assert np.isin(flows.ue[flows.uplink & (delivered > 0)], ue).all()
+    assert flows.uplink[flow].all() and (flows.ue[flow] == ue).all()
+    assert stack.carrier.channel.usable[cell, rb].all()
+    assert (stack.rrc.cell[ue] == cell).all() and stack.rrc.connected[ue].all()
+    assert np.isin(ue, flows.ue[flows.uplink & (flows.start_tti <= tti) & (tti < flows.stop_tti)]).all()
+    assert not layer.any() or (isinstance(network.link, NRLink) and network.antenna.ports > 1)
+    for one in np.unique(ue):
+        rbs = np.sort(rb[ue == one])
+        assert len(rbs) == len(set(rbs)) == pusch.grants["rbs"][one]
+        assert not network.uplink.contiguous or rbs[-1] - rbs[0] + 1 == len(rbs)
+        if network.replayed is None:
+            assert 10 * np.log10(pusch.power_mw[one] * len(rbs)) <= network.uplink.max_power_dbm + TOLERANCE
+    if network.pdcch is not None:
+        dynamic = np.unique(ue[pusch.grants["configured"][ue] == 0])
+        assert np.bincount(stack.rrc.cell[dynamic]).max(initial=0) <= network.pdcch.max_uplink_ues
 
 
 def sent_layers(stack):

@@ -21,6 +21,9 @@ class Stream(IntEnum):
     PROCESS = 6
     LINK = 7
     MOBILITY = 8
+    UPLINK_FADING = 9
+    UPLINK_BLOCK_ERRORS = 10
+    UPLINK_SCHEDULER = 11
 
 
 def stream(seed: int, purpose: Stream, index: int = 0) -> np.random.Generator:

@@ -18,6 +18,7 @@ from netsim.core.values import Count, NonNegative, checked
 from netsim.engine.clock import Phase
 from netsim.engine.sources import Process
 from netsim.engine.stack import Stack
+from netsim.mac.mac import Mac
 from netsim.metrics.records import ProcessRecords
 from netsim.schedulers.interface.base import Scheduler
 
@@ -33,6 +34,7 @@ class FlowsNow:
         ue_id: Its `ue`.
         cell: The cell that serves it.
         service: Its service's name.
+        direction: "downlink" or "uplink".
         present: Whether it has started and has not left.
         required_bps: Its requirement.
         avg_rate_bps: Its average rate, as schedulers see it.
@@ -55,6 +57,7 @@ class FlowsNow:
     offered_bits: Array
     delivered_bits: Array
     dropped_bits: Array
+    direction: NDArray[np.str_]
 
     def __len__(self) -> int:
         return len(self.flow_id)
@@ -89,10 +92,20 @@ class Controls:
 
     @property
     def schedulers(self) -> list[Scheduler]:
-        """Each cell's own copy of the scheduler. Change its attributes, or put another in its place."""
-        if (schedulers := self._stack.carrier.mac.schedulers) is None:
-            raise InputError("This Simulation is stepped by hand, so it has no sim.schedulers. Give it scheduler=.")
-        return schedulers
+        """Each cell's own copy of the scheduler. Change its attributes, or put another in its place.
+
+        With flows in both directions, these are the downlink's.
+        """
+        return _schedulers_of(self._stack.carrier.macs[0])
+
+    @property
+    def uplink_schedulers(self) -> list[Scheduler]:
+        """As `schedulers`, for the uplink."""
+        if self._stack.carrier.uplink is None:
+            raise InputError(
+                "No service sends in the uplink, so there are no sim.uplink_schedulers. Use sim.schedulers."
+            )
+        return _schedulers_of(self._stack.carrier.uplink)
 
     @property
     def flows(self) -> FlowsNow:
@@ -104,6 +117,7 @@ class Controls:
             "ue_id": flows.ue,
             "cell": stack.rrc.cell[flows.ue],
             "service": np.array([service.name for service in stack.scenario.services])[flows.service],
+            "direction": flows.direction,
             "present": present,
             "required_bps": flows.required_bps,
             "avg_rate_bps": stack.qos.windows.average_bps.copy(),
@@ -141,6 +155,12 @@ class Controls:
         if cell >= cells:
             raise InputError(f"There is no cell {cell}; give one from 0 to {cells - 1}.")
         return cell
+
+
+def _schedulers_of(mac: Mac) -> list[Scheduler]:
+    if mac.schedulers is None:
+        raise InputError("This Simulation is stepped by hand, so it has no sim.schedulers. Give it scheduler=.")
+    return mac.schedulers
 
 
 def users_process(function: Callable[[Controls], Any], controls: Controls) -> Process:

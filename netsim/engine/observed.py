@@ -44,14 +44,14 @@ class ObservedSimulation(Simulation):
         return super().energy_j if self._energy_at_end_j is None else self._energy_at_end_j.copy()
 
     def _after_tti(self, tti: int) -> None:
-        if self._mac.mcs_table(tti) or tti == 0:
+        if self._stack.carrier.mac.mcs_table(tti) or tti == 0:
             self._virtual_queue_bits = self._stack.qos.gbr.virtual_queue_bits(self._stack.rlc.queues)
         super()._after_tti(tti)
 
     def _finish(self) -> None:
         stack, end, tti_s = self._stack, self._stack.size.ttis, self._stack.size.tti_s
         period = len(stack.scenario.network.carrier.tdd)
-        last = next(tti for tti in range(end, end + period) if self._mac.mcs_table(tti))
+        last = next(tti for tti in range(end, end + period) if stack.carrier.mac.mcs_table(tti))
         # Measuring closes the sources, so they are read first.
         arrivals = self._arrivals_until(last)
         super()._finish()

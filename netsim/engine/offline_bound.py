@@ -14,7 +14,8 @@ from netsim.engine.stack import Stack
 from netsim.optimize import dual
 from netsim.optimize.solvers import Outcome, Solver
 from netsim.radio import IdealLink
-from netsim.scenario import Scenario, outline
+from netsim.radio.uplink.settings import UPLINK
+from netsim.scenario import Scenario, outline, sends_in
 from netsim.schedulers import Optimal
 from netsim.schedulers.interface.slot import Slot
 from netsim.service import has_packets
@@ -82,6 +83,8 @@ def check_boundable(scenario: Scenario) -> None:
     steady = not any(has_packets(s) or s.start_s or s.stop_s is not None for s in scenario.services)
     if scenario.processes or network.switched_off:
         raise InputError("Bounds and feasibility cannot foresee what processes do, and need a cell that is on.")
+    if sends_in(scenario, UPLINK):
+        raise InputError("Bounds and feasibility are for the downlink. For one uplink slot, use Optimal().solve(slot).")
     if network.layout.cells > 1 or type(network.link) is not IdealLink or not steady:
         raise InputError(
             "Bounds and feasibility need one cell, an IdealLink, and full buffers that last the whole run."

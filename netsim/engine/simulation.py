@@ -14,6 +14,7 @@ from netsim.engine.clock import Phase
 from netsim.engine.controls import Controls, users_process
 from netsim.engine.sources import Process, start_sources
 from netsim.engine.stack import Stack
+from netsim.mac.mac import Mac
 from netsim.metrics.diagnosis import warn_of_no_overhead, warn_of_own_generator
 from netsim.metrics.records import ProcessRecords
 from netsim.metrics.result import Result
@@ -45,7 +46,9 @@ def simulate(
 
 
 class Simulation(Spellchecked):
-    """A drop that the caller steps, one downlink TTI at a time.
+    """A drop that the caller steps, one slot and direction at a time.
+
+    In a TTI the downlink comes first, and then each uplink slot that is granted in it. `slot.direction` tells which.
 
     Examples:
         >>> simulation = Simulation(scenario, seed=1)
@@ -77,9 +80,9 @@ class Simulation(Spellchecked):
         warn_of_own_generator(self._copies)
         warn_of_no_overhead(scenario.network)
         self._stack = stack = Stack(scenario, seed)
-        self._mac = stack.carrier.mac
+        self._has_scheduler = scheduler is not None
         if scheduler is not None:
-            self._mac.set_scheduler(scheduler, self._copies)
+            stack.carrier.set_scheduler(scheduler, self._copies)
         self._tracer = None if trace is None else Tracer(Path(trace), stack.size)
         self._sources, self._records = start_sources(stack), ProcessRecords()
         self._slots: list[Slot] = []
@@ -123,7 +126,7 @@ class Simulation(Spellchecked):
         return self._stack.carrier.energy.energy_j()
 
     def step(self, allocations: Sequence[Allocation] | None = None) -> None:
-        """Finish this TTI, and go on to the next that needs a decision.
+        """Grant these slots, and go on to the next that need a decision.
 
         Args:
             allocations: One for each of `slots`, in their order. If one is refused, the step can be tried again.
@@ -133,20 +136,20 @@ class Simulation(Spellchecked):
             raise InputError(f"This Simulation has failed, with {self._failure!r}. Build a new one.")
         if self._result is not None:
             raise InputError("This Simulation is done. Take its result(), or build a new one.")
-        if allocations is None and self._mac.schedulers is not None:
+        if allocations is None and self._has_scheduler:
             self._advance(own_scheduler=True)
             return
         if not isinstance(allocations, Sequence) or len(allocations) != len(self._slots):
             raise InputError(
                 f"step got {allocations!r}; give a list with an Allocation for each of the {len(self._slots)} slots."
             )
-        self._mac.grant(self._slots, allocations)
+        self._mac_of(self._slots).grant(self._slots, allocations)
         self._advance()
 
     def run(self) -> Result:
         """Let the simulation's own scheduler decide all the steps that are left."""
         if self._result is None:
-            self._stepped = self._mac.schedulers is None
+            self._stepped = not self._has_scheduler
             self.step()
         return self.result()
 
@@ -167,15 +170,18 @@ class Simulation(Spellchecked):
                     self._slots, self._granted = slots, env.event()
                     yield self._granted
                 else:
-                    self._mac.schedule(slots)
+                    self._mac_of(slots).schedule(slots)
             self._after_tti(tti)
             # The last wait is short: it only lets the sources that were just woken take their step.
             yield env.timeout(clock.ticks_per_tti if tti + 1 < stack.size.ttis else 0.5)
 
+    def _mac_of(self, slots: list[Slot]) -> Mac:
+        return self._stack.carrier.mac_of(slots[0].direction)
+
     def _after_tti(self, tti: int) -> None:
         stack = self._stack
         if self._tracer is not None:
-            self._tracer.add(tti, self._mac, stack.carrier.channel, stack.rlc, stack.qos)
+            self._tracer.add(tti, stack.carrier.macs, stack.carrier.channel, stack.rlc, stack.qos)
         if stack.rlc.any_awaited_left:
             for flow in stack.rlc.take_flows_to_wake():
                 self._sources[flow].wake()
@@ -193,7 +199,7 @@ class Simulation(Spellchecked):
         """Finish the TTI that waits, if one does, and run SimPy until there is more to decide or the run has ended."""
         try:
             if own_scheduler:
-                self._mac.schedule(self._slots)
+                self._mac_of(self._slots).schedule(self._slots)
             if self._slots:
                 self._slots = []
                 self._granted.succeed()
@@ -219,7 +225,7 @@ class Simulation(Spellchecked):
             size=stack.size,
             flows=stack.flows,
             channel=carrier.channel,
-            mac=carrier.mac,
+            macs=carrier.macs,
             rlc=stack.rlc,
             qos=stack.qos,
             energy=carrier.energy,

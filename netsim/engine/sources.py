@@ -91,7 +91,7 @@ class Source:
 def start_sources(stack: Stack) -> dict[int, Source]:
     """By flow. A full buffer has none."""
     flows, sources, taken_names = stack.flows, {}, own_columns("ues", stack.scenario)
-    for index in stack.carrier.mac.legs.flow.tolist():
+    for index in (index for mac in stack.carrier.macs for index in mac.legs.flow.tolist()):
         if has_packets(service := stack.scenario.services[flows.service[index]]):
             rng = stream(stack.seed, Stream.TRAFFIC, int(flows.stream[index]))
             flow = Flow(rng, float(flows.start_s[index]), CheckedReport(taken_names))

@@ -10,9 +10,9 @@ from netsim.core.values import Count, checked
 from netsim.engine.carrier import ComponentCarrier
 from netsim.engine.deployment import Deployment
 from netsim.flows import Flows
-from netsim.metrics.columns import own_columns
 from netsim.metrics.monitor import QosMonitor
 from netsim.metrics.routes import RouteLog
+from netsim.radio.uplink.settings import DOWNLINK, UPLINK
 from netsim.rlc.rlc import Rlc
 from netsim.rrc.rrc import Rrc
 from netsim.scenario import Scenario, check_scenario, outline
@@ -34,7 +34,6 @@ class Stack:
         self.flows = flows = Flows.of(scenario.services, self.size)
         self.deployment = Deployment(scenario, self.seed)
         self.carrier = ComponentCarrier(scenario, flows, self.deployment.drop, self.size.ttis, self.seed)
-        self.carrier.mac.memory.taken_names = own_columns("drops", scenario)
         self.rrc = Rrc(scenario.network, flows, self.deployment.drop.cell, self.size)
         harq = self.carrier.phy.harq
         self.rlc = Rlc(scenario.services, flows, harq.processes if harq else 0, self.size.tti_s)
@@ -45,8 +44,8 @@ class Stack:
     def run_tti(self, tti: int) -> Iterator[list[Slot]]:
         """The body of the slot loop: one TTI, from top to bottom.
 
-        If there is anything to decide, it yields the cells' slots once. The caller then hands the allocations to
-        `mac.grant`, and resumes it.
+        It yields the cells' slots of the downlink, and then those of each uplink slot that is granted now. Each time
+        the caller hands the allocations to that direction's `mac.grant`, and resumes it.
         """
         carrier, mac, rlc, qos, self.tti = self.carrier, self.carrier.mac, self.rlc, self.qos, tti
         warmup_ends = tti == self.size.warmup_ttis and tti > 0
@@ -65,11 +64,13 @@ class Stack:
         if flows_change or first_packets or warmup_ends:
             self._update_active_flows()
 
-        # Each flow's required bits fall due, and the MAC reads the buffers.
+        # Each flow's required bits fall due.
         qos.gbr.accrue(tti, rlc.queues)
-        mac.update_buffer_status(tti, rlc.queues, qos.gbr.due_bits, qos.windows.average_bps)
 
-        if table := mac.mcs_table(tti):
+        # The downlink's MAC reads the buffers.
+        mac.update_buffer_status(tti, rlc.queues, qos.gbr.due_bits, qos.windows.average_bps)
+        table = mac.mcs_table(tti)
+        if table and mac in carrier.macs:
             # MAC: take in HARQ feedback and CSI, reserve RBs for retransmissions, and let the schedulers decide.
             if slots := mac.build_slots(tti, table):
                 yield slots
@@ -78,9 +79,23 @@ class Stack:
             # PHY: choose each block's MCS, send it through the channel, and decode it.
             blocks = mac.transmit(tti, table)
             # RLC: the blocks' bits are delivered, held for a retransmission, or dropped.
-            rlc.deliver(blocks, tti + 1)
+            rlc.deliver(blocks, tti + 1, DOWNLINK)
+
+        if uplink := carrier.uplink:
+            # MAC: grant the uplink slots that are K2 or more ahead, by what the cells know of the UEs' queues.
+            for pusch_tti in uplink.granted_in(tti):
+                if slots := uplink.build_slots(tti, pusch_tti, rlc.queues, qos.gbr.due_bits, qos.windows.average_bps):
+                    yield slots
+                else:
+                    uplink.grant([], [])
+            # PHY and RLC: the UEs send what was granted for this slot, with their buffer reports and requests.
+            if uplink.has_pusch(tti):
+                rlc.deliver(uplink.receive(tti), tti + 1, UPLINK)
+                uplink.read_reports(tti)
+
+        if table:
             carrier.energy.count_downlink(mac.grid.power, carrier.channel.usable)
-        else:  # an uplink slot
+        else:
             carrier.energy.count_uplink()
         qos.windows.update(tti, rlc.queues)
 
@@ -89,20 +104,22 @@ class Stack:
         self.flows = flows
         self.rrc.set_flows(flows)
         self.qos.set_flows(flows)
-        self.carrier.mac.set_flows(flows)
+        for mac in self.carrier.macs:
+            mac.set_flows(flows)
         self._show_active_flows()
 
     def _update_mobility(self) -> None:
         tti, tti_s, deployment, rrc = self.tti, self.size.tti_s, self.deployment, self.rrc
-        channel, mac, cell_before = self.carrier.channel, self.carrier.mac, rrc.cell
+        channel, cell_before = self.carrier.channel, rrc.cell
         deployment.advance(tti * tti_s, rrc.measures_at(tti))
         snr = channel.mean_snr_at(deployment.drop) * channel.usable.any(axis=1)
         changes = rrc.step(tti, snr, deployment.moved)
-        channel.follow(deployment.drop, rrc.cell, tti)
-        if len(changes.interrupted):
-            self.rlc.deliver(mac.interrupt(changes.interrupted, changes.resume_tti, rrc.cell), tti)
+        self.carrier.follow(deployment.drop, rrc.cell, tti)
+        for mac in self.carrier.macs if len(changes.interrupted) else ():
+            self.rlc.deliver(mac.interrupt(changes.interrupted, changes.resume_tti, rrc.cell), tti, mac.direction)
         if (rrc.cell != cell_before).any():
-            mac.attach(rrc.cell, tti)
+            for mac in self.carrier.macs:
+                mac.attach(rrc.cell, tti)
             self.qos.quotas.set_cells(rrc.cell[self.flows.ue])
         if len(changes.interrupted) or changes.any_resumed:
             self._show_active_flows()
@@ -113,12 +130,13 @@ class Stack:
         self.routes.add(tti, deployment.drop, rrc.cell, deployment.moved, changes.events, is_last)
 
     def _release(self, leaving: Ints) -> None:
-        """These flows stop. A UE that has no other flow loses its HARQ processes."""
+        """These flows stop. A UE that has no other flow in a direction loses its HARQ processes there."""
         if len(leaving):
             flows = self.flows
-            staying = flows.ue[(flows.start_tti < self.tti) & (self.tti < flows.stop_tti)]
+            stays = (flows.start_tti < self.tti) & (self.tti < flows.stop_tti)
             self.rlc.close(leaving)
-            self.carrier.mac.release(np.setdiff1d(flows.ue[leaving], staying))
+            for mac in self.carrier.macs:
+                mac.release(np.setdiff1d(flows.ue[leaving], mac.legs.ue[stays[mac.legs.flow]]))
             self.qos.judge_leaving(leaving, self.rlc)
 
     def _update_active_flows(self) -> None:
@@ -128,11 +146,13 @@ class Stack:
 
     def _show_active_flows(self) -> None:
         quotas = self.qos.quotas
-        self.carrier.mac.set_active_flows(quotas.present, quotas.counted, quotas.min_satisfied, self.rrc.connected)
+        for mac in self.carrier.macs:
+            mac.set_active_flows(quotas.present, quotas.counted, quotas.min_satisfied, self.rrc.connected)
 
     def _restart_counters(self) -> None:
         self.rlc.restart_counters()
         self.qos.restart_counters(self.tti, self.rlc.queues)
         self.rrc.restart_counters(self.tti)
-        self.carrier.mac.restart_counters()
+        for mac in self.carrier.macs:
+            mac.restart_counters()
         self.carrier.energy.restart_counters()

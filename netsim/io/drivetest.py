@@ -13,7 +13,7 @@ from netsim.io import logidentities as identities
 from netsim.io.text.clocks import is_stamp, seconds
 from netsim.io.text.sheet import FilePath, Sheet, is_number, read_text, tell, words
 from netsim.io.text.table import Columns, Table, Where, find_header, listed
-from netsim.io.text.titles import LINEAR, SECONDS, Meaning, meanings
+from netsim.io.text.titles import LINEAR, NAMES, SECONDS, Meaning, meanings
 
 Missing = Literal["skip", "hold", "outage"]
 _CONSOLE_HEADER = re.compile(r"^[ \t]*(?:rat +)?(?:pci +)?rnti[ |]+cqi +ri .*", re.M)
@@ -35,12 +35,21 @@ class Log(NamedTuple):
 
 
 def read_log(
-    path: FilePath, columns: Columns | None, where: Where | None, decimal: str | None, step_s: float | None
+    path: FilePath,
+    columns: Columns | None,
+    where: Where | None,
+    decimal: str | None,
+    step_s: float | None,
+    direction: str = "downlink",
 ) -> Log:
     text = read_text(path)
-    table = _table(Sheet(path, decimal, _without_console_rules(text), columns), columns)
+    is_uplink = direction == "uplink"
+    table = _table(Sheet(path, decimal, _without_console_rules(text, is_uplink), columns), columns, is_uplink)
     table.select(where or {})
-    notes, levels = table.keep_downlink(where), _level_columns(table)
+    notes, levels = (
+        table.keep_direction(where, direction),
+        (_uplink_columns(table, columns) if is_uplink else _level_columns(table)),
+    )
     key = identities.identity_column(table)
     identity = [] if key is None else [key]
     # A column that the user calls "ue" is taken as it stands.
@@ -141,7 +150,7 @@ def _fill_gaps(values: Array) -> Array:
     )
 
 
-def _without_console_rules(text: str) -> str:
+def _without_console_rules(text: str, is_uplink: bool) -> str:
     """Of srsRAN's console only the table is kept, each row on its own line number."""
     header = _CONSOLE_HEADER.search(text)
     if header is None:
@@ -150,15 +159,29 @@ def _without_console_rules(text: str) -> str:
     cqi = titles.index("cqi")
     row = re.compile(rf"(?:(?:lte|nr|[0-9a-f]+) ){{{cqi}}}(?:[\d.]+|n/a) \S+ \S+ ")
     lines = [" ".join(line.replace("|", " ").split()) for line in text.splitlines()]
-    kept = (line.split()[: cqi + 1] if row.match(line) or line.split() == titles else [] for line in lines)
+    if is_uplink:
+        # The PUSCH's SINR in dB is the first column after the last bar, titled "pusch" or "snr".
+        first_uplink = (line.rpartition("|")[2].split()[:1] for line in text.splitlines())
+        named = [
+            ["pusch_snr_db"] if line.split() == titles else cell for line, cell in zip(lines, first_uplink, strict=True)
+        ]
+        if header[0].rpartition("|")[2].split()[:1] not in (["pusch"], ["snr"]):
+            return text
+        kept = (
+            line.split()[:cqi] + cell if row.match(line) or line.split() == titles else []
+            for line, cell in zip(lines, named, strict=True)
+        )
+    else:
+        kept = (line.split()[: cqi + 1] if row.match(line) or line.split() == titles else [] for line in lines)
     return "\n".join(map(",".join, kept))
 
 
-def _table(sheet: Sheet, columns: Columns | None) -> Table:
+def _table(sheet: Sheet, columns: Columns | None, is_uplink: bool) -> Table:
     titled = set(map(str.lower, columns)) if isinstance(columns, dict) else set()
 
     def fits(titles: list[str]) -> bool:
         kinds = {found.kind for found in meanings(titles)}
+        kinds |= {"snr" for title in titles if is_uplink and _is_uplink_snr(title)}
         return len(titles) > 1 and bool(kinds & {"cqi", "snr"} or titled & set(map(str.lower, titles)))
 
     def is_data(cells: list[str]) -> bool:
@@ -193,6 +216,36 @@ def _level_columns(table: Table) -> list[int]:
         choice = {titles[0]: "cqi" if table.find("cqi") else "snr_db"}
         raise table.error(0, f"any of {listed(titles)} could be the channel. Choose one, as in columns={choice}.")
     return plain
+
+
+def _is_uplink_snr(title: str) -> bool:
+    said = set(words(title.replace("dB", "db")))
+    return bool(said & {"ul", "uplink", "pusch"} and said & {"snr", "sinr"})
+
+
+def _uplink_columns(table: Table, columns: Columns | None) -> list[int]:
+    """The column that the user names, or that is titled as the uplink's SINR, or else the SINR of the uplink's rows."""
+    named = set(columns.values() if isinstance(columns, dict) else columns or ())
+    if named & {"cqi", "snr_db", "snr_linear"}:
+        return _level_columns(table)
+    titled = [column for column, title in enumerate(table.titles) if _is_uplink_snr(title)]
+    if len(titled) > 1:
+        titles = [table.title(column) for column in titled]
+        choice = {titles[0]: "snr_db"}
+        raise table.error(
+            0, f"any of {listed(titles)} could be the uplink's channel. Choose one, as in columns={choice}."
+        )
+    if titled:
+        said = set(words(table.title(titled[0]).replace("dB", "db")))
+        table.meanings[titled[0]] = NAMES["snr_linear" if said & {"lin", "linear"} and "db" not in said else "snr_db"]
+        return titled
+    if not table.marks_directions():
+        choice = {table.titles[-1] if table.header else "its title": "snr_db"}
+        raise table.error(0, f"no column or row is marked as the uplink's. Name its SINR, as in columns={choice}.")
+    # A UE reports CQIs of the downlink only, so here an SINR is preferred.
+    for column in table.find("cqi") if table.find("snr") else ():
+        table.meanings[column] = Meaning()
+    return _level_columns(table)
 
 
 def _times_s(table: Table, owner: Ints, step_s: float | None) -> tuple[Array, str]:

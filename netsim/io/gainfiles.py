@@ -107,7 +107,7 @@ def _read_pairs(table: Table, where: Where | None) -> tuple[Array, float | None]
         problem = f"{table.titles} does not have one column each, with the gain in dB"
         raise table.sheet.error(table.header.line, f"{problem}. {LAYOUTS}")
     table.select(where or {})
-    notes = table.keep_downlink(where) + _keep_first_stream(table, where)
+    notes = table.keep_direction(where) + _keep_first_stream(table, where)
     # 5G-LENA writes a row whenever a cell sends, so pairs have their own times, and may have two rows at one.
     is_lena = {"imsi", "bwpid", "pathloss(db)"} <= {title.lower() for title in table.titles}
     pairs = [_indices(table, kind) for kind in ("ue", "cell", "rb")]

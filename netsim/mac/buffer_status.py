@@ -7,11 +7,13 @@ from netsim.core.jit import kernel
 from netsim.schedulers.interface.slot import STATUS
 
 # The rows of a status, in the order of `STATUS`.
-AVERAGE, BACKLOG, HOL_DELAY, HOL_BITS, DUE, DELIVERED, ON_TIME, LATE, GRANTED = range(len(STATUS))
+AVERAGE, BACKLOG, HOL_DELAY, HOL_BITS, DUE, DELIVERED, ON_TIME, LATE, GRANTED, MAX_RBS = range(len(STATUS))
 
 
-def blank_status(legs: int) -> Array:
-    return np.zeros((len(STATUS), legs))
+def blank_status(legs: int, rbs: int) -> Array:
+    status = np.zeros((len(STATUS), legs))
+    status[MAX_RBS] = rbs
+    return status
 
 
 @kernel

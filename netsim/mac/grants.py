@@ -10,9 +10,11 @@ from netsim.core.errors import InputError
 from netsim.core.jit import kernel
 from netsim.mac.legs import Legs
 from netsim.phy.grid import Grid, GridArrays
+from netsim.radio.uplink.settings import UPLINK
 from netsim.schedulers.interface.allocation import IDLE, Allocation, check_allocation
 from netsim.schedulers.interface.pdcch import within_limit
-from netsim.schedulers.interface.slot import Slot, most_layers
+from netsim.schedulers.interface.pusch import check_runs
+from netsim.schedulers.interface.slot import Slot, most_layers, pusch_of
 
 
 class WrongAllocation(InputError):
@@ -65,6 +67,9 @@ class Grants:
                 is_ordinary = type(allocation) is Allocation and allocation.ue.shape == slot.mcs.width.shape
                 if self._has_pdcch_limit or not is_ordinary:
                     _check(slot, allocation)
+                if slot.direction == UPLINK:
+                    _check_runs(slot, allocation)
+                if self._has_pdcch_limit or not is_ordinary:
                     allocation = within_limit(slot, allocation) if self._has_pdcch_limit else allocation
                     if allocation.ue.ndim == 2:
                         allocation = self._map_streams(slot.cell, allocation, legs, grantable, grid)
@@ -94,6 +99,13 @@ def _check(slot: Slot, allocation: Allocation) -> None:
     """The full check of an allocation: its shape, its rows, its layers on each RB, and the power budget."""
     try:
         check_allocation(allocation, len(slot.rate_bps), len(slot.mcs.width), most_layers(slot))
+    except InputError as error:
+        raise WrongAllocation(slot.cell, error) from None
+
+
+def _check_runs(slot: Slot, allocation: Allocation) -> None:
+    try:
+        check_runs(allocation, pusch_of(slot), slot.ue_id)
     except InputError as error:
         raise WrongAllocation(slot.cell, error) from None
 

@@ -36,7 +36,7 @@ class HarqEntity:
     """The stop-and-wait processes of one carrier and direction. Feedback is never lost.
 
     In each downlink TTI, call `take_feedback` and `retransmissions` before scheduling. Call `combine` before the PHY
-    decodes, and `record` after it.
+    decodes, and `record` after it. The uplink places its retransmissions itself, from `state`.
 
     Args:
         config: The numbers of processes and transmissions, and the timing.
@@ -63,7 +63,7 @@ class HarqEntity:
         self._feedback_ttis = [config.feedback_tti(carrier.tdd, tti) - tti for tti in range(len(carrier.tdd))]
         self._width, shape = group_widths(carrier), (ues, config.processes)
         layers: Array = np.zeros((*shape, len(self._width)), np.int8)
-        self._state = HarqState(np.zeros(shape, PROCESS), layers, *np.zeros((2, ues), np.int64))
+        self.state = HarqState(np.zeros(shape, PROCESS), layers, *np.zeros((2, ues), np.int64))
         self._in_transit: deque[tuple[int, Records]] = deque()  # blocks, by the TTI in which their feedback is known
         self._retransmissions = Retransmissions.none(ues, cells, len(self._width), max_layers)
         self._place = fast_call(place_retransmissions, integers=1)
@@ -74,7 +74,7 @@ class HarqEntity:
         arrived = []
         while self._in_transit and self._in_transit[0][0] < tti:
             arrived.append(self._in_transit.popleft()[1])
-            _free_processes(self._state.awaited, arrived[-1])
+            _free_processes(self.state.awaited, arrived[-1])
         return arrived
 
     def retransmissions(self, tti: int, cell_of_ue: Ints, usable: Mask, sinr: Array) -> Retransmissions:
@@ -83,18 +83,18 @@ class HarqEntity:
         What it returns holds until the next call.
         """
         spectrum = usable, self._width, self._sub_band_of
-        self._place(*self._state, cell_of_ue, sinr, *spectrum, self._max_ues, self._retransmissions, tti)
+        self._place(*self.state, cell_of_ue, sinr, *spectrum, self._max_ues, self._retransmissions, tti)
         return self._retransmissions
 
     def combine(self, blocks: TransportBlocks) -> None:
         """Chase combining: a retransmission's SINR, weighted by its symbols over the first's, adds to the earlier."""
-        self._combine(self._state.processes, blocks.records, blocks.count)
+        self._combine(self.state.processes, blocks.records, blocks.count)
 
     def record(self, tti: int, blocks: TransportBlocks) -> None:
         """Hold the blocks that failed for another transmission, mark those that end, and send the feedback of all."""
         config, known_tti = self._config, tti + self._feedback_ttis[tti % len(self._feedback_ttis)]
         sent = self._record(
-            self._state,
+            self.state,
             blocks.records,
             blocks.layers,
             config.transmissions,
@@ -105,11 +105,11 @@ class HarqEntity:
 
     def charge(self, ue: int, process: int, flow: int) -> None:
         """Count the retransmissions of this process toward this flow, in place of its block's first."""
-        self._state.processes["flow"][ue, process] = flow
+        self.state.processes["flow"][ue, process] = flow
 
     def interrupt(self, ues: Ints, resume_tti: Ints, lose: Mask) -> Records:
         """These UEs change cell. Their blocks are sent again from those TTIs on, or are lost. Returns the lost ones."""
-        processes = self._state.processes
+        processes = self.state.processes
         place, process = np.nonzero(processes["transmissions"][ues] * lose[:, None])
         lost = np.zeros(len(place), TRANSPORT_BLOCK)
         lost["ue"], lost["process"], lost["ends"] = ues[place], process, 1
@@ -121,7 +121,7 @@ class HarqEntity:
 
     def release(self, ues: Ints) -> None:
         """Forget the blocks that are held for these UEs."""
-        self._state.processes["transmissions"][ues] = self._state.held[ues] = 0
+        self.state.processes["transmissions"][ues] = self.state.held[ues] = 0
 
 
 @kernel

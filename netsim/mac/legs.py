@@ -8,7 +8,7 @@ from netsim.core.arrays import Ints
 
 
 class Legs(NamedTuple):
-    """The legs of one carrier, sorted by cell, so that a cell's slot is a slice of the rows."""
+    """The legs of one carrier and direction, sorted by cell, so that a cell's slot is a slice of the rows."""
 
     flow: Ints
     ue: Ints
@@ -16,9 +16,9 @@ class Legs(NamedTuple):
     first_row: Ints  # of each cell, and then the number of rows
 
     @classmethod
-    def of(cls, ue_of_flow: Ints, cell_of_ue: Ints, cells: int) -> "Legs":
-        """One leg for each flow, in the cell that serves its UE."""
-        flow = np.argsort(cell_of_ue[ue_of_flow], kind="stable")
+    def of(cls, flows: Ints, ue_of_flow: Ints, cell_of_ue: Ints, cells: int) -> "Legs":
+        """One leg for each of these flows, in the cell that serves its UE."""
+        flow = flows[np.argsort(cell_of_ue[ue_of_flow[flows]], kind="stable")]
         ue = ue_of_flow[flow]
         cell = cell_of_ue[ue]
         return cls(flow, ue, cell, cell.searchsorted(np.arange(cells + 1)))

@@ -1,4 +1,4 @@
-"""The MAC of one carrier's downlink, for all its cells."""
+"""What the MACs of the downlink and of the uplink share."""
 
 from collections.abc import Iterable
 
@@ -19,13 +19,14 @@ from netsim.mac.scheduling import CellSchedulers, ask, describe, one_for_each_ce
 from netsim.mac.slice_charging import SliceCharging
 from netsim.mac.slots import SlotBuilder
 from netsim.phy.base import Phy
-from netsim.phy.blocks import TRANSPORT_BLOCK
+from netsim.phy.blocks import TRANSPORT_BLOCK, TransportBlocks
 from netsim.phy.grid import Grid, Retransmissions
-from netsim.radio.carrier import group_widths
+from netsim.phy.uplink.phy import UplinkPhy
+from netsim.radio.carrier import Carrier, group_widths
 from netsim.radio.link_budget import cell_bands
-from netsim.radio.links.mcs import McsTable
+from netsim.radio.uplink.settings import Direction
 from netsim.rlc.rlc import SentBlocks
-from netsim.scenario import Scenario
+from netsim.scenario import Scenario, only_directions
 from netsim.schedulers.interface.allocation import Allocation
 from netsim.schedulers.interface.base import Scheduler
 from netsim.schedulers.interface.memory import Memory
@@ -33,44 +34,57 @@ from netsim.schedulers.interface.slot import Slot
 
 
 class Mac:
-    """In each downlink TTI, call `build_slots`, then `schedule` or `grant`, then `transmit`.
+    """The legs, schedulers and grant path of one carrier and direction. A subclass sets `phy` before it calls this.
 
     Attributes:
         legs: The rows of all cells' slots.
-        status: The fields `STATUS` × those rows, as of the last `update_buffer_status`.
-        grid: What is sent in this TTI.
+        status: The fields `STATUS` × those rows, as of the last slots.
+        grid: What the schedulers granted last. In the downlink, the PHY changes it to what is sent.
         memory: What schedulers keep for each row.
         schedulers: Each cell's; None if the caller gives all allocations.
-        harq: None on the ideal PHY.
-        downlink_ttis: Since the counters started.
-        blocks_sent: Likewise. Each took one grant on the PDCCH.
+        harq: None on the ideal link.
+        used_ttis: The TTIs with data symbols in this direction, since the counters started.
+        blocks_sent: Those since then that took a grant on the PDCCH.
     """
 
+    direction: Direction
+    phy: Phy | UplinkPhy
+
     def __init__(
-        self, scenario: Scenario, flows: Flows, phy: Phy, cell_of_ue: Ints, usable: Mask, ttis: int, seed: int
+        self,
+        scenario: Scenario,
+        carrier: Carrier,
+        flows: Flows,
+        sub_band_of: Ints,
+        cell_of_ue: Ints,
+        usable: Mask,
+        ttis: int,
+        seed: int,
     ) -> None:
-        network, carrier, ues, cells = scenario.network, scenario.network.carrier, len(cell_of_ue), len(usable)
-        self._scenario, self._flows, self.phy, self._tti_s = scenario, flows, phy, carrier.tti_s
-        band, self._rb_group = cell_bands(network), carrier.rb_group
+        """`carrier` is the network's, with this direction's RB groups. `sub_band_of` has each group's sub-band."""
+        network, ues, cells, max_layers = scenario.network, len(cell_of_ue), len(usable), self.phy.max_layers
+        self._scenario, self._flows, self._tti_s = scenario, flows, carrier.tti_s
+        self._own_flows = flows.of_direction(self.direction)
+        self._own_services = np.array([service.direction == self.direction for service in scenario.services])
+        band, self._rb_group, rows = cell_bands(network), carrier.rb_group, len(self._own_flows)
         self._cell_rbs, groups = band.sum(axis=1), band[:, :: carrier.rb_group]
-        self.downlink_ttis = self.blocks_sent = 0
+        self.used_ttis = self.blocks_sent = 0
 
         # What the schedulers see.
         self.schedulers: CellSchedulers | None = None
-        self.memory, self.status = Memory(len(flows), cells), blank_status(len(flows))
-        self._backlog_bits, self._active = self.status[BACKLOG], np.zeros(len(flows), bool)
+        self.memory, self.status = Memory(rows, cells), blank_status(rows, carrier.rbs)
+        self._backlog_bits, self._active = self.status[BACKLOG], np.zeros(rows, bool)
         self._fill_status = fast_call(fill_status, integers=1)
-        self._rates = SlotRates(carrier, band, phy.sub_band_of, len(flows))
-        self._builders = [SlotBuilder(cell, scenario, groups[cell], self.memory, ttis, seed) for cell in range(cells)]
+        self._rates = SlotRates(carrier, band, sub_band_of, rows)
+        self._builders = [
+            SlotBuilder(cell, self.direction, scenario, groups[cell], self.memory, ttis, seed) for cell in range(cells)
+        ]
 
         # What is sent.
-        self.grid = Grid(cells, carrier, phy.max_layers)
+        self.grid = Grid(cells, carrier, max_layers)
         self._grants = Grants(groups, group_widths(carrier), len(flows), network.pdcch is not None)
         self.harq: HarqEntity | None = None
-        if phy.harq is not None:
-            max_ues = ues if network.pdcch is None else network.pdcch.max_ues
-            self.harq = HarqEntity(phy.harq, carrier, phy.sub_band_of, ues, cells, phy.max_layers, max_ues)
-        self._retransmissions = Retransmissions.none(ues, cells, groups.shape[1], phy.max_layers)
+        self._retransmissions = Retransmissions.none(ues, cells, groups.shape[1], max_layers)
         self._slice_charging = SliceCharging(flows.ue)
         self._slice_of_flow, self._one_slice = np.zeros((2, len(flows)), np.int64)
 
@@ -78,29 +92,12 @@ class Mac:
         self._set_legs(cell_of_ue)
 
     def set_scheduler(self, scheduler: Scheduler, copies: Copies) -> None:
-        """Give each cell a copy. `copies` are the run's copies of the scenario's objects."""
-        self.schedulers = one_for_each_cell(scheduler, self._scenario, copies)
-
-    def mcs_table(self, tti: int) -> McsTable | None:
-        """None in an uplink slot."""
-        return self.phy.tables[tti % len(self.phy.tables)]
+        """Give each cell a copy, unless it is `Central`. `copies` are the run's copies of the scenario's objects."""
+        self.schedulers = one_for_each_cell(scheduler, only_directions(self._scenario, [self.direction]), copies)
 
     def update_buffer_status(self, tti: int, queues: Records, due_bits: Array, average_bps: Array) -> None:
         by_flow = queues, due_bits, average_bps, self._grants.granted_rbs
         self._fill_status(self.status, self.legs.flow, *by_flow, self._tti_s, tti)
-
-    def build_slots(self, tti: int, table: McsTable) -> list[Slot]:
-        """Take in HARQ feedback and CSI, place the retransmissions, and build a slot for each cell with work."""
-        phy, harq = self.phy, self.harq
-        for blocks in harq.take_feedback(tti) if harq else ():
-            phy.receive_harq_feedback(blocks)
-        estimate = phy.estimate(tti, table)
-        if harq:
-            self._retransmissions = harq.retransmissions(tti, self._cell_of_ue, self._usable_groups, estimate.sinr)
-        again, beams = self._retransmissions, phy.beams(self._retransmissions, self._active_ues)
-        radio = self._rates.build(estimate, table, again, self.legs, self._active, self._backlog_bits, beams)
-        status = frozen(self.status.copy())
-        return [builder.build(tti, table, radio, status) for builder in self._serving]
 
     def schedule(self, slots: list[Slot]) -> None:
         """Ask each cell's scheduler once, and grant what it allocates."""
@@ -120,29 +117,11 @@ class Mac:
         except WrongAllocation as error:
             raise InputError(f"Wrong allocation for TTI {slots[0].tti}, cell {error.cell}: {error}") from None
 
-    def transmit(self, tti: int, table: McsTable) -> SentBlocks:
-        """Have the PHY send and decode the new blocks and the retransmissions, and let HARQ keep those that fail."""
-        phy, harq, slice_of_flow = self.phy, self.harq, self._one_slice
-        blocks = phy.transmit(tti, table, self.grid, self._retransmissions)
-        if harq and blocks.count:
-            harq.combine(blocks)
-            phy.decode(blocks)
-            harq.record(tti, blocks)
-        self.downlink_ttis += 1
-        self.blocks_sent += blocks.count
-        if self.memory.sliced:
-            slice_of_flow = self._slice_of_flow
-            slice_of_flow[self.legs.flow] = self.memory.slice_of_row
-            if harq:
-                self._slice_charging.choose_payers(blocks, slice_of_flow, harq)
-            # A process may put another scheduler in place before the next TTI.
-            self.memory.clear_slices()
-        return SentBlocks(blocks.records, blocks.count, blocks.bits_by_flow, slice_of_flow)
-
     def set_active_flows(self, present: Mask, counted: Mask, min_satisfied: Ints, connected: Mask) -> None:
         """The first three are as in `Quotas`. `connected` marks the UEs that are not in a handover."""
         self._active[:] = present[self.legs.flow] & connected[self.legs.ue]
         self._active_ues = np.bincount(self.legs.ue, self._active, len(connected)) > 0
+        min_satisfied = frozen(min_satisfied * self._own_services)
         for builder in self._builders:
             builder.set_active_flows(present, counted, min_satisfied)
 
@@ -168,7 +147,7 @@ class Mac:
         """Flows follow their UEs into these cells, with what schedulers keep for them."""
         old = self.legs
         self._set_legs(cell_of_ue)
-        self.memory.reorder(np.argsort(old.flow)[self.legs.flow])
+        self.memory.reorder(np.argsort(old.flow)[self._own_flows.searchsorted(self.legs.flow)])
         for cell, scheduler in enumerate(self.schedulers or ()):
             if not np.array_equal(flows := old.flow[old.rows(cell)], self.legs.flow[self.legs.rows(cell)]):
                 check_rows(scheduler, cell, flows, tti * self._tti_s)
@@ -181,15 +160,26 @@ class Mac:
     def restart_counters(self) -> None:
         self.phy.counters.restart()
         self.memory.restart_means()
-        self.downlink_ttis = self.blocks_sent = 0
+        self.used_ttis = self.blocks_sent = 0
 
     def _grant(self, slots: list[Slot], allocations: Iterable[Allocation]) -> None:
         self._grants.grant(
             slots, allocations, self.legs, self._rates.grantable, self._retransmissions.closed, self.grid
         )
 
+    def _charge_slices(self, blocks: TransportBlocks, bits_by_flow: Array) -> Ints:
+        """Choose which slice pays for each failed block's retransmissions. Returns each flow's slice."""
+        if not self.memory.sliced:
+            return self._one_slice
+        self._slice_of_flow[self.legs.flow] = self.memory.slice_of_row
+        if self.harq:
+            sent = blocks.records[: blocks.count]
+            self._slice_charging.choose_payers(sent, bits_by_flow, self._slice_of_flow, self.harq)
+        return self._slice_of_flow
+
     def _set_legs(self, cell_of_ue: Ints) -> None:
-        self._cell_of_ue, self.legs = cell_of_ue, Legs.of(self._flows.ue, cell_of_ue, len(self._builders))
+        self._cell_of_ue = cell_of_ue
+        self.legs = Legs.of(self._own_flows, self._flows.ue, cell_of_ue, len(self._builders))
         for builder in self._builders:
             builder.set_legs(self.legs, self._flows)
         self.set_usable_rbs(self._usable)

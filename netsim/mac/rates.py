@@ -61,7 +61,7 @@ class SlotRates:
     ) -> RadioState:
         """`active` and `backlog_bits` are by leg."""
         resent, power_left, retransmitting_ues = self._none_resent, self._whole_power, again.ues.tolist()
-        if any(retransmitting_ues):
+        if any(again.power.tolist()):
             self._describe(again.layers, again.power, self._cell_rbs, self._resent, self._power_left)
             resent, power_left = frozen(self._resent.copy()), self._power_left.tolist()
         self._mark_schedulable(self._schedulable, self.grantable, legs.ue, active, again.accepts_new, backlog_bits)

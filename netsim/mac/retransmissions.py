@@ -33,7 +33,7 @@ def place_retransmissions(
     for ue in range(len(held)):
         out.of_ue[ue].process, out.accepts_new[ue] = NONE, held[ue] + awaited[ue] < processes.shape[1]
     layers = np.empty(len(width), np.int64)
-    for ue, process in _due(processes, held, tti):
+    for ue, process in due_blocks(processes, held, tti):
         cell, block = cell_of_ue[ue], processes[ue, process]
         if out.of_ue[ue].process != NONE or out.ues[cell] >= max_ues:
             continue
@@ -76,7 +76,7 @@ def _clear(out: Retransmissions, usable: Mask) -> None:
 
 
 @kernel
-def _due(processes: Records, held: Ints, tti: int) -> Ints:
+def due_blocks(processes: Records, held: Ints, tti: int) -> Ints:
     """A row of UE and process for each block to send again by now, the longest overdue first."""
     found, due_tti, count = np.empty((held.sum(), 2), np.int64), np.empty(held.sum(), np.int64), 0
     for ue in range(len(held)):

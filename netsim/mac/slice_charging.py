@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from netsim.core.arrays import Array, Ints
+from netsim.core.arrays import Array, Ints, Records
 from netsim.mac.harq import HarqEntity
-from netsim.phy.blocks import TransportBlocks
 
 
 class SliceCharging:
@@ -17,9 +16,8 @@ class SliceCharging:
         self._ue_of_flow = ue_of_flow
         self._unpaid_bits: Array = np.zeros(len(ue_of_flow))
 
-    def choose_payers(self, blocks: TransportBlocks, slice_of_flow: Ints, harq: HarqEntity) -> None:
+    def choose_payers(self, sent: Records, bits: Array, slice_of_flow: Ints, harq: HarqEntity) -> None:
         """For the new blocks that failed. Call it before the RLC passes any padding from flow to flow."""
-        sent, bits = blocks.records[: blocks.count], blocks.bits_by_flow
         for failed in sent[(sent["new"] != 0) & (sent["ends"] == 0)]:
             flows = np.flatnonzero((self._ue_of_flow == failed["ue"]) & (bits > 0))
             if len(set(slice_of_flow[flows].tolist())) > 1:

@@ -12,8 +12,11 @@ from netsim.mac.legs import Legs
 from netsim.mac.rates import RadioState
 from netsim.radio.links.mcs import McsTable
 from netsim.radio.links.settings import IdealLink
+from netsim.radio.uplink.settings import UPLINK, Direction
+from netsim.radio.uplink.timing import data_res
 from netsim.scenario import Scenario
 from netsim.schedulers.interface.memory import Memory, SlotOrigin
+from netsim.schedulers.interface.pusch import PuschRates
 from netsim.schedulers.interface.slot import STATUS, Slot, assembled
 
 # The fields of a slot that are the same as those of `Flows`.
@@ -27,20 +30,30 @@ class SlotBuilder:
         rows: The cell's part of the legs.
     """
 
-    def __init__(self, cell: int, scenario: Scenario, band: Mask, memory: Memory, ttis: int, seed: int) -> None:
+    def __init__(
+        self, cell: int, direction: Direction, scenario: Scenario, band: Mask, memory: Memory, ttis: int, seed: int
+    ) -> None:
         """`band` marks the RB groups (RBGs) that the cell may use, which are the columns of its slots."""
         carrier, link = scenario.network.carrier, scenario.network.link
         self.cell, self.rows, self._memory = cell, slice(0, 0), memory
-        self._pdcch = scenario.network.pdcch
+        pdcch, is_uplink = scenario.network.pdcch, direction == UPLINK
+        self._max_ues = pdcch and (pdcch.max_uplink_ues if is_uplink else pdcch.max_ues)
+        share, age_s = 1 - carrier.tdd.count("U") / len(carrier.tdd), 0.0
+        if is_uplink:
+            share = float(np.mean(np.array(data_res(link, carrier)) > 0))
+        if not isinstance(link, IdealLink):
+            delay_s = scenario.network.uplink.k2_ttis * carrier.tti_s if is_uplink else link.cqi_delay_s
+            age_s = delay_s + link.cqi_period_s / 2
         self._groups = None if band.all() else np.flatnonzero(band)
         self._fields: dict[str, Any] = {
             "cell": cell,
             "service_names": tuple(service.name for service in scenario.services),
             "ttis": ttis,
             "tti_s": carrier.tti_s,
-            "downlink_share": 1 - carrier.tdd.count("U") / len(carrier.tdd),
-            "report_age_s": 0.0 if isinstance(link, IdealLink) else link.cqi_delay_s + link.cqi_period_s / 2,
-            "rng": stream(seed, Stream.SCHEDULER, cell),
+            "direction": direction,
+            "downlink_share": share,
+            "report_age_s": age_s,
+            "rng": stream(seed, Stream.UPLINK_SCHEDULER if is_uplink else Stream.SCHEDULER, cell),
         }
 
     def set_legs(self, legs: Legs, flows: Flows) -> None:
@@ -60,15 +73,16 @@ class SlotBuilder:
         self._fields["counted"] = frozen(counted[self._flows])
         self._fields["min_satisfied"] = min_satisfied[self.cell]
 
-    def build(self, tti: int, table: McsTable, state: RadioState, status: Array) -> Slot:
+    def build(
+        self, tti: int, table: McsTable, state: RadioState, status: Array, pusch: PuschRates | None = None
+    ) -> Slot:
         """`state` and `status` are of all cells, and must not change afterwards: a scheduler may keep its slots."""
         cell, rows, fields = self.cell, self.rows, self._fields.copy()
         fields.update(zip(STATUS, status[:, rows], strict=False))
         fields["tti"], fields["mcs"], fields["rate_bps"] = tti, table, state.rate_bps[rows]
         fields["power_budget"], fields["resent"] = state.power_budget[cell], state.resent[cell]
         fields["beams"], fields["_snr"] = state.beams and state.beams(cell), partial(state.sinr, rows)
-        fields["max_ues"] = (
-            len(self._flows) if self._pdcch is None else self._pdcch.max_ues - state.retransmitting_ues[cell]
-        )
+        fields["max_ues"] = self._max_ues - state.retransmitting_ues[cell] if self._max_ues else len(self._flows)
+        fields["_pusch"] = pusch
         slot = assembled(fields)
         return slot if self._groups is None else slot.subset(rbs=self._groups)

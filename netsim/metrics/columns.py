@@ -8,7 +8,7 @@ from netsim.core.arrays import Array
 from netsim.core.checks.names import check_column
 from netsim.core.errors import InputError
 from netsim.radio.nr.settings import NRLink
-from netsim.scenario import Scenario
+from netsim.scenario import Scenario, sends_in
 from netsim.service import has_packets
 
 _LOSSES = "offered_bps loss bit_loss packet_loss delay_p95_s"
@@ -21,6 +21,7 @@ _COLUMNS = {
         "packets": f"{_LOSSES} idle_ues",
         "nr": "spectral_efficiency spectral_efficiency_p5 rank ues_per_rb",
         "motion": _HANDOVERS,
+        "uplink": "downlink_bps uplink_bps iot_db",
     },
     "ues": {
         "always": "ue flow cell service required_bps rate_bps mos satisfied judged rbs bler delivered_bits windows_met "
@@ -29,6 +30,7 @@ _COLUMNS = {
         "delay_mean_s delay_p50_s delay_p99_s",
         "nr": "spectral_efficiency rank",
         "motion": _HANDOVERS,
+        "uplink": "direction tx_power_dbm pusch_sinr_db",
         "gains": "gain_db mean_sinr_db",
         "geometry": "x_m y_m height_m indoor",
     },
@@ -44,6 +46,7 @@ def own_columns(table: str, scenario: Scenario) -> frozenset[str]:
         "packets": any(map(has_packets, services)),
         "nr": isinstance(network.link, NRLink),
         "motion": changing_gains or any(service.mobility is not None for service in services),
+        "uplink": sends_in(scenario, "uplink"),
         "gains": network.replayed is None,
         "geometry": network.replayed is None and network.gains is None,
     }

@@ -10,6 +10,7 @@ from netsim.core.warning import warn
 from netsim.radio import IdealLink, NRLink
 from netsim.radio.carrier import overhead_share
 from netsim.radio.network import Network
+from netsim.radio.uplink.settings import UPLINK, Direction
 from netsim.scenario import Scenario
 from netsim.service import Service
 
@@ -52,16 +53,22 @@ def warn_of_few_packets(service: Service, packets: Array, active_s: Array) -> No
         )
 
 
-def warn_of_errors(scenario: Scenario, blocks: int, errors: int) -> None:
+def warn_of_errors(scenario: Scenario, direction: Direction, blocks: int, errors: int) -> None:
     """Warn if first transmissions failed far more often than the link aims at, and beyond chance."""
-    target = scenario.network.link.target_bler
+    own = [service.target_bler or 0 for service in scenario.services if service.direction == direction]
+    target = max(scenario.network.link.target_bler, *own, 0)
     expected = target * blocks
     if errors > (2 * target + 0.01) * blocks and errors > expected + 5 * math.sqrt(expected) + 5:
-        warn(f"BLER is {errors / blocks:.1%}, far above the link's target of {target:g}. {_cause(scenario)}")
+        name = "The uplink's BLER" if direction == UPLINK else "BLER"
+        warn(
+            f"{name} is {errors / blocks:.1%}, far above the link's target of {target:g}. {_cause(scenario, direction)}"
+        )
 
 
-def _cause(scenario: Scenario) -> str:
+def _cause(scenario: Scenario, direction: Direction) -> str:
     link = scenario.network.link
+    if isinstance(link, IdealLink) and direction == UPLINK:
+        return "Interference took these blocks under the lowest MCS. With several cells, use link=PracticalLink()."
     if isinstance(link, IdealLink):
         return (
             "IdealLink chooses each MCS for the interference of the TTI before, with no margin, and the neighbours' "

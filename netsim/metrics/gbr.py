@@ -10,6 +10,7 @@ from netsim.core.arrays import Array, Mask, Records, reaches
 from netsim.core.binding import fast_call
 from netsim.core.jit import kernel
 from netsim.flows import Flows
+from netsim.radio.network import Network
 
 ACCOUNT = np.dtype(
     [
@@ -17,13 +18,13 @@ ACCOUNT = np.dtype(
         ("stop_tti", "i8"),
         ("adaptive", "i8"),  # whether it is a video player, which asks for less when it is served slowly
         ("hides_stop", "i8"),  # whether it has a window or a delay budget, and so is served as if it never stopped
+        ("uplink", "i8"),
         ("bits_per_tti", "f8"),
         ("due", "f8"),
         ("virtual_queue", "f8"),
         ("offered", "f8"),  # the real queue's count, when the virtual one last took in arrivals
     ]
 )
-# A packet no older than its budget, or else than this, is still in flight when its flow's time ends.
 IN_FLIGHT_S = 0.02
 # A flow that is delivered less than this share of what was due is starved.
 STARVED_SHARE = 0.1
@@ -32,13 +33,18 @@ STARVED_SHARE = 0.1
 class GbrAccounts:
     """
     Attributes:
-        due_bits: Of each flow, as schedulers see them: by the end of this TTI and the uplink slots that follow it.
+        due_bits: Of each flow: by the end of this TTI, and in the downlink of the uplink slots that follow it.
+        in_flight_s: A packet no older than this is still in flight when its flow's time ends, unless it has a budget.
     """
 
-    def __init__(self, flows: Flows, tdd: str, warmup_ttis: int, tti_s: float) -> None:
-        self._tdd, self._warmup_ttis, self._tti_s = tdd, warmup_ttis, tti_s
+    def __init__(self, flows: Flows, network: Network, warmup_ttis: int, tti_s: float) -> None:
+        self._tdd, self._warmup_ttis, self._tti_s = network.carrier.tdd, warmup_ttis, tti_s
+        # In the uplink a packet may also wait for an SR, and for two grants: one for the BSR, and one for the rest.
+        access_s = network.uplink.sr_period_s + 2 * (network.uplink.k2_ttis + len(self._tdd)) * tti_s
+        self.in_flight_s = IN_FLIGHT_S + access_s * flows.uplink
         self._accounts: Records = np.zeros(len(flows), ACCOUNT)
         self._accounts["adaptive"], self._accounts["bits_per_tti"] = flows.adaptive, flows.required_bps * tti_s
+        self._accounts["uplink"] = flows.uplink
         self._accounts["hides_stop"] = np.isfinite(flows.window_s) | np.isfinite(flows.delay_budget_s)
         self.due_bits = np.zeros(len(flows))
         self._accrued_until, self._accrue = 0, fast_call(_accrue, integers=2)
@@ -65,7 +71,7 @@ class GbrAccounts:
         """
         accounts = self._accounts
         ttis = np.minimum(self._accrued_until, accounts["stop_tti"]) - np.maximum(end_tti, accounts["start_tti"])
-        bits = np.minimum(accounts["bits_per_tti"] * np.maximum(ttis, 0), virtual_queue_bits)
+        bits = np.minimum(accounts["bits_per_tti"] * np.maximum(ttis, 0) * (1 - accounts["uplink"]), virtual_queue_bits)
         accounts["due"] += bits
         accounts["virtual_queue"] -= bits
         return np.where(accounts["hides_stop"], 0, bits)
@@ -86,7 +92,7 @@ class GbrAccounts:
         return self._credited_bits(queues) < STARVED_SHARE * due
 
     def _credited_bits(self, queues: Records) -> Array:
-        budget_s = np.where(np.isinf(queues["budget_s"]), IN_FLIGHT_S, queues["budget_s"])
+        budget_s = np.where(np.isinf(queues["budget_s"]), self.in_flight_s, queues["budget_s"])
         wait_s = (self._accounts["stop_tti"] - 1) * self._tti_s - queues["hol_arrival_s"]
         young = (queues["finite"] != 0) & (wait_s <= np.minimum(budget_s, self._active_s / 10))
         return queues["delivered"] + np.where(young, queues["backlog"] + queues["held"], 0)
@@ -98,9 +104,9 @@ class GbrAccounts:
 
 
 @kernel
-def _accrue(accounts: Records, queues: Records, due_bits: Array, tti: int, ttis: int) -> None:
+def _accrue(accounts: Records, queues: Records, due_bits: Array, tti: int, downlink_ttis: int) -> None:
     for flow, account in enumerate(accounts):
-        queue = queues[flow]
+        queue, ttis = queues[flow], 1 if account.uplink else downlink_ttis
         bits = account.bits_per_tti * max(min(tti + ttis, account.stop_tti) - max(tti, account.start_tti), 0)
         if queue.finite:
             account.virtual_queue += queue.offered - account.offered

@@ -16,7 +16,7 @@ class QosMonitor:
 
     def __init__(self, scenario: Scenario, flows: Flows, cell_of_ue: Ints, size: Outline) -> None:
         self._flows, self._tti_s, network = flows, size.tti_s, scenario.network
-        self.gbr = GbrAccounts(flows, network.carrier.tdd, size.warmup_ttis, size.tti_s)
+        self.gbr = GbrAccounts(flows, network, size.warmup_ttis, size.tti_s)
         self.windows = Windows(flows, size.tti_s, scenario.average_window_s)
         satisfy = np.array([service.satisfy for service in scenario.services])
         self.quotas = Quotas(flows, cell_of_ue[flows.ue], network.layout.cells, satisfy)

@@ -4,20 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netsim.core.arrays import Array, Ints, Mask, reaches
+from netsim.core.arrays import Array, Ints, Mask, reaches, to_db
 from netsim.core.errors import InputError
 from netsim.flows import Flows
 from netsim.mac.mac import Mac
+from netsim.mac.uplink.mac import UplinkMac
 from netsim.metrics.columns import reported_columns
 from netsim.metrics.diagnosis import warn_of_errors, warn_of_few_packets
 from netsim.metrics.energy import EnergyMeter
-from netsim.metrics.gbr import IN_FLIGHT_S
 from netsim.metrics.monitor import QosMonitor
 from netsim.metrics.result import Columns, Result
+from netsim.phy.base import UE_COUNTS
 from netsim.qoe import RateMOS
 from netsim.radio.carrier import downlink_hz
 from netsim.radio.channels.siso import CarrierChannel
 from netsim.radio.nr.settings import NRLink
+from netsim.radio.uplink.settings import UPLINK, Direction
+from netsim.radio.uplink.timing import uplink_hz
 from netsim.rlc import delays
 from netsim.rlc.rlc import Rlc
 from netsim.scenario import Outline, Scenario
@@ -36,7 +39,7 @@ class FinishedRun:
     size: Outline
     flows: Flows
     channel: CarrierChannel
-    mac: Mac
+    macs: list[Mac]  # of the directions that have flows
     rlc: Rlc
     qos: QosMonitor
     energy: EnergyMeter
@@ -67,25 +70,29 @@ def measure(run: FinishedRun, reports: dict[int, dict[str, float]], records: Col
     sizes, busy = (np.bincount(service_of[rows], minlength=len(services)) for rows in (measured, has_data))
     targeted, rated = np.array([has_target(s) and s.ues > 0 for s in services]), _by_cell(run, has_data)
     starved = judged & run.qos.gbr.starved(run.rlc.queues)
+    rbs = {mac.direction: _all_rbs(run, mac) for mac in run.macs}
+    service_rbs = np.array([rbs.get(service.direction, 1) for service in services])
     by_service: Columns = {
         "service": np.array([service.name for service in services]),
+        "direction": np.array([service.direction for service in services]),
         "ue_count": sizes,
         "satisfaction": np.where(targeted, _ratio(met.sum(axis=0), busy), 1.0),
         "outage": outage.mean(axis=0),
         "throughput_bps": np.bincount(service_of, ues["delivered_bits"], len(services)) / measured_s,
         "mean_mos": _ratio(np.bincount(service_of[rated], ues["mos"][rated], len(services)), busy),
         "idle_ues": sizes - busy,
-        "rb_share": np.bincount(service_of, ues["rbs"], len(services)) / _downlink_rbs(run),
+        "rb_share": np.bincount(service_of, ues["rbs"], len(services)) / service_rbs,
         "windows_met": _ratio(np.bincount(service_of[rated], ues["windows_met"][rated], len(services)), busy),
         "longest_gap_s": np.array([ues["longest_gap_s"][service_of == i].max(initial=0) for i in range(len(services))]),
         "starved": _ratio(*(np.bincount(service_of[rows], minlength=len(services)) for rows in (starved, judged)), 0.0),
     }
     if any(map(has_packets, services)):
         by_service |= _undelivered(run)
-    counters = run.mac.phy.counters.ues
-    warn_of_errors(run.scenario, int(counters["blocks"].sum()), int(counters["errors"].sum()))
-    totals = _totals(run, ues, outage, measured_s) | run.mac.memory.notes
-    totals |= run.mac.memory.slice_shares(_downlink_rbs(run))
+    totals = _totals(run, ues, outage, measured_s) | run.macs[0].memory.notes
+    for mac in run.macs:
+        counters = mac.phy.counters.ues
+        warn_of_errors(run.scenario, mac.direction, int(counters["blocks"].sum()), int(counters["errors"].sum()))
+        totals |= mac.memory.slice_shares(rbs[mac.direction])
     totals["quota_met"] = (
         float(np.minimum(met, quotas).sum() / quotas.sum()) if quotas.any() else totals["satisfaction"]
     )
@@ -96,15 +103,20 @@ def measure(run: FinishedRun, reports: dict[int, dict[str, float]], records: Col
 
 def _by_cell(run: FinishedRun, flows: Mask) -> Ints:
     """These flows, cell by cell: sums in that order keep their last digit from release to release."""
-    return run.mac.legs.flow[flows[run.mac.legs.flow]]
+    return np.concatenate([mac.legs.flow[flows[mac.legs.flow]] for mac in run.macs])
 
 
 def _ratio(top: Array | Ints, bottom: Array | Ints, empty: float = np.nan) -> Array:
     return np.divide(top, bottom, out=np.full(np.shape(top), empty), where=np.asarray(bottom) > 0)
 
 
-def _downlink_rbs(run: FinishedRun) -> int:
-    return max(int(run.channel.band.sum()) * run.mac.downlink_ttis, 1)
+def _all_rbs(run: FinishedRun, mac: Mac) -> int:
+    """Those of all cells in the measured slots of one direction."""
+    return max(int(run.channel.band.sum()) * mac.used_ttis, 1)
+
+
+def _bandwidth_hz(run: FinishedRun, direction: Direction) -> float:
+    return (uplink_hz if direction == UPLINK else downlink_hz)(run.scenario.network.carrier)
 
 
 def _has_data(run: FinishedRun) -> Mask:
@@ -113,7 +125,10 @@ def _has_data(run: FinishedRun) -> Mask:
 
 def _ue_columns(run: FinishedRun, reports: dict[int, dict[str, float]]) -> Columns:
     flows, queues, count = run.flows, run.rlc.queues, len(run.flows)
-    counters = run.mac.phy.counters.ues[flows.ue]
+    counters, bandwidth_hz = np.zeros(count, UE_COUNTS), np.ones(count)
+    for mac in run.macs:
+        counters[mac.legs.flow] = mac.phy.counters.ues[mac.legs.ue]
+        bandwidth_hz[mac.legs.flow] = _bandwidth_hz(run, mac.direction)
     columns: Columns = {
         "ue": flows.ue,
         "flow": np.arange(count),
@@ -125,7 +140,7 @@ def _ue_columns(run: FinishedRun, reports: dict[int, dict[str, float]]) -> Colum
         "mos": np.zeros(count),
         "satisfied": np.zeros(count, bool),
         "judged": flows.targeted & _has_data(run),
-        "rbs": run.mac.phy.counters.rbs,
+        "rbs": np.sum([mac.phy.counters.rbs for mac in run.macs], axis=0),
         "bler": _ratio(counters["errors"], counters["blocks"]),
         "delivered_bits": queues["delivered"],
         "windows_met": run.qos.windows.share_met(),
@@ -133,14 +148,27 @@ def _ue_columns(run: FinishedRun, reports: dict[int, dict[str, float]]) -> Colum
         "handovers": np.zeros(count, int),
     }
     if isinstance(run.scenario.network.link, NRLink):
-        columns["spectral_efficiency"] = columns["rate_bps"] / downlink_hz(run.scenario.network.carrier)
+        columns["spectral_efficiency"] = columns["rate_bps"] / bandwidth_hz
         columns["rank"] = _ratio(counters["layer_rbs"], counters["rbs"])
     if any(has_packets(service) for service in run.scenario.services):
         columns |= {name: np.where(queues["finite"], c, np.nan) for name, c in _queue_columns(run).items()}
     by_ue = run.channel.drop.facts | (run.mobility or {})
     columns |= {name: column[flows.ue] for name, column in by_ue.items()}
+    if isinstance(uplink := run.macs[-1], UplinkMac):
+        columns |= _uplink_columns(run, uplink)
     columns |= reported_columns(reports, count, frozenset(columns))
+    # Without an uplink, a source may report a `direction` of its own.
+    columns.setdefault("direction", flows.direction)
     return {name: column.copy() for name, column in columns.items()}
+
+
+def _uplink_columns(run: FinishedRun, uplink: UplinkMac) -> Columns:
+    sent = uplink.phy.sent[run.flows.ue]
+    blocks, has_power = sent["blocks"] * run.flows.uplink, run.scenario.network.replayed is None
+    return {
+        "tx_power_dbm": to_db(_ratio(sent["power_mw"], blocks * has_power)),
+        "pusch_sinr_db": _ratio(sent["sinr_db"], blocks),
+    }
 
 
 def _queue_columns(run: FinishedRun) -> Columns:
@@ -189,7 +217,9 @@ def _satisfied(service: Service, ues: Columns, mos: Array, rate_met: Mask) -> Ma
 
 def _totals(run: FinishedRun, ues: Columns, outage: Mask, measured_s: float) -> dict[str, float]:
     measured = run.flows.measured
-    rate_bps, counters = ues["rate_bps"][_by_cell(run, measured)], run.mac.phy.counters
+    rate_bps, macs = ues["rate_bps"][_by_cell(run, measured)], run.macs
+    counters = np.concatenate([mac.phy.counters.ues for mac in macs])
+    used_rbs = sum(mac.phy.counters.ues["first_rbs"].sum() or mac.phy.counters.rbs.sum() for mac in macs)
     targeted, judged = run.flows.targeted, ues["judged"]
     totals = {
         "throughput_bps": round(ues["delivered_bits"].sum() / measured_s, 5),
@@ -197,12 +227,18 @@ def _totals(run: FinishedRun, ues: Columns, outage: Mask, measured_s: float) -> 
         "outage": outage.any(axis=1).mean(),
         "jain": rate_bps.sum() ** 2 / (len(rate_bps) * (rate_bps**2).sum()) if rate_bps.any() else 1.0,
         "rate_p5_bps": np.percentile(rate_bps, 5) if len(rate_bps) else 0.0,
-        "rb_use": (counters.ues["first_rbs"].sum() or counters.rbs.sum()) / _downlink_rbs(run),
-        "ues_per_tti": run.mac.blocks_sent / max(run.channel.cells * run.mac.downlink_ttis, 1),
-        "bler": counters.ues["errors"].sum() / max(counters.ues["blocks"].sum(), 1),
+        "rb_use": used_rbs / sum(_all_rbs(run, mac) for mac in macs),
+        "ues_per_tti": sum(mac.blocks_sent for mac in macs)
+        / max(run.channel.cells * sum(mac.used_ttis for mac in macs), 1),
+        "bler": counters["errors"].sum() / max(counters["blocks"].sum(), 1),
         "windows_met": ues["windows_met"][judged].mean() if judged.any() else 1.0,
         "longest_gap_s": ues["longest_gap_s"][judged if targeted.any() else slice(None)].max(initial=0),
     }
+    for name, rows in (("downlink_bps", ~run.flows.uplink), ("uplink_bps", run.flows.uplink)):
+        totals[name] = round(ues["delivered_bits"][rows].sum() / measured_s, 5)
+    if isinstance(uplink := macs[-1], UplinkMac):
+        totals["throughput_bps"] = totals["downlink_bps"] + totals["uplink_bps"]
+        totals["iot_db"] = uplink.phy.sounding.iot_db()
     totals["power_w"] = run.energy.measured_j() / measured_s
     totals["bits_per_joule"] = totals["throughput_bps"] / totals["power_w"] if totals["power_w"] else np.nan
     if run.mobility is not None:
@@ -210,8 +246,10 @@ def _totals(run: FinishedRun, ues: Columns, outage: Mask, measured_s: float) -> 
         totals |= {name: ues[name][once].sum() for name in ("handovers", "ping_pongs", "failures")}
         totals["interruption_s"] = ues["interruption_s"][once].sum() / max(len(once), 1)
     if isinstance(run.scenario.network.link, NRLink):
-        layers, rbs, used = (counters.ues[name].sum() for name in ("layer_rbs", "rbs", "first_rbs"))
-        hz, owner = downlink_hz(run.scenario.network.carrier), np.unique(ues["ue"][measured], return_inverse=True)[1]
+        layers, rbs, used = (counters[name].sum() for name in ("layer_rbs", "rbs", "first_rbs"))
+        hz = sum(_bandwidth_hz(run, mac.direction) for mac in macs)
+        # A UE counts once in each direction.
+        owner = np.unique((2 * ues["ue"] + run.flows.uplink)[measured], return_inverse=True)[1]
         by_ue = np.bincount(owner, ues["spectral_efficiency"][measured])
         totals["spectral_efficiency"] = totals["throughput_bps"] / hz / run.channel.cells
         totals["spectral_efficiency_p5"] = np.percentile(by_ue, 5) if len(by_ue) else 0.0
@@ -231,7 +269,7 @@ def _totals(run: FinishedRun, ues: Columns, outage: Mask, measured_s: float) -> 
 def _undelivered(run: FinishedRun) -> Columns:
     """Each service's packets that are in no delay: those lost, and those queued for too long when their flow ends."""
     flows, rlc, count = run.flows, run.rlc, len(run.scenario.services)
-    age_s = np.where(np.isinf(flows.delay_budget_s), IN_FLIGHT_S, flows.delay_budget_s)
+    age_s = np.where(np.isinf(flows.delay_budget_s), run.qos.gbr.in_flight_s, flows.delay_budget_s)
     lost, overdue = rlc.queues["lost"], rlc.count_waiting(flows.stop_tti * run.size.tti_s, age_s)
     return {
         "lost_packets": np.bincount(flows.service, lost, count).astype(np.int64),

@@ -2,19 +2,22 @@
 
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from netsim.core.arrays import Array, Ints, Records, to_db
+from netsim.core.arrays import Array, Ints, Records, from_db, to_db
 from netsim.core.atomic import replacing
 from netsim.mac.buffer_status import BACKLOG, HOL_DELAY
+from netsim.mac.downlink import DownlinkMac
 from netsim.mac.mac import Mac
+from netsim.mac.uplink.mac import UplinkMac
 from netsim.metrics.monitor import QosMonitor
 from netsim.metrics.result import Columns
 from netsim.phy.grid import Grid
 from netsim.radio.channels.siso import Channel
 from netsim.radio.links.mcs import McsTable
+from netsim.radio.nr.settings import NRLink
 from netsim.radio.spatial.channel import ArrayChannel
 from netsim.rlc.rlc import Rlc
 from netsim.scenario import Outline
@@ -36,37 +39,33 @@ class Tracer(ExitStack):
         self._rows = 0
         self._delivered: Any = 0.0
 
-    def add(self, tti: int, mac: Mac, channel: Channel | ArrayChannel, rlc: Rlc, qos: QosMonitor) -> None:
+    def add(self, tti: int, macs: list[Mac], channel: Channel | ArrayChannel, rlc: Rlc, qos: QosMonitor) -> None:
         """Add the rows of a TTI that has just ended."""
-        legs, table, delivered = mac.legs, mac.mcs_table(tti), rlc.queues["delivered"]
-        sinr_db = to_db(np.maximum(channel.sinr(tti), FAINTEST))
-        if mac.grid.layers is None:
-            grants = _grants(mac.grid, table, sinr_db, channel.band.sum(axis=1))
-        else:
-            grants = _layers(mac.grid, mac.grid.layers, table, channel.band.sum(axis=1))
         before = 0.0 if tti == self._size.warmup_ttis else self._delivered
-        self._delivered = delivered.copy()
-        band, first_layers = channel.band[legs.cell], grants["flow"][grants.get("layer", 0 * grants["flow"]) == 0]
-        cqi = np.full(len(legs.ue), np.nan)
-        if table is not None:
-            groups = band[:, :: channel.network.carrier.rb_group]
-            cqi = table.cqi(mac.phy.reported_snr()[legs.ue]).mean(axis=1, where=groups)
-        ues = {
-            "ue": legs.ue,
-            "flow": legs.flow,
-            "cell": legs.cell,
-            "sinr_db": sinr_db[legs.ue].mean(axis=1, where=band),
-            "cqi": cqi,
-            "rbs": np.bincount(first_layers, minlength=len(delivered))[legs.flow],
-            "delivered_bits": (self._delivered - before)[legs.flow],
-            "avg_rate_bps": qos.windows.average_bps[legs.flow],
-            "backlog_bits": mac.status[BACKLOG].copy(),
-            "hol_delay_s": mac.status[HOL_DELAY].copy(),
-        }
-        for name, columns in (("grants", grants), ("ues", ues)):
-            ttis = np.full(len(columns["ue"]), tti)
-            self._pending[name].append({"tti": ttis, "time_s": ttis * self._size.tti_s} | columns)
-            self._rows += len(ttis)
+        self._delivered = rlc.queues["delivered"].copy()
+        for mac in macs:
+            if isinstance(mac, UplinkMac):
+                grants, radio = _uplink(tti, mac, channel, rlc)
+            else:
+                grants, radio = _downlink(tti, cast(DownlinkMac, mac), channel)
+            legs, first_layers = mac.legs, grants["flow"][grants.get("layer", 0 * grants["flow"]) == 0]
+            ues = {
+                "ue": legs.ue,
+                "flow": legs.flow,
+                "cell": legs.cell,
+                "sinr_db": radio["sinr_db"],
+                "cqi": radio["cqi"],
+                "rbs": np.bincount(first_layers, minlength=len(self._delivered))[legs.flow],
+                "delivered_bits": (self._delivered - before)[legs.flow],
+                "avg_rate_bps": qos.windows.average_bps[legs.flow],
+                "backlog_bits": radio["backlog_bits"],
+                "hol_delay_s": radio["hol_delay_s"],
+            }
+            for name, columns in (("grants", grants), ("ues", ues)):
+                ttis = np.full(len(columns["ue"]), tti)
+                times, direction = {"tti": ttis, "time_s": ttis * self._size.tti_s}, np.full(len(ttis), mac.direction)
+                self._pending[name].append(times | columns | {"direction": direction})
+                self._rows += len(ttis)
         if self._rows >= FLUSH_ROWS or len(self._pending["ues"]) >= FLUSH_TTIS or tti == self._size.ttis - 1:
             self._flush()
 
@@ -85,6 +84,55 @@ class Tracer(ExitStack):
             self._writers[name].write_table(table)
             parts.clear()
         self._rows = 0
+
+
+def _downlink(tti: int, mac: DownlinkMac, channel: Channel | ArrayChannel) -> tuple[Columns, Columns]:
+    """The grants, and for each leg its channel and its queue as the scheduler saw it."""
+    legs, table, band = mac.legs, mac.mcs_table(tti), channel.band[mac.legs.cell]
+    sinr_db, cqi = to_db(np.maximum(channel.sinr(tti), FAINTEST)), np.full(len(legs.ue), np.nan)
+    if mac.grid.layers is not None:
+        grants = _layers(mac.grid, mac.grid.layers, table, channel.band.sum(axis=1))
+    else:
+        grants = _grants(mac.grid, table, sinr_db, channel.band.sum(axis=1))
+        if isinstance(channel.network.link, NRLink):  # before the first downlink slot, so there are no rows
+            grants |= {"layer": grants["rb"], "mcs": grants["rb"]}
+    if table is not None:
+        groups = band[:, :: channel.network.carrier.rb_group]
+        cqi = table.cqi(mac.phy.reported_snr()[legs.ue]).mean(axis=1, where=groups)
+    queues = {"backlog_bits": mac.status[BACKLOG].copy(), "hol_delay_s": mac.status[HOL_DELAY].copy()}
+    return grants, {"sinr_db": sinr_db[legs.ue].mean(axis=1, where=band), "cqi": cqi} | queues
+
+
+def _uplink(tti: int, mac: UplinkMac, channel: Channel | ArrayChannel, rlc: Rlc) -> tuple[Columns, Columns]:
+    """The RBs sent, and for each leg the cell's latest estimate of its channel, and its real queue after this TTI."""
+    legs, network, pusch, table = mac.legs, channel.network, mac.sent, mac.phy.largest_table
+    cell, layer, rb = np.nonzero((pusch.owner != IDLE) & (mac.sent_tti == tti))
+    ue, sinr = pusch.owner[cell, layer, rb], mac.phy.sinr[cell, layer, rb] if len(rb) else np.zeros(0)
+    mcs = np.zeros(len(pusch.grants), np.int64)
+    mcs[mac.sent_blocks["ue"]] = mac.sent_blocks["mcs"]
+    grants = {
+        "cell": cell,
+        "rb": rb,
+        "ue": ue,
+        "flow": pusch.flow[cell, layer, rb],
+        "power": pusch.power_mw[ue] / (from_db(network.uplink.max_power_dbm) if network.replayed is None else np.nan),
+        "cqi": mcs[ue],
+        "sinr_db": to_db(np.maximum(sinr, FAINTEST)),
+    }
+    if isinstance(network.link, NRLink):
+        grants |= {
+            "cqi": table.cqi(mac.csi.sinr[ue, rb]).astype(int),
+            "layer": 0 * rb,
+            "mcs": mac.phy.mcs_number(ue, mcs[ue]),
+        }
+    band, estimate, queues = channel.band[legs.cell], mac.csi.sinr[legs.ue], rlc.queues[legs.flow]
+    waits = queues["closed"] == 0
+    return grants, {
+        "sinr_db": to_db(np.maximum(estimate, FAINTEST)).mean(axis=1, where=band),
+        "cqi": table.cqi(estimate).mean(axis=1, where=band),
+        "backlog_bits": np.where(waits, queues["backlog"], 0.0),
+        "hol_delay_s": np.where(waits, np.maximum(tti * network.carrier.tti_s - queues["hol_arrival_s"], 0), 0.0),
+    }
 
 
 def _grants(grid: Grid, table: McsTable | None, sinr_db: Array, cell_rbs: Ints) -> Columns:

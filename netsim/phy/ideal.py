@@ -11,7 +11,7 @@ from netsim.phy.blocks import TransportBlocks
 from netsim.phy.grid import Grid, GridArrays, Retransmissions
 from netsim.radio.carrier import group_widths, mcs_tables
 from netsim.radio.channels.siso import Channel
-from netsim.radio.links.mcs import CQI_NUMBERS, CQIS, LEVEL, McsTable, at_cqi, block_error_rate
+from netsim.radio.links.mcs import CQI_NUMBERS, CQIS, LEVEL, McsTable, at_cqi, block_error_rate, target_margins
 from netsim.radio.links.settings import IdealLink
 from netsim.radio.nr.layers import NONE
 
@@ -19,7 +19,10 @@ from netsim.radio.nr.layers import NONE
 class IdealPhy(Phy):
     """To the RLC, the RBs that a UE received are one block. The bits of the others stay in its queues."""
 
-    def __init__(self, link: IdealLink, channel: Channel, flows: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, link: IdealLink, channel: Channel, flows: int, target_bler: Array, rng: np.random.Generator
+    ) -> None:
+        """`target_bler` has each UE's."""
         carrier, ues = channel.network.carrier, len(channel.cell)
         self.tables, self.counters = mcs_tables(carrier, link.target_bler), PhyCounters(flows, ues)
         self.sub_band_of = np.arange(len(group_widths(carrier)))
@@ -30,10 +33,13 @@ class IdealPhy(Phy):
         self._sinr, self._draw = np.zeros((2, *channel.band.shape))
         self._draws, self._levels = uniform_draws(rng, channel.band.shape), np.zeros(CQIS + 1, LEVEL)
         self._table: McsTable | None = None
-        self._decode = fast_call(_decode)
+        self._decode, margin = fast_call(_decode), target_margins(carrier.table, link.target_bler, target_bler)
+        self._margin = None if (margin == 1).all() else margin[:, None]
 
     def estimate(self, tti: int, table: McsTable) -> LinkEstimate:
         self._known = self._channel.sinr(tti)
+        if self._margin is not None:
+            self._known *= self._margin
         if self._rb_group > 1:
             # A group's one MCS must suit its worst RB.
             self._known = np.minimum.reduceat(self._known, np.arange(0, self._known.shape[1], self._rb_group), axis=1)

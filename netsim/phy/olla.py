@@ -23,22 +23,33 @@ class Olla:
         target_bler: The target.
         step_db: The step.
         low_ranks: Ranks above this have an offset of their own, since their CQIs err differently.
+        own_targets: Each UE's target, in place of `target_bler`.
 
     Attributes:
         offset_db: UE × (low ranks, high ranks).
+        gain: The same, linear.
     """
 
-    def __init__(self, ues: int, target_bler: float, step_db: float, low_ranks: int = MOST_LAYERS) -> None:
+    def __init__(
+        self,
+        ues: int,
+        target_bler: float,
+        step_db: float,
+        low_ranks: int = MOST_LAYERS,
+        own_targets: Array | None = None,
+    ) -> None:
         self.up_db, self.down_db, self._low_ranks = step_db * target_bler / (1 - target_bler), float(step_db), low_ranks
-        self.offset_db, self._gain = np.zeros((ues, 2)), np.ones((ues, 2))
+        self.offset_db, self.gain = np.zeros((ues, 2)), np.ones((ues, 2))
+        targets = np.full(ues, target_bler) if own_targets is None else own_targets
+        self._own_up_db = step_db * targets / (1 - targets)
 
     def update(self, blocks: Records) -> None:
         """Take in the ACKs and NACKs of these records of `TRANSPORT_BLOCK`. Only first transmissions count."""
-        _update(self.offset_db, self._gain, blocks, self.up_db, self.down_db, self._low_ranks)
+        _update(self.offset_db, self.gain, blocks, self._own_up_db, self.down_db, self._low_ranks)
 
     def apply(self, reported: Array, rank: Ints, out: Array) -> None:
         """Write to `out` the `reported` linear SINRs, UE × sub-band, moved by each UE's offset for its `rank`."""
-        _apply(self._gain, reported, rank, self._low_ranks, out)
+        _apply(self.gain, reported, rank, self._low_ranks, out)
 
     def raise_silenced(self, reported: Array, least_sinr: float) -> None:
         """Call it at each CSI report of rank 1, UE × sub-band. `least_sinr` is the threshold of CQI 1.
@@ -46,7 +57,7 @@ class Olla:
         If OLLA pushes every sub-band below CQI 1, the UE is never scheduled and sends no ACKs. Instead, raise its
         offset at each CSI report as an ACK would.
         """
-        _raise_silenced(self.offset_db, self._gain, reported, least_sinr, self.up_db)
+        _raise_silenced(self.offset_db, self.gain, reported, least_sinr, self.up_db)
 
 
 @kernel
@@ -58,11 +69,11 @@ def feedback_step_db(block: Record, up_db: float, down_db: float) -> float:
 
 
 @kernel
-def _update(offset_db: Array, gain: Array, blocks: Records, up_db: float, down_db: float, low_ranks: int) -> None:
+def _update(offset_db: Array, gain: Array, blocks: Records, up_db: Array, down_db: float, low_ranks: int) -> None:
     for block in blocks:
         if block.new:
             # On shared RBs the leakage from other UEs may be to blame, and it has a loop of its own.
-            step_db = feedback_step_db(block, up_db, down_db) / (2 if block.shared else 1)
+            step_db = feedback_step_db(block, up_db[block.ue], down_db) / (2 if block.shared else 1)
             _move(offset_db, gain, block.ue, int(block.rank > low_ranks), step_db)
 
 

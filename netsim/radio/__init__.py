@@ -17,6 +17,7 @@ from netsim.radio.nr.settings import NRLink
 from netsim.radio.propagation.pathloss import LogDistance, Paths
 from netsim.radio.propagation.tr38901 import InH, RMa, UMa, UMi
 from netsim.radio.spatial.clusters import Clusters
+from netsim.radio.uplink.settings import ClosedLoop, ConfiguredGrant, Uplink
 
 __all__ = [
     "A3",
@@ -25,7 +26,9 @@ __all__ = [
     "Antenna",
     "BlerTable",
     "Carrier",
+    "ClosedLoop",
     "Clusters",
+    "ConfiguredGrant",
     "Hall",
     "Handover",
     "Hexagonal",
@@ -49,6 +52,7 @@ __all__ = [
     "SingleCell",
     "UMa",
     "UMi",
+    "Uplink",
     "Walker",
 ]
 plain_signatures(*map(globals().get, __all__))

@@ -66,6 +66,7 @@ class Carrier(Value):
             as LTE.
         tdd: A repeating pattern of downlink, special and uplink slots, such as "DDDSU". "D" is FDD.
         special_symbols: The number of downlink OFDM symbols in a special (S) slot.
+        special_uplink_symbols: The number of uplink symbols there. By default they are all that a guard of two leaves.
     """
 
     frequency_hz: Annotated[float, Field(ge=1e6, le=1e12)] = MID_BAND_HZ
@@ -76,6 +77,7 @@ class Carrier(Value):
     overhead: Annotated[float, Field(ge=0, le=0.9)] | Literal["typical"] = _NoOverhead(0)
     tdd: str = "D"
     special_symbols: Annotated[int, Field(ge=1, le=SYMBOLS)] = 10
+    special_uplink_symbols: Annotated[int, Field(ge=0, lt=SYMBOLS)] | None = None
     # The share that "typical" stands for.
     typical_overhead: float | None = field(default=None, init=False, repr=False)
 
@@ -96,6 +98,11 @@ class Carrier(Value):
         check_limit("RBs", self.rbs, "The widest NR carrier has 273.")
         if not set(self.tdd) <= set("DSU") or not set(self.tdd) & set("DS"):
             raise InputError(f"Carrier: tdd={self.tdd!r} should be D, S and U slots, not all U, as in 'DDDSU'.")
+        if self.special_symbols + (self.special_uplink_symbols or 0) > SYMBOLS:
+            raise InputError(
+                f"Carrier: special_symbols={self.special_symbols} and special_uplink_symbols="
+                f"{self.special_uplink_symbols} are more than a slot's {SYMBOLS}. Lower either."
+            )
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
@@ -107,8 +114,7 @@ class Carrier(Value):
         """Mark the carrier as LTE or NR. The same grid can be either, and their typical overheads differ."""
         self._set("standard", standard)
         if self.overhead == "typical":
-            is_nr = standard == "NR" or self.numerology > 0
-            self._set("typical_overhead", nr_overhead(self) if is_nr else LTE_OVERHEAD)
+            self._set("typical_overhead", nr_overhead(self) if is_nr(self) else LTE_OVERHEAD)
         return self
 
     @classmethod
@@ -160,6 +166,10 @@ class Carrier(Value):
 _ARGUMENTS = ["bandwidth_hz", *(one.name for one in dataclasses.fields(Carrier) if one.init)]
 
 
+def is_nr(carrier: Carrier) -> bool:
+    return carrier.standard == "NR" or carrier.numerology > 0
+
+
 def nr_overhead(carrier: Carrier) -> float:
     return FR2_OVERHEAD if carrier.frequency_hz > FR2_FROM_HZ else FR1_OVERHEAD
 
@@ -173,15 +183,17 @@ def group_widths(carrier: Carrier) -> Array:
     return np.bincount(np.arange(carrier.rbs) // carrier.rb_group).astype(float)
 
 
-def downlink_hz(carrier: Carrier) -> float:
-    """The bandwidth by which spectral efficiency is divided: the channel's, times the downlink's share of the time.
-
-    It includes the guard bands if the carrier has a standard number of RBs.
-    """
+def channel_hz(carrier: Carrier) -> float:
+    """The channel's bandwidth. It includes the guard bands if the carrier has a standard number of RBs."""
     tables = FR2_RBS if carrier.frequency_hz > FR2_FROM_HZ else FR1_RBS
     standard = [*tables.get(carrier.numerology, {}).items(), *(LTE_RBS.items() if not carrier.numerology else ())]
-    hz = next((mhz * 1e6 for mhz, rbs in standard if rbs == carrier.rbs), carrier.rbs * carrier.rb_hz)
-    return hz * (carrier.tdd.count("D") + carrier.tdd.count("S") * carrier.special_symbols / SYMBOLS) / len(carrier.tdd)
+    return next((mhz * 1e6 for mhz, rbs in standard if rbs == carrier.rbs), carrier.rbs * carrier.rb_hz)
+
+
+def downlink_hz(carrier: Carrier) -> float:
+    """The bandwidth by which spectral efficiency is divided: the channel's, times the downlink's share of the time."""
+    slots = carrier.tdd.count("D") + carrier.tdd.count("S") * carrier.special_symbols / SYMBOLS
+    return channel_hz(carrier) * slots / len(carrier.tdd)
 
 
 @lru_cache(maxsize=16)

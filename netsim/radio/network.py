@@ -35,6 +35,7 @@ from netsim.radio.nr.settings import NRLink, data_symbols
 from netsim.radio.propagation.pathloss import LogDistance, PathLoss
 from netsim.radio.spatial.clusters import Clusters
 from netsim.radio.spatial.parameters import Model
+from netsim.radio.uplink.settings import Direction, Uplink
 
 # kT at 290 K. With a noise figure of 9 dB, it gives -123.24 dBm on a subcarrier of 15 kHz.
 THERMAL_DBM_PER_HZ = -174.0
@@ -77,6 +78,7 @@ class Network(Value):
         handover: For UEs that move: `A3`, or a function of your own as for `Handover`. None keeps each in its cell.
         gains: Your own coupling gains, as `Network.from_gains` builds them.
         pdcch: Limits the UEs that a cell grants in a TTI. None is no limit.
+        uplink: Power control, requests and grants, for the services that send in the uplink.
     """
 
     layout: Layout = field(default_factory=SingleCell)
@@ -99,6 +101,7 @@ class Network(Value):
     handover: Handover | Callable[..., Any] | None = field(default_factory=A3)
     gains: GainMap | None = None
     pdcch: Pdcch | None = None
+    uplink: Uplink = field(default_factory=Uplink)
 
     def _check(self) -> None:
         for name in ("path_loss", "fading", "handover"):
@@ -231,6 +234,7 @@ class Network(Value):
         step_s: float | None = None,
         offset_s: float | None = None,
         overhead: float | Literal["typical"] | None = None,
+        direction: Direction = "downlink",
     ) -> "Network":
         """One cell on a log of wideband CQIs, or of SNRs in dB if it has no CQIs. The log loops.
 
@@ -248,12 +252,15 @@ class Network(Value):
             step_s: the seconds between a UE's rows, for a log without times.
             offset_s: where in the log every UE starts, in seconds, instead of a random point.
             overhead: that of the cell's LTE carrier, as in `Carrier`. A real cell has "typical", or about that.
+            direction: "uplink" reads the log's uplink rows, or its column of the uplink's SINR. The network then
+                serves only uplink services, whose UEs have the logged SINR on any number of RBs.
         """
         ues, missing = checked("ues", ues, PositiveCount), checked("missing", missing, Missing)
         columns, where = checked("columns", columns, Columns | None), checked("where", where, Where | None)
-        log = read_log(path, columns, where, decimal, checked("step_s", step_s, Positive | None))
+        direction = checked("direction", direction, Direction)
+        log = read_log(path, columns, where, decimal, checked("step_s", step_s, Positive | None), direction)
         snr_db, step_s = snr_steps(log, ues, missing, cqi_snr_db=cqi_levels(Carrier())[0])
-        replayed = Replay(snr_db[:, :, None], step_s, offset_s, together=len(log.series))
+        replayed = Replay(snr_db[:, :, None], step_s, offset_s, together=len(log.series), direction=direction)
         given: dict[str, Any] = {} if overhead is None else {"overhead": overhead}
         return cls(carrier=Carrier.lte(rbs=rbs, frequency_hz=MID_BAND_HZ, **given), fading=None, replayed=replayed)
 

@@ -9,6 +9,7 @@ from netsim.core.arrays import Array, Ints, Mask, Records
 from netsim.core.binding import fast_call
 from netsim.core.limits import LIMITS, check_limit
 from netsim.flows import Flows
+from netsim.radio.uplink.settings import DOWNLINK, UPLINK, Direction
 from netsim.rlc import delays, queues
 from netsim.rlc.queues import COUNTERS, FREE, HELD, NODE, NONE, QUEUE, SETTINGS
 from netsim.service import Service, has_packets
@@ -29,6 +30,13 @@ class SentBlocks(NamedTuple):
     size: int
     bits: Array
     slice_of_flow: Ints
+
+
+def flows_by_ue(flows: Flows, direction: Direction) -> tuple[Ints, Ints]:
+    """One direction's flows, sorted by UE and then by priority; and where each UE's start, and then their number."""
+    own = flows.of_direction(direction)
+    by_ue = own[np.lexsort([flows.priority[own], flows.ue[own]])]
+    return by_ue, np.searchsorted(flows.ue[by_ue], np.arange(flows.ue.max(initial=-1) + 2))
 
 
 class Rlc:
@@ -60,13 +68,12 @@ class Rlc:
 
         self._arrivals: list[float] = []  # the arguments of `add_packet`, one after the other
         self._without_data = set(np.flatnonzero(~self.has_had_data()).tolist())
-        by_ue = np.lexsort([flows.priority, flows.ue])
-        self._flows_by_ue = by_ue, np.searchsorted(flows.ue[by_ue], np.arange(flows.ue.max(initial=-1) + 2))
+        self._flows_by_ue = {direction: flows_by_ue(flows, direction) for direction in (DOWNLINK, UPLINK)}
         self._held = np.zeros((len(flows), harq_processes), HELD)
         self._held["node"] = NONE
         self._pool: Records = np.zeros(1, NODE)
         self._pool["next"], self._free_nodes = NONE, 0
-        self._deliver = fast_call(queues.deliver, integers=2)
+        self._bind_kernels()
 
     def add_packet(self, flow: int, bits: float, arrival_s: float, awaited: bool) -> None:
         """It joins its queue at the next `admit_arrivals`. If it is `awaited`, its source sleeps until it has left."""
@@ -90,14 +97,14 @@ class Rlc:
         arrivals.clear()
         return len(self._without_data) < without_data
 
-    def deliver(self, sent: SentBlocks, tti: int) -> None:
+    def deliver(self, sent: SentBlocks, tti: int, direction: Direction) -> None:
         """Take the blocks' bits from the queues, and deliver, drop or hold them. They arrive as this TTI starts.
 
         What a flow cannot fill goes to its UE's other flows in the same network slice, by priority.
         """
         if sent.size:
-            own = self.queues, self._pool, self._held, self._flows_by_ue, self.delay_counts
-            self._free_nodes, self.any_awaited_left = self._deliver(
+            own = self.queues, self._pool, self._held, self._flows_by_ue[direction], self.delay_counts
+            self._free_nodes, self.any_awaited_left = self._deliver[direction](
                 *own, sent.blocks, sent.bits, sent.slice_of_flow, self._tti_s, sent.size, tti
             )
 
@@ -155,5 +162,9 @@ class Rlc:
         pool["next"][size:] = np.arange(size + 1, len(pool) + 1)
         pool["next"][-1], pool["next"][FREE] = pool["next"][FREE], size
         pool["size"][FREE] += len(pool) - size
-        # A new fast call lets go of the old pool.
-        self._pool, self._deliver = pool, fast_call(queues.deliver, integers=2)
+        self._pool = pool
+        # New fast calls let go of the old pool.
+        self._bind_kernels()
+
+    def _bind_kernels(self) -> None:
+        self._deliver = {direction: fast_call(queues.deliver, integers=2) for direction in self._flows_by_ue}

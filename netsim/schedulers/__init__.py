@@ -14,7 +14,9 @@ from netsim.schedulers.thesis.raises import RAISES
 from netsim.schedulers.thesis.rmec import RMEC, TRMEC
 from netsim.schedulers.thesis.rmecplus import RMECPlus
 from netsim.schedulers.thesis.utility import ASC, ATES
+from netsim.schedulers.uplink.expansion import FME, RME
 from netsim.schedulers.wrappers.admitted import Admitted
+from netsim.schedulers.wrappers.direction import ByDirection
 from netsim.schedulers.wrappers.multiuser import MultiUser
 from netsim.schedulers.wrappers.sliced import Sliced
 from netsim.schedulers.wrappers.slices import Slice
@@ -24,15 +26,18 @@ __all__ = [
     "ATES",
     "CQA",
     "EDF",
+    "FME",
     "IJRAPA",
     "JRAPA",
     "MLWDF",
     "PRARMEC",
     "PSS",
     "RAISES",
+    "RME",
     "RMEC",
     "TRMEC",
     "Admitted",
+    "ByDirection",
     "ExpPF",
     "ExpRule",
     "LogRule",

@@ -7,12 +7,15 @@ import numpy as np
 from netsim.core.arrays import Array, Ints, Mask
 from netsim.core.jit import kernel
 from netsim.core.values import checked
+from netsim.radio.uplink.settings import UPLINK
 from netsim.schedulers.interface.allocation import IDLE, Allocation
 from netsim.schedulers.interface.base import Scheduler
 from netsim.schedulers.interface.pdcch import may_bind
 from netsim.schedulers.interface.priority import Weighted
+from netsim.schedulers.interface.runs import runs_by_priority
 from netsim.schedulers.interface.slot import Slot
 from netsim.schedulers.interface.two_stage import count_ues, fill_idle_rbs, in_two_stages
+from netsim.schedulers.uplink.round_robin import equal_runs
 
 # The fractional parts of its multiples are evenly spread and have no period, so choosing by them is fair over time.
 GOLDEN = (5**0.5 - 1) / 2
@@ -38,7 +41,8 @@ class ProportionalFair(Weighted):
 class RoundRobin(Scheduler):
     """Give the RBs to the flows in turn, going on where the last TTI stopped.
 
-    Under a PDCCH limit the grants go round too: the next UEs in turn share the TTI.
+    Under a PDCCH limit the grants go round too: the next UEs in turn share the TTI. In the uplink they get runs of
+    equal width.
 
     Args:
         whole_band: A turn is a whole TTI, not an RB. What a flow cannot use goes to the next.
@@ -52,6 +56,9 @@ class RoundRobin(Scheduler):
 
     def allocate(self, slot: Slot) -> Allocation:
         turn = self._turn if slot.tti else 0
+        if slot.direction == UPLINK:
+            owner, self._turn = equal_runs(slot, turn, self.whole_band)
+            return Allocation(owner)
         owner, self._turn = _round_robin(slot.rate_bps, slot.room_bps, turn, self.whole_band)
         if may_bind(slot) and count_ues(owner, slot.ue_id) > slot.max_ues:
             owner, self._turn = self._within_limit(slot, turn)
@@ -86,9 +93,12 @@ def _next_in_turn(slot: Slot, turn: int) -> tuple[Mask, int]:
 
 @dataclass
 class MaxMin(Scheduler):
-    """Let the UE with the lowest average take its best free RB, again and again."""
+    """Let the UE with the lowest average take its best free RB, again and again. In the uplink it takes a run."""
 
     def allocate(self, slot: Slot) -> Allocation:
+        if slot.direction == UPLINK:
+            return Allocation(runs_by_priority(slot, np.outer(1 / (slot.avg_rate_bps + 1), slot.mcs.width)))
+
         def rule(slot: Slot) -> Ints:
             return _lowest_average_first(slot.rate_bps, slot.room_bps, slot.avg_rate_bps * slot.tti)
 

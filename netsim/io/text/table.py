@@ -81,21 +81,30 @@ class Table:
                 raise unknown(f"{self.title(column)} in {self.sheet.path}", value, list(present)[:20])
             self.keep(np.isin(cells, values))
 
-    def keep_downlink(self, where: Where | None) -> list[str]:
-        """Leave out the rows that a column marks as uplink, unless `where` chooses by it. Returns what was done."""
+    def keep_direction(self, where: Where | None, direction: str = "downlink") -> list[str]:
+        """Leave out the rows of the other direction, unless `where` chooses by their column. Returns what was done."""
+        other, names_of = "downlink" if direction == "uplink" else "uplink", {"downlink": _DOWNLINK, "uplink": _UPLINK}
         for column in sorted(self._directions() - self.chosen(where)):
             (names, places), title = self.groups(column), self.title(column)
-            downlink, uplink = (np.array([n.lower() in way for n in names])[places] for way in (_DOWNLINK, _UPLINK))
-            if uplink.all():
-                warn(f"{self.sheet.path}: every row is of the uplink, by {title}, but is used as downlink.")
-            elif uplink.any():
-                for row in np.flatnonzero(~downlink & ~uplink)[:1]:
+            wanted, others = (
+                np.array([n.lower() in names_of[way] for n in names])[places] for way in (direction, other)
+            )
+            if others.all():
+                warn(f"{self.sheet.path}: every row is of the {other}, by {title}, but is used as {direction}.")
+            elif others.any():
+                for row in np.flatnonzero(~wanted & ~others)[:1]:
                     problem = f"{title} is {self.cell(row, column)!r}, neither downlink nor uplink"
-                    choice = {title: names[places[downlink.argmax()]]}
+                    choice = {title: names[places[wanted.argmax()]]}
                     raise self.error(row, f"{problem}. Mend it, or choose the rows, as in where={choice}.")
-                self.keep(downlink)
-                return [f"without {uplink.sum():,} rows of the uplink"]
+                self.keep(wanted)
+                return [f"without {others.sum():,} rows of the {other}"]
         return []
+
+    def marks_directions(self) -> bool:
+        """Whether a column says of each row that it is of the downlink or of the uplink."""
+        return any(
+            {name.lower() for name in self.groups(column)[0]} & (_DOWNLINK | _UPLINK) for column in self._directions()
+        )
 
     def chosen(self, by_title: Mapping[str, Any] | None) -> set[int]:
         """The columns that an option such as `where` names."""

@@ -14,13 +14,16 @@ from netsim.phy.olla import Olla
 from netsim.phy.timing import HarqConfig
 from netsim.radio.carrier import SYMBOLS, mcs_tables
 from netsim.radio.channels.siso import Channel
-from netsim.radio.links.mcs import McsTable
+from netsim.radio.links.mcs import McsTable, target_margins
 from netsim.radio.links.settings import PracticalLink
 from netsim.radio.nr.settings import bands_of
 
 
 class LtePhy(Phy):
-    def __init__(self, link: PracticalLink, channel: Channel, flows: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, link: PracticalLink, channel: Channel, flows: int, target_bler: Array, rng: np.random.Generator
+    ) -> None:
+        """`target_bler` has each UE's."""
         carrier, ues, (cells, rbs) = channel.network.carrier, len(channel.cell), channel.band.shape
         self.tables, self.counters = mcs_tables(carrier, link.target_bler), PhyCounters(flows, ues)
         self.sub_band_of = bands_of(link, carrier)
@@ -33,7 +36,9 @@ class LtePhy(Phy):
             prepare_ttis=1,
         )
         self._channel, self._csi = channel, CsiReports(channel, link)
-        self._olla = Olla(ues, link.target_bler, link.outer_step_db)
+        self._olla = Olla(ues, link.target_bler, link.outer_step_db, own_targets=target_bler)
+        margin = target_margins(carrier.table, link.target_bler, target_bler)
+        self._margin = None if (margin == 1).all() else margin[:, None]
         self._estimate = LinkEstimate(np.zeros((ues, self.sub_band_of[-1] + 1)), np.ones(ues, np.int64))
         self._sub_band_of_rb = self.sub_band_of[np.arange(rbs) // carrier.rb_group].astype(np.uint32)
         self._cell_rbs = channel.band.sum(axis=1, dtype=float)
@@ -60,8 +65,8 @@ class LtePhy(Phy):
     def estimate(self, tti: int, table: McsTable) -> LinkEstimate:
         self._csi.measure(tti, table)
         while self._csi.receive(tti):
-            self._olla.raise_silenced(self._csi.latest, table.thresholds.item(1))
-        self._olla.apply(self._csi.latest, self._estimate.rank, out=self._estimate.sinr)
+            self._olla.raise_silenced(self._reported(), table.thresholds.item(1))
+        self._olla.apply(self._reported(), self._estimate.rank, out=self._estimate.sinr)
         return self._estimate
 
     def transmit(self, tti: int, table: McsTable, grid: Grid, retransmissions: Retransmissions) -> TransportBlocks:
@@ -82,3 +87,7 @@ class LtePhy(Phy):
 
     def reported_snr(self) -> Array:
         return self._csi.latest[:, self.sub_band_of]
+
+    def _reported(self) -> Array:
+        """The latest reports, with the margin of each UE's own BLER target."""
+        return self._csi.latest if self._margin is None else self._csi.latest * self._margin

@@ -19,15 +19,30 @@ from netsim.radio.links.mcs import McsTable
 from netsim.radio.nr import transport
 from netsim.radio.nr.layers import NONE, Beams, LayerRequests, map_layers
 from netsim.radio.nr.precoding import precode
-from netsim.radio.nr.settings import NRLink, bands_of, coding_for, cqi_tables, data_symbols, trained
+from netsim.radio.nr.settings import (
+    NRLink,
+    bands_of,
+    coding_for,
+    cqi_margins,
+    cqi_tables,
+    data_symbols,
+    mcs_range,
+    trained,
+)
 from netsim.radio.spatial.channel import ArrayChannel
 from netsim.radio.spatial.single import OnePort
 
 
 class NrPhy(Phy):
     def __init__(
-        self, link: NRLink, channel: Channel | ArrayChannel, ue_of_flow: Ints, rng: np.random.Generator
+        self,
+        link: NRLink,
+        channel: Channel | ArrayChannel,
+        ue_of_flow: Ints,
+        target_bler: Array,
+        rng: np.random.Generator,
     ) -> None:
+        """`target_bler` has each UE's."""
         carrier, ues = channel.network.carrier, len(channel.cell)
         self._link, self._channel, self._ue_of_flow, self._rng = link, channel, ue_of_flow, rng
         self._mimo = channel if isinstance(channel, ArrayChannel) else OnePort(channel, link)
@@ -41,7 +56,12 @@ class NrPhy(Phy):
             prepare_ttis=link.prepare_ttis,
         )
         self._csi = CsiReports(channel.network, link, self._mimo)
-        self._olla = Olla(ues, link.target_bler, link.outer_step_db, low_ranks=self._csi.shared_layers)
+        self._olla = Olla(ues, link.target_bler, link.outer_step_db, self._csi.shared_layers, target_bler)
+        self._target_bler = target_bler
+        self._mcs_range = np.array([mcs_range(link, carrier, one) for one in target_bler], np.int64).reshape(ues, 2)
+        self._margin = (
+            cqi_margins(link, carrier, target_bler)[:, None] if (target_bler != link.target_bler).any() else None
+        )
         self._leakage = LeakageEstimate(ues, self._mimo.ports, self._olla)
         self._coding, self._symbols = coding_for(link, carrier), data_symbols(link, carrier)
         self._rb_group, self._width = carrier.rb_group, group_widths(carrier)
@@ -60,6 +80,9 @@ class NrPhy(Phy):
         moved = self._with_olla(alone, table)
         self._report = Report(vectors, moved, moved if shared is alone else self._with_olla(shared, table))
         self._estimated_sinr[...] = moved.snr
+        if self._margin is not None:
+            # The slots' rates are those of the link's CQIs. The MCS is chosen for the UE's own target later.
+            self._estimated_sinr[...] = np.maximum(moved.snr * self._margin, np.minimum(moved.snr, table.snr[1]))
         return LinkEstimate(self._estimated_sinr, moved.rank)
 
     def beams(self, retransmissions: Retransmissions, active: Mask) -> Callable[[int], Beams] | None:
@@ -101,14 +124,15 @@ class NrPhy(Phy):
         grid.layers, sinr, sent = layers[order], sinr[order], blocks.records[: blocks.count]
         layers, symbols = grid.layers, symbols[grid.layers["group"]]
         estimated = transport.BlockParts(first, layers["estimated_sinr"][:, None].copy(), symbols)
-        mcs, bits = transport.choose_mcs(estimated, self._coding, self._link.target_bler)
+        allowed = self._mcs_range[sent["ue"]]
+        mcs, bits = transport.choose_mcs(estimated, self._coding, self._target_bler[sent["ue"]], allowed)
         sent["mcs"] = mcs = np.where(sent["new"], mcs, sent["mcs"])
-        sent["bits"], sent["top_mcs"] = np.where(sent["new"], bits, sent["bits"]), mcs == len(self._coding.mcs) - 1
+        sent["bits"], sent["top_mcs"] = np.where(sent["new"], bits, sent["bits"]), mcs == allowed[:, 1]
         sent["sinr"] = transport.effective_sinrs(
             transport.BlockParts(first, sinr, symbols), self._coding.mcs["beta"][mcs]
         )
         share_bits(sent, layers, first, self._width, blocks.bits_by_flow)
-        layers["mcs"], layers["sinr"] = np.repeat(mcs, first[1:] - first[:-1]), sinr.mean(axis=1)
+        layers["mcs"], layers["sinr"] = np.repeat(mcs - allowed[:, 0], first[1:] - first[:-1]), sinr.mean(axis=1)
         return blocks
 
     def decode(self, blocks: TransportBlocks) -> None:

@@ -21,6 +21,11 @@ class Interference:
     """The interference at every UE. Its strongest interferers have fast fading, and the rest have g = 1.
 
     UEs are in the order of the channel's links.
+
+    Attributes:
+        cells: UE × `faded`: its strongest interferers.
+        strong: Their mean SNRs, in the same shape.
+        weak: UE × cell: the mean SNRs of the others, and zero for those and for the serving cell.
     """
 
     def __init__(self, snr: Array, faded: int, fade: Callable[[Ints], Gains], load: Array) -> None:
@@ -44,9 +49,9 @@ class Interference:
         self._measured = None
 
     def _split(self, snr: Array) -> None:
-        self._strong = np.take_along_axis(snr, self.cells, axis=1).astype(np.float32)
-        self._weak = snr.astype(np.float32)
-        np.put_along_axis(self._weak, self.cells, 0, axis=1)
+        self.strong = np.take_along_axis(snr, self.cells, axis=1).astype(np.float32)
+        self.weak = snr.astype(np.float32)
+        np.put_along_axis(self.weak, self.cells, 0, axis=1)
 
     def send(self, tti: int | None, load: Array) -> None:
         """Set the cells' transmit powers, cell × RB with 1 for equal power. UEs measure them until the next call."""
@@ -55,17 +60,18 @@ class Interference:
     def on_all_rbs(self) -> Array:
         """The interference over the noise, UE × RB."""
         if self._measured is None:
-            self._measured = _on_all_rbs(self._weak, self._strong, self.cells, self._gain(None), self._load)
+            self._measured = _on_all_rbs(self.weak, self.strong, self.cells, self.gain(self._tti, None), self._load)
         return self._measured
 
     def divide(self, signal: Array, ue: Ints) -> None:
         """Turn the SNRs in `signal` into SINRs, in place. It is cell × RB, and `ue` names the receiver of each."""
-        _divide(signal, ue, self._weak, self._strong, self.cells, self._gain(ue), self._load)
+        _divide(signal, ue, self.weak, self.strong, self.cells, self.gain(self._tti, ue), self._load)
 
-    def _gain(self, wanted: Ints | None) -> Array:
-        if self._tti is None or not self.cells.size:
+    def gain(self, tti: int | None, wanted: Ints | None) -> Array:
+        """The fading of the links to `cells`, as `Gains.at` gives it."""
+        if tti is None or not self.cells.size:
             return np.ones((self.cells.size, self._load.shape[1]), np.float32)
-        return self.fading.at(self._tti, wanted, self.cells.shape[1])
+        return self.fading.at(tti, wanted, self.cells.shape[1])
 
 
 @fused_kernel

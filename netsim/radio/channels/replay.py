@@ -12,6 +12,7 @@ from netsim.core.errors import InputError
 from netsim.core.values import NonNegative, Positive, PositiveCount, Value
 from netsim.radio.carrier import Carrier, mcs_tables
 from netsim.radio.links.settings import IdealLink
+from netsim.radio.uplink.settings import Direction
 
 # A logged CQI is replayed this far above its SNR threshold: safe from rounding, and well under the next threshold.
 OVER_THRESHOLD_DB = 0.1
@@ -27,12 +28,14 @@ class Replay(Value):
         step_s: The length of a step. None is one TTI.
         offset_s: Where in the recording every UE starts. None draws the starts from the drop's seed.
         together: With random starts, this many consecutive UEs share one, since they were recorded together.
+        direction: The one that was recorded. None serves for both.
     """
 
     snr_db: Any
     step_s: Positive | None = None
     offset_s: NonNegative | None = 0.0
     together: PositiveCount = 1
+    direction: Direction | None = None
 
     def _check(self) -> None:
         self._set("snr_db", decibels("snr_db", self.snr_db))

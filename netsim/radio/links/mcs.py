@@ -94,6 +94,13 @@ class McsTable:
         return look_up(snr, self.thresholds, self.rate_bps)
 
 
+def target_margins(table: str, link_target: float, targets: Array) -> Array:
+    """The factor on each UE's SINR with which every CQI for `link_target` fails no more often than its own target."""
+    quantile, spread_db = NormalDist().inv_cdf, CURVES[table][:, 2]
+    values, which = np.unique(targets, return_inverse=True)
+    return from_db([min(spread_db * (quantile(value) - quantile(link_target))) for value in values])[which]
+
+
 @inner_kernel
 def at_cqi(snr: float, thresholds: Array, values: Array) -> float:
     """SNR to CQI: the entry of `values` for the highest CQI whose threshold the SNR reaches, or else 0."""

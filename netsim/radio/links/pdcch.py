@@ -17,7 +17,7 @@ class Pdcch(Value):
 
     Args:
         max_ues: The most UEs with a downlink grant. A UE with several flows or layers needs only one.
-        max_uplink_ues: The same for uplink grants. It has no effect while no service sends in the uplink.
+        max_uplink_ues: The same for uplink grants. It counts for each uplink slot, and configured grants are free.
     """
 
     max_ues: PositiveCount = 8

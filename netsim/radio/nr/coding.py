@@ -30,6 +30,9 @@ _ALL = np.array(
     MCS,
 )
 TABLES = {"64qam": _ALL[:29], "256qam": _ALL[[0, 2, 4, 6, 8, *range(11, 17), *range(18, 27), *range(29, 37)]]}
+# Table 5.1.3.1-3, for low error rates. Its six lowest MCSs are in no other table, and take the lowest beta.
+_LOWEST = np.array([(2, rate / 1024, 1.6) for rate in (30, 40, 50, 64, 78, 99)], MCS)
+LOW_EFFICIENCY = np.concatenate([_LOWEST, _ALL[[*range(9), *range(10, 16), *range(17, 25)]]])
 # CQIs 1 to 15 of tables 5.2.2.1-2 and -3. The first is more robust than any MCS, and the others are MCSs.
 _CQI_1 = np.array([(2, 78 / 1024, 1.6)], MCS)
 CQI_TABLES = {
@@ -98,8 +101,9 @@ class BlerTable(Value):
 
 @cache
 def coding_of(table: str | BlerTable) -> Coding:
+    """The MCSs of a standard table are followed by those of `LOW_EFFICIENCY`."""
     if isinstance(table, str):
-        return _standard_coding(TABLES[table])
+        return _standard_coding(np.concatenate([TABLES[table], LOW_EFFICIENCY]))
     from scipy.special import ndtri
 
     mcs = np.zeros(len(table.code_rate), MCS)

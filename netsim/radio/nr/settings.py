@@ -13,7 +13,7 @@ from netsim.core.values import Count, NonNegative, PositiveCount, Probability, V
 from netsim.radio.carrier import SUBCARRIERS, SYMBOLS, Carrier, group_widths, nr_overhead
 from netsim.radio.links.mcs import CQIS, LEVEL, McsTable
 from netsim.radio.links.settings import PracticalLink
-from netsim.radio.nr.coding import GRID_DB, BlerTable, Coding, coding_of, cqi_coding
+from netsim.radio.nr.coding import GRID_DB, LOW_EFFICIENCY, TABLES, BlerTable, Coding, coding_of, cqi_coding
 
 MOST_SYMBOLS = 156
 # A CQI tells what a block of so many RBs would need.
@@ -112,23 +112,45 @@ def coding_for(link: NRLink, carrier: Carrier) -> Coding:
     return coding_of(link.table or carrier.table)
 
 
+def mcs_range(link: NRLink, carrier: Carrier, target_bler: float) -> tuple[int, int]:
+    """A UE's first and last MCS in `coding_for`. A stricter target than the link's has the low-efficiency table."""
+    if link.table is not None:
+        return 0, len(link.table.code_rate) - 1
+    usual = len(TABLES[carrier.table])
+    return (usual, usual + len(LOW_EFFICIENCY) - 1) if target_bler < link.target_bler else (0, usual - 1)
+
+
 @lru_cache(maxsize=16)
 def cqi_tables(link: NRLink, carrier: Carrier) -> list[McsTable | None]:
-    """For each slot of the TDD pattern; None in the uplink."""
-    coding, symbols = cqi_coding(link.table or carrier.table), data_symbols(link, carrier)
-    needed_db = np.array([_needed_db(coding, m, REFERENCE_RBS * max(symbols), link.target_bler) for m in range(CQIS)])
-    snr, mcs = np.r_[0, np.maximum.accumulate(from_db(needed_db))], coding.mcs
+    """For each slot of the TDD pattern; None in an uplink slot."""
+    symbols = data_symbols(link, carrier)
+    tables = {count: cqi_table(link, carrier, count, group_widths(carrier)) for count in set(symbols) if count}
+    return [tables.get(count) for count in symbols]
+
+
+def cqi_table(link: NRLink, carrier: Carrier, symbols: float, width: Array) -> McsTable:
+    """For a slot with so many data symbols in an RB, and RB groups of these widths."""
+    snr, mcs = cqi_thresholds(link, carrier), cqi_coding(link.table or carrier.table).mcs
     efficiency, beta = np.r_[0, mcs["order"] * mcs["rate"]], np.r_[1, mcs["beta"]]
     curves = np.column_stack([efficiency, to_db(snr), np.ones(len(snr)), beta])
+    bits: Array = np.floor(efficiency * symbols)
+    levels = np.array(list(zip(snr, bits, *curves.T[1:], strict=True)), LEVEL)
+    return McsTable(*map(frozen, (snr, bits, np.round(bits / carrier.tti_s, 6), curves, width, levels)))
 
-    def table(count: float) -> McsTable:
-        bits: Array = np.floor(efficiency * count)
-        levels = np.array(list(zip(snr, bits, *curves.T[1:], strict=True)), LEVEL)
-        rate_bps = np.round(bits / carrier.tti_s, 6)
-        return McsTable(*map(frozen, (snr, bits, rate_bps, curves, group_widths(carrier), levels)))
 
-    tables = {count: table(count) for count in set(symbols) if count}
-    return [tables.get(count) for count in symbols]
+@lru_cache(maxsize=16)
+def cqi_thresholds(link: NRLink, carrier: Carrier) -> Array:
+    """The least linear SINR of each CQI from 0."""
+    coding, symbols = cqi_coding(link.table or carrier.table), REFERENCE_RBS * max(data_symbols(link, carrier))
+    needed_db = np.array([_needed_db(coding, m, symbols, link.target_bler) for m in range(CQIS)])
+    return frozen(np.r_[0, np.maximum.accumulate(from_db(needed_db))])
+
+
+def cqi_margins(link: NRLink, carrier: Carrier, targets: Array) -> Array:
+    """The factor on each UE's SINR with which the link's CQIs give about the rates of its own BLER target."""
+    values, which = np.unique(targets, return_inverse=True)
+    own = [cqi_thresholds(link.replace(target_bler=float(value)), carrier)[1:] for value in values]
+    return np.median(cqi_thresholds(link, carrier)[1:] / np.array(own), axis=1)[which]
 
 
 def _needed_db(coding: Coding, mcs: int, symbols: float, target: float) -> float:

@@ -71,19 +71,22 @@ def _effective(blocks: BlockParts, b: int, beta: float) -> float:
 
 
 @kernel
-def choose_mcs(blocks: BlockParts, coding: Coding, target: float) -> tuple[Ints, Ints]:
-    """For each block the highest MCS that fails no more often than `target`, or else the lowest; and its bits."""
+def choose_mcs(blocks: BlockParts, coding: Coding, target: Array, mcs_range: Ints) -> tuple[Ints, Ints]:
+    """For each block the highest MCS that fails no more often than its `target`, or else the lowest; and its bits.
+
+    `mcs_range` has a row for each block, with the first and the last MCS that it may have.
+    """
     count = len(blocks.first) - 1
     mcs, bits = np.zeros(count, np.int64), np.zeros(count, np.int64)
     for b in range(count):
         symbols = 0.0
         for i in range(blocks.first[b], blocks.first[b + 1]):
             symbols += blocks.symbols[i]
-        low, high = 0, len(coding.mcs) - 1
+        low, high = mcs_range[b, 0], mcs_range[b, 1]
         while low < high:
             m = (low + high + 1) // 2
             size = block_bits(symbols, coding.mcs[m].order, coding.mcs[m].rate)
-            works = block_errors(coding, m, size, _effective(blocks, b, coding.mcs[m].beta)) <= target
+            works = block_errors(coding, m, size, _effective(blocks, b, coding.mcs[m].beta)) <= target[b]
             low, high = (m, high) if works else (low, m - 1)
         mcs[b], bits[b] = low, block_bits(symbols, coding.mcs[low].order, coding.mcs[low].rate)
     return mcs, bits

@@ -5,7 +5,8 @@ from typing import Any
 
 from netsim.core.checks.arguments import Spellchecked
 from netsim.core.errors import InputError
-from netsim.scenario import Scenario
+from netsim.radio.uplink.settings import UPLINK
+from netsim.scenario import Scenario, sends_in
 from netsim.schedulers.interface.allocation import Allocation
 from netsim.schedulers.interface.settings import CheckedSettings
 from netsim.schedulers.interface.slot import Slot
@@ -35,6 +36,15 @@ class Central(Scheduler):
 def label(scheduler: Scheduler) -> str:
     """Its name in tables: its own `name` if it has one, else its class's."""
     return str(getattr(scheduler, "name", type(scheduler).__name__))
+
+
+def downlink_only(scheduler: Scheduler, scenario: Scenario) -> None:
+    """A `check_scenario` for the schedulers that count on rates adding up over any RBs."""
+    if sends_in(scenario, UPLINK):
+        raise InputError(
+            f"{label(scheduler)} cannot schedule the uplink, where a UE's RBs are one block and share its power. "
+            f"Give the uplink another, as in ByDirection(downlink={label(scheduler)}(), uplink=TRMEC())."
+        )
 
 
 def as_scheduler(candidate: Any) -> Scheduler:

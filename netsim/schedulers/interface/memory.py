@@ -74,6 +74,10 @@ class Memory:
             largest = self._largest.get(name, value)
             self._largest[name] = value if math.isnan(value) else max(largest, value)  # max() keeps an earlier NaN
 
+    def share_notes(self, other: "Memory") -> None:
+        """Let the schedulers of both directions note into the same totals."""
+        self._largest, self._sums, self.taken_names = other._largest, other._sums, other.taken_names  # noqa: SLF001
+
     def restart_means(self) -> None:
         self._sums.clear()
         self._slice_rbs = dict.fromkeys(self._slice_rbs, 0.0)
@@ -83,7 +87,9 @@ class Memory:
         self.slice_of_row[rows], self.sliced = self.slice_of_row.max(initial=0) + 1 + member, True
 
     def clear_slices(self) -> None:
-        self.slice_of_row[:], self.sliced = 0, False
+        """Call it before each slot, since a process may have put another scheduler in place."""
+        if self.sliced:
+            self.slice_of_row[:], self.sliced = 0, False
 
     def count_slice_rbs(self, column: str, rbs: float) -> None:
         if column not in self._slice_rbs:
@@ -134,6 +140,7 @@ class Memory:
         self.write_back()
         for array in self._arrays.values():
             array[:] = array[old_rows]
+        self.slice_of_row[:] = self.slice_of_row[old_rows]
         for last_cell in self._last_cell.values():
             last_cell[:] = last_cell[:, old_rows]
 

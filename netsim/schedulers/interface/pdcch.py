@@ -4,8 +4,9 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints, Mask
 from netsim.core.jit import kernel
+from netsim.radio.uplink.settings import UPLINK
 from netsim.schedulers.interface.allocation import IDLE, Allocation
-from netsim.schedulers.interface.slot import Slot, origin_of, with_joinable_rbs
+from netsim.schedulers.interface.slot import Slot, most_layers, origin_of, with_joinable_rbs
 
 # The name of an array in `slot.memory`.
 BLOCKED_RBS = "RBs allocated since the last PDCCH grant"
@@ -31,6 +32,7 @@ def within_limit(slot: Slot, allocation: Allocation) -> Allocation:
        TTI's included. So a UE that is blocked moves up, and none starves. Ties go to the least served.
     2. The RBs that this frees go to the kept flows, in proportion to the RBs that each was allocated. Each in turn
        takes its best one, until its queue would be empty. An RB keeps its power, and stays in its network slice.
+       In the uplink they stay idle, since a UE's RBs must be adjacent and share its power.
     """
     if not may_bind(slot):
         return allocation
@@ -52,7 +54,7 @@ def _rates_under(slot: Slot, allocation: Allocation) -> Array:
         rate_bps = mcs.rate_bps[cqi] * (mcs.width * (slot.resent == IDLE))
         if slot.beams is not None:
             rate_bps = rate_bps * slot.beams.rank[slot.ue_id, None]
-    if slot.beams is not None and allocation.ue.ndim == 2:
+    if most_layers(slot) > 1 and allocation.ue.ndim == 2:
         rate_bps = np.where(slot.resent == IDLE, rate_bps, with_joinable_rbs(slot).rate_bps)
     return rate_bps
 
@@ -68,6 +70,8 @@ def _refilled(slot: Slot, allocation: Allocation, kept_rbs: Array, rate_bps: Arr
     before = np.atleast_2d(allocation.ue)
     owner = np.where(np.append(kept_rbs > 0, False)[before], before, IDLE)
     result = Allocation(owner if allocation.ue.ndim == 2 else owner[0], allocation.power)
+    if slot.direction == UPLINK:
+        return result
     freed = (before != IDLE).any(axis=0) & (owner == IDLE).all(axis=0)
 
     origin = origin_of(slot)

@@ -11,9 +11,11 @@ from netsim.core.arrays import Array, Ints, frozen
 from netsim.core.checks.arguments import check_names
 from netsim.core.errors import ArgumentError, InputError
 from netsim.core.jit import kernel
+from netsim.radio.uplink.settings import DOWNLINK
 from netsim.schedulers.interface.allocation import IDLE, Allocation
 from netsim.schedulers.interface.base import Scheduler
 from netsim.schedulers.interface.pdcch import may_bind
+from netsim.schedulers.interface.runs import runs_by_priority
 from netsim.schedulers.interface.slot import Slot
 from netsim.schedulers.interface.two_stage import in_two_stages
 
@@ -112,6 +114,7 @@ def metric(function: Callable[[Slot], Array]) -> Scheduler:
 
     RBs of rate zero and queues that are, or become, empty are skipped. NaN ranks last; ties go to the least served.
     Under a PDCCH limit, the grants go to the UEs that add most to the sum of the RBs' priorities.
+    In the uplink, each UE gets one run of RBs, as wide as its priority and its power make worthwhile.
 
     Examples:
         >>> fair = metric(lambda slot, alpha=1.0: slot.rate_bps / slot.avg_rate_bps[:, None] ** alpha)
@@ -126,9 +129,11 @@ def metric(function: Callable[[Slot], Array]) -> Scheduler:
 
 def _by_priority(slot: Slot, priority: Array | None, weight: Array) -> Allocation:
     """By weight × priority, which by default is the rate."""
-    if not may_bind(slot):
+    if slot.direction == DOWNLINK and not may_bind(slot):
         return Allocation(_owners(slot, priority, weight))
     weighted = (slot.rate_bps if priority is None else priority) * weight[:, None]
+    if slot.direction != DOWNLINK:
+        return Allocation(runs_by_priority(slot, weighted))
     return Allocation(in_two_stages(slot, lambda part: _owners(part, priority, weight), weighted))
 
 

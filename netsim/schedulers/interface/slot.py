@@ -14,9 +14,11 @@ from netsim.core.errors import InputError
 from netsim.radio.links.mcs import McsTable
 from netsim.radio.nr.layers import Beams
 from netsim.radio.nr.precoding import estimated_layers
+from netsim.radio.uplink.settings import Direction
 from netsim.schedulers.interface.allocation import IDLE, Allocation, check_allocation
 from netsim.schedulers.interface.memory import Memory, SlotOrigin
-from netsim.schedulers.interface.snapshot import snapshot_fields
+from netsim.schedulers.interface.pusch import PuschRates, check_runs, run_bits, served_bits
+from netsim.schedulers.interface.snapshot import direction_fields, snapshot_fields
 
 _MASKS = ("present", "counted", "adaptive")
 _INDICES = ("flow_id", "ue_id", "service", "priority")
@@ -32,6 +34,7 @@ STATUS = (
     "packets_on_time",
     "packets_late",
     "granted_rbs",
+    "max_rbs",
 )
 _BY_ROW = frozenset((*_MASKS, *_INDICES, *_TERMS, *STATUS))
 _BY_CELL = (
@@ -39,6 +42,7 @@ _BY_CELL = (
     "service_names",
     "resent",
     "cell",
+    "direction",
     "tti",
     "ttis",
     "tti_s",
@@ -50,6 +54,7 @@ _BY_CELL = (
     "beams",
     "rng",
     "_origin",
+    "_pusch",
 )
 
 
@@ -59,6 +64,10 @@ class Slot:
 
     Arrays have a row for each flow. Two flows of one UE have the same rates and the same `ue_id`. Columns are RBs,
     or RB groups (RBGs).
+
+    An uplink slot is granted K2 ahead, and shows what the cell expects by then. Its backlog and head-of-line delay come
+    from buffer reports, and bits that are granted count as delivered. Its columns are single RBs, and its rates do not
+    add up over them: ask `served_bps` or `run_bps`.
 
     Attributes:
         rate_bps: Flow × RB, at equal power, estimated from the CSI. Zero on an RB that cannot be granted.
@@ -84,16 +93,20 @@ class Slot:
         delivered_bits: What has been delivered. This, `due_bits` and the counts of packets restart after a warm-up.
         packets_on_time: Those received within the budget.
         packets_late: Those received after it, or lost.
-        granted_rbs: The RBs that the MAC really granted to it for new data in the last downlink TTI. They differ from
+        granted_rbs: The RBs that the MAC really granted to it for new data in the last slot. They differ from
             the scheduler's allocation where that broke the PDCCH's limit, or named a flow that could not be served.
+        max_rbs: In the uplink, the RBs that its UE can fill before it runs out of power. It is at least 1, and need
+            not be whole. On more RBs, its SINR falls in proportion. In the downlink it is all of the carrier's.
         service_names: In the order of `service`.
-        resent: For each RB, the `flow_id` whose HARQ retransmission takes it, or -1.
+        resent: For each RB, the `flow_id` whose HARQ retransmission or configured grant takes it, or -1.
         cell: The cell's index.
-        tti: This TTI's index.
+        direction: "downlink" or "uplink".
+        tti: The index of the TTI in which the data is sent.
         ttis: The run's length, warm-up included.
         tti_s: A TTI's length.
-        downlink_share: The share of TTIs that have a downlink.
-        report_age_s: The link's CQI delay plus half its period: the mean age of the CSI. 0 on the ideal link.
+        downlink_share: The share of TTIs that carry data in this slot's direction.
+        report_age_s: The link's CQI delay plus half its period: the mean age of the CSI. In the uplink, K2 stands
+            for the delay. It is 0 on the ideal link.
         power_budget: The share of the power that retransmissions leave. More than that is scaled down.
         max_ues: How many UEs can still be granted: the PDCCH's limit, less those with a retransmission. With no limit
             it is at least the number of rows.
@@ -126,9 +139,11 @@ class Slot:
     packets_on_time: Array
     packets_late: Array
     granted_rbs: Array
+    max_rbs: Array
     service_names: tuple[str, ...]
     resent: Ints
     cell: int
+    direction: Direction
     tti: int
     ttis: int
     tti_s: float
@@ -141,6 +156,7 @@ class Slot:
     rng: np.random.Generator
     _snr: Callable[[], Array] | None  # few schedulers need the SNRs, so they are worked out on request
     _origin: SlotOrigin
+    _pusch: PuschRates | None
 
     def __post_init__(self) -> None:
         """A slot edited with `dataclasses.replace` may hold arrays of any type and size, and kernels check none."""
@@ -169,6 +185,8 @@ class Slot:
         service: ArrayLike | None = None,
         min_satisfied: ArrayLike | None = None,
         max_ues: int | None = None,
+        direction: Direction = "downlink",
+        max_rbs: ArrayLike | None = None,
     ) -> "Slot":
         """A one-TTI problem, with full buffers.
 
@@ -179,8 +197,11 @@ class Slot:
             service: Each UE's service, numbered from 0; by default there is one.
             min_satisfied: How many UEs of each service to satisfy; by default all.
             max_ues: The most UEs that may be granted, as by a `Pdcch`; by default all.
+            direction: An "uplink" needs `snr_db`, and each UE's RBs must be adjacent.
+            max_rbs: In the uplink, the RBs that each UE can fill before it runs out of power; by default all.
         """
         fields = snapshot_fields(required_bps, rate_bps, snr_db, service, min_satisfied)
+        fields |= direction_fields(fields, direction, max_rbs)
         ues = len(fields["rate_bps"])
         fields["max_ues"] = ues if max_ues is None else _grant_count(max_ues)
         return assembled(fields | {"_origin": SlotOrigin(Memory(ues), slice(None))})
@@ -210,6 +231,10 @@ class Slot:
     def served_bps(self, allocation: Allocation) -> Array:
         """Each flow's rate under `allocation`, as estimated from the CSI, before block errors."""
         check_allocation(allocation, len(self.rate_bps), len(self.mcs.width), most_layers(self))
+        if (pusch := self._pusch) is not None:
+            check_runs(allocation, pusch, self.ue_id)
+            may_join = allocation.ue.ndim == 2 and pusch.max_layers > 1
+            return served_bits(np.array(allocation.ue, ndmin=2), may_join, self.ue_id, self.present, pusch) / self.tti_s
         if self.beams is not None:
             return self._layered_bps(allocation, self.beams).sum(axis=1)
         owner, mcs = allocation.ue if allocation.ue.ndim == 1 else allocation.ue.max(axis=0, initial=IDLE), self.mcs
@@ -222,12 +247,18 @@ class Slot:
             rates = mcs.rate_bps[cqi.astype(int)] * mcs.width[rbs]
         return np.bincount(owner, rates, len(self.rate_bps)).astype(float)
 
+    def run_bps(self) -> Array:
+        """In the uplink, flow × first RB × last RB: the rate on each run of RBs. Zero where none can be granted."""
+        return run_bits(self.ue_id, pusch_of(self)) * (self.present / self.tti_s)[:, None, None]
+
     def group_bps(self, rows: ArrayLike) -> Array:
         """Flow × RB: what each would get if these rows shared every RB. Name a row once for each of its layers."""
         streams = np.repeat(np.reshape(rows, (-1, 1)), self.rate_bps.shape[1], axis=1)
         check_allocation(group := Allocation(streams), len(self.rate_bps), len(self.mcs.width), most_layers(self))
         if self.beams is not None:
             return self._layered_bps(group, self.beams)
+        if self._pusch is not None:
+            return np.outer(self.served_bps(group), self.mcs.equal_power)
         return self.rate_bps * np.isin(np.arange(len(self.rate_bps)), streams)[:, None]
 
     def _layered_bps(self, allocation: Allocation, beams: Beams) -> Array:
@@ -279,6 +310,8 @@ class Slot:
                 raise InputError("rbs= leaves no RB. Skip the scheduler instead of handing it an empty slot.")
             fields["mcs"] = replace(self.mcs, width=frozen(self.mcs.width[columns]))
             fields["resent"] = frozen(self.resent[columns])
+            if self._pusch is not None:
+                fields["_pusch"] = self._pusch._replace(rb=self._pusch.rb[columns])
             if self.beams is not None:
                 by_rb = {name: frozen(getattr(self.beams, name)[columns]) for name in ("band", "resent", "closed")}
                 fields["beams"] = self.beams._replace(**by_rb)
@@ -330,7 +363,20 @@ def origin_of(slot: Slot) -> SlotOrigin:
     return slot._origin  # noqa: SLF001 (a method would be promised to users)
 
 
+def pusch_of(slot: Slot) -> PuschRates:
+    if (pusch := slot._pusch) is None:  # noqa: SLF001
+        raise InputError("This is a downlink slot, whose rates add up over RBs. Use its rate_bps.")
+    return pusch
+
+
+def decision_tti(slot: Slot) -> int:
+    """The TTI in which the slot is decided."""
+    return pusch_of(slot).grant_tti if slot.direction == "uplink" else slot.tti
+
+
 def most_layers(slot: Slot) -> int:
+    if slot.direction == "uplink":
+        return pusch_of(slot).max_layers
     return 1 if slot.beams is None else slot.beams.resent.shape[1]
 
 
@@ -342,6 +388,10 @@ def edited(slot: Slot, **changes: Any) -> Slot:
 def with_joinable_rbs(slot: Slot) -> Slot:
     """The slot with rates also on the RBs where new layers can join a retransmission (MU-MIMO)."""
     beams = slot.beams
+    if slot.direction == "uplink" and (pusch := pusch_of(slot)).max_layers > 1:
+        snr = pusch.csi.sinr[slot.ue_id].take(pusch.rb, axis=1)
+        rate_bps = slot.mcs.rb_rates(snr) * (pusch.accepts_new[slot.ue_id] & slot.present)[:, None]
+        return edited(slot, rate_bps=frozen(rate_bps), power_budget=1.0)
     if beams is None:
         return slot
     snr = beams.alone_snr[slot.ue_id].take(beams.band, axis=1)

@@ -8,8 +8,14 @@ from numpy.typing import ArrayLike, NDArray
 from netsim.core.arrays import Ints, decibels, from_db, frozen, numbers, whole_numbers
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
+from netsim.core.values import checked
 from netsim.radio import Carrier, IdealLink
 from netsim.radio.carrier import mcs_tables
+from netsim.radio.uplink.csi import NO_VECTORS, UplinkCsi
+from netsim.radio.uplink.settings import DOWNLINK, Direction
+from netsim.radio.uplink.timing import data_res
+from netsim.radio.uplink.transport import block_table
+from netsim.schedulers.interface.pusch import PuschRates
 from netsim.service import DEFAULT_PRIORITY
 
 
@@ -67,6 +73,23 @@ def snapshot_fields(
         "rng": np.random.default_rng(0),
         "_snr": None if snr is None else snr.view,
     }
+
+
+def direction_fields(fields: dict[str, Any], direction: Direction, max_rbs: ArrayLike | None) -> dict[str, Any]:
+    """The further fields of a snapshot that has these."""
+    (ues, rbs), link = fields["rate_bps"].shape, IdealLink()
+    limit = _spread("max_rbs", numbers("max_rbs", rbs if max_rbs is None else max_rbs, 1, np.inf), ues, "UE")
+    found = {"direction": checked("direction", direction, Direction), "max_rbs": frozen(np.minimum(limit, rbs))}
+    if direction == DOWNLINK:
+        if max_rbs is not None:
+            raise InputError("max_rbs is a UE's power limit. Add direction='uplink', or leave it out.")
+        return found | {"_pusch": None}
+    if fields["_snr"] is None:
+        raise InputError("An uplink's rates do not add up over RBs, so it needs the SNRs: give snr_db, not rate_bps.")
+    carrier, everyone = Carrier(rbs=rbs), frozen(np.ones(ues, bool))
+    csi = UplinkCsi(fields["_snr"](), np.zeros(ues), limit.copy(), NO_VECTORS, np.arange(rbs))
+    table = block_table(link, carrier, data_res(link, carrier)[0], np.full(ues, link.target_bler))
+    return found | {"_pusch": PuschRates(csi, table, everyone, True, 1, 0, np.arange(rbs), fields["resent"])}
 
 
 def _spread(name: str, values: NDArray[Any], count: int, what: str) -> NDArray[Any]:

@@ -45,7 +45,7 @@ def select_ues(slot: Slot, priority: Array, first: Ints = NO_ROWS) -> Mask:
         first: Rows whose UEs are taken before all others, in this order, if they have data and a rate.
     """
     room_bps = slot.room_bps
-    value = _positive(np.array(priority, order="C"), slot.rate_bps, room_bps)
+    value = positive_priorities(np.array(priority, order="C"), slot.rate_bps, room_bps)
     return _greedy(value, slot.rate_bps, room_bps, slot.delivered_bits, slot.ue_id, first, slot.max_ues)
 
 
@@ -60,7 +60,7 @@ def fill_idle_rbs(slot: Slot, owner: Ints, priority: Array, room_bps: Array) -> 
     `owner` is stream × RB, and is changed in place. `room_bps` is the rate that would empty each queue, before `owner`.
     """
     if (owner == IDLE).all(axis=0).any():
-        value = _positive(np.array(priority, order="C"), slot.rate_bps, room_bps)
+        value = positive_priorities(np.array(priority, order="C"), slot.rate_bps, room_bps)
         _fill(owner, value, slot.rate_bps, room_bps.copy(), slot.ue_id, slot.max_ues)
 
 
@@ -75,7 +75,7 @@ def count_ues(owner: Ints, ue_id: Ints) -> int:
 
 
 @kernel
-def _positive(priority: Array, rate_bps: Array, room_bps: Array) -> Array:
+def positive_priorities(priority: Array, rate_bps: Array, room_bps: Array) -> Array:
     """Priorities in the same order that can be added up: above 0 where the flow can use the RB, and else 0."""
     (flows, rbs), low, high = priority.shape, 0.0, 0.0
     for row in range(flows):

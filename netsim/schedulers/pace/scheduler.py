@@ -8,10 +8,12 @@ from pydantic import Field
 
 from netsim.core.arrays import Array, Ints, Records
 from netsim.core.values import Value
+from netsim.radio.uplink.settings import UPLINK
 from netsim.schedulers.interface.allocation import Allocation
 from netsim.schedulers.interface.base import Scheduler
 from netsim.schedulers.interface.bids import BID
 from netsim.schedulers.interface.pdcch import within_limit
+from netsim.schedulers.interface.runs import runs_by_bids
 from netsim.schedulers.interface.slot import Slot
 from netsim.schedulers.pace.admission import Admission
 from netsim.schedulers.pace.assignment import assign_rbs
@@ -37,7 +39,11 @@ class Pace(Scheduler, Value):
     _admission = None
 
     def allocate(self, slot: Slot) -> Allocation:
-        owner = assign_rbs(self._prices(slot), slot.rate_bps, slot.backlog_bits, slot.ue_id, slot.max_ues, slot.tti_s)
+        bids = self._prices(slot)
+        if slot.direction == UPLINK:
+            owner = runs_by_bids(slot, bids)
+        else:
+            owner = assign_rbs(bids, slot.rate_bps, slot.backlog_bits, slot.ue_id, slot.max_ues, slot.tti_s)
         self.charge(slot, _rbs_by_row(owner, slot))
         return Allocation(owner)
 

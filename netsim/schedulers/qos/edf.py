@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netsim.core.arrays import Array, Ints
+from netsim.core.arrays import Array, Ints, Records
 from netsim.core.jit import kernel
 from netsim.core.values import NonNegative, Value
+from netsim.radio.uplink.settings import UPLINK
 from netsim.schedulers.interface.allocation import IDLE, Allocation
 from netsim.schedulers.interface.base import Scheduler
+from netsim.schedulers.interface.bids import BID
 from netsim.schedulers.interface.pdcch import may_bind
+from netsim.schedulers.interface.runs import runs_by_bids
 from netsim.schedulers.interface.slot import Slot
 from netsim.schedulers.interface.two_stage import in_two_stages
 
@@ -36,6 +39,8 @@ class EDF(Scheduler, Value):
         wanted_bps = np.where(timed, slot.hol_bits / slot.tti_s, lacking_bps)
         order = np.argsort(slack_s, kind="stable")
         weight = 1 / (slot.avg_rate_bps + 1)
+        if slot.direction == UPLINK:
+            return Allocation(runs_by_bids(slot, _bids_in_order(slot, order, wanted_bps, weight)))
 
         def rule(slot: Slot) -> Ints:
             return in_turn(slot.rate_bps, order, wanted_bps.copy(), slot.room_bps, weight)
@@ -43,6 +48,18 @@ class EDF(Scheduler, Value):
         if not may_bind(slot):
             return Allocation(rule(slot))
         return Allocation(in_two_stages(slot, rule, slot.rate_bps * weight[:, None], order[wanted_bps[order] > 0]))
+
+
+def _bids_in_order(slot: Slot, order: Ints, wanted_bps: Array, weight: Array) -> Records:
+    """For the uplink's runs: on its mean RB, each flow outbids the next in `order`, and all of them outbid PF."""
+    bids, mean_bps = np.zeros(len(order), BID), np.maximum(slot.rate_bps.mean(axis=1), 1)
+    order = order[(wanted_bps[order] > 0) & (slot.backlog_bits[order] > 0)]
+    bids["price"] = bids["floor"] = weight
+    bids["wanted"][order] = wanted_bps[order] * slot.tti_s
+    # Steps of 2 would run out of digits, so flows beyond the first 30 share the lowest.
+    steps = 2.0 ** np.maximum(30 - np.arange(len(order)), 1)
+    bids["price"][order] = steps * (slot.rate_bps * weight[:, None]).max(initial=0) / mean_bps[order]
+    return bids
 
 
 @kernel

@@ -8,10 +8,12 @@ import numpy as np
 from netsim.core.arrays import Array, Ints, Records
 from netsim.core.jit import kernel
 from netsim.core.values import NonNegative, Positive, Value
+from netsim.radio.uplink.settings import UPLINK
 from netsim.schedulers.interface.allocation import IDLE, Allocation
 from netsim.schedulers.interface.base import Scheduler
 from netsim.schedulers.interface.bids import BID
 from netsim.schedulers.interface.pdcch import may_bind
+from netsim.schedulers.interface.runs import runs_by_bids
 from netsim.schedulers.interface.slot import Slot
 from netsim.schedulers.interface.two_stage import in_two_stages
 
@@ -38,6 +40,8 @@ class MinRate(Scheduler, Value):
     fairness: NonNegative = 0.0
 
     def allocate(self, slot: Slot) -> Allocation:
+        if slot.direction == UPLINK:
+            return Allocation(runs_by_bids(slot, self.bids(slot)))
         tokens = self._tokens_s(slot) / self.scale_s
         # In logarithms, since a weight can overflow.
         base = -self.fairness * np.log(slot.avg_rate_bps + 1) if self.fairness else np.zeros(len(tokens))

@@ -14,6 +14,8 @@ from netsim.core.limits import check_limit
 from netsim.core.values import NonNegative, Positive, Value
 from netsim.optimize.loading import McsOptions
 from netsim.optimize.solvers import Outcome, Solver, Status, require, values
+from netsim.radio.uplink.settings import UPLINK
+from netsim.scenario import Scenario, sends_in, shares_uplink_ues
 from netsim.schedulers.classic import MaxRate
 from netsim.schedulers.interface.allocation import IDLE, Allocation
 from netsim.schedulers.interface.base import Scheduler, label
@@ -44,7 +46,7 @@ class Solution:
 class Optimal(Scheduler, Value):
     """The optimum of `models.snapshot` in each TTI; if there is none, the fewest UEs short and then the highest rate.
 
-    A PDCCH limit is one more constraint of the model.
+    A PDCCH limit is one more constraint of the model. In the uplink the model is `models.uplink`.
 
     Args:
         solver: "highs" or "glpk".
@@ -60,6 +62,15 @@ class Optimal(Scheduler, Value):
 
     def _check(self) -> None:
         require(self.solver)
+
+    def check_scenario(self, scenario: Scenario) -> None:
+        if sends_in(scenario, UPLINK) and not scenario.network.uplink.contiguous:
+            raise InputError(
+                f"{label(self)} chooses among contiguous runs, so with contiguous=False it would not be the optimum. "
+                "Leave that option out, or use RMEC."
+            )
+        if shares_uplink_ues(scenario):
+            raise InputError(f"{label(self)} gives each uplink UE's run to one flow, and some UEs have two. Use RMEC.")
 
     def allocate(self, slot: Slot) -> Allocation:
         slot.note("solver_gap", 0.0)
@@ -103,6 +114,12 @@ class Optimal(Scheduler, Value):
     def _build(self, slot: Slot, room_bps: Array | None) -> Any:
         from netsim import models
 
+        if slot.direction == UPLINK:
+            check_limit("model variables", slot.rate_bps.size * (slot.rate_bps.shape[1] + 1) // 2, "Use RMEC.")
+            limit = slot.max_ues if may_bind(slot) else None
+            return models.uplink(
+                _runs_with_data(slot), slot.need_bps, *self._quotas(slot), room_bps=room_bps, max_ues=limit
+            )
         check_limit("model variables", slot.rate_bps.size, "Use RMECPlus.")
         return models.snapshot(slot.rate_bps, slot.need_bps, *self._quotas(slot), room_bps=room_bps, **_pdcch(slot))
 
@@ -118,6 +135,11 @@ class Optimal(Scheduler, Value):
         return service, quotas[used]
 
     def _allocation(self, model: Any, slot: Slot) -> Allocation:
+        if slot.direction == UPLINK:
+            run_bps, owner = _runs_with_data(slot), np.full(slot.rate_bps.shape[1], IDLE)
+            for row, first, last in np.argwhere(values(model.x, run_bps.shape) * run_bps > 0):
+                owner[first : last + 1] = row
+            return Allocation(owner)
         x = values(model.x, slot.rate_bps.shape) * (slot.rate_bps > 0)
         owner = np.where(x.any(axis=0), x.argmax(axis=0), IDLE)
         release_spare(owner, slot.rate_bps, slot.backlog_bits, slot.tti_s)
@@ -147,6 +169,11 @@ class OptimalPower(Optimal):
         rate_bps = np.tile(options.rate_bps[level] * options.width, (len(x), 1))
         release_spare(owner, rate_bps, slot.backlog_bits, slot.tti_s)
         return allocation_of(slot, options, owner, level)
+
+
+def _runs_with_data(slot: Slot) -> Array:
+    """The rate of each run, up to what would empty its queue, so that no run is wider than its data needs."""
+    return np.minimum(slot.run_bps(), slot.room_bps[:, None, None])
 
 
 def _pdcch(slot: Slot) -> dict[str, Any]:

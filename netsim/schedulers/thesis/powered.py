@@ -8,7 +8,7 @@ from netsim.optimize.loading import McsOptions
 from netsim.radio.nr.settings import NRLink
 from netsim.scenario import Scenario
 from netsim.schedulers.interface.allocation import IDLE, Allocation
-from netsim.schedulers.interface.base import Scheduler, label
+from netsim.schedulers.interface.base import Scheduler, downlink_only, label
 from netsim.schedulers.interface.slot import Slot
 from netsim.schedulers.thesis.selection import in_order
 from netsim.schedulers.thesis.transfers import fit_to_queues
@@ -19,6 +19,7 @@ MIN_CNR = 1e-30
 
 def one_stream_only(scheduler: Scheduler, scenario: Scenario) -> None:
     """A `check_scenario` for the schedulers that choose the power and MCS of a single layer."""
+    downlink_only(scheduler, scenario)
     network, link = scenario.network, scenario.network.link
     if isinstance(link, NRLink) and min(network.antenna.ports, network.ue_antennas, link.max_rank) > 1:
         raise InputError(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from netsim.schedulers.interface.allocation import IDLE, Allocation
-from netsim.schedulers.interface.base import Scheduler
+from netsim.schedulers.interface.base import Scheduler, downlink_only
 from netsim.schedulers.interface.counted import among_counted
 from netsim.schedulers.interface.slot import Slot
 from netsim.schedulers.thesis.selection import easiest
@@ -15,6 +15,8 @@ from netsim.schedulers.thesis.transfers import fit_to_queues, served, take
 @dataclass
 class RAISES(Scheduler):
     """Start from max-rate; then short UEs, worst channel first, take RBs from those satisfied at the start."""
+
+    check_scenario = downlink_only
 
     @among_counted
     def allocate(self, slot: Slot) -> Allocation:

@@ -9,12 +9,14 @@ from netsim.core.values import NonNegative, Positive, Value
 from netsim.optimize.relaxation import relax
 from netsim.optimize.rounding import round_shares
 from netsim.optimize.solvers import LpSolver, require
+from netsim.radio.uplink.settings import UPLINK
 from netsim.schedulers.interface.allocation import Allocation
 from netsim.schedulers.interface.base import Scheduler
 from netsim.schedulers.interface.counted import among_counted
 from netsim.schedulers.interface.slot import Slot
 from netsim.schedulers.thesis.selection import easiest
 from netsim.schedulers.thesis.transfers import fit_to_queues, reallocate
+from netsim.schedulers.uplink.rmec import allocate_runs
 
 
 @dataclass(kw_only=True)
@@ -33,6 +35,8 @@ class RMEC(Scheduler, Value):
     @among_counted
     def allocate(self, slot: Slot) -> Allocation:
         need_bps = self._need_bps(slot)
+        if slot.direction == UPLINK:
+            return Allocation(allocate_runs(slot, need_bps, self.solver, isinstance(self, TRMEC)))
         selected = easiest(slot.rate_bps, need_bps, slot.backlog_bits, slot.service, slot.min_satisfied)
         owner, kept = assign(slot.rate_bps, need_bps, selected, self.solver)
         reallocate(owner, slot.rate_bps, need_bps, kept)
@@ -62,9 +66,11 @@ class TRMEC(RMEC):
         if self.window_s is not None:
             deficit_bits = self._forget(deficit_bits, slot, self.window_s)
         if self.lead_s:
-            due_now_bits = slot.required_bps * slot.tti_s
+            # An uplink slot under TDD stands for several TTIs, and most patterns have few of them.
+            slot_s = slot.tti_s / slot.downlink_share if slot.direction == UPLINK else slot.tti_s
+            due_now_bits = slot.required_bps * slot_s
             gap_bits = deficit_bits - due_now_bits + slot.required_bps * min(self.lead_s, slot.tti * slot.tti_s / 4)
-            deficit_bits = due_now_bits + gap_bits * min(slot.tti_s / self.lead_s, 1)
+            deficit_bits = due_now_bits + gap_bits * min(slot_s / self.lead_s, 1)
         return np.minimum(np.maximum(deficit_bits, 0), slot.backlog_bits) / slot.tti_s
 
     def _forget(self, deficit_bits: Array, slot: Slot, window_s: float) -> Array:

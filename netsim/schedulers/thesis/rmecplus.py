@@ -8,6 +8,7 @@ from netsim.core.arrays import TOLERANCE, Array, Ints, Mask
 from netsim.core.values import Count
 from netsim.optimize.annealing import anneal, preferred_rbs
 from netsim.schedulers.interface.allocation import Allocation
+from netsim.schedulers.interface.base import downlink_only
 from netsim.schedulers.interface.counted import among_counted
 from netsim.schedulers.interface.slot import Slot
 from netsim.schedulers.thesis.rmec import RMEC, assign
@@ -29,6 +30,8 @@ class RMECPlus(RMEC):
     """
 
     steps: Count = 200_000
+
+    check_scenario = downlink_only
 
     @among_counted
     def allocate(self, slot: Slot) -> Allocation:

@@ -9,7 +9,7 @@ from netsim.core.arrays import TOLERANCE, Array, Ints
 from netsim.core.jit import kernel
 from netsim.core.values import NonNegative, Value
 from netsim.schedulers.interface.allocation import IDLE, Allocation
-from netsim.schedulers.interface.base import Scheduler
+from netsim.schedulers.interface.base import Scheduler, downlink_only
 from netsim.schedulers.interface.counted import among_counted
 from netsim.schedulers.interface.slot import Slot
 
@@ -27,6 +27,7 @@ class _Utility(Scheduler, Value):
     _adapts_scale: bool
     _start: float
     _parameter: float | None = None
+    check_scenario = downlink_only
 
     @among_counted
     def allocate(self, slot: Slot) -> Allocation:

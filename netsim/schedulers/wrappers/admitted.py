@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netsim.core.arrays import Mask, Records
+from netsim.core.arrays import Ints, Mask, Records
+from netsim.radio.uplink.settings import UPLINK
 from netsim.scenario import Scenario
 from netsim.schedulers.interface.allocation import IDLE, Allocation, check_allocation
 from netsim.schedulers.interface.base import Scheduler, as_scheduler, label
 from netsim.schedulers.interface.counted import widened
 from netsim.schedulers.interface.pdcch import may_bind, within_limit
-from netsim.schedulers.interface.slot import Slot, most_layers, with_joinable_rbs
+from netsim.schedulers.interface.runs import runs_by_priority
+from netsim.schedulers.interface.slot import Slot, edited, most_layers, with_joinable_rbs
 from netsim.schedulers.interface.two_stage import fill_idle_rbs
 from netsim.schedulers.pace.admission import Admission
 from netsim.schedulers.pace.parameters import Parameters
@@ -62,13 +64,23 @@ class Admitted(Scheduler):
             and (idle := (owner == IDLE).all(axis=0).nonzero()[0]).size
         ):
             nobody, room_bps = np.zeros(0, np.int64), np.where(seen, 0, slot.room_bps)
-            if may_bind(slot):
+            if slot.direction == UPLINK:
+                _fill_with_runs(slot, owner, idle, ~seen)
+            elif may_bind(slot):
                 fill_idle_rbs(slot, owner, slot.rate_bps, room_bps)
             else:
                 rate_bps = slot.rate_bps.take(idle, axis=1)
                 owner[0, idle] = in_turn(rate_bps, nobody, room_bps, room_bps, np.ones(len(seen)))
         flows["recent_rbs"] += rbs_held(owner, len(seen))
         return allocation
+
+
+def _fill_with_runs(slot: Slot, owner: Ints, idle: Ints, hidden: Mask) -> None:
+    """Give the `idle` RBs to the `hidden` rows by rate, one run for each UE that has none yet."""
+    granted = np.unique(slot.ue_id[owner[owner != IDLE]])
+    if len(rows := np.flatnonzero(hidden & ~np.isin(slot.ue_id, granted))):
+        part = edited(slot.subset(rows, idle), max_ues=max(slot.max_ues - len(granted), 0))
+        owner[0, idle] = np.append(rows, IDLE)[runs_by_priority(part, part.rate_bps)]
 
 
 def _shown(flows: Records, slot: Slot) -> Mask:

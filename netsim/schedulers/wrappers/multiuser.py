@@ -9,6 +9,7 @@ from netsim.core.errors import InputError
 from netsim.core.jit import kernel
 from netsim.radio.network import has_arrays
 from netsim.radio.nr.layers import Beams
+from netsim.radio.uplink.settings import UPLINK
 from netsim.scenario import Scenario
 from netsim.schedulers.interface.allocation import IDLE, Allocation
 from netsim.schedulers.interface.base import Scheduler, as_scheduler, label
@@ -16,6 +17,7 @@ from netsim.schedulers.interface.bids import BID
 from netsim.schedulers.interface.pdcch import may_bind
 from netsim.schedulers.interface.slot import Slot, with_joinable_rbs
 from netsim.schedulers.interface.two_stage import count_ues, only_rows, select_ues
+from netsim.schedulers.uplink.pairing import layered_runs
 from netsim.schedulers.wrappers.pairing import Candidates, pair, single_user
 
 NEEDS_ARRAY = "needs link=NRLink() and an antenna array, as in presets.dense_urban()."
@@ -54,7 +56,7 @@ class MultiUser(Scheduler):
         self.scheduler.check_scenario(scenario)
 
     def allocate(self, slot: Slot) -> Allocation:
-        if (beams := slot.beams) is None:
+        if (beams := slot.beams) is None and slot.direction != UPLINK:
             raise InputError(f"{self.name} {NEEDS_ARRAY}")
         whole, rb_weight = with_joinable_rbs(slot), np.ones(slot.rate_bps.shape)
         if callable(ask := getattr(self.scheduler, "bids", None)):
@@ -64,13 +66,9 @@ class MultiUser(Scheduler):
             bids["price"] = bids["floor"] = 1
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
                 rb_weight *= self._normalised(np.asarray(getattr(self.scheduler, "weights")(whole), float), whole)  # noqa: B009
-        owner, _ = _layers(slot, beams, bids, rb_weight)
-        if may_bind(slot) and count_ues(owner.ravel(), slot.ue_id) > slot.max_ues:
-            # The UEs that gain most from pairing, or those that would be best alone: whichever give more.
-            priority = whole.rate_bps * rb_weight * bids["price"][:, None]
-            selections = _largest_contributors(whole, owner, priority), select_ues(whole, priority)
-            tried = [_layers(only_rows(slot, rows), beams, bids, rb_weight) for rows in selections]
-            owner, _ = max(tried, key=lambda layers: layers[1])
+        owner = (
+            layered_runs(slot, bids, rb_weight) if beams is None else _within_limit(whole, slot, beams, bids, rb_weight)
+        )
         if callable(charge := getattr(self.scheduler, "charge", None)):
             charge(slot, rbs_held(owner, len(rb_weight)))
         return Allocation(owner)
@@ -88,6 +86,18 @@ class MultiUser(Scheduler):
         low, high = (usable.min(), usable.max()) if usable.size else (1.0, 1.0)
         # Only their ratios matter, and at this scale no sum of weight × bits overflows.
         return np.clip(np.nan_to_num(weights / high), max(low / high * 1e-6, 1e-300), 1e6)
+
+
+def _within_limit(whole: Slot, slot: Slot, beams: Beams, bids: Records, rb_weight: Array) -> Ints:
+    """The downlink's layers, for at most `slot.max_ues` UEs. `whole` is the slot with its joinable RBs."""
+    owner, _ = _layers(slot, beams, bids, rb_weight)
+    if not may_bind(slot) or count_ues(owner.ravel(), slot.ue_id) <= slot.max_ues:
+        return owner
+    # The UEs that gain most from pairing, or those that would be best alone: whichever give more.
+    priority = whole.rate_bps * rb_weight * bids["price"][:, None]
+    selections = _largest_contributors(whole, owner, priority), select_ues(whole, priority)
+    tried = [_layers(only_rows(slot, rows), beams, bids, rb_weight) for rows in selections]
+    return max(tried, key=lambda layers: layers[1])[0]
 
 
 def _layers(slot: Slot, beams: Beams, bids: Records, rb_weight: Array) -> tuple[Ints, float]:

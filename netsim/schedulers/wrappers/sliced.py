@@ -11,13 +11,15 @@ from netsim.core.arrays import Array, Ints, Mask
 from netsim.core.errors import InputError
 from netsim.core.fresh import fresh
 from netsim.core.jit import kernel
-from netsim.scenario import Scenario
+from netsim.radio.uplink.settings import UPLINK
+from netsim.scenario import Scenario, all_services, only_directions
 from netsim.schedulers.classic import GOLDEN
 from netsim.schedulers.interface.allocation import IDLE, Allocation, check_allocation
 from netsim.schedulers.interface.base import Scheduler
 from netsim.schedulers.interface.counted import widened
 from netsim.schedulers.interface.pdcch import granted_ues, may_bind, within_limit
 from netsim.schedulers.interface.slot import Slot, edited, most_layers, origin_of, with_joinable_rbs
+from netsim.schedulers.interface.two_stage import only_rows
 from netsim.schedulers.wrappers.slice_grants import GrantShares
 from netsim.schedulers.wrappers.slices import Slice, shares_of, slice_of
 
@@ -33,7 +35,8 @@ class Sliced(Scheduler):
 
     RBs beyond the minimum shares are split evenly among the slices that can use them. Retransmissions count toward
     their slice, and what a TTI leaves uneven is made up in the next. The totals get a column `slice_NAME` for the
-    share that each used of all cells' RBs, counted as `rb_share` is.
+    share that each used of all cells' RBs, counted as `rb_share` is. The uplink's RBs are shared
+    separately, in one run for each slice, and its columns are `slice_NAME_uplink`.
 
     Under a PDCCH limit the slices share the grants too, and take turns if there are fewer grants than slices.
 
@@ -58,18 +61,22 @@ class Sliced(Scheduler):
         return value
 
     def check_scenario(self, scenario: Scenario) -> None:
-        slice_of(self.slices, [service.name for service in scenario.services])
+        direction_of = {service.name: service.direction for service in scenario.services}
+        slice_of(self.slices, [service.name for service in all_services(scenario)], needed=direction_of)
         for one in self.slices.values():
-            one.scheduler.check_scenario(scenario)
+            directions = {direction_of[name] for name in one.services if name in direction_of}
+            one.scheduler.check_scenario(only_directions(scenario, directions))
 
     def allocate(self, slot: Slot) -> Allocation:
         self._read_shares(slot)
         member, origin = self._slice_of[slot.service], origin_of(slot)
         origin.memory.set_slices(origin.rows, member)
+        if slot.direction == UPLINK:
+            slot = _one_slice_per_ue(slot, member)
         undivided = len(self.slices) == 1 and self._shares[MAXIMUM, 0] == 1
         allocation, used = self._allocate_whole(slot) if undivided else self._allocate_shares(slot, member)
         for name, rbs in zip(self.slices, used.tolist(), strict=True):
-            origin.memory.count_slice_rbs(f"slice_{name}", rbs)
+            origin.memory.count_slice_rbs(f"slice_{name}" + "_uplink" * (slot.direction == UPLINK), rbs)
         return allocation
 
     def _allocate_whole(self, slot: Slot) -> tuple[Allocation, Array]:
@@ -82,7 +89,7 @@ class Sliced(Scheduler):
 
     def _allocate_shares(self, slot: Slot, member: Ints) -> tuple[Allocation, Array]:
         """Also returns the RBs that each slice used. `member` is each row's slice."""
-        width, slices = slot.mcs.width, list(self.slices.values())
+        width, slices, is_uplink = slot.mcs.width, list(self.slices.values()), slot.direction == UPLINK
         holder, used, demand, quality = _slice_status(
             slot.rate_bps, slot.room_bps, member, slot.flow_id, slot.resent, width, len(slices)
         )
@@ -102,8 +109,9 @@ class Sliced(Scheduler):
             spare = left - claim[later].sum()
             amount = claim[index] * left / (left - spare) if spare < 0 else claim[index]
             amount += max(spare, 0) / max(int(np.count_nonzero(demand[later])), 1)
+            preference = _from_better_edge(quality[index], free, amount) if is_uplink else quality[index]
             mine = _best_groups(
-                quality[index], free, width, amount * (demand[index] > 0), room[index], slot.tti * GOLDEN % 1
+                preference, free, width, amount * (demand[index] > 0), room[index], slot.tti * GOLDEN % 1
             )
             # On NR a UE gets no new block beside a retransmission. A slice that waits for that keeps its credit.
             if quality[index].any() or not used[index]:
@@ -125,9 +133,7 @@ class Sliced(Scheduler):
                 used[index] += mine @ width
                 free &= ~mine
             if credit[DEDICATED, index] > used[index] and not blocked[index]:
-                reserved = _best_groups(
-                    quality[index], free, width, credit[DEDICATED, index] - used[index], np.inf, 0.5
-                )
+                reserved = _best_groups(preference, free, width, credit[DEDICATED, index] - used[index], np.inf, 0.5)
                 credit[DEDICATED, index] -= reserved @ width
                 free &= ~reserved
         _update_credits(credit, used, offered, width.max(), rbs)
@@ -163,14 +169,33 @@ class Sliced(Scheduler):
             self._given, self._credit = None, np.zeros((3, len(given)))
             self._grant_shares = GrantShares(len(given))
         if given != self._given:
-            self._shares, self._slice_of = shares_of(self.slices), slice_of(self.slices, slot.service_names)
+            self._shares, self._slice_of = shares_of(self.slices), slice_of(self.slices, slot.service_names, needed=())
             self._given = copy.deepcopy(given)
+        if (self._slice_of[slot.service] == IDLE).any():
+            slice_of(self.slices, slot.service_names, needed=[slot.service_names[index] for index in slot.service])
 
 
 def _allocate(scheduler: Scheduler, slot: Slot) -> Allocation:
     allocation = scheduler.allocate(slot)
     check_allocation(allocation, len(slot.rate_bps), len(slot.mcs.width), most_layers(slot))
     return allocation
+
+
+def _one_slice_per_ue(slot: Slot, member: Ints) -> Slot:
+    """A UE sends one run in an uplink slot. So if it has data in several slices, they take turns at serving it."""
+    waits = slot.backlog_bits > 0
+    pairs = np.unique(np.column_stack([slot.ue_id, member])[waits], axis=0)
+    _, first, count = np.unique(pairs[:, 0], return_index=True, return_counts=True)
+    if not (count > 1).any():
+        return slot
+    turn = pairs[first + ((slot.tti + pairs[first, 0]) * GOLDEN % 1 * count).astype(int)]
+    return only_rows(slot, waits & (member == turn[np.searchsorted(turn[:, 0], slot.ue_id).clip(max=len(turn) - 1), 1]))
+
+
+def _from_better_edge(quality: Array, free: Mask, amount: float) -> Array:
+    """A preference by which a slice takes adjacent RBs, from the end of the free ones at which its flows are better."""
+    ramp, size = np.arange(len(free), dtype=float), max(round(amount), 1)
+    return ramp if quality[free][-size:].sum() > quality[free][:size].sum() else -ramp
 
 
 def _merged(parts: list[tuple[Ints, Allocation]], slot: Slot) -> Allocation:

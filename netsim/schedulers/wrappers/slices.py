@@ -1,6 +1,6 @@
 """A slice of a cell: its services, its scheduler and its shares of the RBs, as in TS 28.541."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -59,8 +59,8 @@ def shares_of(slices: Mapping[str, Slice]) -> Array:
     return np.array(rows).T
 
 
-def slice_of(slices: Mapping[str, Slice], services: Sequence[str]) -> Ints:
-    """The index of each service's slice."""
+def slice_of(slices: Mapping[str, Slice], services: Sequence[str], needed: Collection[str] | None = None) -> Ints:
+    """The index of each service's slice, or -1. Those `needed`, by default all, must have one."""
     found: dict[str, int] = {}
     for index, one in enumerate(slices.values()):
         for name in one.services:
@@ -68,6 +68,6 @@ def slice_of(slices: Mapping[str, Slice], services: Sequence[str]) -> Ints:
                 raise unknown("service in a slice", name, services)
             if found.setdefault(name, index) != index:
                 raise InputError(f"Service {name!r} is in two slices. Leave it in one.")
-    for name in (name for name in services if name not in found):
+    for name in (name for name in (services if needed is None else needed) if name not in found):
         raise InputError(f"Service {name!r} is in no slice. Add it to one, or give it a Slice of its own.")
-    return np.array([found[name] for name in services], np.int64)
+    return np.array([found.get(name, -1) for name in services], np.int64)

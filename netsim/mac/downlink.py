@@ -1,0 +1,60 @@
+"""The MAC of one carrier's downlink, for all its cells."""
+
+from netsim.core.arrays import Ints, Mask, frozen
+from netsim.flows import Flows
+from netsim.mac.harq import HarqEntity
+from netsim.mac.mac import Mac
+from netsim.phy.base import Phy
+from netsim.radio.links.mcs import McsTable
+from netsim.radio.uplink.settings import DOWNLINK
+from netsim.rlc.rlc import SentBlocks
+from netsim.scenario import Scenario
+from netsim.schedulers.interface.slot import Slot
+
+
+class DownlinkMac(Mac):
+    """In each downlink TTI, call `build_slots`, then `schedule` or `grant`, then `transmit`."""
+
+    direction = DOWNLINK
+    phy: Phy
+
+    def __init__(
+        self, scenario: Scenario, flows: Flows, phy: Phy, cell_of_ue: Ints, usable: Mask, ttis: int, seed: int
+    ) -> None:
+        self.phy, network, ues = phy, scenario.network, len(cell_of_ue)
+        super().__init__(scenario, network.carrier, flows, phy.sub_band_of, cell_of_ue, usable, ttis, seed)
+        if phy.harq is not None:
+            max_ues = ues if network.pdcch is None else network.pdcch.max_ues
+            sizes = ues, len(usable), phy.max_layers, max_ues
+            self.harq = HarqEntity(phy.harq, network.carrier, phy.sub_band_of, *sizes)
+
+    def mcs_table(self, tti: int) -> McsTable | None:
+        """None in an uplink slot."""
+        return self.phy.tables[tti % len(self.phy.tables)]
+
+    def build_slots(self, tti: int, table: McsTable) -> list[Slot]:
+        """Take in HARQ feedback and CSI, place the retransmissions, and build a slot for each cell with work."""
+        phy, harq = self.phy, self.harq
+        self.memory.clear_slices()
+        for blocks in harq.take_feedback(tti) if harq else ():
+            phy.receive_harq_feedback(blocks)
+        estimate = phy.estimate(tti, table)
+        if harq:
+            self._retransmissions = harq.retransmissions(tti, self._cell_of_ue, self._usable_groups, estimate.sinr)
+        again, beams = self._retransmissions, phy.beams(self._retransmissions, self._active_ues)
+        radio = self._rates.build(estimate, table, again, self.legs, self._active, self._backlog_bits, beams)
+        status = frozen(self.status.copy())
+        return [builder.build(tti, table, radio, status) for builder in self._serving]
+
+    def transmit(self, tti: int, table: McsTable) -> SentBlocks:
+        """Have the PHY send and decode the new blocks and the retransmissions, and let HARQ keep those that fail."""
+        phy, harq = self.phy, self.harq
+        blocks = phy.transmit(tti, table, self.grid, self._retransmissions)
+        if harq and blocks.count:
+            harq.combine(blocks)
+            phy.decode(blocks)
+            harq.record(tti, blocks)
+        self.used_ttis += 1
+        self.blocks_sent += blocks.count
+        bits = blocks.bits_by_flow
+        return SentBlocks(blocks.records, blocks.count, bits, self._charge_slices(blocks, bits))

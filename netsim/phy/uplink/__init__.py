@@ -1,0 +1,1 @@
+"""The PHY of the uplink, on all three links."""

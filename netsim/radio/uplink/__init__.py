@@ -1,0 +1,1 @@
+"""The uplink's models: its settings, timing, power control, transport blocks and channel."""
