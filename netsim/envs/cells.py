@@ -30,7 +30,7 @@ from netsim.schedulers.interface.priority import Weighted
 class CellsEnv(ParallelEnv):
     """`PrioritiesEnv` with an agent for each cell, "cell_0" and so on, in PettingZoo's parallel form.
 
-    An agent's rows are its cell's flows, then zeros. Its reward is its own cell's.
+    An agent's rows are its cell's flows, the downlink's first, and then zeros. Its reward is its own cell's.
 
     Args:
         scenario: By default the three cells of one site, with 10 UEs each.
@@ -38,7 +38,7 @@ class CellsEnv(ParallelEnv):
         period_s: As in `PrioritiesEnv`.
         on_top_of: As in `PrioritiesEnv`.
         reward: As in `PrioritiesEnv`.
-        observe: A function of a list with the cell's slot.
+        observe: A function of a list with the cell's slot of each direction.
         observation_space: As in `PrioritiesEnv`.
         render_mode: "rgb_array" or None.
     """
@@ -116,7 +116,7 @@ class CellsEnv(ParallelEnv):
 
     def _observations(self, episode: Episode) -> dict[str, Any]:
         """A cell that is off or empty sees zeros."""
-        slots = {slot.cell: [slot] for slot in episode.slots}
         return {
-            f"cell_{cell}": interface.observe(slots.get(cell, [])) for cell, interface in enumerate(episode.interfaces)
+            f"cell_{cell}": interface.observe([slot for slot in episode.slots if slot.cell == cell])
+            for cell, interface in enumerate(episode.interfaces)
         }

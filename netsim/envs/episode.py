@@ -2,7 +2,7 @@
 
 import copy
 import reprlib
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
 from typing import Any
 
@@ -12,11 +12,11 @@ from gymnasium import spaces
 from netsim.core.errors import InputError
 from netsim.core.fresh import Copies, fresh
 from netsim.engine.observed import ObservedSimulation
-from netsim.envs.interfaces import AgentInterface
+from netsim.envs.interfaces import AgentInterface, LatestSlots
 from netsim.envs.rewards import QosTracker, Reward, Step, default_reward, peak_bps
 from netsim.scenario import Scenario, outline
 from netsim.schedulers.interface.allocation import Allocation
-from netsim.schedulers.interface.slot import Slot
+from netsim.schedulers.interface.slot import Slot, decision_tti
 
 RENDER_MODES = ["rgb_array"]
 SHOWN_TTIS = 100
@@ -26,7 +26,8 @@ class Episode:
     """A running drop, with what is needed to compute each step's reward.
 
     Attributes:
-        slots: The slots to allocate next, or at the end those that a longer run would have next.
+        slots: The slots to allocate next, or at the end those that a longer run would have next. They are followed
+            by the last slots of the other direction.
         interfaces: One for each agent.
         history: For the picture: the first cell's last slots with their allocations.
     """
@@ -46,27 +47,33 @@ class Episode:
         self.slots = self.simulation.slots
         if not self.slots:
             raise InputError("The scenario leaves nothing to decide. Give it UEs, and a cell that is on.")
+        self._latest, self._drawn_direction = LatestSlots(), self.slots[0].direction
+        self.slots = self._latest.updated(self.slots)
         self.history: deque[tuple[Slot, Allocation]] = deque(maxlen=SHOWN_TTIS if rendered else 0)
-        self._qos, self._peak_bps = QosTracker(sum(outline(scenario).flows)), peak_bps(self.slots[0])
+        self._qos, self._peak_bps = QosTracker(sum(outline(scenario).flows)), dict[str, float]()
+        self._note_peak(self.slots[0])
         self._bits, self._now_s = self.simulation.delivered_bits, self.simulation.now_s
         self._energy_j = self.simulation.energy_j
 
     def advance(self, allocate: Callable[[Slot], Allocation], is_due: Callable[[Slot], bool]) -> None:
         """Simulate until the agent's next action is due, or the run ends."""
-        simulation, slots, first_tti = self.simulation, self.slots, self.slots[0].tti
+        simulation, slots, first = self.simulation, self.simulation.slots, self.slots[0]
         while slots:
             allocations = [allocate(slot) for slot in slots]
-            self.history.append((slots[0], allocations[0]))
+            if slots[0].direction == self._drawn_direction:
+                self.history.append((slots[0], allocations[0]))
             simulation.step(allocations)
             slots = simulation.slots
-            self.slots = slots or self.slots
+            if slots:
+                self.slots = self._latest.updated(slots)
+                self._note_peak(slots[0])
             if slots and is_due(slots[0]):
                 break
         bits, now_s = simulation.delivered_bits, simulation.now_s
         if (after := simulation.after_end) is not None:
-            if self.slots[0].tti == first_tti:
+            if decision_tti(self.slots[0]) == decision_tti(first):
                 self._qos.add_due(after.unseen_due_bits)
-            self.slots, now_s = after.slots, after.now_s
+            self.slots, now_s = self._latest.updated(after.slots), after.now_s
         self._new_bits, self._duration_s, self._bits, self._now_s = bits - self._bits, now_s - self._now_s, bits, now_s
         if self._reward is not None:
             energy_j = simulation.energy_j if after is None else after.energy_j
@@ -77,11 +84,13 @@ class Episode:
         slots = self.slots if cell is None else [slot for slot in self.slots if slot.cell == cell]
         bits, unmet, required = self._new_bits, 0, 0
         if cell is not None:
-            bits = bits[slots[0].flow_id] if slots else bits[:0]
+            bits = bits[np.concatenate([slot.flow_id for slot in slots])] if slots else bits[:0]
         for slot in slots:
             cell_unmet, cell_required = self._qos.unmet(slot)
             unmet, required = unmet + cell_unmet, required + cell_required
-        throughput = float(bits.sum()) / (self._peak_bps * self._duration_s * max(len(slots), 1))
+        cells = Counter(slot.direction for slot in slots or self.slots[:1])
+        peak_bits = sum(self._peak_bps[direction] * self._duration_s * count for direction, count in cells.items())
+        throughput = float(bits.sum()) / peak_bits
         step = Step(self._duration_s, bits, throughput, unmet / max(required, 1), slots)
         if self._reward is None:
             return default_reward(step)
@@ -93,6 +102,11 @@ class Episode:
             raise InputError(
                 f"The reward function returned {reprlib.repr(reward)}. Let it return one number."
             ) from None
+
+    def _note_peak(self, slot: Slot) -> None:
+        """The first uplink slot may be a short special one, so there the largest counts."""
+        if slot.direction == "uplink" or slot.direction not in self._peak_bps:
+            self._peak_bps[slot.direction] = max(self._peak_bps.get(slot.direction, 0.0), peak_bps(slot))
 
     def info(self) -> dict[str, float]:
         """The drop's totals, after its last step. NaNs are left out, so that equal runs give equal dicts."""

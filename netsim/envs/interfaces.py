@@ -14,16 +14,29 @@ from netsim.envs.spaces import blank, in_space
 from netsim.schedulers import Slice, Sliced
 from netsim.schedulers.interface.allocation import Allocation
 from netsim.schedulers.interface.priority import Weighted
-from netsim.schedulers.interface.slot import Slot
+from netsim.schedulers.interface.slot import Slot, decision_tti
 from netsim.schedulers.wrappers.slices import shares_of, slice_of
 
 Observe = Callable[[list[Slot]], Any]
 
 
+class LatestSlots:
+    """The last slots of each direction, so that an agent sees all flows whichever direction is decided next."""
+
+    def __init__(self) -> None:
+        self._by_direction: dict[str, list[Slot]] = {}
+
+    def updated(self, slots: list[Slot]) -> list[Slot]:
+        """These slots, and then the last ones of the other direction."""
+        direction = slots[0].direction
+        self._by_direction[direction] = slots
+        return slots + [slot for other, last in self._by_direction.items() if other != direction for slot in last]
+
+
 class AgentInterface:
     """Turns slots into an agent's observations, and its actions into allocations, for one drop.
 
-    The agent acts in the first downlink TTI of every `period_s`.
+    The agent acts before the first slot of every `period_s`, for both directions.
     """
 
     size: int  # of an action
@@ -37,10 +50,11 @@ class AgentInterface:
         self._next_tti = 0
 
     def is_due(self, slot: Slot) -> bool:
-        return slot.tti >= self._next_tti
+        return decision_tti(slot) >= self._next_tti
 
     def observe(self, slots: list[Slot]) -> Any:
         """The agent's observation. With no slot, as for a cell that is off or empty, it is all zeros."""
+        slots = sorted(slots, key=lambda slot: slot.direction)
         if self.custom_observe is None:
             return self.default_observation(slots)
         return in_space(self.custom_observe(slots), self.space) if slots or self.space is None else blank(self.space)
@@ -58,7 +72,7 @@ class AgentInterface:
             raise InputError(f"action[{place}] is {values[place]}; give numbers of 0 or more.")
         self.set(values)
         period = max(round(self.period_s / slot.tti_s), 1)
-        self._next_tti = (slot.tti // period + 1) * period
+        self._next_tti = (decision_tti(slot) // period + 1) * period
 
     def default_observation(self, slots: list[Slot]) -> Array:
         raise NotImplementedError
@@ -79,7 +93,7 @@ class FlowWeights(AgentInterface):
         super().__init__(period_s, observe)
         self.resize(size)
         self.on_top_of, self.by_row = on_top_of, by_row
-        self._rules: dict[int, Weighted] = {}
+        self._rules: dict[tuple[str, int], Weighted] = {}
         self._observed = np.zeros(0, np.int64)
 
     def resize(self, size: int) -> None:
@@ -87,19 +101,23 @@ class FlowWeights(AgentInterface):
 
     def needed(self, slots: list[Slot]) -> int:
         """The number of rows that an observation of these slots needs."""
-        return max((len(slot.flow_id) if self.by_row else int(slot.flow_id.max()) + 1 for slot in slots), default=0)
+        if self.by_row:
+            return sum(len(slot.flow_id) for slot in slots)
+        return max((int(slot.flow_id.max()) + 1 for slot in slots), default=0)
 
     def observe(self, slots: list[Slot]) -> Any:
         if self.by_row and slots:
-            self._observed = slots[0].flow_id
+            self._observed = np.concatenate([slot.flow_id for slot in sorted(slots, key=lambda slot: slot.direction)])
             if len(self._observed) > self.size:
                 raise InputError(f"Cell {slots[0].cell} has {len(self._observed)} flows. Raise flows={self.size}.")
         return super().observe(slots)
 
     def default_observation(self, slots: list[Slot]) -> Array:
-        out = np.zeros(self.shape, np.float32)
+        out, first = np.zeros(self.shape, np.float32), 0
         for slot in slots:
-            observations.describe_flows(slot, np.arange(len(slot.flow_id)) if self.by_row else slot.flow_id, out)
+            rows = first + np.arange(len(slot.flow_id)) if self.by_row else slot.flow_id
+            observations.describe_flows(slot, rows, out)
+            first += len(rows)
         return out
 
     def set(self, values: Array) -> None:
@@ -114,9 +132,9 @@ class FlowWeights(AgentInterface):
         weights = self._weights.take(slot.flow_id, mode="clip")
         if self.on_top_of is None:
             return weights
-        if slot.cell not in self._rules:
-            self._rules[slot.cell] = fresh(self.on_top_of)
-        return weights * self._rules[slot.cell].weights(slot)
+        if (key := (slot.direction, slot.cell)) not in self._rules:
+            self._rules[key] = fresh(self.on_top_of)
+        return weights * self._rules[key].weights(slot)
 
     allocate = Weighted.allocate
 
@@ -129,12 +147,15 @@ class SliceShares(AgentInterface):
         self.sliced, self.size = Sliced(slices), len(slices)
         self.shape = self.size, len(observations.SLICE_FEATURES)
         self._dedicated, self._shares, self._most = shares_of(slices)
-        self._cells: dict[int, Sliced] = {}
+        self._cells: dict[tuple[str, int], Sliced] = {}
 
     def default_observation(self, slots: list[Slot]) -> Array:
         member = slice_of(self.sliced.slices, slots[0].service_names)
-        parts = [observations.describe_slices(slot, member[slot.service], self._shares) for slot in slots]
-        return np.mean(parts, axis=0).astype(np.float32)
+        parts = np.array([observations.describe_slices(slot, member[slot.service], self._shares) for slot in slots])
+        # A slice is averaged over the cells of the directions in which it has flows.
+        used = {(slot.direction, index) for slot in slots for index in member[slot.service].tolist()}
+        counts = np.array([[(slot.direction, index) in used for index in range(self.size)] for slot in slots])
+        return np.mean(parts, axis=0, where=(counts | ~counts.any(axis=0))[..., None]).astype(np.float32)
 
     def set(self, values: Array) -> None:
         if np.isinf(values).any():
@@ -146,6 +167,6 @@ class SliceShares(AgentInterface):
                 one.min_share = share
 
     def allocate(self, slot: Slot) -> Allocation:
-        if slot.cell not in self._cells:
-            self._cells[slot.cell] = fresh(self.sliced)
-        return self._cells[slot.cell].allocate(slot)
+        if (key := (slot.direction, slot.cell)) not in self._cells:
+            self._cells[key] = fresh(self.sliced)
+        return self._cells[key].allocate(slot)

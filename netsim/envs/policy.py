@@ -6,11 +6,11 @@ import numpy as np
 
 from netsim.core.errors import InputError
 from netsim.core.fresh import fresh
-from netsim.envs.interfaces import AgentInterface, FlowWeights, SliceShares
+from netsim.envs.interfaces import AgentInterface, FlowWeights, LatestSlots, SliceShares
 from netsim.scenario import Scenario
 from netsim.schedulers.interface.allocation import Allocation
 from netsim.schedulers.interface.base import Central
-from netsim.schedulers.interface.slot import Slot, origin_of
+from netsim.schedulers.interface.slot import Slot, decision_tti, origin_of
 
 
 class Policy(Central):
@@ -43,21 +43,23 @@ class Policy(Central):
             agent = _SharedModel(getattr(agent, "policy", agent))
         self.agent, self.interface, self.name = agent, interface, name
         self._by_cell: dict[int | None, AgentInterface] = {}
+        self._latest, self._tti = LatestSlots(), 0
 
     def check_scenario(self, scenario: Scenario) -> None:
         if isinstance(self.interface, SliceShares):
             self.interface.sliced.check_scenario(scenario)
 
     def allocate_all(self, slots: list[Slot]) -> list[Allocation]:
-        if slots[0].tti == 0:
-            self._by_cell.clear()
+        if decision_tti(slots[0]) < self._tti or (slots[0].tti == 0 and slots[0].direction == "downlink"):
+            self._by_cell, self._latest = {}, LatestSlots()
+        self._tti, seen = decision_tti(slots[0]), self._latest.updated(slots)
         if isinstance(self.interface, FlowWeights) and self.interface.by_row:
             # As in the environment, the agent also acts for a cell that is off or empty, and that action stays in
             # force.
-            of_cell, cells = {slot.cell: [slot] for slot in slots}, origin_of(slots[0]).memory.cells
-            by_cell = [self._updated(cell, of_cell.get(cell, []), slots[0]) for cell in range(cells)]
+            cells = range(origin_of(slots[0]).memory.cells)
+            by_cell = [self._updated(cell, [slot for slot in seen if slot.cell == cell], slots[0]) for cell in cells]
             return [by_cell[slot.cell].allocate(slot) for slot in slots]
-        interface = self._updated(None, slots, slots[0])
+        interface = self._updated(None, seen, slots[0])
         return [interface.allocate(slot) for slot in slots]
 
     def _updated(self, cell: int | None, slots: list[Slot], now: Slot) -> AgentInterface:
