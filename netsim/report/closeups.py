@@ -12,6 +12,8 @@ from matplotlib.patches import Patch
 
 from netsim.core.checks.arguments import spellchecked
 from netsim.core.errors import InputError
+from netsim.core.values import checked
+from netsim.radio.uplink.settings import Direction
 from netsim.report import style
 from netsim.results.folder import files
 from netsim.results.results import Results
@@ -162,6 +164,7 @@ def rb_grid(
     ttis: range = _FIRST_MEASURED,
     at: dict[str, Any] | None = None,
     ax: Axes | None = None,
+    direction: Direction | None = None,
 ) -> Axes:
     """Which UE held each RB of one cell over `ttis`, from the run's trace. Idle RBs are white.
 
@@ -173,16 +176,25 @@ def rb_grid(
         ttis: The TTIs to show, numbered as in the trace. By default the first 200 after the warm-up.
         at: The sweep point, as in {"ues": 20}.
         ax: The axes to draw on; by default a new figure.
+        direction: "downlink" or "uplink". By default it is the downlink, unless the run has only an uplink.
     """
     style.check_results(results)
     key = results.stored.key(scheduler, drop, at)
     if ttis is _FIRST_MEASURED:
         first = _warmup_ttis(results, key)
         ttis = range(first, first + len(ttis))
-    span = [("cell", "=", cell), ("tti", ">=", ttis.start), ("tti", "<", ttis.stop)]
+    span: list[tuple[str, str, object]] = [("cell", "=", cell), ("tti", ">=", ttis.start), ("tti", "<", ttis.stop)]
     path = results.stored.trace_path("grants", key)
+    title, direction = style.caption(results, at or {}, scheduler), checked("direction", direction, Direction | None)
+    # Older traces have only the downlink.
+    if direction == "uplink" or "direction" in pq.read_schema(path).names:
+        sent = set(results.stored.rows_of("services", key).query("ue_count > 0").get("direction", ["downlink"]))
+        direction = direction or ("uplink" if sent == {"uplink"} else "downlink")
+        if sent and direction not in sent:
+            raise InputError(f"This run has no {direction}. Leave out direction, or give a service that direction.")
+        span.append(("direction", "=", direction))
+        title += f", {direction}" * ("uplink" in sent)
     grants, ax = pd.read_parquet(path, columns=["tti", "rb", "ue"], filters=span), style.axes(ax)
-    title = style.caption(results, at or {}, scheduler)
     if len(grants):
         grid = np.full((grants["rb"].max() + 1, grants["tti"].max() + 1 - ttis.start), np.nan)
         # Of the UEs that share an RB, the first is shown.

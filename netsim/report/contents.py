@@ -83,6 +83,14 @@ class Contents:
             return "spectral_efficiency", "spectral_efficiency_p5"
         return "throughput_bps", "rate_p5_bps"
 
+    @cached_property
+    def _directions(self) -> list[str]:
+        """Those that have flows at the last sweep point. Older folders have only the downlink."""
+        services = self._results.stored.read("services", keep=lambda rows: rows["point"].to_numpy() == self._point)
+        if "direction" not in services or "direction" in self._results.stored.swept("services"):
+            return ["downlink"]
+        return sorted(set(services.loc[services["ue_count"] > 0, "direction"].fillna("downlink")))
+
     def has(self, service: str, arguments: str) -> bool:
         """Whether the service was given one of these arguments, at any point."""
         return self._setup_matches(service, rf"\b({arguments})=(?!None)")
@@ -126,6 +134,8 @@ class Contents:
         """The main ones first. One that is zero throughout has no figure."""
         drops, names = self._results.drops, [*self.main, "starved", *_OF_DROPS]
         names += ["windows_met", "longest_gap_s"] * any(self.has(service, "window_s") for service in self._services)
+        by_direction = ["downlink_bps", "uplink_bps"]
+        names += by_direction * all(name in drops and drops[name].any() for name in by_direction) + ["iot_db"]
         names += ["jain"] * (len(self._services) > 1 and "loss" not in drops)
         return [name for name in dict.fromkeys(names) if name in self.main or (name in drops and drops[name].any())]
 
@@ -147,13 +157,15 @@ class Contents:
     def _ues(self) -> pd.DataFrame:
         names = self._results.stored.tables.schema("ues").names
         return self._results.stored.read(
-            "ues", [n for n in ("service", "delay_p95_s", "packet_loss", *_OF_UES) if n in names]
+            "ues", [n for n in ("service", "delay_p95_s", "packet_loss", "tx_power_dbm", *_OF_UES) if n in names]
         )
 
     def _distributions(self) -> Iterator[Panel]:
         results, draw = self._results, partial(cdf, self._results, at=self._at)
         columns = ["rate_bps"] * (not all(map(self.has_packets, self._services)) or len(self._services) == 1)
         columns += ["throughput_bps", *["satisfaction"] * self.has_targets] * bool(results.summary["drops"].max() >= 10)
+        if "uplink" in self._directions and "tx_power_dbm" in self._ues and self._ues["tx_power_dbm"].notna().any():
+            columns += ["tx_power_dbm", "pusch_sinr_db"]
         for column in columns:
             yield Panel("Distributions", f"cdf-{column}", partial(draw, column))
         if "loss" in results.drops:
@@ -181,4 +193,6 @@ class Contents:
             yield panel("Maps", "map", closeups.drop_map)
         if files.is_traced(results.folder, key) and len(results.stored.rows_of("ues", key)):
             yield panel("Over time", "rates", closeups.running_rates)
-            yield panel("Over time", "grid", closeups.rb_grid)
+            for direction in self._directions:
+                kind = "grid" if direction == "downlink" else "uplink-grid"
+                yield panel("Over time", kind, partial(closeups.rb_grid, direction=direction))

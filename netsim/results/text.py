@@ -12,7 +12,9 @@ from netsim.results.units import UNITS, unit
 
 _WITH_INTERVAL = ("satisfaction", "throughput_bps", "gap", "spectral_efficiency")
 # Columns that are left out while they stay under these values.
-_NEGLIGIBLE = {"bler": 1e-3, "idle_ues": 0.0, "starved": 0.0}
+_NEGLIGIBLE = {"bler": 1e-3, "idle_ues": 0.0, "starved": 0.0, "iot_db": 0.0}
+# These are shown only if both directions carry something.
+_BY_DIRECTION = "downlink_bps", "uplink_bps"
 MOST_NAMED = 4
 
 
@@ -69,6 +71,8 @@ def _is_shown(summary: pd.DataFrame, metric: str, wide: bool) -> bool:
         return bool(summary[metric].notna().any())
     if metric in ("quota_met", "power_w", "bits_per_joule", "interruption_s", "ues_per_tti"):
         return wide
+    if metric in _BY_DIRECTION:
+        return all(name in summary and (summary[name] > 0).any() for name in _BY_DIRECTION)
     if metric in _NEGLIGIBLE:
         return bool((summary[metric].abs() > _NEGLIGIBLE[metric]).any())
     if metric == "bit_loss" and "loss_low" in summary:
