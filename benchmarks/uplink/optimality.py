@@ -1,7 +1,7 @@
 """The uplink's RMEC, RME, FME and the runs of a plain rule against `Optimal`, on snapshots.
 
-A snapshot is one slot of the 500 m sector with two antennas, 25 RBs and P0 = −81 dBm. Every UE needs one rate. RME, FME and
-the plain rule know no targets, so they run with both of the usual weights: by rate, and by rate over its mean.
+A snapshot is one slot of the 500 m sector with two antennas, 25 RBs and P0 = −81 dBm. Every UE needs one rate. RME,
+FME and the plain rule know no targets, so they run with both usual weights: by rate, and by rate over its mean.
 """
 
 import numpy as np

@@ -30,8 +30,12 @@ class Grants:
         granted_rbs: Of each flow, in the last downlink TTI.
     """
 
-    def __init__(self, band: Mask, width: Array, flows: int, has_pdcch_limit: bool) -> None:
-        """`band` is cell × RB group: the columns of each cell's slots. `width` counts each group's RBs."""
+    def __init__(self, band: Mask, width: Array, flows: int, has_pdcch_limit: bool, needs_runs: bool) -> None:
+        """`band` is cell × RB group: the columns of each cell's slots. `width` counts each group's RBs.
+
+        `needs_runs` is for an uplink in which each UE's RBs must be adjacent.
+        """
+        self._needs_runs, self._has_gap = needs_runs, fast_call(_has_gap)
         self.granted_rbs, self._width, self._has_pdcch_limit = np.zeros(flows), width, has_pdcch_limit
         # Cell × RB group: the row of the cell's slot that is to get it, and its power, with 1 for equal power.
         self._rows, self._power = np.full(band.shape, IDLE), np.ones(band.shape)
@@ -65,17 +69,22 @@ class Grants:
             for slot, allocation in zip(slots, allocations, strict=True):
                 # An ordinary allocation has its rows checked by `_map_to_grid`, which is much quicker.
                 is_ordinary = type(allocation) is Allocation and allocation.ue.shape == slot.mcs.width.shape
-                if self._has_pdcch_limit or not is_ordinary:
+                needs_check = self._has_pdcch_limit or not is_ordinary
+                if needs_check:
                     _check(slot, allocation)
-                if slot.direction == UPLINK:
+                # Likewise its gaps are found by `_has_gap`, for all cells at once.
+                if slot.direction == UPLINK and (needs_check or allocation.power is not None):
                     _check_runs(slot, allocation)
-                if self._has_pdcch_limit or not is_ordinary:
+                if needs_check:
                     allocation = within_limit(slot, allocation) if self._has_pdcch_limit else allocation
                     if allocation.ue.ndim == 2:
                         allocation = self._map_streams(slot.cell, allocation, legs, grantable, grid)
                 if allocation.power is not None:
                     self._power[self._places[slot.cell]] = _relative_power(slot, allocation)
                 self._rows[self._places[slot.cell]] = allocation.ue
+            if self._needs_runs and self._has_gap(self._rows, legs):
+                for slot in slots:
+                    _check_runs(slot, Allocation(self._rows[self._places[slot.cell]]))
             rbs = self._map_to_grid(self._rows, self._power, legs, grantable, closed, grid.arrays, self.granted_rbs)
             if rbs < 0:  # some cell named a row that it lacks: find it, and say so
                 for slot in slots:
@@ -117,6 +126,22 @@ def _relative_power(slot: Slot, allocation: Allocation) -> Array:
     if not (power.shape == equal.shape and power.min() >= 0 and power.sum() <= 1 + TOLERANCE):
         _check(slot, allocation)
     return power / equal
+
+
+@kernel
+def _has_gap(rows: Ints, legs: Legs) -> bool:
+    """Whether any UE has two runs in `rows`, which is cell × RB. It ignores rows that a cell lacks."""
+    has_run = np.zeros(legs.ue.max() + 1, np.bool_)
+    for cell in range(len(rows)):
+        first, last_ue = legs.first_row[cell], IDLE
+        for place in rows[cell]:
+            ue = legs.ue[first + place] if 0 <= place < legs.first_row[cell + 1] - first else IDLE
+            if ue not in (IDLE, last_ue):
+                if has_run[ue]:
+                    return True
+                has_run[ue] = True
+            last_ue = ue
+    return False
 
 
 @kernel

@@ -24,7 +24,7 @@ from netsim.phy.grid import Grid, Retransmissions
 from netsim.phy.uplink.phy import UplinkPhy
 from netsim.radio.carrier import Carrier, group_widths
 from netsim.radio.link_budget import cell_bands
-from netsim.radio.uplink.settings import Direction
+from netsim.radio.uplink.settings import UPLINK, Direction
 from netsim.rlc.rlc import SentBlocks
 from netsim.scenario import Scenario, only_directions
 from netsim.schedulers.interface.allocation import Allocation
@@ -82,7 +82,8 @@ class Mac:
 
         # What is sent.
         self.grid = Grid(cells, carrier, max_layers)
-        self._grants = Grants(groups, group_widths(carrier), len(flows), network.pdcch is not None)
+        needs_runs = self.direction == UPLINK and network.uplink.contiguous
+        self._grants = Grants(groups, group_widths(carrier), len(flows), network.pdcch is not None, needs_runs)
         self.harq: HarqEntity | None = None
         self._retransmissions = Retransmissions.none(ues, cells, groups.shape[1], max_layers)
         self._slice_charging = SliceCharging(flows.ue)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from netsim.core.arrays import Array, Ints, Mask
+from netsim.core.arrays import Array, Ints, Mask, frozen
 from netsim.core.jit import kernel
 from netsim.core.values import checked
 from netsim.radio.uplink.settings import UPLINK
@@ -97,7 +97,7 @@ class MaxMin(Scheduler):
 
     def allocate(self, slot: Slot) -> Allocation:
         if slot.direction == UPLINK:
-            return Allocation(runs_by_priority(slot, np.outer(1 / (slot.avg_rate_bps + 1), slot.mcs.width)))
+            return Allocation(runs_by_priority(slot, frozen(np.ones(slot.rate_bps.shape)), 1 / (slot.avg_rate_bps + 1)))
 
         def rule(slot: Slot) -> Ints:
             return _lowest_average_first(slot.rate_bps, slot.room_bps, slot.avg_rate_bps * slot.tti)

@@ -121,7 +121,7 @@ def test_every_built_in_works_or_is_refused_before_the_run(name):
     services = [uplink(3, target_bps=1e5), uplink(2, "calls", traffic=CBR(5e4, 50), delay_budget_s=0.05, on_time=0.5)]
     scenario, scheduler = Scenario(SMALL, services, 0.05), getattr(schedulers, name)()
     if name in REFUSED:
-        with pytest.raises(InputError, match="cannot schedule the uplink.*ByDirection"):
+        with pytest.raises(InputError, match=r"cannot schedule the uplink.*ByDirection"):
             scheduler.check_scenario(scenario)
     else:
         assert simulate(scenario, scheduler).totals["uplink_bps"] > 5e5

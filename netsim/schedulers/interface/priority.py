@@ -129,11 +129,11 @@ def metric(function: Callable[[Slot], Array]) -> Scheduler:
 
 def _by_priority(slot: Slot, priority: Array | None, weight: Array) -> Allocation:
     """By weight × priority, which by default is the rate."""
-    if slot.direction == DOWNLINK and not may_bind(slot):
+    if slot.direction != DOWNLINK:
+        return Allocation(runs_by_priority(slot, slot.rate_bps if priority is None else priority, weight))
+    if not may_bind(slot):
         return Allocation(_owners(slot, priority, weight))
     weighted = (slot.rate_bps if priority is None else priority) * weight[:, None]
-    if slot.direction != DOWNLINK:
-        return Allocation(runs_by_priority(slot, weighted))
     return Allocation(in_two_stages(slot, lambda part: _owners(part, priority, weight), weighted))
 
 

@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.core.arrays import Array, Ints, Mask, Record, Records
-from netsim.core.jit import fused_kernel, inner_kernel
-from netsim.radio.uplink.csi import power_scale
-from netsim.radio.uplink.transport import bits_for, equalised_sinr
+from netsim.core.jit import fused_kernel, inner_kernel, kernel
+from netsim.radio.uplink.transport import equalised_sinr
 from netsim.schedulers.interface.allocation import IDLE
 from netsim.schedulers.interface.bids import BID
 from netsim.schedulers.interface.pusch import PuschRates
@@ -28,6 +27,14 @@ TIE_DISCOUNT = 0.999
 LOOK_AHEAD_RBS = 3
 # The worth of a spare RB is found by sharing out the band in about so many steps.
 SHARING_STEPS = 25
+# Runs are tried packed if they leave more than this share of the band to be taken over by their neighbours.
+FRAGMENTED_SHARE = 0.1
+# Priorities within this factor of 1 are used as they are.
+SAFE_PRIORITY = 1e100
+
+
+# A UE's leading row, its first and last column, and the RBs, bits and worth of its run.
+RUN = np.dtype([*((name, "i8") for name in ("row", "low", "high", "rbs")), ("bits", "f8"), ("worth", "f8")])
 
 
 class Demand(NamedTuple):
@@ -43,10 +50,24 @@ class Demand(NamedTuple):
     tti_s: float
 
 
-def runs_by_priority(slot: Slot, priority: Array) -> Ints:
-    """Each RB's row. `priority` is flow × RB, and may be negative, infinite or NaN, which ranks last."""
-    positive = positive_priorities(np.array(priority, order="C"), slot.rate_bps, slot.backlog_bits)
-    return make_runs(demand_of(slot, positive, flat_bids(len(positive))), pusch_of(slot))[0]
+class _Scratch(NamedTuple):
+    """Work arrays, allocated once for each call of `make_runs`."""
+
+    ue_at: Ints  # for each column, and one beyond the last: its UE, IDLE or RESERVED
+    run: Ints  # the columns of the run that is growing, in the order in which it took them
+    sinr: Array  # its UE's on each of those
+    sums: Array  # row × 2: the sums over those of its priorities and of its single rates
+    next_row: Ints  # for each row, the next one of the same UE by priority, or IDLE
+
+
+def runs_by_priority(slot: Slot, priority: Array, weight: Array | None = None) -> Ints:
+    """Each RB's row, by `priority`, which is flow × RB, times each flow's `weight`.
+
+    Either may be negative, infinite or NaN, which ranks last.
+    """
+    weight = np.ones(len(priority)) if weight is None else weight
+    rows = slot.rate_bps, slot.backlog_bits, slot.delivered_bits, slot.ue_id
+    return _runs_by_priority(priority, weight, *rows, slot.max_ues, slot.tti_s, pusch_of(slot))
 
 
 def runs_by_bids(slot: Slot, bids: Records) -> Ints:
@@ -54,56 +75,102 @@ def runs_by_bids(slot: Slot, bids: Records) -> Ints:
     return make_runs(demand_of(slot, slot.rate_bps.copy(), bids), pusch_of(slot))[0]
 
 
-def flat_bids(rows: int) -> Records:
-    return np.ones((rows, len(BID))).view(BID)[:, 0]
-
-
 def demand_of(slot: Slot, priority: Array, bids: Records) -> Demand:
     queues = slot.backlog_bits, slot.delivered_bits
     return Demand(priority, slot.rate_bps, bids, *queues, slot.ue_id, slot.max_ues, slot.tti_s)
+
+
+@kernel
+def _runs_by_priority(
+    priority: Array,
+    weight: Array,
+    rate_bps: Array,
+    backlog_bits: Array,
+    delivered_bits: Array,
+    ue_id: Ints,
+    max_ues: int,
+    tti_s: float,
+    pusch: PuschRates,
+) -> Ints:
+    weighted, bids = np.empty(priority.shape), np.empty(len(weight), BID)
+    is_ordinary = True
+    for row, bid in enumerate(bids):
+        bid.price = bid.floor = 1.0
+        bid.slope = bid.wanted = 0.0
+        for column in range(priority.shape[1]):
+            value, is_usable = priority[row, column] * weight[row], rate_bps[row, column] > 0
+            weighted[row, column] = value if is_usable else 0.0
+            is_safe = (value > 1 / SAFE_PRIORITY) & (value < SAFE_PRIORITY)
+            is_ordinary &= is_safe | ~is_usable | ~(backlog_bits[row] > 0)
+    if not is_ordinary:
+        weighted = positive_priorities(weighted, rate_bps, backlog_bits)
+    return make_runs(Demand(weighted, rate_bps, bids, backlog_bits, delivered_bits, ue_id, max_ues, tti_s), pusch)[0]
 
 
 @fused_kernel
 def make_runs(demand: Demand, pusch: PuschRates) -> tuple[Ints, float]:
     """Each column's row, and the worth of all runs.
 
-    Runs that start at their UEs' best RBs gain from fading, but can cut the band into pieces that no UE can join. So
-    they are also packed from its edges, and the better result is kept.
+    Runs that start at their UEs' best RBs gain from fading, but can cut the band into pieces that no UE can join. If
+    they leave much of it, they are also packed from its edges, and the better result is kept.
     """
-    (rows, columns), peak = demand.priority.shape, np.zeros(len(demand.ue_id))
+    (rows, columns), priority, ue_id = demand.priority.shape, demand.priority, demand.ue_id
+    peak, total, order, count = np.zeros(rows), np.zeros((rows, 4)), np.empty(rows, np.int64), 0
+    rate_bps, sinr, rb, delivered_bits = demand.rate_bps, pusch.csi.sinr, pusch.rb, demand.delivered_bits
     for row in range(rows):
-        for column in range(columns if demand.backlog_bits[row] > 0 else 0):
-            peak[row] = max(peak[row], demand.priority[row, column] * demand.bids[row].price)
-    # By falling peak, and then the least served first.
-    order = np.argsort(demand.delivered_bits, kind="mergesort")
-    order = order[np.argsort(-peak[order], kind="mergesort")][: np.count_nonzero(peak)]
-    weight = _rival_weights(demand, pusch, order)
-    owner, worth, ues = _grant_in_turn(demand, pusch, order, weight, False)
-    if ues > 1 and pusch.contiguous:
-        packed, packed_worth, _ = _grant_in_turn(demand, pusch, order, weight, True)
+        if not demand.backlog_bits[row] > 0:
+            continue
+        most = priorities = rates = usable = sinrs = 0.0
+        for column in range(columns):
+            priorities, rates = priorities + priority[row, column], rates + rate_bps[row, column]
+            usable += rate_bps[row, column] > 0
+        for column in range(columns):
+            most, sinrs = max(most, priority[row, column]), sinrs + sinr[ue_id[row], np.uint64(rb[column])]
+        if most > 0:
+            peak[row], place = most * demand.bids[row].price, count
+            total[row, 0], total[row, 1], total[row, 2] = priorities / usable, rates / usable, sinrs / columns
+            # By falling peak, and then the least served first.
+            while place and (peak[order[place - 1]], delivered_bits[row]) < (
+                peak[row],
+                delivered_bits[order[place - 1]],
+            ):
+                order[place], place = order[place - 1], place - 1
+            order[place], count = row, count + 1
+    order, next_row = order[:count], np.full(rows, IDLE)
+    weight = _rival_weights(demand, pusch, order, total)
+
+    # For each place in the order: what each RB is worth to the best of the later rows. A UE's first row leads it.
+    rival, leads = np.zeros((count + 1, columns)), np.ones(count, np.bool_)
+    for place in range(count - 2, -1, -1):
+        row, later = order[place], order[place + 1]
+        for other in range(count - 1, place, -1):
+            if ue_id[order[other]] == ue_id[row]:
+                next_row[row], leads[other] = order[other], False
+        factor = weight[later] * (ue_id[later] != ue_id[row])
+        for column in range(columns):
+            rival[place, column] = max(rival[place + 1, column], priority[later, column] * factor)
+
+    scratch = _Scratch(np.empty(columns + 1, np.int64), np.empty(columns, np.int64), np.empty(columns), total, next_row)
+    owner, worth, spare_rbs = _grant_in_turn(demand, pusch, order, leads, rival, scratch, False)
+    if spare_rbs > FRAGMENTED_SHARE * columns and count > 1 and pusch.contiguous:
+        packed, packed_worth, _ = _grant_in_turn(demand, pusch, order, leads, rival, scratch, True)
         if packed_worth > worth:
             return packed, packed_worth
     return owner, worth
 
 
 @fused_kernel
-def _rival_weights(demand: Demand, pusch: PuschRates, order: Ints) -> Array:
+def _rival_weights(demand: Demand, pusch: PuschRates, order: Ints, means: Array) -> Array:
     """The factor on each row's priorities that gives what one more RB would be worth to it.
 
     A row that runs out of power or data will soon have enough, however high its priority. So the band is first shared
     out by mean priorities and Shannon's formula. No row's mean then counts for more than the last RB was worth.
+    `means` has each row's mean priority, rate and SINR.
     """
     count, columns = len(order), len(pusch.rb)
     mean, mean_bits, sinr, rbs, marginal = np.zeros((5, count))
     for place, row in enumerate(order):
-        usable = 0
-        for column in range(columns):
-            usable += demand.rate_bps[row, column] > 0
-            mean[place] += demand.priority[row, column]
-            mean_bits[place] += demand.rate_bps[row, column]
-            sinr[place] += pusch.csi.sinr[demand.ue_id[row], pusch.rb[column]] / columns
-        mean[place] /= max(usable, 1)
-        mean_bits[place] *= demand.tti_s / max(usable, 1)
+        mean[place], mean_bits[place], sinr[place] = means[row, 0], means[row, 1] * demand.tti_s, means[row, 2]
         marginal[place] = mean[place] * demand.bids[row].price
     left, step, started, last_worth = float(columns), max(columns / SHARING_STEPS, 1.0), 0, 0.0
     while left > 0 and count > 0:
@@ -129,131 +196,100 @@ def _rival_weights(demand: Demand, pusch: PuschRates, order: Ints) -> Array:
 
 @fused_kernel
 def _grant_in_turn(
-    demand: Demand, pusch: PuschRates, order: Ints, weight: Array, from_edges: bool
+    demand: Demand, pusch: PuschRates, order: Ints, leads: Mask, rival: Array, scratch: _Scratch, from_edges: bool
 ) -> tuple[Ints, float, int]:
-    """Each column's row, the worth of all runs, and how many there are."""
-    count, columns = len(order), len(pusch.rb)
-    ue_at = np.where(pusch.reserved_ue[pusch.rb] == IDLE, IDLE, RESERVED)
-    # For each place in the order: what each RB is worth to the best of the later rows.
-    rival = np.zeros((count + 1, columns))
-    for place in range(count - 2, -1, -1):
-        later = order[place + 1]
-        factor = weight[later] * (demand.ue_id[later] != demand.ue_id[order[place]])
-        for column in range(columns):
-            rival[place, column] = max(rival[place + 1, column], demand.priority[later, column] * factor)
-
-    granted, bits, worth, ues = np.empty(count, np.int64), np.zeros(count), np.zeros(count), 0
-    free, was_asked = np.count_nonzero(ue_at == IDLE), np.zeros(len(pusch.accepts_new), np.bool_)
-    for place, row in enumerate(order):
-        if free and ues < demand.max_ues and not was_asked[demand.ue_id[row]]:
-            was_asked[demand.ue_id[row]] = True
+    """Each column's row, the worth of all runs, and the RBs that were still free once every UE had had its turn."""
+    count, columns, ue_at, free = len(order), len(pusch.rb), scratch.ue_at, 0
+    for column, rb in enumerate(pusch.rb):
+        ue_at[column] = IDLE if pusch.reserved_ue[rb] == IDLE else RESERVED
+        free += ue_at[column] == IDLE
+    ue_at[columns] = RESERVED
+    runs, ues = np.zeros(count, RUN), 0
+    for place in range(count):
+        if free and ues < demand.max_ues and leads[place]:
+            runs[ues].row, runs[ues].rbs = order[place], 0
             cost = rival[place if ues + 1 < demand.max_ues else count]
-            bits[ues], worth[ues], added = _grow(demand, pusch, _rows_of(demand, order, row), ue_at, cost, from_edges)
-            granted[ues], ues, free = row, ues + (added > 0), free - added
+            free -= _grow(demand, pusch, runs[ues], scratch, cost, from_edges)
+            ues += runs[ues].rbs > 0
     # The RBs that nobody took cost nothing.
-    for run in range(ues):
-        if free:
-            own = _rows_of(demand, order, granted[run])
-            bits[run], worth[run], added = _grow(demand, pusch, own, ue_at, rival[count], from_edges)
-            free -= added
-
-    owner = np.full(columns, IDLE)
-    for run in range(ues):
-        split_run(
-            owner,
-            ue_at == demand.ue_id[granted[run]],
-            _rows_of(demand, order, granted[run]),
-            demand.backlog_bits,
-            bits[run],
-        )
-    return owner, worth[:ues].sum(), ues
+    spare_rbs, worth, owner = free, 0.0, np.full(columns, IDLE)
+    for run in runs[:ues]:
+        if free and (not pusch.contiguous or ue_at[run.low - 1] == IDLE or ue_at[run.high + 1] == IDLE):
+            free -= _grow(demand, pusch, run, scratch, rival[count], from_edges)
+        worth += run.worth
+        row, ue, given = run.row, demand.ue_id[run.row], 0.0
+        # Each of the UE's rows gets the RBs that hold its queue, and the last one the rest.
+        for column in range(run.low, run.high + 1):
+            if ue_at[column] == ue:
+                if given >= demand.backlog_bits[row] and scratch.next_row[row] != IDLE:
+                    row, given = scratch.next_row[row], 0.0
+                owner[column], given = row, given + run.bits / run.rbs
+    return owner, worth, spare_rbs
 
 
 @inner_kernel
-def _rows_of(demand: Demand, order: Ints, row: int) -> Ints:
-    """The rows in `order` of this row's UE."""
-    rows, count = np.empty(len(order), np.int64), 0
-    for other in order:
-        rows[count], count = other, count + (demand.ue_id[other] == demand.ue_id[row])
-        if count == len(order):
-            break
-    return rows[:count]
-
-
-@fused_kernel
-def _grow(
-    demand: Demand, pusch: PuschRates, rows: Ints, ue_at: Ints, cost: Array, from_edges: bool
-) -> tuple[float, float, int]:
-    """Start or widen the run of one UE, whose `rows` these are, to where its worth most exceeds the `cost` of its RBs.
-
-    It marks the RBs in `ue_at`. Returns the run's bits, its worth, and the RBs added.
-    """
-    ue, columns, lead, csi = demand.ue_id[rows[0]], len(ue_at), rows[0], pusch.csi
-    run, sinr, sums = np.empty(columns, np.int64), np.empty(columns), np.zeros((len(rows), 2))
-    had = size = best_size = 0
-    for column in range(columns):
-        run[had], had = column, had + (ue_at[column] == ue)
-        if had == columns:
-            break
-    low, high, backlog_bits = columns, -1, 0.0
-    for row in rows:
-        backlog_bits += demand.backlog_bits[row]
-    errors = scale = paid = best_bits = best_worth = 0.0
-    best_gain = -np.inf
-    while size < columns:
-        column = run[size] if size < had else _next_column(demand, pusch, lead, ue_at, cost, low, high, from_edges)
+def _grow(demand: Demand, pusch: PuschRates, run: Record, scratch: _Scratch, cost: Array, from_edges: bool) -> int:
+    """Start or widen a run, to where its worth most exceeds the `cost` of its RBs. Returns the RBs added."""
+    priority, rate_bps, bids, backlog_bits = demand.priority, demand.rate_bps, demand.bids, demand.backlog_bits
+    (ue_at, taken, sinr, sums, next_row), rb, ue_sinr = scratch, pusch.rb, pusch.csi.sinr
+    lead, had, size, ue, price = run.row, 0, 0, demand.ue_id[run.row], bids[run.row].price
+    min_rbs, max_rbs, target = pusch.csi.min_rbs[ue], pusch.csi.max_rbs[ue], pusch.table.target_of_ue[ue]
+    needed_sinr, block_bits, levels = pusch.table.sinr, pusch.table.bits, pusch.table.sinr.shape[2]
+    for column in range(run.low, run.high + 1 if run.rbs else 0):
+        taken[had], had = column, had + (ue_at[column] == ue)
+    row, queued_bits = lead, 0.0
+    while row != IDLE:
+        sums[row, 0], sums[row, 1], queued_bits, row = 0.0, 0.0, queued_bits + backlog_bits[row], next_row[row]
+    low, high, level, best_gain = len(rb), -1, 0, -np.inf
+    errors = scale = paid = 0.0
+    while size < len(rb):
+        column, most = taken[size] if size < had else IDLE, -np.inf
+        if size >= had and size and pusch.contiguous:
+            if ue_at[low - 1] == IDLE and rb[low] - rb[low - 1] == 1:
+                column, most = low - 1, priority[lead, low - 1] * price - cost[low - 1]
+            if ue_at[high + 1] == IDLE and rb[high + 1] - rb[high] == 1:
+                column = high + 1 if priority[lead, high + 1] * price - cost[high + 1] > most else column
+        elif size >= had:
+            for other in range(len(rb)):
+                gain = priority[lead, other] * price - cost[other]
+                if ue_at[other] == IDLE and gain > most and rate_bps[lead, other] > 0:
+                    is_inside = ue_at[other - 1] == IDLE and ue_at[other + 1] == IDLE
+                    column, most = (column, most) if from_edges and is_inside else (other, gain)
         if column == IDLE:
             break
-        run[size], sinr[size], ue_at[column], size = column, csi.sinr[ue, pusch.rb[column]], ue, size + 1
-        low, high, paid = min(low, column), max(high, column), paid + cost[column]
-        for place in range(len(rows)):
-            sums[place, 0] += demand.priority[rows[place], column]
-            sums[place, 1] += demand.rate_bps[rows[place], column] * demand.tti_s
+        taken[size], sinr[size], ue_at[column], size = column, ue_sinr[ue, rb[column]], ue, size + 1
+        low, high, paid, row = min(low, column), max(high, column), paid + cost[column], lead
+        while row != IDLE:
+            sums[row, 0] += priority[row, column]
+            sums[row, 1] += rate_bps[row, column]
+            row = next_row[row]
         if size < had:
             continue
-        new_scale = power_scale(csi, ue, size)
-        if scale == new_scale:
-            errors += 1 / (1 + sinr[size - 1] * scale)
-        else:
-            scale, errors = new_scale, 0.0
-            for part in range(size):
-                errors += 1 / (1 + sinr[part] * scale)
-        bits_left = bits = bits_for(pusch.table, ue, size, equalised_sinr(errors, size))
-        worth = 0.0
-        for place in range(len(rows)):
-            carried = min(bits_left, demand.backlog_bits[rows[place]])
-            worth += worth_of(demand.bids[rows[place]], carried) * sums[place, 0] / max(sums[place, 1], 1e-300)
-            bits_left -= carried
+
+        # The block on this run: as `power_scale` and `level_for`, but from the values of one RB fewer.
+        new_scale = min(max(size, min_rbs), max_rbs) / size
+        first, errors = (size - 1, errors) if new_scale == scale else (0, 0.0)
+        scale = new_scale
+        for part in range(np.uint64(first), np.uint64(size)):
+            errors += 1 / (1 + sinr[part] * scale)
+        effective = equalised_sinr(errors, size)
+        while level + 1 < levels and effective >= needed_sinr[target, size, level + 1]:
+            level += 1
+        while level and effective < needed_sinr[target, size, level]:
+            level -= 1
+        bits_left = bits = block_bits[target, size, level]
+        row, worth = lead, 0.0
+        while row != IDLE:
+            carried = min(bits_left, backlog_bits[row])
+            worth += worth_of(bids[row], carried) * sums[row, 0] / max(sums[row, 1] * demand.tti_s, 1e-300)
+            row, bits_left = next_row[row], bits_left - carried
         if bits > 0 and worth - paid > best_gain:
-            best_gain, best_size, best_bits, best_worth = worth - paid, size, bits, worth
-        patience = LOOK_AHEAD_RBS + (1.5 * best_size if best_size else csi.max_rbs[ue])
-        if bits >= backlog_bits or size >= patience:
+            best_gain, run.rbs, run.low, run.high, run.bits, run.worth = worth - paid, size, low, high, bits, worth
+        if bits >= queued_bits or size >= LOOK_AHEAD_RBS + (1.5 * run.rbs if run.rbs else max_rbs):
             break
-    for column in run[best_size:size]:
-        ue_at[column] = IDLE
-    return best_bits, best_worth, best_size - had
-
-
-@inner_kernel
-def _next_column(
-    demand: Demand, pusch: PuschRates, row: int, ue_at: Ints, cost: Array, low: int, high: int, from_edges: bool
-) -> int:
-    """The free column, next to the run from `low` to `high` if there is one, where the row gains most; or -1."""
-    best, most, price, columns = IDLE, -np.inf, demand.bids[row].price, len(ue_at)
-    if pusch.contiguous and high >= 0:
-        for column, beside in ((low - 1, low), (high + 1, high)):
-            if 0 <= column < columns and ue_at[column] == IDLE and abs(pusch.rb[column] - pusch.rb[beside]) == 1:
-                gain = demand.priority[row, column] * price - cost[column]
-                best, most = (column, gain) if gain > most else (best, most)
-        return best
-    for column in range(columns):
-        if ue_at[column] != IDLE or not demand.rate_bps[row, column] > 0:
-            continue
-        is_inside = 0 < column < columns - 1 and ue_at[column - 1] == ue_at[column + 1] == IDLE
-        gain = demand.priority[row, column] * price - cost[column]
-        if gain > most and not (from_edges and is_inside):
-            best, most = column, gain
-    return best
+    for part in range(run.rbs, size):
+        ue_at[taken[part]] = IDLE
+    return int(run.rbs - had)
 
 
 @inner_kernel
@@ -273,14 +309,3 @@ def worth_of(bid: Record, bits: float) -> float:
         return bid.price * dear_bits + bid.floor * (bits - dear_bits)
     dear_bits = min(dear_bits, math.log(bid.price / bid.floor) / bid.slope)
     return -bid.price * math.expm1(-bid.slope * dear_bits) / bid.slope + bid.floor * (bits - dear_bits)
-
-
-@fused_kernel
-def split_run(owner: Ints, in_run: Mask, rows: Ints, wanted_bits: Array, bits: float) -> None:
-    """Give a UE's run of so many `bits` to its `rows` in turn: to each the RBs that hold what it wants, or the rest."""
-    rb_bits, place, given = bits / np.count_nonzero(in_run), 0, 0.0
-    for column in range(len(owner)):
-        if in_run[column]:
-            if given >= wanted_bits[rows[place]] and place + 1 < len(rows):
-                place, given = place + 1, 0.0
-            owner[column], given = rows[place], given + rb_bits

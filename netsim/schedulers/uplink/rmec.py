@@ -12,7 +12,6 @@ from netsim.optimize.relaxation import relax
 from netsim.optimize.solvers import LpSolver
 from netsim.schedulers.interface.allocation import IDLE
 from netsim.schedulers.interface.pusch import run_bits
-from netsim.schedulers.interface.runs import split_run
 from netsim.schedulers.interface.slot import Slot, pusch_of
 from netsim.schedulers.thesis.selection import in_order
 
@@ -61,7 +60,7 @@ def allocate_runs(slot: Slot, need_bps: Array, solver: LpSolver, keeps_credit: b
         rows = np.flatnonzero((place == ue) & waits)
         rows = rows[np.argsort(-wanted_bits[rows], kind="stable")]
         in_run = (first <= np.arange(columns)) & (np.arange(columns) <= last)
-        split_run(
+        _split_run(
             owner, in_run, rows, np.where(wanted_bits > 0, wanted_bits, slot.backlog_bits), float(bits[ue, first, last])
         )
     return owner
@@ -159,3 +158,14 @@ def _runs_in_order(scores: Array, order: Ints) -> Ints:
             runs[count, 0], runs[count, 1], runs[count, 2] = order[place], first, last
             count, place, first = count + 1, place + 1, last + 1
     return runs[:count]
+
+
+@kernel
+def _split_run(owner: Ints, in_run: Mask, rows: Ints, wanted_bits: Array, bits: float) -> None:
+    """Give a UE's run of so many `bits` to its `rows` in turn: to each the RBs that hold what it wants, or the rest."""
+    rb_bits, place, given = bits / np.count_nonzero(in_run), 0, 0.0
+    for column in range(len(owner)):
+        if in_run[column]:
+            if given >= wanted_bits[rows[place]] and place + 1 < len(rows):
+                place, given = place + 1, 0.0
+            owner[column], given = rows[place], given + rb_bits
