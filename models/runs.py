@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from netsim.models import parts
 
@@ -63,12 +63,12 @@ def uplink(
     return model
 
 
-def _useful(rate: parts.Array) -> parts.Array:
+def _useful(rate: parts.Array) -> NDArray[np.bool_]:
     """The runs that carry more than any part of them, and each UE's first RB, so that every UE has a variable."""
     within = np.maximum.accumulate(np.maximum.accumulate(rate, axis=2)[:, ::-1], axis=1)[:, ::-1]
     part = np.zeros(rate.shape)
     part[:, :-1] = within[:, 1:]
     part[:, :, 1:] = np.maximum(part[:, :, 1:], within[:, :, :-1])
-    useful: parts.Array = rate > part
+    useful: NDArray[np.bool_] = rate > part
     useful[:, 0, 0] = True
     return useful

@@ -84,7 +84,9 @@ def measure(run: FinishedRun, reports: dict[int, dict[str, float]], records: Col
         "rb_share": np.bincount(service_of, ues["rbs"], len(services)) / service_rbs,
         "windows_met": _ratio(np.bincount(service_of[rated], ues["windows_met"][rated], len(services)), busy),
         "longest_gap_s": np.array([ues["longest_gap_s"][service_of == i].max(initial=0) for i in range(len(services))]),
-        "starved": _ratio(*(np.bincount(service_of[rows], minlength=len(services)) for rows in (starved, judged)), 0.0),
+        "starved": _ratio(
+            np.bincount(service_of[starved], minlength=len(services)), run.qos.quotas.count(judged).sum(axis=0), 0.0
+        ),
     }
     if any(map(has_packets, services)):
         by_service |= _undelivered(run)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.axes import Axes
 
+from netsim.radio.uplink.settings import Direction
 from netsim.report import closeups, style
 from netsim.report.comparisons import cdf, curves, varied
 from netsim.results import delays
@@ -84,7 +85,7 @@ class Contents:
         return "throughput_bps", "rate_p5_bps"
 
     @cached_property
-    def _directions(self) -> list[str]:
+    def _directions(self) -> list[Direction]:
         """Those that have flows at the last sweep point. Older folders have only the downlink."""
         services = self._results.stored.read("services", keep=lambda rows: rows["point"].to_numpy() == self._point)
         if "direction" not in services or "direction" in self._results.stored.swept("services"):

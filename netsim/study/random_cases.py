@@ -113,7 +113,7 @@ def _service(rng: np.random.Generator, number: int, ues: int, rate_bps: float, d
 
 
 def _pick(rng: np.random.Generator, choices: Sequence[Choice]) -> Choice:
-    return choices[rng.integers(len(choices))]
+    return choices[int(rng.integers(len(choices)))]
 
 
 def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:

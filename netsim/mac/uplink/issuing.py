@@ -130,8 +130,8 @@ def use_grants(
             dynamic += not grant.configured
             grant.rbs *= has_data[ue] or not grant.configured
     owner = pusch.owner.reshape(-1)
-    for place, ue in enumerate(owner):
-        if ue != NONE and not pusch.grants[ue].rbs:
+    for place, sender in enumerate(owner):
+        if sender != NONE and not pusch.grants[sender].rbs:
             owner[place] = NONE
     return dynamic
 

@@ -142,8 +142,8 @@ class UplinkMac(Mac):
             *known, self._held_reports, self._flows_by_ue, self.sent_blocks, self.sent.granted_total, access, tti
         )
         if self.timing.is_full(tti):
-            requests = self._grants_ahead, access, self._last_request_tti, tti
-            reports.take_requests(self.legs.flow, self._active, *known, *requests)
+            rows, last_tti = (self.legs.flow, self._active), self._last_request_tti
+            reports.take_requests(*rows, self._known, self._queues, self._grants_ahead, access, last_tti, tti)
             self._last_request_tti = tti
 
     def set_active_flows(self, present: Mask, counted: Mask, min_satisfied: Ints, connected: Mask) -> None:
@@ -163,7 +163,7 @@ class UplinkMac(Mac):
         first = usable.argmax(axis=1)
         self._band, self._all_rbs = np.column_stack([first, first + usable.sum(axis=1)]), np.arange(usable.shape[1])
         self._retransmissions.closed[:] = ~usable
-        self._cancel(np.flatnonzero(~usable.any(axis=1)[self._cell_of_ue]))
+        self._cancel(np.flatnonzero(~self._has_cell_on()))
 
     def interrupt(self, ues: Ints, resume_tti: Ints, cell_of_ue: Ints) -> SentBlocks:
         self._cancel(ues)
@@ -178,16 +178,29 @@ class UplinkMac(Mac):
         self.phy.restart_counters()
         self._known["due"] = self._known["delivered"] = 0
 
+    def _has_cell_on(self) -> Mask:
+        """By UE."""
+        return (self._band[:, 1] > self._band[:, 0]).take(self._cell_of_ue)
+
     def _reserve(self, tti: int, pusch_tti: int, active: Mask) -> None:
         pusch, reserved, taken, harq = self._pusch, self._reserved, self._retransmissions, self.harq
         reservations.start_slot(pusch, reserved, self._band)
         if harq:
             due = reservations.find_due(harq.state, reserved, taken, self.phy.res(pusch_tti), tti)
         if self._has_configured and self.timing.is_full(pusch_tti):
-            rows = self.legs, active & self._usable.any(axis=1)[self.legs.cell]
-            link, span = (self.csi, self._table, self._access), (self._last_configured_tti, pusch_tti)
             reservations.reserve_configured(
-                pusch, reserved, taken.accepts_new, *rows, self._known, self._occasions, *link, *span
+                pusch,
+                reserved,
+                taken.accepts_new,
+                self.legs,
+                active & self._has_cell_on()[self.legs.ue],
+                self._known,
+                self._occasions,
+                self.csi,
+                self._table,
+                self._access,
+                self._last_configured_tti,
+                pusch_tti,
             )
             self._last_configured_tti = pusch_tti
         if harq and len(due):

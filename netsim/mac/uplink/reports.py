@@ -71,7 +71,7 @@ class Times(NamedTuple):
 def reported_bits(bits: float, is_long: bool) -> float:
     """A queue as a BSR tells it: rounded up to the next level."""
     levels = LONG_BSR_BYTES if is_long else SHORT_BSR_BYTES
-    return 8 * levels[min(np.searchsorted(levels, bits / 8), len(levels) - 1)] if bits > 0 else 0.0
+    return 8 * levels[min(int(np.searchsorted(levels, bits / 8)), len(levels) - 1)] if bits > 0 else 0.0
 
 
 @kernel

@@ -88,7 +88,7 @@ class UplinkPhy:
     def receive(self, tti: int, pusch: Pusch, band: Mask) -> TransportBlocks:
         """Send all granted blocks through the channel, and find their effective SINRs. `band` is cell × RB."""
         blocks, self._draw = self._blocks, next(self._draws)
-        self.sinr, heard = self.channel.receive(tti, pusch.owner, pusch.power_mw, self.sounding.take_exact(tti))
+        self.sinr, heard = self.channel.receive_pusch(tti, pusch.owner, pusch.power_mw, self.sounding.take_exact(tti))
         self.sounding.measure(tti, heard, band)
         counters = self.counters.rbs, self.counters.ues, self.sent
         blocks.count = kernels.form_blocks(pusch, self.sinr, self.res(tti), blocks.records, blocks.layers, *counters)

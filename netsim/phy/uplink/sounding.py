@@ -34,7 +34,7 @@ class Sounding:
         self._latest: tuple[Array, Array] | None = None
         self._exact: dict[int, Array] = {}  # on the ideal link, the gains of the slots that have been granted
         self._next_tti = self.first_unread_tti = 0
-        self.restart_counters()
+        self._heard_total, self._heard_rbs = 0.0, 0
 
     def latest(self, tti: int, pusch_tti: int | None) -> tuple[Array, Array]:
         """As the channel's `sound`."""

@@ -48,7 +48,7 @@ class MrcChannel(Channel):
         """The gain after combining, UE × RB; and no channel vectors."""
         return self.signal(tti), NO_VECTORS
 
-    def receive(self, tti: int, owner: Ints, power_mw: Array, sounded: Array | None) -> tuple[Array, Array]:
+    def receive_pusch(self, tti: int, owner: Ints, power_mw: Array, sounded: Array | None) -> tuple[Array, Array]:
         """The SINRs, in the shape of `owner`; and the interference over the noise at one antenna, as cell × RB.
 
         Args:
@@ -79,8 +79,8 @@ class IrcChannel(ArrayChannel):
         vectors /= np.sqrt(np.maximum(gain, 1e-30))[..., None]
         return np.repeat(gain.astype(float), self._width.astype(int), axis=1), vectors
 
-    def receive(self, tti: int, owner: Ints, power_mw: Array, sounded: None) -> tuple[Array, Array]:
-        """As `MrcChannel.receive`."""
+    def receive_pusch(self, tti: int, owner: Ints, power_mw: Array, sounded: Array | None) -> tuple[Array, Array]:
+        """As `MrcChannel.receive_pusch`. `NRLink` has no `sounded` gains of this TTI."""
         return _receive(self.state(tti), self._weak, owner, power_mw, self.ports, self.network.carrier.rb_group)
 
 
@@ -173,7 +173,7 @@ def _receive(
                 if known_group[ue] != group:
                     known_group[ue] = group
                     for one in range(links):
-                        _channel(state, ue, one, group, known[ue, one])
+                        _channel(state, int(ue), one, group, known[ue, one])
                 cell = state.cells[ue, link]
                 streams[cell, count[cell], 0], streams[cell, count[cell], 1] = ue, link
                 count[cell] += 1

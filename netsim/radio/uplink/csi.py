@@ -46,9 +46,9 @@ def estimate_blocks(owner: Ints, csi: UplinkCsi, rbs: Ints, sinr: Array) -> None
     (cells, layers, columns), ports = owner.shape, csi.vectors.shape[2]
     rbs.fill(0)
     sinr.fill(0)
-    for ue in owner.ravel():
-        if ue != NONE:
-            rbs[ue] += 1
+    for sender in owner.ravel():
+        if sender != NONE:
+            rbs[sender] += 1
     sharing, each = np.empty(layers, np.int64), np.empty(layers)
     channels, work = np.empty((layers, ports), np.complex128), np.empty((2, layers, layers), np.complex128)
     for cell in range(cells):

@@ -92,8 +92,8 @@ def _runs_by_priority(
     tti_s: float,
     pusch: PuschRates,
 ) -> Ints:
-    weighted, bids = np.empty(priority.shape), np.empty(len(weight), BID)
-    is_ordinary = True
+    bids: Records = np.empty(len(weight), BID)
+    weighted, is_ordinary = np.empty(priority.shape), True
     for row, bid in enumerate(bids):
         bid.price = bid.floor = 1.0
         bid.slope = bid.wanted = 0.0
@@ -174,7 +174,7 @@ def _rival_weights(demand: Demand, pusch: PuschRates, order: Ints, means: Array)
         marginal[place] = mean[place] * demand.bids[row].price
     left, step, started, last_worth = float(columns), max(columns / SHARING_STEPS, 1.0), 0, 0.0
     while left > 0 and count > 0:
-        place = marginal.argmax()
+        place = int(marginal.argmax())
         last_worth = marginal[place]
         if last_worth <= 0:
             break

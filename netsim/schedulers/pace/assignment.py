@@ -25,7 +25,7 @@ def assign_rbs(bids: Records, rate_bps: Array, backlog_bits: Array, ue_id: Ints,
         offer[row] = bids[row].price * _best_bps(rate_bps, row, free) if room_bits[row] > 0 and max_ues else 0.0
     # An offer may be too high, since others may have taken its RB. It is corrected when it wins, at most once per RB.
     for _ in range(rbs * (rows + 1) if rows else 0):
-        row = offer.argmax()
+        row = int(offer.argmax())
         if not (left and offer[row] > 0):
             break
         bid, best_bps, least = bids[row], _best_bps(rate_bps, row, free), NEARLY_BEST * offer[row]

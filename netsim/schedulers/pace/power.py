@@ -55,7 +55,7 @@ def _assign(
     offer, left = np.where(room_bps > 0, np.inf, 0.0), rbs
     owner.fill(IDLE)
     for _ in range(rbs * (rows + 1) if rows else 0):
-        row = offer.argmax()
+        row = int(offer.argmax())
         if not (left and offer[row] > 0):
             break
         rb, strongest = 0, 0.0
@@ -96,7 +96,9 @@ def _load_bits(assignment: Assignment, options: McsOptions, power_price: float) 
     (owner, highest_level, price), level, left = assignment, np.full(len(assignment.owner), 0), -1.0
     while left < 0:
         left = 1.0
-        for rb in np.flatnonzero(owner != IDLE):
+        for rb in range(len(owner)):
+            if owner[rb] == IDLE:
+                continue
             level[rb] = _best_level(options, owner[rb], rb, price[rb], power_price, highest_level[rb])[0]
             left -= options.threshold[level[rb]] / options.cnr[owner[rb], rb]
         power_price *= 1 + max(CLOSE, -left)

@@ -27,12 +27,14 @@ def layered_runs(slot: Slot, bids: Records, rb_weight: Array) -> Ints:
     layers, worth = np.full((0, len(pusch.rb)), IDLE), 0.0
     while grants and len(layers) < pusch.max_layers:
         rate_bps = frozen(slot.mcs.rb_rates(sinr[slot.ue_id].take(pusch.rb, axis=1)) * (whole.rate_bps > 0))
-        left = {"rate_bps": rate_bps, "backlog_bits": frozen(backlog_bits), "max_ues": min(ues_per_layer, grants)}
+        demand = demand_of(slot, rate_bps * rb_weight, bids)._replace(
+            rate_bps=rate_bps, backlog_bits=frozen(backlog_bits), max_ues=min(ues_per_layer, grants)
+        )
         # Only the last layer that an RB can take has to leave the reserved ones alone.
         is_last = len(layers) + 1 == pusch.max_layers
         reserved_ue = pusch.reserved_ue if is_last else frozen(np.full_like(pusch.reserved_ue, IDLE))
         beside = pusch._replace(csi=pusch.csi._replace(sinr=frozen(sinr.copy())), reserved_ue=reserved_ue)
-        layer = make_runs(demand_of(slot, rate_bps * rb_weight, bids)._replace(**left), beside)[0]
+        layer = make_runs(demand, beside)[0]
         ue_at = np.append(slot.ue_id, IDLE)[layer]
         if (new_worth := _worth(slot, more := np.vstack([layers, layer]), bids, rb_weight)) <= worth:
             break
