@@ -7,6 +7,7 @@ import numpy as np
 
 from netsim.core.arrays import TOLERANCE, Array, Ints, Mask, Record, Records
 from netsim.core.jit import kernel
+from netsim.radio.uplink.settings import UPLINK
 from netsim.schedulers.interface.slot import Slot
 from netsim.schedulers.pace.parameters import Parameters
 from netsim.schedulers.pace.state import (
@@ -30,6 +31,8 @@ class Admission:
     """One cell's reviews of whom to serve."""
 
     def __init__(self, slot: Slot, parameters: Parameters) -> None:
+        if slot.direction == UPLINK:
+            parameters = parameters._replace(least_tolerance_s=parameters.least_uplink_tolerance_s)
         self._parameters, self._rows = parameters, -1
         self._start_s = self._reviewed_s = self._next_review_s = slot.tti * slot.tti_s
         rbs, ttis_per_s = slot.rate_bps.shape[1], slot.downlink_share / slot.tti_s
