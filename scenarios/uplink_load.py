@@ -11,7 +11,7 @@ def scenario(ues: int = 20, target_bps: float = 5e5, duration_s: float = 1.0) ->
         link=PracticalLink(),
         uplink=Uplink(p0_dbm=-81),
     )
-    uploads = Service("uploads", ues, direction="uplink", target_bps=target_bps, window_s=0.5)
+    uploads = Service("uploads", ues, direction="uplink", target_bps=target_bps)
     return Scenario(network, [uploads], duration_s, warmup_s=0.1)
 
 
@@ -23,7 +23,7 @@ schedulers = {
     "RME": RME(),
     "FME": FME(),
 }
-study = Study(scenario, {"ues": [20, 30, 40, 50]}, schedulers, drops=4)
+study = Study(scenario, {"ues": [30, 40, 50, 60]}, schedulers, drops=4)
 
 if __name__ == "__main__":
     print(study.run())

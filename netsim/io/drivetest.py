@@ -240,7 +240,7 @@ def _uplink_columns(table: Table, columns: Columns | None) -> list[int]:
         table.meanings[titled[0]] = NAMES["snr_linear" if said & {"lin", "linear"} and "db" not in said else "snr_db"]
         return titled
     if not table.marks_directions():
-        choice = {table.titles[-1] if table.header else "its title": "snr_db"}
+        choice = {"its title": "snr_db"}
         raise table.error(0, f"no column or row is marked as the uplink's. Name its SINR, as in columns={choice}.")
     # A UE reports CQIs of the downlink only, so here an SINR is preferred.
     for column in table.find("cqi") if table.find("snr") else ():

@@ -38,12 +38,12 @@ def label(scheduler: Scheduler) -> str:
     return str(getattr(scheduler, "name", type(scheduler).__name__))
 
 
-def downlink_only(scheduler: Scheduler, scenario: Scenario) -> None:
+def downlink_only(self: Scheduler, scenario: Scenario) -> None:
     """A `check_scenario` for the schedulers that count on rates adding up over any RBs."""
     if sends_in(scenario, UPLINK):
         raise InputError(
-            f"{label(scheduler)} cannot schedule the uplink, where a UE's RBs are one block and share its power. "
-            f"Give the uplink another, as in ByDirection(downlink={label(scheduler)}(), uplink=TRMEC())."
+            f"{label(self)} cannot schedule the uplink, where a UE's RBs are one block and share its power. "
+            f"Give the uplink another, as in ByDirection(downlink={label(self)}(), uplink=TRMEC())."
         )
 
 
