@@ -29,6 +29,7 @@ nav:
           - clusters.md
       - Building scenarios:
           - networks.md
+          - uplink.md
           - files.md
           - mimo.md
           - mobility.md
@@ -44,6 +45,7 @@ nav:
           - models/channel.md
           - models/phy.md
           - models/mac.md
+          - models/uplink.md
           - models/traffic.md
           - models/qoe.md
       - Optimisation:

@@ -1,4 +1,4 @@
-"""A discrete-event simulator of downlink LTE/NR scheduling."""
+"""A discrete-event simulator of LTE/NR scheduling."""
 
 import os
 from importlib import import_module

@@ -94,6 +94,25 @@ SECTIONS = {
             "--set case=light,overload,timespan --scheduler Pace,PF,MinRate --drops 3",
         ),
     ],
+    "The uplink": [
+        Entry(
+            "uplink_load",
+            "How many uploads can one sector keep at their rate, under the adapted schedulers and their rivals?",
+            "--set ues=30,45,60 --drops 3",
+        ),
+        Entry(
+            "uplink_power",
+            "How does the received power trade a network's uplink rate against that of its weakest UEs?",
+            "--set alpha=0.8 --set received_dbm=-115,-105,-95 --drops 2",
+            ("throughput_bps", "rate_p5_bps"),
+        ),
+        Entry(
+            "uplink_tdd",
+            "Which TDD pattern serves both cameras and downloads?",
+            "--set duration_s=1 --drops 3",
+            ("uplink_bps", "satisfaction"),
+        ),
+    ],
     "Mobility": [
         Entry(
             "handover",
