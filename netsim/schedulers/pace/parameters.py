@@ -9,7 +9,8 @@ class Parameters(NamedTuple):
     Attributes:
         tolerance: How far a flow may fall behind, as a share of its window or of the time that it has left. A window
             is met by 90% of its bits, so it tolerates a tenth.
-        least_tolerance_s: The least that this is. A flow then finishes a little early, and can repeat a failed block.
+        least_tolerance_s: The least that this is. A flow then finishes early by more than a HARQ round trip, and can
+            repeat a failed block.
         least_uplink_tolerance_s: The same in the uplink, where a UE at its power limit cannot catch up in a burst.
         aim: The share of its tolerance that a flow should use. The rest is kept for fades.
         gain: The rise of the log price over one whole tolerance. It is low, so that a flow waits for good RBs.
@@ -29,7 +30,7 @@ class Parameters(NamedTuple):
     """
 
     tolerance: float = 0.1
-    least_tolerance_s: float = 0.005
+    least_tolerance_s: float = 0.02
     least_uplink_tolerance_s: float = 0.05
     aim: float = 0.4
     gain: float = 1.0

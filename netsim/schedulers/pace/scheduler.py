@@ -72,8 +72,6 @@ class Pace(Scheduler, Value):
 class PacePower(Pace):
     """Pace with a price on power too: each RB goes to the UE and MCS that are worth most after paying for it."""
 
-    # Its blocks have no margin and may fail twice in a row, so a flow must finish two HARQ round trips early.
-    _parameters = Parameters(least_tolerance_s=0.02)
     _power_price = 0.0
     check_scenario = one_stream_only
     bids = None  # type: ignore[assignment]  # shared RBs have equal power
