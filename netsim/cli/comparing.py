@@ -39,7 +39,7 @@ def entrants(module: ModuleType | None, names: str | None, settings: list[str]) 
     """The user's schedulers to rank: those named, or else all in the file. Each appears once for each --set value."""
     found = {} if module is None else _defined_in(module)
     if names is not None:
-        found = dict(overrides.named(name.strip(), found) for name in names.split(","))
+        found = dict(overrides.named(name, found) for name in overrides.split_names(names))
     for key, values in map(overrides.parsed, settings):
         found = _varied(found, key, values)
     found = {name: one for name, one in found.items() if not any(_same(one, r) for r in suite.RIVALS.values())}
@@ -67,7 +67,7 @@ def study_for(
     others = suite.RIVALS
     if rivals is not None:
         # Throughput is given as a share of PF's.
-        others = dict(overrides.named(name.strip(), suite.RIVALS) for name in [*rivals.split(","), "PF"])
+        others = dict(overrides.named(name, suite.RIVALS) for name in [*overrides.split_names(rivals), "PF"])
     study = suite.study.replace(schedulers={**own, **others}, seed=suite.study.seed if seed is None else seed)
     chosen = [case.strip() for case in cases.split(",")] if cases else list(suite.CASES)
     if chosen == [RANDOM]:

@@ -29,7 +29,7 @@ def apply(study: Study, module: ModuleType, settings: list[str], names: str | No
     chosen = labelled_schedulers(study.schedulers)
     if names is not None:
         own = {name: value for name, value in vars(module).items() if _is_scheduler(value)}
-        chosen = dict(named(name.strip(), own | chosen) for name in names.split(","))
+        chosen = dict(named(name, own | chosen) for name in split_names(names))
     chosen = {name: with_solver(scheduler, solver) for name, scheduler in chosen.items()}
     return study.replace(sweep=sweep, settings=fixed, schedulers=chosen)
 
@@ -41,6 +41,17 @@ def parsed(setting: str) -> tuple[str, list[Any]]:
     return key, _values(text)
 
 
+def split_names(text: str) -> list[str]:
+    """The names in a list of schedulers. A comma in brackets, as in ByDirection(Pace,RME), is part of a name."""
+    names = [""]
+    for character in text:
+        if character == "," and names[-1].count("(") == names[-1].count(")"):
+            names.append("")
+        else:
+            names[-1] += character
+    return [name.strip() for name in names]
+
+
 def named(name: str, own: Mapping[str, Any]) -> tuple[str, Scheduler]:
     """The scheduler of this name, in any case, among `own` or the built-in ones."""
     if wrapped := re.fullmatch(r"(Admitted|MultiUser)\((.+)\)", name, re.IGNORECASE):
@@ -48,6 +59,11 @@ def named(name: str, own: Mapping[str, Any]) -> tuple[str, Scheduler]:
         if name not in own:
             inner_name, inner = named(wrapped[2].strip(), own)
             return f"{kind}({inner_name})", getattr(built_in, kind)(inner)
+    if (pair := re.fullmatch(r"ByDirection\((.+)\)", name, re.IGNORECASE)) and name not in own:
+        if len(parts := split_names(pair[1])) != 2:
+            raise InputError(f"{name} should name two schedulers, as in ByDirection(Pace,RME).")
+        (down_name, downlink), (up_name, uplink) = (named(part, own) for part in parts)
+        return f"ByDirection({down_name}, {up_name})", built_in.ByDirection(downlink, uplink)
     known = {name: getattr(built_in, name) for name in built_in.__all__} | dict(own)
     match = name if name in known else {option.lower(): option for option in known}.get(name.lower())
     if match is None:
