@@ -52,7 +52,7 @@ def test_an_abandoned_simulation_frees_its_arrays():
     simulation = Simulation(scenario(PracticalLink()), scheduler=ProportionalFair())
     for _ in range(5):
         simulation.step()
-    arrays = [weakref.ref(array) for array in (simulation._stack.rlc.queues, simulation._mac.grid.power)]
+    arrays = [weakref.ref(array) for array in (simulation._stack.rlc.queues, simulation._stack.carrier.mac.grid.power)]
     assert all(isinstance(array(), np.ndarray) for array in arrays)
     del simulation
     gc.collect()

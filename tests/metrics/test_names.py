@@ -34,7 +34,8 @@ def reporting(name, value=1.0, seen=None):
 
 def everything(traffic):
     network = presets.omni_800m().replace(carrier=Carrier(rbs=4), link=NRLink())
-    return Scenario(network, [Service("s", 1, traffic=traffic, mobility=RandomDirection(3))], 0.002)
+    up = Service("up", 1, direction="uplink", same_ues_as="s")
+    return Scenario(network, [Service("s", 1, traffic=traffic, mobility=RandomDirection(3)), up], 0.006)
 
 
 def test_no_measured_column_can_be_replaced():

@@ -22,7 +22,8 @@ def test_a_copy_gives_the_same_results(name):
     original = getattr(schedulers, name)
     module = sys.modules[original.__module__]
     # Its kernels, with the functions and constants round them. Of netsim's classes it gets only the public ones.
-    steps = {key: value for key, value in vars(module).items() if not isinstance(value, type) or key == "Admission"}
+    own = "Admission", "Now", "Parameters"
+    steps = {key: value for key, value in vars(module).items() if not isinstance(value, type) or key in own}
     space = steps | PUBLIC | {"np": np, "math": math, "dataclass": dataclass, "__name__": "__main__"}
     for kind in reversed([kind for kind in original.__mro__ if kind.__module__ == module.__name__]):
         exec("from __future__ import annotations\n" + inspect.getsource(kind).replace(", Value)", ")"), space)
