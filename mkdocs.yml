@@ -52,6 +52,7 @@ nav:
           - models/problems.md
           - models/algorithms.md
           - models/pace.md
+          - models/multirat.md
       - Evidence:
           - validation.md
           - comparison.md
