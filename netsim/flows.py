@@ -88,12 +88,12 @@ class Flows:
     def direction(self) -> NDArray[np.str_]:
         return np.where(self.uplink, UPLINK, DOWNLINK)
 
-    def of_direction(self, direction: Direction) -> Ints:
-        return np.flatnonzero(self.uplink == (direction == UPLINK))
+    def of_direction(self, direction: Direction, among: Mask | bool = True) -> Ints:
+        return np.flatnonzero((self.uplink == (direction == UPLINK)) & among)
 
-    def target_bler_of_ues(self, direction: Direction, ues: int, of_link: float) -> Array:
-        """Each UE's BLER target in one direction: the lowest of its flows'."""
-        flows, lowest = self.of_direction(direction), np.full(ues, np.inf)
+    def target_bler_of_ues(self, flows: Ints, ues: int, of_link: float) -> Array:
+        """Each UE's BLER target: the lowest of its flows' among these."""
+        lowest = np.full(ues, np.inf)
         np.minimum.at(lowest, self.ue[flows], np.nan_to_num(self.target_bler[flows], nan=of_link))
         return np.where(np.isinf(lowest), of_link, lowest)
 

@@ -13,9 +13,13 @@ from netsim.core.warning import warn
 from netsim.radio.mobility.area import Area
 from netsim.radio.mobility.routes import Routes, check_area
 from netsim.radio.mobility.travel import Plan
-from netsim.radio.network import Network, check_arrays, given_ues, has_arrays, has_geometry
+from netsim.radio.network import Network, given_ues, has_arrays, has_geometry, tti_range_s
 from netsim.radio.propagation.ranges import warn_of_ranges
 from netsim.radio.spatial.channel import check_size
+from netsim.radio.tiers.checks import check_topology, naming_tier
+from netsim.radio.tiers.connectivity import ServiceTiers, resolve
+from netsim.radio.tiers.settings import MAIN
+from netsim.radio.tiers.topology import Topology
 from netsim.radio.uplink.checks import check_uplink, configured_share
 from netsim.radio.uplink.settings import UPLINK, Direction
 from netsim.service import Service, has_own_times, spans_s
@@ -51,30 +55,46 @@ class Scenario(Value):
         names = [service.name for service in self.services]
         if not names or len(set(names)) < len(names):
             raise InputError(f"Scenario: services are named {names}; give at least one, each with its own name.")
-        tti_s = self.network.carrier.tti_s
+        tti_s, longest_tti_s = tti_range_s(self.network)
         check_limit("TTIs", (self.warmup_s + self.duration_s) / tti_s, "Shorten duration_s, which is in seconds.")
-        if self.duration_s < tti_s * (1 - 1e-9):
-            raise InputError(f"Scenario: duration_s={self.duration_s:g} is less than one TTI, {tti_s:g} s.")
-        check_arrays(self.network)
+        if self.duration_s < longest_tti_s * (1 - 1e-9):
+            raise InputError(f"Scenario: duration_s={self.duration_s:g} is less than one TTI, {longest_tti_s:g} s.")
+        topology = Topology(self.network)
+        check_topology(self.network, topology)
         size = outline(self)
         check_limit("UEs", sum(size.flows), "Use fewer UEs per cell, or fewer cells. A further flow counts as a UE.")
-        if has_arrays(self.network):
-            check_size(self.network, size.ues)
+        for carrier in topology.carriers:
+            if has_arrays(carrier.network):
+                check_size(carrier.network, size.ues)
         for service in self.services:
             self._check_times(service, size.warmup_ttis * tti_s, (size.ttis - 1) * tti_s)
             self._check_mobility(service, size.ttis * tti_s)
-        self._check_directions(size)
-        gains = self.network.gains
-        if gains and gains.step_s and 1 < len(gains.gain_db) < size.ttis * tti_s / gains.step_s - 1:
-            warn(f"The gains end at {len(gains.gain_db) * gains.step_s:g} s; the last then hold.")
-        self._check_steps(size.ttis * tti_s)
-        warn_of_ranges(self.network)
+        tiers = service_tiers(self, topology)
+        self._check_attachment(topology, tiers, size)
+        for index, tier in enumerate(topology.tiers):
+            flows = [count * may_use(own, index) for count, own in zip(size.flows, tiers, strict=True)]
+            # A UE that may choose among the tiers need not be in this one.
+            bound = [bool(own.of_flows) or len(topology.tiers) == 1 for own in tiers]
+            with naming_tier(topology, index):
+                self._check_directions(tier, flows, bound)
+            _check_steps(tier, size.ttis * tti_s)
+            warn_of_ranges(tier)
 
-    def _check_directions(self, size: "Outline") -> None:
-        network, recorded, load = self.network, getattr(self.network.replayed, "direction", None), 0.0
-        if sends_in(self, UPLINK):
+    def _check_attachment(self, topology: Topology, tiers: list[ServiceTiers], size: "Outline") -> None:
+        listed = self.network.attachment if isinstance(self.network.attachment, tuple) else ()
+        for service, own, first, count in zip(self.services, tiers, size.first_ue, size.flows, strict=True):
+            for ue, cell in enumerate(listed[first : first + count] if own.of_ues else (), first):
+                if topology.tier_of_cell[cell] != own.of_ues[0]:
+                    raise InputError(
+                        f"Network: attachment puts UE {ue} in cell {cell}, but its service {service.name!r} has its "
+                        f"primary cell in the tier {topology.names[own.of_ues[0]]!r}. Give it a cell of that tier."
+                    )
+
+    def _check_directions(self, network: Network, flows_in_tier: list[int], bound: list[bool]) -> None:
+        recorded, load = getattr(network.replayed, "direction", None), 0.0
+        if any(flows and s.direction == UPLINK for s, flows in zip(self.services, flows_in_tier, strict=True)):
             check_uplink(network)
-        for service, flows in zip(self.services, size.flows, strict=True):
+        for service, flows, is_bound in zip(self.services, flows_in_tier, bound, strict=True):
             if recorded not in (None, service.direction) and flows:
                 raise InputError(
                     f"Service {service.name!r} sends in the {service.direction}, but the log was read for the "
@@ -83,23 +103,12 @@ class Scenario(Value):
             if service.grant is not None and flows:
                 share = configured_share(network, service.grant, service.target_bler, service.name)
                 # UEs that come and go need their grants only while they are there.
-                if service.start_s == 0 and service.stop_s is None:
+                if service.start_s == 0 and service.stop_s is None and is_bound:
                     load += share * flows / network.layout.cells
         if load > 1 + 1e-9:
             raise InputError(
                 f"The configured grants cannot fit: even at the highest MCS they take {load:.0%} of a cell's uplink. "
                 "Use fewer UEs, a longer period_s, or a wider carrier."
-            )
-
-    def _check_steps(self, run_s: float) -> None:
-        """A recording that never reaches its second step was probably given in milliseconds."""
-        gains, replayed = self.network.gains, self.network.replayed
-        steps = len(gains.gain_db) if gains else len(replayed.snr_db) if replayed and replayed.offset_s == 0 else 1
-        step_s = gains.step_s if gains else replayed.step_s if replayed else None
-        if steps > 1 and step_s is not None and step_s > run_s * (1 + 1e-9):
-            warn(
-                f"Each step of the channel lasts {step_s:g} s, so a run of {run_s:g} s sees only the first. "
-                f"If you mean {step_s:g} ms, write step_s={step_s / 1e3:g}; else lengthen duration_s."
             )
 
     def _check_mobility(self, service: Service, until_s: float) -> None:
@@ -140,7 +149,7 @@ class Scenario(Value):
 
     def _check_times(self, service: Service, first_s: float, last_s: float) -> None:
         spans = self._measured_spans_s(service, first_s, last_s)
-        if (service.window_s or math.inf) < self.network.carrier.tti_s:
+        if (service.window_s or math.inf) < tti_range_s(self.network)[1]:
             raise InputError(
                 f"Service {service.name!r}: window_s={service.window_s:g} is less than a TTI. Lengthen it."
             )
@@ -151,6 +160,56 @@ class Scenario(Value):
             warn(f"Service {service.name!r}: the run ends before any packet can be late.")
         elif any(budget_s > min(stop_s, end_s) - start_s for start_s, stop_s in spans):
             warn(f"Service {service.name!r}: some UEs leave before any packet can be late.")
+
+
+def _check_steps(network: Network, run_s: float) -> None:
+    """Warn of a recording that ends early, or never reaches its second step and so was probably given in ms."""
+    gains, replayed = network.gains, network.replayed
+    if gains and gains.step_s and 1 < len(gains.gain_db) < run_s / gains.step_s - 1:
+        warn(f"The gains end at {len(gains.gain_db) * gains.step_s:g} s; the last then hold.")
+    steps = len(gains.gain_db) if gains else len(replayed.snr_db) if replayed and replayed.offset_s == 0 else 1
+    step_s = gains.step_s if gains else replayed.step_s if replayed else None
+    if steps > 1 and step_s is not None and step_s > run_s * (1 + 1e-9):
+        warn(
+            f"Each step of the channel lasts {step_s:g} s, so a run of {run_s:g} s sees only the first. "
+            f"If you mean {step_s:g} ms, write step_s={step_s / 1e3:g}; else lengthen duration_s."
+        )
+
+
+def service_tiers(scenario: Scenario, topology: Topology) -> list[ServiceTiers]:
+    services = scenario.services
+    return resolve(topology, [(one.name, one.connectivity, _owner(one, services).name) for one in services])
+
+
+def may_use(tiers: ServiceTiers, tier: int) -> bool:
+    return not tiers.of_flows or tier in tiers.of_flows
+
+
+def on_network(scenario: Scenario, network: Network) -> Scenario:
+    """The scenario as one of its carriers or tiers sees it. It is not checked again, as its UEs stay those of all."""
+    if network is scenario.network:
+        return scenario
+    part = copy.copy(scenario)
+    vars(part)["network"] = network
+    return part
+
+
+def tier_scenarios(scenario: Scenario) -> dict[str, Scenario]:
+    """For a scheduler's `check_scenario`: by tier, a scenario with its network and the services that may use it."""
+    if not scenario.network.tiers:
+        return {getattr(scenario, "tier", MAIN): scenario}
+    topology, parts = Topology(scenario.network), {}
+    tiers = service_tiers(scenario, topology)
+    for index, (name, network) in enumerate(zip(topology.names, topology.tiers, strict=True)):
+        services = tuple(one for one, own in zip(scenario.services, tiers, strict=True) if may_use(own, index))
+        parts[name] = on_network(scenario, network)
+        vars(parts[name]).update(services=services, all_services=scenario.services, tier=name, whole=scenario.network)
+    return parts
+
+
+def whole_network(scenario: Scenario) -> Network:
+    """Its network with all tiers, also if it is one of `tier_scenarios`."""
+    return getattr(scenario, "whole", scenario.network)
 
 
 def sends_in(scenario: Scenario, direction: Direction) -> bool:
@@ -191,7 +250,7 @@ def check_scenario(scenario: object) -> None:
 class Outline:
     """A scenario's size in TTIs, UEs and flows. Lists have an entry for each service."""
 
-    tti_s: float
+    tti_s: float  # the shortest of any carrier
     warmup_ttis: int
     ttis: int  # with the warm-up
     copies: list[int]  # how many times each service's `ues` are placed: once for each cell, or once in all
@@ -202,7 +261,7 @@ class Outline:
 
 def outline(scenario: Scenario) -> Outline:
     """Count a scenario's TTIs, UEs and flows. UEs are numbered service by service, skipping `same_ues_as`."""
-    network, services, tti_s = scenario.network, scenario.services, scenario.network.carrier.tti_s
+    network, services, (tti_s, longest_tti_s) = scenario.network, scenario.services, tti_range_s(scenario.network)
     owners = [service for service in services if service.same_ues_as is None]
     each, given = sum(service.ues for service in owners), given_ues(network)
     cells = 1 if given == each else network.layout.cells
@@ -212,11 +271,13 @@ def outline(scenario: Scenario) -> Outline:
         first[service.name], ues = ues, ues + times * service.ues * (service.same_ues_as is None)
     if given not in (None, ues):
         raise InputError(f"The network has {given} UEs, but the services have {each}. Make them agree.")
-    warmup_ttis = round(scenario.warmup_s / tti_s)
+    # The warm-up and the run end with a whole slot on every carrier.
+    ratio = round(longest_tti_s / tti_s)
+    warmup_ttis = ratio * round(scenario.warmup_s / longest_tti_s)
     return Outline(
         tti_s=tti_s,
         warmup_ttis=warmup_ttis,
-        ttis=warmup_ttis + round(scenario.duration_s / tti_s),
+        ttis=warmup_ttis + ratio * round(scenario.duration_s / longest_tti_s),
         copies=copies,
         flows=[times * service.ues for service, times in zip(services, copies, strict=True)],
         first_ue=[first[_owner(service, services).name] for service in services],

@@ -12,6 +12,7 @@ from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.values import Count, NonNegative, Positive, PositiveCount, Probability, Share, Value, plain_signatures
 from netsim.qoe import EModel, QoE, RateMOS, StreamingMOS
+from netsim.radio.tiers.connectivity import Connectivity, DualConnectivity
 from netsim.radio.uplink.settings import UPLINK, ConfiguredGrant, Direction
 from netsim.traffic import AdaptiveStreaming, FullBuffer, VoIP, WebBrowsing
 from netsim.traffic.classes import qos_class
@@ -32,7 +33,7 @@ class Service(Value):
 
     Args:
         name: Its name in the results.
-        ues: How many UEs in each cell.
+        ues: How many UEs in each cell of the tier "main".
         target_bps: The rate that each UE should get: its guaranteed bit rate (GBR).
         target_mos: The mean opinion score (MOS) that each UE should get, instead of a rate.
         satisfy: The share of the UEs that should meet the target.
@@ -56,6 +57,8 @@ class Service(Value):
         grant: A `ConfiguredGrant` for each UE of an uplink service. None leaves all grants to the scheduler.
         target_bler: The block error rate (BLER) of first transmissions, in place of the link's. A UE's block holds all
             its flows, so it takes their lowest. On `NRLink`, a target under the link's has the low-efficiency MCSs.
+        connectivity: None is the best one cell of any tier, and a tier's name the best of that tier.
+            `CarrierAggregation` and `DualConnectivity` give each flow a leg in several tiers.
     """
 
     name: Annotated[str, Field(min_length=1)]
@@ -80,6 +83,7 @@ class Service(Value):
     direction: Direction = "downlink"
     grant: ConfiguredGrant | None = None
     target_bler: Probability | None = None
+    connectivity: Connectivity = None
 
     def _check(self) -> None:
         name, qoe = f"Service {self.name!r}", qoe_of(self)
@@ -95,6 +99,10 @@ class Service(Value):
         for option in ("delay_budget_s", "buffer_bytes", "discard_after_s"):
             if not has_packets(self) and getattr(self, option) is not None:
                 raise InputError(f"{name}: {option} needs packets. Give it traffic, such as CBR(1e6).")
+        if isinstance(dual := self.connectivity, DualConnectivity) and not has_packets(self):
+            for option, given in (("duplicate", dual.duplicate), ("a steering function", callable(dual.steering))):
+                if given:
+                    raise InputError(f"{name}: {option} needs packets. Give it traffic, such as CBR(1e6).")
         if isinstance(qoe, EModel | StreamingMOS) and not has_packets(self):
             raise InputError(f"{name}: qoe={type(qoe).__name__} needs packets. Give it traffic.")
         for option in ("start_s", "stop_s"):

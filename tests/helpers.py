@@ -16,7 +16,7 @@ EXAMPLE_BPS = 1e3 * np.array([[655, 248, 248, 39, 147], [655, 321, 25, 25, 558],
 # Far above CQI 15, so that no block fails.
 CLEAR_DB = 40.0
 # The built-in schedulers that wrap no other.
-_NOT_PLAIN = "Admitted", "ByDirection", "FME", "MultiUser", "RME", "Slice", "Sliced"
+_NOT_PLAIN = "Admitted", "ByDirection", "ByTier", "FME", "MultiUser", "RME", "Slice", "Sliced"
 PLAIN = [name for name in schedulers.__all__ if name not in _NOT_PLAIN]
 
 

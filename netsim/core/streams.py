@@ -24,10 +24,18 @@ class Stream(IntEnum):
     UPLINK_FADING = 9
     UPLINK_BLOCK_ERRORS = 10
     UPLINK_SCHEDULER = 11
+    CARRIER = 12
+    SITES = 13
+    HOTSPOTS = 14
 
 
 def stream(seed: int, purpose: Stream, index: int = 0) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose, index)))
+
+
+def derived_seed(seed: int, purpose: Stream, index: int = 0) -> int:
+    """A seed for a part of the drop that has all the streams again, such as a further carrier."""
+    return int(stream(seed, purpose, index).integers(2**62))
 
 
 def uniform_draws(rng: np.random.Generator, shape: tuple[int, ...]) -> Iterator[Array]:

@@ -7,10 +7,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from simpy import Environment, Event
 
-from netsim.core.arrays import Array, Ints, Mask, frozen
+from netsim.core.arrays import Array, Ints, Mask, frozen, numbers, whole_numbers
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.streams import Stream, stream
@@ -20,6 +20,8 @@ from netsim.engine.sources import Process
 from netsim.engine.stack import Stack
 from netsim.mac.mac import Mac
 from netsim.metrics.records import ProcessRecords
+from netsim.radio.tiers.connectivity import DualConnectivity
+from netsim.radio.uplink.settings import UPLINK
 from netsim.schedulers.interface.base import Scheduler
 
 
@@ -32,7 +34,7 @@ class FlowsNow:
     Attributes:
         flow_id: Each one's `flow` in the results.
         ue_id: Its `ue`.
-        cell: The cell that serves it.
+        cell: Its UE's primary cell.
         service: Its service's name.
         direction: "downlink" or "uplink".
         present: Whether it has started and has not left.
@@ -68,7 +70,7 @@ class Controls:
 
     def __init__(self, env: Environment, stack: Stack, records: ProcessRecords, index: int) -> None:
         self._env, self._stack, self._records, self._index = env, stack, records, index
-        self._clock = stack.carrier.clock
+        self._clock = stack.clock
         self._meant = -1, 0.0  # the TTI at which the last wait ended, and the time that it asked for, in TTIs
         self._waits = 0  # within one TTI
 
@@ -96,16 +98,16 @@ class Controls:
 
         With flows in both directions, these are the downlink's.
         """
-        return _schedulers_of(self._stack.carrier.macs[0])
+        return _schedulers_of(min(self._stack.macs, key=lambda mac: mac.direction == UPLINK))
 
     @property
     def uplink_schedulers(self) -> list[Scheduler]:
         """As `schedulers`, for the uplink."""
-        if self._stack.carrier.uplink is None:
+        if not (uplinks := [mac for mac in self._stack.macs if mac.direction == UPLINK]):
             raise InputError(
                 "No service sends in the uplink, so there are no sim.uplink_schedulers. Use sim.schedulers."
             )
-        return _schedulers_of(self._stack.carrier.uplink)
+        return _schedulers_of(uplinks[0])
 
     @property
     def flows(self) -> FlowsNow:
@@ -115,7 +117,7 @@ class Controls:
         arrays = {
             "flow_id": np.arange(len(flows)),
             "ue_id": flows.ue,
-            "cell": stack.rrc.cell[flows.ue],
+            "cell": stack.rrc.cells.primary[flows.ue],
             "service": np.array([service.name for service in stack.scenario.services])[flows.service],
             "direction": flows.direction,
             "present": present,
@@ -139,22 +141,45 @@ class Controls:
         self._records.add(self.now_s, values)
 
     def switch_off(self, cell: int) -> None:
-        """The cell sends nothing from now on. Its UEs stay with it, and their packets wait."""
-        self._stack.carrier.switch(self._cell(cell), on=False)
+        """The cell sends nothing from now on. After the handover's `preparation_s`, its UEs go to the best other cell.
+
+        They stay, and their packets wait, if no other is on, or if the network has `handover=None`.
+        """
+        self._stack.switch(self._cell(cell), False, self._tti)
 
     def switch_on(self, cell: int) -> None:
-        """The cell sends again."""
-        self._stack.carrier.switch(self._cell(cell), on=True)
+        """The cell sends again, and the handover rule brings back the UEs that had to leave it."""
+        self._stack.switch(self._cell(cell), True, self._tti)
+
+    def steer(self, flows: ArrayLike, share: ArrayLike | None) -> None:
+        """Give the secondary node of these dual-connected flows a fixed share, as `Simulation.steer` does."""
+        steer(self._stack, flows, share)
 
     @property
     def _tti(self) -> int:
         return self._clock.tti_at(self._env.now)
 
     def _cell(self, cell: int) -> int:
-        cell, cells = checked("cell", cell, Count), self._stack.carrier.channel.cells
+        cell, cells = checked("cell", cell, Count), self._stack.topology.cells
         if cell >= cells:
             raise InputError(f"There is no cell {cell}; give one from 0 to {cells - 1}.")
         return cell
+
+
+def steer(stack: Stack, flows: ArrayLike, share: ArrayLike | None) -> None:
+    chosen = whole_numbers("flows", flows, len(stack.flows) - 1).ravel()
+    shares = np.full(1, np.nan) if share is None else numbers("share", share, 0, 1).ravel()
+    if len(shares) not in (1, len(chosen)):
+        raise InputError(f"steer got {len(shares)} shares for {len(chosen)} flows. Give one, or one for each.")
+    for flow in chosen.tolist():
+        service = stack.scenario.services[stack.flows.service[flow]]
+        if not isinstance(service.connectivity, DualConnectivity) or service.connectivity.duplicate:
+            raise InputError(
+                f"Flow {flow} of service {service.name!r} has nothing to steer. "
+                "Give the service connectivity=DualConnectivity(...), without duplicate."
+            )
+    if len(chosen):
+        stack.steer(chosen, np.broadcast_to(shares, len(chosen)))
 
 
 def _schedulers_of(mac: Mac) -> list[Scheduler]:

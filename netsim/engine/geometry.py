@@ -20,6 +20,7 @@ def geometry(scenario: Scenario, seed: int = 0, *, all_cells: bool = False) -> "
     """A row for each UE: `ue`, `cell`, `x_m`, `y_m`, `gain_db`, `mean_sinr_db`, `height_m` and `indoor`.
 
     `gain_db` is the coupling gain to its cell, and `mean_sinr_db` its SINR without fading when all cells send.
+    A network with tiers also has the column `tier`.
 
     Args:
         scenario: Its network and its numbers of UEs count.
@@ -32,8 +33,14 @@ def geometry(scenario: Scenario, seed: int = 0, *, all_cells: bool = False) -> "
     check_scenario(scenario)
     if scenario.network.replayed is not None:
         raise InputError("A replayed channel has no geometry. Its SNRs are in network.replayed.snr_db.")
-    drop = Deployment(fresh(scenario), checked("seed", seed, Count)).drop
+    deployment = Deployment(fresh(scenario), checked("seed", seed, Count))
+    topology, cell = deployment.topology, deployment.first_cells.primary
     if all_cells:
-        ue, cell = np.indices(drop.gain_db.shape).reshape(2, -1)
-        return pd.DataFrame({"ue": ue, "cell": cell, "gain_db": drop.gain_db.ravel()})
-    return pd.DataFrame({"ue": np.arange(len(drop.cell)), "cell": drop.cell} | drop.facts)
+        gain_db = topology.joined([drop.gain_db for drop in deployment.drops])
+        ue, cell = np.indices(gain_db.shape).reshape(2, -1)
+        columns = {"ue": ue, "cell": cell, "gain_db": gain_db.ravel()}
+    else:
+        columns = {"ue": np.arange(len(cell)), "cell": cell} | deployment.facts
+    if scenario.network.tiers:
+        columns["tier"] = np.array(topology.names)[topology.tier_of_cell[cell]]
+    return pd.DataFrame(columns)

@@ -69,7 +69,7 @@ class ObservedSimulation(Simulation):
 
     def _arrivals_until(self, last: int) -> dict[int, list[Arrival]]:
         """By TTI: the packets that came too late for the run, and can be scheduled by TTI `last`."""
-        flows, clock, arrivals = self._stack.flows, self._stack.carrier.clock, dict[int, list[Arrival]]()
+        flows, clock, arrivals = self._stack.flows, self._stack.clock, dict[int, list[Arrival]]()
         stop_tti = flows.until(last + 1, clock.tti_s).stop_tti
         for index, source in self._sources.items():
             if source.unsent is None:

@@ -85,7 +85,9 @@ def check_boundable(scenario: Scenario) -> None:
         raise InputError("Bounds and feasibility cannot foresee what processes do, and need a cell that is on.")
     if sends_in(scenario, UPLINK):
         raise InputError("Bounds and feasibility are for the downlink. For one uplink slot, use Optimal().solve(slot).")
-    if network.layout.cells > 1 or type(network.link) is not IdealLink or not steady:
+    if network.blank_subframes:
+        raise InputError("Bounds and feasibility need a cell that sends in every slot. Leave out blank_subframes.")
+    if network.tiers or network.layout.cells > 1 or type(network.link) is not IdealLink or not steady:
         raise InputError(
             "Bounds and feasibility need one cell, an IdealLink, and full buffers that last the whole run."
         )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
+from numpy.typing import ArrayLike
 from simpy import Environment
 
 from netsim.core.arrays import Array
@@ -11,18 +12,18 @@ from netsim.core.checks.arguments import Spellchecked, spellchecked
 from netsim.core.errors import InputError
 from netsim.core.fresh import Copies, fresh
 from netsim.engine.clock import Phase
-from netsim.engine.controls import Controls, users_process
+from netsim.engine.controls import Controls, steer, users_process
 from netsim.engine.sources import Process, start_sources
 from netsim.engine.stack import Stack
-from netsim.mac.mac import Mac
 from netsim.metrics.diagnosis import warn_of_no_overhead, warn_of_own_generator
 from netsim.metrics.records import ProcessRecords
 from netsim.metrics.result import Result
 from netsim.metrics.tables import FinishedRun, measure
 from netsim.metrics.trace import Tracer
+from netsim.radio.nr.settings import NRLink
 from netsim.scenario import Scenario, check_scenario
 from netsim.schedulers.interface.allocation import Allocation
-from netsim.schedulers.interface.base import Scheduler, as_scheduler
+from netsim.schedulers.interface.base import Scheduler, as_scheduler, check_on_all_tiers
 from netsim.schedulers.interface.slot import Slot
 
 
@@ -46,9 +47,10 @@ def simulate(
 
 
 class Simulation(Spellchecked):
-    """A drop that the caller steps, one slot and direction at a time.
+    """A drop that the caller steps, one slot of one carrier and direction at a time.
 
     In a TTI the downlink comes first, and then each uplink slot that is granted in it. `slot.direction` tells which.
+    Carriers follow each other in the order of their tiers.
 
     Examples:
         >>> simulation = Simulation(scenario, seed=1)
@@ -74,16 +76,18 @@ class Simulation(Spellchecked):
         scheduler = None if scheduler is None else as_scheduler(scheduler)
         check_scenario(scenario)
         if scheduler is not None:
-            scheduler.check_scenario(scenario)
+            check_on_all_tiers(scheduler, scenario)
         self._copies: Copies = {}
         scenario = fresh(scenario, self._copies)
         warn_of_own_generator(self._copies)
-        warn_of_no_overhead(scenario.network)
         self._stack = stack = Stack(scenario, seed)
+        for tier in stack.topology.tiers:
+            warn_of_no_overhead(tier)
         self._has_scheduler = scheduler is not None
         if scheduler is not None:
-            stack.carrier.set_scheduler(scheduler, self._copies)
-        self._tracer = None if trace is None else Tracer(Path(trace), stack.size)
+            stack.set_scheduler(scheduler, self._copies)
+        has_layers = any(isinstance(tier.link, NRLink) for tier in stack.topology.tiers)
+        self._tracer = None if trace is None else Tracer(Path(trace), stack.size, has_layers)
         self._sources, self._records = start_sources(stack), ProcessRecords()
         self._slots: list[Slot] = []
         self._stepped = True  # whether the slot loop waits for a call of `step` in each TTI
@@ -123,7 +127,7 @@ class Simulation(Spellchecked):
     @property
     def energy_j(self) -> Array:
         """What each cell has drawn so far, warm-up included."""
-        return self._stack.carrier.energy.energy_j()
+        return self._stack.energy_j()
 
     def step(self, allocations: Sequence[Allocation] | None = None) -> None:
         """Grant these slots, and go on to the next that need a decision.
@@ -143,8 +147,18 @@ class Simulation(Spellchecked):
             raise InputError(
                 f"step got {allocations!r}; give a list with an Allocation for each of the {len(self._slots)} slots."
             )
-        self._mac_of(self._slots).grant(self._slots, allocations)
+        self._stack.mac_of(self._slots).grant(self._slots, allocations)
         self._advance()
+
+    def steer(self, flows: ArrayLike, share: ArrayLike | None) -> None:
+        """From the next TTI on, give the secondary node of these dual-connected flows a fixed share.
+
+        Args:
+            flows: One `flow_id`, or several.
+            share: Of their arriving bits and of their targets: one for all, or one for each. None hands them back
+                to their service's `steering`.
+        """
+        steer(self._stack, flows, share)
 
     def run(self) -> Result:
         """Let the simulation's own scheduler decide all the steps that are left."""
@@ -161,8 +175,8 @@ class Simulation(Spellchecked):
         return self._result
 
     def _slot_loop(self) -> Process:
-        """The SimPy process of the carrier's base stations. `Stack.run_tti` has the steps of a TTI."""
-        env, stack, clock = self._env, self._stack, self._stack.carrier.clock
+        """The SimPy process of all base stations. `Stack.run_tti` has the steps of a TTI."""
+        env, stack, clock = self._env, self._stack, self._stack.clock
         yield env.timeout(clock.tick(0, Phase.RADIO))
         for tti in range(stack.size.ttis):
             for slots in stack.run_tti(tti):
@@ -170,18 +184,16 @@ class Simulation(Spellchecked):
                     self._slots, self._granted = slots, env.event()
                     yield self._granted
                 else:
-                    self._mac_of(slots).schedule(slots)
+                    stack.mac_of(slots).schedule(slots)
             self._after_tti(tti)
             # The last wait is short: it only lets the sources that were just woken take their step.
             yield env.timeout(clock.ticks_per_tti if tti + 1 < stack.size.ttis else 0.5)
 
-    def _mac_of(self, slots: list[Slot]) -> Mac:
-        return self._stack.carrier.mac_of(slots[0].direction)
-
     def _after_tti(self, tti: int) -> None:
         stack = self._stack
         if self._tracer is not None:
-            self._tracer.add(tti, stack.carrier.macs, stack.carrier.channel, stack.rlc, stack.qos)
+            started = (carrier for carrier in stack.carriers if tti % carrier.ttis_per_slot == 0)
+            self._tracer.add(tti, [(mac, one.channel) for one in started for mac in one.macs], stack.rlc, stack.qos)
         if stack.rlc.any_awaited_left:
             for flow in stack.rlc.take_flows_to_wake():
                 self._sources[flow].wake()
@@ -199,7 +211,7 @@ class Simulation(Spellchecked):
         """Finish the TTI that waits, if one does, and run SimPy until there is more to decide or the run has ended."""
         try:
             if own_scheduler:
-                self._mac_of(self._slots).schedule(self._slots)
+                self._stack.mac_of(self._slots).schedule(self._slots)
             if self._slots:
                 self._slots = []
                 self._granted.succeed()
@@ -215,24 +227,31 @@ class Simulation(Spellchecked):
             raise self._failure
 
     def _finish(self) -> None:
-        stack, carrier = self._stack, self._stack.carrier
+        stack, deployment, size = self._stack, self._stack.deployment, self._stack.size
         for source in self._sources.values():
             source.close(stack)
         for process in self._user_processes:
             process.close()
+        energy_j = stack.topology.joined([carrier.energy.measured_j() for carrier in stack.carriers])
         run = FinishedRun(
             scenario=stack.scenario,
             size=stack.size,
             flows=stack.flows,
-            channel=carrier.channel,
-            macs=carrier.macs,
+            topology=stack.topology,
+            macs=stack.macs,
             rlc=stack.rlc,
             qos=stack.qos,
-            energy=carrier.energy,
-            mobility=None if stack.deployment.is_static else stack.rrc.counts(),
+            energy_j=energy_j,
+            primary_cell=stack.rrc.cells.primary,
+            facts=deployment.facts,
+            mobility=stack.rrc.counts(deployment.is_static),
         )
+        stack.legs.count(size.ttis, stack.rlc.delivered_by_carrier())
+        names = [service.name for service in stack.scenario.services]
+        power_w = energy_j / ((size.ttis - size.warmup_ttis) * size.tti_s)
+        logs = stack.legs.tables(stack.topology, names, deployment.cell_points(), power_w)
         reports = {index: source.flow.report for index, source in self._sources.items()}
-        result = measure(run, reports, self._records.table(), stack.routes.table())
+        result = measure(run, reports, logs | {"records": self._records.table(), "routes": stack.routes.table()})
         if self._tracer is not None:
             self._tracer.close()
         self._result = result

@@ -43,7 +43,7 @@ class Source:
 
     def run(self, env: Environment, stack: Stack) -> Process:
         """A packet can be scheduled from the first TTI that starts at or after its arrival."""
-        clock, flow, most, index = stack.carrier.clock, self.flow, LIMITS[BURST], self.index
+        clock, flow, most, index = stack.clock, self.flow, LIMITS[BURST], self.index
         stop_s = min(float(stack.flows.stop_s[index]), stack.size.ttis * clock.tti_s)
         stop_tti, add_packet = int(stack.flows.stop_tti[index]), stack.rlc.add_packet
         now = burst = 0
@@ -63,7 +63,9 @@ class Source:
                 if wait:
                     self.wake_up = env.event()
                     yield self.wake_up
-                    now, flow.now_s = int(env.now), (stack.tti + 1) * clock.tti_s
+                    # On a carrier with longer slots, the packet is still on the air when this TTI ends.
+                    left_s = float(stack.rlc.queues["left_s"][index])
+                    now, flow.now_s = int(env.now), max((stack.tti + 1) * clock.tti_s, left_s)
 
     def unpack(self, packet: Any) -> tuple[float, float, bool]:
         try:
@@ -91,7 +93,7 @@ class Source:
 def start_sources(stack: Stack) -> dict[int, Source]:
     """By flow. A full buffer has none."""
     flows, sources, taken_names = stack.flows, {}, own_columns("ues", stack.scenario)
-    for index in (index for mac in stack.carrier.macs for index in mac.legs.flow.tolist()):
+    for index in dict.fromkeys(index for mac in stack.macs for index in mac.legs.flow.tolist()):
         if has_packets(service := stack.scenario.services[flows.service[index]]):
             rng = stream(stack.seed, Stream.TRAFFIC, int(flows.stream[index]))
             flow = Flow(rng, float(flows.start_s[index]), CheckedReport(taken_names))

@@ -15,6 +15,7 @@ from netsim.envs import ready
 from netsim.envs.episode import (
     RENDER_MODES,
     Episode,
+    check_one_carrier,
     check_render_mode,
     check_reward,
     observation_space_of,
@@ -23,7 +24,8 @@ from netsim.envs.episode import (
 from netsim.envs.interfaces import AgentInterface, FlowWeights, Observe
 from netsim.envs.rewards import Reward
 from netsim.envs.single import LARGEST_SEED, weighted
-from netsim.scenario import Scenario, check_scenario, outline
+from netsim.radio.network import all_cells
+from netsim.scenario import Scenario, outline
 from netsim.schedulers.interface.priority import Weighted
 
 
@@ -58,10 +60,10 @@ class CellsEnv(ParallelEnv):
         observation_space: spaces.Space[Any] | None = None,
         render_mode: str | None = None,
     ) -> None:
-        check_scenario(scenario := ready.three_cells() if scenario is None else scenario)
+        check_one_carrier(scenario := ready.three_cells() if scenario is None else scenario)
         check_render_mode(render_mode)
         check_reward(reward)
-        total, cells = max(sum(outline(scenario).flows), 1), scenario.network.layout.cells
+        total, cells = max(sum(outline(scenario).flows), 1), all_cells(scenario.network)
         flows = checked("flows", flows, PositiveCount | None) or min(total, max(64, 4 * total // cells))
         self.interface = FlowWeights(
             flows, checked("period_s", period_s, NonNegative), observe, weighted(on_top_of), True

@@ -14,12 +14,23 @@ from netsim.core.fresh import Copies, fresh
 from netsim.engine.observed import ObservedSimulation
 from netsim.envs.interfaces import AgentInterface, LatestSlots
 from netsim.envs.rewards import QosTracker, Reward, Step, default_reward, peak_bps
-from netsim.scenario import Scenario, outline
+from netsim.scenario import Scenario, check_scenario, outline, whole_network
 from netsim.schedulers.interface.allocation import Allocation
 from netsim.schedulers.interface.slot import Slot, decision_tti
 
 RENDER_MODES = ["rgb_array"]
 SHOWN_TTIS = 100
+
+
+def check_one_carrier(scenario: Scenario) -> None:
+    """An agent's spaces and steps are those of one grid and one TTI."""
+    check_scenario(scenario)
+    network = whole_network(scenario)
+    if others := [tier.name for tier in network.tiers if tier.carrier not in (None, network.carrier)]:
+        raise InputError(
+            f"The environments and their agents work on one carrier, but the tier {others[0]!r} has another. "
+            "Step a Simulation instead, whose steer method drives dual connectivity."
+        )
 
 
 class Episode:

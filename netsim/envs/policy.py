@@ -6,6 +6,7 @@ import numpy as np
 
 from netsim.core.errors import InputError
 from netsim.core.fresh import fresh
+from netsim.envs.episode import check_one_carrier
 from netsim.envs.interfaces import AgentInterface, FlowWeights, LatestSlots, SliceShares
 from netsim.scenario import Scenario
 from netsim.schedulers.interface.allocation import Allocation
@@ -46,6 +47,7 @@ class Policy(Central):
         self._latest, self._tti = LatestSlots(), 0
 
     def check_scenario(self, scenario: Scenario) -> None:
+        check_one_carrier(scenario)
         if isinstance(self.interface, SliceShares):
             self.interface.sliced.check_scenario(scenario)
 

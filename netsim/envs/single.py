@@ -16,6 +16,7 @@ from netsim.envs import ready
 from netsim.envs.episode import (
     RENDER_MODES,
     Episode,
+    check_one_carrier,
     check_render_mode,
     check_reward,
     observation_space_of,
@@ -23,9 +24,9 @@ from netsim.envs.episode import (
 )
 from netsim.envs.interfaces import AgentInterface, FlowWeights, Observe, SliceShares
 from netsim.envs.rewards import Reward
-from netsim.scenario import Scenario, check_scenario, outline
+from netsim.scenario import Scenario, outline
 from netsim.schedulers import ProportionalFair, Slice
-from netsim.schedulers.interface.base import as_scheduler
+from netsim.schedulers.interface.base import as_scheduler, check_on_all_tiers
 from netsim.schedulers.interface.priority import Weighted
 
 LARGEST_SEED = 2**62
@@ -102,7 +103,7 @@ class PrioritiesEnv(_Env):
         observation_space: spaces.Space[Any] | None = None,
         render_mode: str | None = None,
     ) -> None:
-        check_scenario(scenario := ready.busy_cell() if scenario is None else scenario)
+        check_one_carrier(scenario := ready.busy_cell() if scenario is None else scenario)
         flows = max(sum(outline(scenario).flows), 1)
         interface = FlowWeights(flows, checked("period_s", period_s, NonNegative), observe, weighted(on_top_of))
         super().__init__(scenario, interface, reward, observation_space, render_mode)
@@ -135,11 +136,11 @@ class SlicesEnv(_Env):
         observation_space: spaces.Space[Any] | None = None,
         render_mode: str | None = None,
     ) -> None:
-        check_scenario(scenario := ready.shifting_load() if scenario is None else scenario)
+        check_one_carrier(scenario := ready.shifting_load() if scenario is None else scenario)
         if slices is None:
             slices = {service.name: Slice([service.name], ProportionalFair()) for service in scenario.services}
         interface = SliceShares(slices, checked("period_s", period_s, Positive), observe)
-        interface.sliced.check_scenario(scenario)
+        check_on_all_tiers(interface.sliced, scenario)
         super().__init__(scenario, interface, reward, observation_space, render_mode)
 
 

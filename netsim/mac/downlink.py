@@ -1,9 +1,10 @@
 """The MAC of one carrier's downlink, for all its cells."""
 
-from netsim.core.arrays import Ints, Mask, frozen
+from netsim.core.arrays import Ints, Mask
 from netsim.flows import Flows
 from netsim.mac.harq import HarqEntity
 from netsim.mac.mac import Mac
+from netsim.mac.scope import MacScope
 from netsim.phy.base import Phy
 from netsim.radio.links.mcs import McsTable
 from netsim.radio.uplink.settings import DOWNLINK
@@ -19,10 +20,10 @@ class DownlinkMac(Mac):
     phy: Phy
 
     def __init__(
-        self, scenario: Scenario, flows: Flows, phy: Phy, cell_of_ue: Ints, usable: Mask, ttis: int, seed: int
+        self, scenario: Scenario, flows: Flows, phy: Phy, cell_of_ue: Ints, usable: Mask, scope: MacScope
     ) -> None:
         self.phy, network, ues = phy, scenario.network, len(cell_of_ue)
-        super().__init__(scenario, network.carrier, flows, phy.sub_band_of, cell_of_ue, usable, ttis, seed)
+        super().__init__(scenario, network.carrier, flows, phy.sub_band_of, cell_of_ue, usable, scope)
         if phy.harq is not None:
             max_ues = ues if network.pdcch is None else network.pdcch.max_ues
             sizes = ues, len(usable), phy.max_layers, max_ues
@@ -35,15 +36,15 @@ class DownlinkMac(Mac):
     def build_slots(self, tti: int, table: McsTable) -> list[Slot]:
         """Take in HARQ feedback and CSI, place the retransmissions, and build a slot for each cell with work."""
         phy, harq = self.phy, self.harq
-        self.memory.clear_slices()
+        self.memory.clear_slices(self._memory_rows)
         for blocks in harq.take_feedback(tti) if harq else ():
             phy.receive_harq_feedback(blocks)
         estimate = phy.estimate(tti, table)
         if harq:
-            self._retransmissions = harq.retransmissions(tti, self._cell_of_ue, self._usable_groups, estimate.sinr)
+            self._retransmissions = harq.retransmissions(tti, self.cell_of_ue, self._usable_groups, estimate.sinr)
         again, beams = self._retransmissions, phy.beams(self._retransmissions, self._active_ues)
         radio = self._rates.build(estimate, table, again, self.legs, self._active, self._backlog_bits, beams)
-        status = frozen(self.status.copy())
+        status = self._status_to_show(radio)
         return [builder.build(tti, table, radio, status) for builder in self._serving]
 
     def transmit(self, tti: int, table: McsTable) -> SentBlocks:

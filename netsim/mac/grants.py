@@ -30,10 +30,13 @@ class Grants:
         granted_rbs: Of each flow, in the last downlink TTI.
     """
 
-    def __init__(self, band: Mask, width: Array, flows: int, has_pdcch_limit: bool, needs_runs: bool) -> None:
+    def __init__(
+        self, cells: Ints, band: Mask, width: Array, flows: int, has_pdcch_limit: bool, needs_runs: bool
+    ) -> None:
         """`band` is cell × RB group: the columns of each cell's slots. `width` counts each group's RBs.
 
-        `needs_runs` is for an uplink in which each UE's RBs must be adjacent.
+        `cells` has their numbers in the network, as the slots show them. `needs_runs` is for an uplink in which
+        each UE's RBs must be adjacent.
         """
         self._needs_runs, self._has_gap = needs_runs, fast_call(_has_gap)
         self.granted_rbs, self._width, self._has_pdcch_limit = np.zeros(flows), width, has_pdcch_limit
@@ -41,7 +44,9 @@ class Grants:
         self._rows, self._power = np.full(band.shape, IDLE), np.ones(band.shape)
         self._groups = [slice(None) if mine.all() else mine for mine in band]
         # A plain number is the quickest index.
-        self._places = [cell if isinstance(mine, slice) else (cell, mine) for cell, mine in enumerate(self._groups)]
+        places = [cell if isinstance(mine, slice) else (cell, mine) for cell, mine in enumerate(self._groups)]
+        self._places = dict(zip(cells.tolist(), places, strict=True))
+        self._on_carrier = {number: cell for cell, number in enumerate(self._places)}
         self._had_streams, self._map_to_grid = False, fast_call(_map_to_grid)
 
     def grant(
@@ -78,7 +83,7 @@ class Grants:
                 if needs_check:
                     allocation = within_limit(slot, allocation) if self._has_pdcch_limit else allocation
                     if allocation.ue.ndim == 2:
-                        allocation = self._map_streams(slot.cell, allocation, legs, grantable, grid)
+                        allocation = self._map_streams(self._on_carrier[slot.cell], allocation, legs, grantable, grid)
                 if allocation.power is not None:
                     self._power[self._places[slot.cell]] = _relative_power(slot, allocation)
                 self._rows[self._places[slot.cell]] = allocation.ue

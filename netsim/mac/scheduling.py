@@ -5,45 +5,71 @@ from typing import Any
 
 from netsim.core.errors import InputError
 from netsim.core.fresh import Copies, fresh
-from netsim.scenario import Scenario
+from netsim.radio.uplink.settings import Direction
+from netsim.scenario import Scenario, only_directions, tier_scenarios
 from netsim.schedulers.interface.allocation import Allocation
 from netsim.schedulers.interface.base import Central, Scheduler, as_scheduler, label
 from netsim.schedulers.interface.memory import Memory
 from netsim.schedulers.interface.slot import Slot
+from netsim.schedulers.wrappers.direction import ByDirection
+from netsim.schedulers.wrappers.tier import ByTier, scheduler_of
 
 
 class CellSchedulers(list[Scheduler]):
     """Each cell's scheduler. One that a process puts in is checked, as one that is given to `simulate`."""
 
-    def __init__(self, schedulers: Iterable[Scheduler], scenario: Scenario) -> None:
+    def __init__(self, schedulers: Iterable[Scheduler], scenarios: list[Scenario]) -> None:
+        """`scenarios` has, for each cell, that of its tier and direction."""
         super().__init__(schedulers)
-        self._scenario = scenario
+        self._scenarios = scenarios
 
     def __setitem__(self, cells: Any, given: Any) -> None:
         if not isinstance(cells, slice):
-            super().__setitem__(cells, self._checked(given))
+            super().__setitem__(cells, self._checked(given, self._scenarios[cells]))
         elif len(given := list(given)) == len(self[cells]):
-            super().__setitem__(cells, map(self._checked, given))
+            super().__setitem__(cells, map(self._checked, given, self._scenarios[cells]))
         else:
             raise InputError(f"sim.schedulers got {len(given)} schedulers for {len(self[cells])} cells. Give one each.")
 
-    def _checked(self, given: Any) -> Scheduler:
+    def _checked(self, given: Any, scenario: Scenario) -> Scheduler:
         scheduler = as_scheduler(given)
-        scheduler.check_scenario(self._scenario)
+        scheduler.check_scenario(scenario)
         return scheduler
 
 
-def one_for_each_cell(scheduler: Scheduler, scenario: Scenario, copies: Copies) -> CellSchedulers:
-    """`copies` are the run's copies of the scenario's objects, which a scheduler may refer to."""
-    cells = scenario.network.layout.cells
-    if isinstance(scheduler, Central):
-        return CellSchedulers([fresh(scheduler, dict(copies))] * cells, scenario)
-    return CellSchedulers([fresh(scheduler, dict(copies)) for _ in range(cells)], scenario)
+def one_for_each_cell(
+    scheduler: Scheduler, scenario: Scenario, directions: list[Direction], copies: Copies
+) -> list[CellSchedulers]:
+    """For each direction, a copy for each cell of every tier. A `Central` scheduler has one copy for all.
+
+    `copies` are the run's copies of the scenario's objects, which a scheduler may refer to.
+    """
+    central: dict[int, Scheduler] = {}
+    found = []
+    for direction in directions:
+        each, scenarios = [], []
+        for tier, part in tier_scenarios(scenario).items():
+            own, cells = _unwrapped(scheduler, tier, direction), part.network.layout.cells
+            if isinstance(own, Central) and id(own) not in central:
+                central[id(own)] = fresh(own, dict(copies))
+            each += [central[id(own)] if id(own) in central else fresh(own, dict(copies)) for _ in range(cells)]
+            scenarios += [only_directions(part, [direction])] * cells
+        found.append(CellSchedulers(each, scenarios))
+    return found
+
+
+def _unwrapped(scheduler: Scheduler, tier: str, direction: Direction) -> Scheduler:
+    if type(scheduler) is ByTier:
+        return _unwrapped(scheduler_of(scheduler, tier), tier, direction)
+    if type(scheduler) is ByDirection:
+        return _unwrapped(getattr(scheduler, direction), tier, direction)
+    return scheduler
 
 
 def ask(schedulers: CellSchedulers, slots: list[Slot], memory: Memory) -> Iterator[Allocation]:
     """The allocation for each slot in turn. Each is used before the next is asked for, so arrays may be reused."""
-    if isinstance(central := schedulers[0], Central) and all(one is central for one in schedulers):
+    central = schedulers[slots[0].cell]
+    if isinstance(central, Central) and all(schedulers[slot.cell] is central for slot in slots):
         yield from central.allocate_all(slots)
         return
     for slot in slots:

@@ -7,7 +7,9 @@ import numpy as np
 from netsim.core.arrays import Array
 from netsim.core.checks.names import check_column
 from netsim.core.errors import InputError
+from netsim.radio.network import Network
 from netsim.radio.nr.settings import NRLink
+from netsim.radio.tiers.settings import Tier
 from netsim.scenario import Scenario, sends_in
 from netsim.service import has_packets
 
@@ -31,6 +33,7 @@ _COLUMNS = {
         "nr": "spectral_efficiency rank",
         "motion": _HANDOVERS,
         "uplink": "direction tx_power_dbm pusch_sinr_db",
+        "tiers": "tier",
         "gains": "gain_db mean_sinr_db",
         "geometry": "x_m y_m height_m indoor",
     },
@@ -40,11 +43,13 @@ _COLUMNS = {
 def own_columns(table: str, scenario: Scenario) -> frozenset[str]:
     """Of "drops" or "ues". A name that this scenario does not measure is free for the user."""
     network, services = scenario.network, scenario.services
-    changing_gains = network.gains is not None and len(network.gains.gain_db) > 1
+    tiers: list[Network | Tier] = [network, *network.tiers]
+    changing_gains = any(tier.gains is not None and len(tier.gains.gain_db) > 1 for tier in tiers)
     applies = {
         "always": True,
         "packets": any(map(has_packets, services)),
-        "nr": isinstance(network.link, NRLink),
+        "nr": any(isinstance(tier.link, NRLink) for tier in tiers),
+        "tiers": bool(network.tiers),
         "motion": changing_gains or any(service.mobility is not None for service in services),
         "uplink": sends_in(scenario, "uplink"),
         "gains": network.replayed is None,

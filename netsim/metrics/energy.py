@@ -5,14 +5,15 @@ import numpy as np
 from netsim.core.arrays import Array, Mask, from_db
 from netsim.core.binding import fast_call
 from netsim.core.jit import fused_kernel
-from netsim.radio.link_budget import cell_bands, cells_always_on
+from netsim.radio.link_budget import by_cell, cell_bands, cells_always_on
 from netsim.radio.network import Network
 
 
 class EnergyMeter:
     def __init__(self, network: Network) -> None:
-        self._model, self._tti_s, self._always_on = network.energy, network.carrier.tti_s, cells_always_on(network)
-        self._rb_w = float(from_db(network.power_dbm - 30)) / cell_bands(network).sum(axis=1)
+        self._tti_s, self._always_on = network.carrier.tti_s, cells_always_on(network)
+        self._chains, self._idle_w, self._slope, self._sleep_w, power_w = by_cell(network, _parameters).T
+        self._rb_w = power_w / cell_bands(network).sum(axis=1)
         # For each cell: the TTIs in which it sent anything, and the RBs that it sent, weighted by their power.
         self._awake_ttis, self._sent_rbs = np.zeros((2, len(self._rb_w)))
         self._ttis, self._count = 0, fast_call(_count)
@@ -28,16 +29,20 @@ class EnergyMeter:
 
     def energy_j(self) -> Array:
         """Of each cell, since the start of the run."""
-        model = self._model
-        steady_w = model.chains * (model.sleep_w * self._ttis + (model.idle_w - model.sleep_w) * self._awake_ttis)
-        return (steady_w + model.slope * self._rb_w * self._sent_rbs) * self._tti_s
+        steady_w = self._chains * (self._sleep_w * self._ttis + (self._idle_w - self._sleep_w) * self._awake_ttis)
+        return (steady_w + self._slope * self._rb_w * self._sent_rbs) * self._tti_s
 
     def restart_counters(self) -> None:
         self._warmup_j = self.energy_j()
 
-    def measured_j(self) -> float:
-        """Of all cells, since the warm-up."""
-        return float((self.energy_j() - self._warmup_j).sum())
+    def measured_j(self) -> Array:
+        """Of each cell, since the warm-up."""
+        return self.energy_j() - self._warmup_j
+
+
+def _parameters(tier: Network) -> tuple[float, ...]:
+    model = tier.energy
+    return model.chains, model.idle_w, model.slope, model.sleep_w, float(from_db(tier.power_dbm - 30))
 
 
 @fused_kernel

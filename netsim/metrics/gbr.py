@@ -6,11 +6,11 @@ drained is *due*. A flow meets its rate target if it has been delivered that muc
 
 import numpy as np
 
-from netsim.core.arrays import Array, Mask, Records, reaches
+from netsim.core.arrays import Array, Ints, Mask, Records, reaches
 from netsim.core.binding import fast_call
 from netsim.core.jit import kernel
 from netsim.flows import Flows
-from netsim.radio.network import Network
+from netsim.radio.tiers.topology import Topology
 
 ACCOUNT = np.dtype(
     [
@@ -19,6 +19,8 @@ ACCOUNT = np.dtype(
         ("adaptive", "i8"),  # whether it is a video player, which asks for less when it is served slowly
         ("hides_stop", "i8"),  # whether it has a window or a delay budget, and so is served as if it never stopped
         ("uplink", "i8"),
+        ("timing", "i8"),  # its row in the table of the times to the next slot
+        ("accrued_until", "i8"),
         ("bits_per_tti", "f8"),
         ("due", "f8"),
         ("virtual_queue", "f8"),
@@ -33,36 +35,53 @@ STARVED_SHARE = 0.1
 class GbrAccounts:
     """
     Attributes:
-        due_bits: Of each flow: by the end of this TTI, and in the downlink of the uplink slots that follow it.
+        due_bits: Of each flow: until the next slot of its cell that can serve it, or the latest of its cells' next.
         in_flight_s: A packet no older than this is still in flight when its flow's time ends, unless it has a budget.
     """
 
-    def __init__(self, flows: Flows, network: Network, warmup_ttis: int, tti_s: float) -> None:
-        self._tdd, self._warmup_ttis, self._tti_s = network.carrier.tdd, warmup_ttis, tti_s
+    def __init__(self, flows: Flows, topology: Topology, warmup_ttis: int, backhaul_s: Array) -> None:
+        """`backhaul_s` is each flow's. Call `set_tiers` next."""
+        self._warmup_ttis, self._tti_s, tti_s = warmup_ttis, topology.tti_s, topology.tti_s
+        self._of_tiers = topology.ttis_to_next_slot()
         # In the uplink a packet may also wait for an SR, and for two grants: one for the BSR, and one for the rest.
-        access_s = network.uplink.sr_period_s + 2 * (network.uplink.k2_ttis + len(self._tdd)) * tti_s
-        self.in_flight_s = IN_FLIGHT_S + access_s * flows.uplink
+        access_s = max(
+            tier.uplink.sr_period_s + 2 * (tier.uplink.k2_ttis + len(tier.carrier.tdd)) * tier.carrier.tti_s
+            for tier in topology.tiers
+        )
+        self.in_flight_s = IN_FLIGHT_S + access_s * flows.uplink + backhaul_s
         self._accounts: Records = np.zeros(len(flows), ACCOUNT)
         self._accounts["adaptive"], self._accounts["bits_per_tti"] = flows.adaptive, flows.required_bps * tti_s
         self._accounts["uplink"] = flows.uplink
         self._accounts["hides_stop"] = np.isfinite(flows.window_s) | np.isfinite(flows.delay_budget_s)
         self.due_bits = np.zeros(len(flows))
-        self._accrued_until, self._accrue = 0, fast_call(_accrue, integers=2)
+        self._accrue = fast_call(_accrue, integers=2)
         self.set_flows(flows)
 
     def set_flows(self, flows: Flows) -> None:
         self._accounts["start_tti"], self._accounts["stop_tti"] = flows.start_tti, flows.stop_tti
         self._active_s = flows.active_s
 
+    def set_tiers(self, served: Mask, tier: Ints) -> None:
+        """Both are carrier × flow: whether it has a leg there, and in which tier."""
+        uplink, tiers = self._accounts["uplink"], len(self._of_tiers)
+        if tiers == 1:
+            self._ttis_ahead, self._accounts["timing"] = self._of_tiers[0], uplink
+            return
+        self._of_legs = self._of_tiers[tier, uplink]
+        # Flows with the same direction and tiers share a row. One more tier, with no wait, stands for no leg.
+        of_tiers = np.concatenate([self._of_tiers, np.ones_like(self._of_tiers[:1])])
+        kinds, timing = np.unique(np.vstack([uplink, np.where(served, tier, tiers)]), axis=1, return_inverse=True)
+        self._ttis_ahead, self._accounts["timing"] = of_tiers[kinds[1:], kinds[0]].max(axis=0), timing.ravel()
+
     def accrue(self, tti: int, queues: Records) -> None:
-        """Let the bits of this TTI fall due, and those of the uplink slots after it, which cannot serve their own."""
-        ttis = 0
-        if tti >= self._accrued_until:
-            ttis, tdd = 1, self._tdd
-            while tdd[(tti + ttis) % len(tdd)] == "U" and tti + ttis != self._warmup_ttis:
-                ttis += 1
-            self._accrued_until = tti + ttis
-        self._accrue(self._accounts, queues, self.due_bits, tti, ttis)
+        """Let the bits of this TTI fall due, and those of the TTIs after it that cannot serve their own."""
+        self._accrue(self._accounts, queues, self.due_bits, self._ttis_ahead, tti, self._warmup_ttis)
+
+    def early_bits(self, tti: int, queues: Records) -> Array:
+        """Carrier × flow: the part of a full buffer's `due_bits` that can wait for that leg's next slot."""
+        accounts, next_tti = self._accounts, tti + self._of_legs[:, :, tti % self._of_legs.shape[2]]
+        ttis = np.minimum(accounts["accrued_until"], accounts["stop_tti"]) - np.maximum(next_tti, accounts["start_tti"])
+        return accounts["bits_per_tti"] * np.maximum(ttis, 0) * (queues["finite"] == 0)
 
     def accrue_beyond(self, end_tti: int, virtual_queue_bits: Array) -> Array:
         """Once the flows have been extended past a run's end: accrue the uplink slots that the end had cut off.
@@ -70,7 +89,7 @@ class GbrAccounts:
         `virtual_queue_bits` is as the last downlink TTI left it. Returns what that TTI's `due_bits` lacked for it.
         """
         accounts = self._accounts
-        ttis = np.minimum(self._accrued_until, accounts["stop_tti"]) - np.maximum(end_tti, accounts["start_tti"])
+        ttis = np.minimum(accounts["accrued_until"], accounts["stop_tti"]) - np.maximum(end_tti, accounts["start_tti"])
         bits = np.minimum(accounts["bits_per_tti"] * np.maximum(ttis, 0) * (1 - accounts["uplink"]), virtual_queue_bits)
         accounts["due"] += bits
         accounts["virtual_queue"] -= bits
@@ -104,10 +123,12 @@ class GbrAccounts:
 
 
 @kernel
-def _accrue(accounts: Records, queues: Records, due_bits: Array, tti: int, downlink_ttis: int) -> None:
+def _accrue(accounts: Records, queues: Records, due_bits: Array, ttis_ahead: Ints, tti: int, warmup_ttis: int) -> None:
+    place = tti % ttis_ahead.shape[1]
     for flow, account in enumerate(accounts):
-        queue, ttis = queues[flow], 1 if account.uplink else downlink_ttis
-        bits = account.bits_per_tti * max(min(tti + ttis, account.stop_tti) - max(tti, account.start_tti), 0)
+        queue, since, until = queues[flow], max(tti, account.accrued_until), tti + ttis_ahead[account.timing, place]
+        account.accrued_until = until = max(since, min(until, warmup_ttis) if tti < warmup_ttis else until)
+        bits = account.bits_per_tti * max(min(until, account.stop_tti) - max(since, account.start_tti), 0)
         if queue.finite:
             account.virtual_queue += queue.offered - account.offered
             account.offered = queue.offered
@@ -122,5 +143,5 @@ def _accrue(accounts: Records, queues: Records, due_bits: Array, tti: int, downl
         # Required bits keep accruing through uplink slots after a flow stops, so that a scheduler cannot infer the
         # stop time. The flow is not judged on them.
         hides_stop = account.hides_stop and tti < account.stop_tti
-        after_stop = account.bits_per_tti * max(tti + ttis - account.stop_tti, 0) if hides_stop else 0.0
+        after_stop = account.bits_per_tti * max(until - account.stop_tti, 0) if hides_stop else 0.0
         due_bits[flow] = account.due + min(after_stop, account.virtual_queue)

@@ -7,6 +7,7 @@ from netsim.flows import Flows
 from netsim.metrics.gbr import GbrAccounts
 from netsim.metrics.quotas import Quotas
 from netsim.metrics.windows import Windows
+from netsim.radio.tiers.topology import Topology
 from netsim.rlc.rlc import Rlc
 from netsim.scenario import Outline, Scenario
 
@@ -14,12 +15,19 @@ from netsim.scenario import Outline, Scenario
 class QosMonitor:
     """The rate targets, windows and quotas of all flows."""
 
-    def __init__(self, scenario: Scenario, flows: Flows, cell_of_ue: Ints, size: Outline) -> None:
-        self._flows, self._tti_s, network = flows, size.tti_s, scenario.network
-        self.gbr = GbrAccounts(flows, network, size.warmup_ttis, size.tti_s)
+    def __init__(self, scenario: Scenario, topology: Topology, flows: Flows, size: Outline) -> None:
+        """Call `set_legs` next."""
+        self._flows, self._tti_s, self._tier_of_cell = flows, size.tti_s, topology.tier_of_cell
+        backhaul_s = np.array([getattr(service.connectivity, "backhaul_s", 0.0) for service in scenario.services])
+        self.gbr = GbrAccounts(flows, topology, size.warmup_ttis, backhaul_s[flows.service])
         self.windows = Windows(flows, size.tti_s, scenario.average_window_s)
         satisfy = np.array([service.satisfy for service in scenario.services])
-        self.quotas = Quotas(flows, cell_of_ue[flows.ue], network.layout.cells, satisfy)
+        self.quotas = Quotas(flows, topology.cells, satisfy)
+
+    def set_legs(self, primary_cell: Ints, served: Mask, cell: Ints) -> None:
+        """`primary_cell` is by flow. The others are carrier × flow: whether it has a leg there, and in which cell."""
+        self.quotas.set_cells(primary_cell, np.nonzero(served)[1], cell[served])
+        self.gbr.set_tiers(served, self._tier_of_cell[cell])
 
     def set_flows(self, flows: Flows) -> None:
         """The same flows, with other first and last TTIs."""

@@ -15,20 +15,21 @@ class Quotas:
         min_satisfied: Cell × service: how many counted flows to satisfy.
     """
 
-    def __init__(self, flows: Flows, cell_of_flow: Ints, cells: int, satisfy: Array) -> None:
-        """`satisfy` is each service's share of flows to satisfy."""
+    def __init__(self, flows: Flows, cells: int, satisfy: Array) -> None:
+        """`satisfy` is each service's share of flows to satisfy. Call `set_cells` next."""
         self._satisfy, self._shape = satisfy, (cells, len(satisfy))
         self.present = self.counted = self._have_counted = frozen(np.zeros(len(flows), bool))
         self._left_satisfied = np.zeros(len(flows), bool)
         self.set_flows(flows)
-        self.set_cells(cell_of_flow)
 
     def set_flows(self, flows: Flows) -> None:
         self._flows, self._change_ttis = flows, {0, *flows.start_tti.tolist(), *flows.stop_tti.tolist()}
 
-    def set_cells(self, cell_of_flow: Ints) -> None:
-        """Each flow now counts in this cell."""
-        self._cell_and_service = cell_of_flow * len(self._satisfy) + self._flows.service
+    def set_cells(self, primary_cell: Ints, flow_of_leg: Ints, cell_of_leg: Ints) -> None:
+        """A flow is judged in its UE's primary cell. Schedulers count it in every cell in which it has a leg."""
+        services, service = len(self._satisfy), self._flows.service
+        self._cell_and_service = primary_cell * services + service
+        self._flow_of_leg, self._leg_cell_and_service = flow_of_leg, cell_of_leg * services + service[flow_of_leg]
         self._update_min_satisfied()
 
     def flows_change_at(self, tti: int) -> bool:
@@ -48,14 +49,24 @@ class Quotas:
 
     def count(self, flows: Mask) -> Ints:
         """By cell × service."""
-        cells, services = self._shape
-        return np.bincount(self._cell_and_service[flows], minlength=cells * services).reshape(self._shape)
+        return self._histogram(self._cell_and_service[flows])
 
     def quotas_among(self, flows: Mask) -> Ints:
         """How many of these to satisfy, by cell × service: rounded up, but not for an error in the last digit."""
-        return np.ceil(self._satisfy * self.count(flows) - 1e-9).astype(np.int64)
+        return self._quotas_of(self.count(flows))
+
+    def _quotas_of(self, counts: Ints) -> Ints:
+        return np.ceil(self._satisfy * counts - 1e-9).astype(np.int64)
+
+    def _count_legs(self, flows: Mask) -> Ints:
+        return self._histogram(self._leg_cell_and_service[flows[self._flow_of_leg]])
+
+    def _histogram(self, cell_and_service: Ints) -> Ints:
+        cells, services = self._shape
+        return np.bincount(cell_and_service, minlength=cells * services).reshape(self._shape)
 
     def _update_min_satisfied(self) -> None:
         # The present flows must make up for those that left unsatisfied. Those still to come are not known.
-        lacking = self.quotas_among(self._have_counted) - self.count(self._have_counted & self._left_satisfied)
-        self.min_satisfied = frozen(np.minimum(np.maximum(lacking, 0), self.count(self.counted)))
+        left_satisfied = self._count_legs(self._have_counted & self._left_satisfied)
+        lacking = self._quotas_of(self._count_legs(self._have_counted)) - left_satisfied
+        self.min_satisfied = frozen(np.minimum(np.maximum(lacking, 0), self._count_legs(self.counted)))

@@ -45,6 +45,16 @@ class Result:
         return self._frame("services")
 
     @cached_property
+    def cells(self) -> "pd.DataFrame":
+        """A row for each cell and direction."""
+        return self._frame("cells")
+
+    @cached_property
+    def legs(self) -> "pd.DataFrame":
+        """A row for each flow and each cell that served it."""
+        return self._frame("legs")
+
+    @cached_property
     def delays(self) -> "pd.DataFrame":
         """Each service's histogram of packet delays."""
         return self._frame("delays")

@@ -11,19 +11,18 @@ from netsim.mac.mac import Mac
 from netsim.mac.uplink.mac import UplinkMac
 from netsim.metrics.columns import reported_columns
 from netsim.metrics.diagnosis import warn_of_errors, warn_of_few_packets
-from netsim.metrics.energy import EnergyMeter
 from netsim.metrics.monitor import QosMonitor
 from netsim.metrics.result import Columns, Result
 from netsim.phy.base import UE_COUNTS
 from netsim.qoe import RateMOS
 from netsim.radio.carrier import downlink_hz
-from netsim.radio.channels.siso import CarrierChannel
 from netsim.radio.nr.settings import NRLink
-from netsim.radio.uplink.settings import UPLINK, Direction
+from netsim.radio.tiers.topology import Topology
+from netsim.radio.uplink.settings import UPLINK
 from netsim.radio.uplink.timing import uplink_hz
 from netsim.rlc import delays
 from netsim.rlc.rlc import Rlc
-from netsim.scenario import Outline, Scenario
+from netsim.scenario import Outline, Scenario, on_network
 from netsim.service import Service, has_mos, has_packets, has_target, qoe_of
 
 # A rate or a share over no time is not zero. As NaN, it stays out of means and distributions over the UEs.
@@ -38,16 +37,18 @@ class FinishedRun:
     scenario: Scenario
     size: Outline
     flows: Flows
-    channel: CarrierChannel
-    macs: list[Mac]  # of the directions that have flows
+    topology: Topology
+    macs: list[Mac]  # of the carriers and directions that have flows
     rlc: Rlc
     qos: QosMonitor
-    energy: EnergyMeter
-    mobility: Columns | None  # each UE's handovers and failures, unless the drop is static
+    energy_j: Array  # of each cell, since the warm-up
+    primary_cell: Ints  # of each UE, at the end
+    facts: Columns  # each UE's position and first link
+    mobility: Columns  # each UE's handovers, and unless the drop is static its ping-pongs and failures
 
 
-def measure(run: FinishedRun, reports: dict[int, dict[str, float]], records: Columns, routes: Columns) -> Result:
-    """`reports` are what the sources said of their flows."""
+def measure(run: FinishedRun, reports: dict[int, dict[str, float]], logs: dict[str, Columns]) -> Result:
+    """`reports` are what the sources said of their flows, and `logs` the tables that were kept during the run."""
     services, service_of, measured = run.scenario.services, run.flows.service, run.flows.measured
     measured_s = (run.size.ttis - run.size.warmup_ttis) * run.size.tti_s
     ues, rate_met = _ue_columns(run, reports), run.qos.gbr.rate_met(run.rlc.queues)
@@ -67,10 +68,13 @@ def measure(run: FinishedRun, reports: dict[int, dict[str, float]], records: Col
     met, has_data = run.qos.quotas.count(ues["satisfied"] & judged), _has_data(run)
     quotas = run.qos.quotas.quotas_among(judged)
     outage = met < quotas
+    if len(run.topology.tiers) > 1 and judged.any():
+        # A tier that nobody uses must not lower the share.
+        outage = outage[run.qos.quotas.count(judged).any(axis=1)]
     sizes, busy = (np.bincount(service_of[rows], minlength=len(services)) for rows in (measured, has_data))
     targeted, rated = np.array([has_target(s) and s.ues > 0 for s in services]), _by_cell(run, has_data)
     starved = judged & run.qos.gbr.starved(run.rlc.queues)
-    rbs = {mac.direction: _all_rbs(run, mac) for mac in run.macs}
+    rbs = {one.direction: sum(_all_rbs(mac) for mac in run.macs if mac.direction == one.direction) for one in run.macs}
     service_rbs = np.array([rbs.get(service.direction, 1) for service in services])
     by_service: Columns = {
         "service": np.array([service.name for service in services]),
@@ -93,18 +97,20 @@ def measure(run: FinishedRun, reports: dict[int, dict[str, float]], records: Col
     totals = _totals(run, ues, outage, measured_s) | run.macs[0].memory.notes
     for mac in run.macs:
         counters = mac.phy.counters.ues
-        warn_of_errors(run.scenario, mac.direction, int(counters["blocks"].sum()), int(counters["errors"].sum()))
+        blocks, errors = int(counters["blocks"].sum()), int(counters["errors"].sum())
+        warn_of_errors(on_network(run.scenario, mac.scope.cells.network), mac.direction, blocks, errors)
         totals |= mac.memory.slice_shares(rbs[mac.direction])
     totals["quota_met"] = (
         float(np.minimum(met, quotas).sum() / quotas.sum()) if quotas.any() else totals["satisfaction"]
     )
     totals["starved"] = float(starved.sum() / max(judged.sum(), 1))
-    tables = {"ues": ues, "services": by_service, "delays": _delays(run), "records": records, "routes": routes}
-    return Result(totals, tables)
+    return Result(totals, {"ues": ues, "services": by_service, "delays": _delays(run)} | logs)
 
 
 def _by_cell(run: FinishedRun, flows: Mask) -> Ints:
     """These flows, cell by cell: sums in that order keep their last digit from release to release."""
+    if len(run.topology.carriers) > 1:
+        return np.flatnonzero(flows)
     return np.concatenate([mac.legs.flow[flows[mac.legs.flow]] for mac in run.macs])
 
 
@@ -112,13 +118,21 @@ def _ratio(top: Array | Ints, bottom: Array | Ints, empty: float = np.nan) -> Ar
     return np.divide(top, bottom, out=np.full(np.shape(top), empty), where=np.asarray(bottom) > 0)
 
 
-def _all_rbs(run: FinishedRun, mac: Mac) -> int:
-    """Those of all cells in the measured slots of one direction."""
-    return max(int(run.channel.band.sum()) * mac.used_ttis, 1)
+def _all_rbs(mac: Mac) -> int:
+    """Those of all cells in the measured slots of one carrier and direction."""
+    return max(int(mac.cell_rbs.sum()) * mac.used_ttis, 1)
 
 
-def _bandwidth_hz(run: FinishedRun, direction: Direction) -> float:
-    return (uplink_hz if direction == UPLINK else downlink_hz)(run.scenario.network.carrier)
+def _bandwidth_hz(mac: Mac) -> float:
+    return (uplink_hz if mac.direction == UPLINK else downlink_hz)(mac.scope.cells.network.carrier)
+
+
+def _has_nr_link(run: FinishedRun) -> bool:
+    return any(isinstance(tier.link, NRLink) for tier in run.topology.tiers)
+
+
+def _uplinks(run: FinishedRun) -> list[UplinkMac]:
+    return [mac for mac in run.macs if isinstance(mac, UplinkMac)]
 
 
 def _has_data(run: FinishedRun) -> Mask:
@@ -127,14 +141,15 @@ def _has_data(run: FinishedRun) -> Mask:
 
 def _ue_columns(run: FinishedRun, reports: dict[int, dict[str, float]]) -> Columns:
     flows, queues, count = run.flows, run.rlc.queues, len(run.flows)
-    counters, bandwidth_hz = np.zeros(count, UE_COUNTS), np.ones(count)
+    counters, bandwidth_hz = np.zeros(count, UE_COUNTS), np.zeros(count)
     for mac in run.macs:
-        counters[mac.legs.flow] = mac.phy.counters.ues[mac.legs.ue]
-        bandwidth_hz[mac.legs.flow] = _bandwidth_hz(run, mac.direction)
+        for name in UE_COUNTS.names or ():
+            counters[name][mac.legs.flow] += mac.phy.counters.ues[name][mac.legs.ue]
+        bandwidth_hz[mac.legs.in_cells().flow] += _bandwidth_hz(mac)
     columns: Columns = {
         "ue": flows.ue,
         "flow": np.arange(count),
-        "cell": run.channel.cell[flows.ue],
+        "cell": run.primary_cell[flows.ue],
         "service": np.array([service.name for service in run.scenario.services])[flows.service],
         "required_bps": flows.required_bps,
         # Rounded, so that a whole number of bits in a decimal time gives a whole rate.
@@ -149,23 +164,25 @@ def _ue_columns(run: FinishedRun, reports: dict[int, dict[str, float]]) -> Colum
         "longest_gap_s": run.qos.windows.longest_gap_s(),
         "handovers": np.zeros(count, int),
     }
-    if isinstance(run.scenario.network.link, NRLink):
+    if _has_nr_link(run):
         columns["spectral_efficiency"] = columns["rate_bps"] / bandwidth_hz
         columns["rank"] = _ratio(counters["layer_rbs"], counters["rbs"])
     if any(has_packets(service) for service in run.scenario.services):
         columns |= {name: np.where(queues["finite"], c, np.nan) for name, c in _queue_columns(run).items()}
-    by_ue = run.channel.drop.facts | (run.mobility or {})
+    by_ue = run.facts | run.mobility
     columns |= {name: column[flows.ue] for name, column in by_ue.items()}
-    if isinstance(uplink := run.macs[-1], UplinkMac):
-        columns |= _uplink_columns(run, uplink)
+    if uplinks := _uplinks(run):
+        columns |= _uplink_columns(run, uplinks)
     columns |= reported_columns(reports, count, frozenset(columns))
-    # Without an uplink, a source may report a `direction` of its own.
+    # Without an uplink, a source may report a `direction` of its own, and without tiers a `tier`.
     columns.setdefault("direction", flows.direction)
+    columns.setdefault("tier", np.array(run.topology.names)[run.topology.tier_of_cell[columns["cell"]]])
     return {name: column.copy() for name, column in columns.items()}
 
 
-def _uplink_columns(run: FinishedRun, uplink: UplinkMac) -> Columns:
-    sent = uplink.phy.sent[run.flows.ue]
+def _uplink_columns(run: FinishedRun, uplinks: list[UplinkMac]) -> Columns:
+    names = "blocks", "power_mw", "sinr_db"
+    sent = {name: np.sum([mac.phy.sent[name][run.flows.ue] for mac in uplinks], axis=0) for name in names}
     blocks, has_power = sent["blocks"] * run.flows.uplink, run.scenario.network.replayed is None
     return {
         "tx_power_dbm": to_db(_ratio(sent["power_mw"], blocks * has_power)),
@@ -229,31 +246,31 @@ def _totals(run: FinishedRun, ues: Columns, outage: Mask, measured_s: float) -> 
         "outage": outage.any(axis=1).mean(),
         "jain": rate_bps.sum() ** 2 / (len(rate_bps) * (rate_bps**2).sum()) if rate_bps.any() else 1.0,
         "rate_p5_bps": np.percentile(rate_bps, 5) if len(rate_bps) else 0.0,
-        "rb_use": used_rbs / sum(_all_rbs(run, mac) for mac in macs),
+        "rb_use": used_rbs / sum(map(_all_rbs, macs)),
         "ues_per_tti": sum(mac.blocks_sent for mac in macs)
-        / max(run.channel.cells * sum(mac.used_ttis for mac in macs), 1),
+        / max(sum(len(mac.cell_rbs) * mac.used_ttis for mac in macs), 1),
         "bler": counters["errors"].sum() / max(counters["blocks"].sum(), 1),
         "windows_met": ues["windows_met"][judged].mean() if judged.any() else 1.0,
         "longest_gap_s": ues["longest_gap_s"][judged if targeted.any() else slice(None)].max(initial=0),
     }
     for name, rows in (("downlink_bps", ~run.flows.uplink), ("uplink_bps", run.flows.uplink)):
         totals[name] = round(ues["delivered_bits"][rows].sum() / measured_s, 5)
-    if isinstance(uplink := macs[-1], UplinkMac):
+    if uplinks := _uplinks(run):
         totals["throughput_bps"] = totals["downlink_bps"] + totals["uplink_bps"]
-        totals["iot_db"] = uplink.phy.sounding.iot_db()
-    totals["power_w"] = run.energy.measured_j() / measured_s
+        totals["iot_db"] = np.mean([mac.phy.sounding.iot_db() for mac in uplinks])
+    totals["power_w"] = run.energy_j.sum() / measured_s
     totals["bits_per_joule"] = totals["throughput_bps"] / totals["power_w"] if totals["power_w"] else np.nan
-    if run.mobility is not None:
+    if "ping_pongs" in run.mobility:
         once = np.flatnonzero(measured)[np.unique(ues["ue"][measured], return_index=True)[1]]
         totals |= {name: ues[name][once].sum() for name in ("handovers", "ping_pongs", "failures")}
         totals["interruption_s"] = ues["interruption_s"][once].sum() / max(len(once), 1)
-    if isinstance(run.scenario.network.link, NRLink):
+    if _has_nr_link(run):
         layers, rbs, used = (counters[name].sum() for name in ("layer_rbs", "rbs", "first_rbs"))
-        hz = sum(_bandwidth_hz(run, mac.direction) for mac in macs)
+        hz = sum(_bandwidth_hz(mac) * (len(mac.cell_rbs) / run.topology.cells) for mac in macs)
         # A UE counts once in each direction.
         owner = np.unique((2 * ues["ue"] + run.flows.uplink)[measured], return_inverse=True)[1]
         by_ue = np.bincount(owner, ues["spectral_efficiency"][measured])
-        totals["spectral_efficiency"] = totals["throughput_bps"] / hz / run.channel.cells
+        totals["spectral_efficiency"] = totals["throughput_bps"] / hz / run.topology.cells
         totals["spectral_efficiency_p5"] = np.percentile(by_ue, 5) if len(by_ue) else 0.0
         totals["rank"], totals["ues_per_rb"] = (layers / rbs, rbs / used) if used else (np.nan, np.nan)
     if any(map(has_packets, run.scenario.services)):

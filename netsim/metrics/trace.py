@@ -26,47 +26,57 @@ from netsim.schedulers.interface.allocation import IDLE
 FLUSH_ROWS = 50_000
 FLUSH_TTIS = 1000
 FAINTEST = 1e-30
+# For the LTE cells of a network that also has NR ones. Their `cqi` stands for the MCS.
+NO_MCS = -1
 
 
 class Tracer(ExitStack):
     """Writes ues.parquet and grants.parquet in `folder`; they appear only when it is closed."""
 
-    def __init__(self, folder: Path, size: Outline) -> None:
+    def __init__(self, folder: Path, size: Outline, has_layers: bool) -> None:
+        """`has_layers` says whether any carrier has `NRLink`, whose grants have more columns."""
         super().__init__()
-        self.folder, self._size = folder, size
+        self.folder, self._size, self._has_layers = folder, size, has_layers
         self._writers: dict[str, Any] = {}
         self._pending: dict[str, list[Columns]] = {"grants": [], "ues": []}
         self._rows = 0
-        self._delivered: Any = 0.0
+        self._delivered: dict[Mac, Array] = {}
 
-    def add(self, tti: int, macs: list[Mac], channel: Channel | ArrayChannel, rlc: Rlc, qos: QosMonitor) -> None:
-        """Add the rows of a TTI that has just ended."""
-        before = 0.0 if tti == self._size.warmup_ttis else self._delivered
-        self._delivered = rlc.queues["delivered"].copy()
-        for mac in macs:
+    def add(self, tti: int, macs: list[tuple[Mac, Channel | ArrayChannel]], rlc: Rlc, qos: QosMonitor) -> None:
+        """Add the rows of a TTI that has just ended, for the MACs whose slot started in it."""
+        time_s = tti * self._size.tti_s
+        for mac, channel in macs:
+            slot, numbers = round(time_s / channel.network.carrier.tti_s), mac.scope.cells.cells
+            before = 0.0 if tti == self._size.warmup_ttis else self._delivered.get(mac, 0.0)
+            delivered = self._delivered[mac] = rlc.delivered_by_carrier()[mac.scope.carrier].copy()
             if isinstance(mac, UplinkMac):
-                grants, radio = _uplink(tti, mac, channel, rlc)
+                grants, radio = _uplink(slot, mac, channel, rlc)
             else:
-                grants, radio = _downlink(tti, cast(DownlinkMac, mac), channel)
-            legs, first_layers = mac.legs, grants["flow"][grants.get("layer", 0 * grants["flow"]) == 0]
+                grants, radio = _downlink(slot, cast(DownlinkMac, mac), channel)
+            grants["cell"] = numbers[grants["cell"]]
+            if self._has_layers and "layer" not in grants:
+                grants |= {"layer": 0 * grants["rb"], "mcs": np.full(len(grants["rb"]), NO_MCS)}
+            legs, first_layers = mac.legs.in_cells(), grants["flow"][grants.get("layer", 0 * grants["flow"]) == 0]
+            radio = {name: column[: len(legs.flow)] for name, column in radio.items()}
             ues = {
                 "ue": legs.ue,
                 "flow": legs.flow,
-                "cell": legs.cell,
+                "cell": numbers[legs.cell],
                 "sinr_db": radio["sinr_db"],
                 "cqi": radio["cqi"],
-                "rbs": np.bincount(first_layers, minlength=len(self._delivered))[legs.flow],
-                "delivered_bits": (self._delivered - before)[legs.flow],
+                "rbs": np.bincount(first_layers, minlength=len(delivered))[legs.flow],
+                "delivered_bits": (delivered - before)[legs.flow],
                 "avg_rate_bps": qos.windows.average_bps[legs.flow],
                 "backlog_bits": radio["backlog_bits"],
                 "hol_delay_s": radio["hol_delay_s"],
             }
             for name, columns in (("grants", grants), ("ues", ues)):
-                ttis = np.full(len(columns["ue"]), tti)
-                times, direction = {"tti": ttis, "time_s": ttis * self._size.tti_s}, np.full(len(ttis), mac.direction)
-                self._pending[name].append(times | columns | {"direction": direction})
-                self._rows += len(ttis)
-        if self._rows >= FLUSH_ROWS or len(self._pending["ues"]) >= FLUSH_TTIS or tti == self._size.ttis - 1:
+                rows = len(columns["ue"])
+                times = {"tti": np.full(rows, slot), "time_s": np.full(rows, time_s)}
+                self._pending[name].append(times | columns | {"direction": np.full(rows, mac.direction)})
+                self._rows += rows
+        is_due = self._rows >= FLUSH_ROWS or len(self._pending["ues"]) >= FLUSH_TTIS or tti == self._size.ttis - 1
+        if is_due and self._pending["ues"]:
             self._flush()
 
     def abandon(self, error: BaseException) -> None:
@@ -125,7 +135,11 @@ def _uplink(tti: int, mac: UplinkMac, channel: Channel | ArrayChannel, rlc: Rlc)
             "layer": 0 * rb,
             "mcs": mac.phy.mcs_number(ue, mcs[ue]),
         }
-    band, estimate, queues = channel.band[legs.cell], mac.csi.sinr[legs.ue], rlc.queues[legs.flow]
+    band, estimate, queues = (
+        channel.band[legs.cell],
+        mac.csi.sinr[legs.ue],
+        rlc.buffers(mac.scope.carrier, mac.direction)[legs.flow],
+    )
     waits = queues["closed"] == 0
     return grants, {
         "sinr_db": to_db(np.maximum(estimate, FAINTEST)).mean(axis=1, where=band),

@@ -1,10 +1,14 @@
 """From coupling gains to SNRs: what a carrier's cells send, and on which RBs."""
 
+import math
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from netsim.core.arrays import Array, Mask, from_db
 from netsim.radio.bands import usable_rbs
-from netsim.radio.network import Network, noise_dbm
+from netsim.radio.network import Network, co_channel_tiers, noise_dbm
 
 
 def mean_snr(network: Network, gain_db: Array, band: Mask) -> Array:
@@ -17,7 +21,23 @@ def mean_snr(network: Network, gain_db: Array, band: Mask) -> Array:
         gain_db: G, the coupling gain, UE × cell.
         band: Cell × RB: where each cell may send.
     """
-    return from_db(gain_db + network.power_dbm - noise_dbm(network)) / band.mean(axis=1)
+    return from_db(gain_db + cell_power_dbm(network) - noise_dbm(network)) / band.mean(axis=1)
+
+
+def by_cell(network: Network, value: Callable[[Network], Any]) -> Array:
+    """For each cell of one carrier, the `value` of its tier."""
+    tiers = co_channel_tiers(network)
+    return np.repeat([value(tier) for tier in tiers], [tier.layout.cells for tier in tiers], axis=0)
+
+
+def cell_power_dbm(network: Network) -> Array:
+    return by_cell(network, lambda tier: tier.power_dbm)
+
+
+def blank_cells(network: Network) -> Mask:
+    """TTI × cell, over one period of all patterns: the cells that send no data in that TTI."""
+    period = math.lcm(*(len(tier.blank_subframes) or 1 for tier in co_channel_tiers(network)))
+    return by_cell(network, lambda tier: np.resize([mark == "1" for mark in tier.blank_subframes or "0"], period)).T
 
 
 def cell_bands(network: Network) -> Mask:

@@ -11,6 +11,7 @@ from pydantic import Field, StrictBool
 
 from netsim.core.arrays import to_db
 from netsim.core.errors import InputError
+from netsim.core.limits import check_limit
 from netsim.core.values import Count, Decibels, Positive, PositiveCount, Value, checked, plain_signatures
 from netsim.io import mahimahi, snrfiles
 from netsim.io.drivetest import Missing, read_log, snr_steps
@@ -27,7 +28,7 @@ from netsim.radio.channels.tapped import TDL
 from netsim.radio.energy import EARTH
 from netsim.radio.geometry.gainmap import GainMap, Unplaced
 from netsim.radio.geometry.ground import Ground
-from netsim.radio.geometry.layout import Layout, SingleCell
+from netsim.radio.geometry.layout import CoChannel, Hotspots, Layout, SingleCell
 from netsim.radio.links.pdcch import Pdcch
 from netsim.radio.links.settings import IdealLink, PracticalLink
 from netsim.radio.mobility.rules import A3, Handover
@@ -35,6 +36,7 @@ from netsim.radio.nr.settings import NRLink, data_symbols
 from netsim.radio.propagation.pathloss import LogDistance, PathLoss
 from netsim.radio.spatial.clusters import Clusters
 from netsim.radio.spatial.parameters import Model
+from netsim.radio.tiers.settings import Tier, check_blank_subframes, check_tiers
 from netsim.radio.uplink.settings import Direction, Uplink
 
 # kT at 290 K. With a noise figure of 9 dB, it gives -123.24 dBm on a subcarrier of 15 kHz.
@@ -67,7 +69,8 @@ class Network(Value):
         interference_margin_db: Raises the noise, to stand for cells that are not simulated.
         faded_interferers: How many of a UE's strongest interferers have fast fading. The rest have their mean gain.
         attachment: The cell selection. "strongest" attaches each UE to the cell with the highest RSRP. "equal" does
-            too, but drops UEs again until all cells have equally many of each service. A list gives each UE's cell.
+            too, but drops UEs again until all cells have equally many of each service. "balanced" also counts the
+            load: no UE could then raise the sum of log rates by changing cell. A list gives each UE's cell.
         always_on: The cells that send on all their RBs even when they have no data; True for all.
         switched_off: The cells that send nothing, until a process switches them on. No UE chooses them.
         bands: For frequency reuse: n splits the carrier into n equal parts, of which cell c has part c mod n; or
@@ -75,10 +78,15 @@ class Network(Value):
         replayed: A recorded channel, as `Network.replay` builds it.
         ue_antennas: The receive antennas of each UE, polarised as the cells' are. More than one needs `NRLink`.
         energy: The model of each cell's power consumption.
-        handover: For UEs that move: `A3`, or a function of your own as for `Handover`. None keeps each in its cell.
+        handover: `A3`, `InterFrequency`, or a function of your own as for `Handover`. None keeps each UE in its cell,
+            even if that is switched off.
         gains: Your own coupling gains, as `Network.from_gains` builds them.
         pdcch: Limits the UEs that a cell grants in a TTI. None is no limit.
         uplink: Power control, requests and grants, for the services that send in the uplink.
+        tiers: Further layers of cells. The network's own are the tier "main", and are numbered first. `attachment`,
+            `always_on` and `switched_off` name the cells of all tiers.
+        blank_subframes: A repeating pattern of almost blank subframes (ABS), such as "1000". The cells of "main" send
+            no data in a TTI with a 1, and UEs keep separate CSI and OLLA for those TTIs.
     """
 
     layout: Layout = field(default_factory=SingleCell)
@@ -91,7 +99,7 @@ class Network(Value):
     noise_figure_db: Decibels = 9.0
     interference_margin_db: Decibels = 0.0
     faded_interferers: Count = 4
-    attachment: Literal["strongest", "equal"] | tuple[Count, ...] = "strongest"
+    attachment: Literal["strongest", "equal", "balanced"] | tuple[Count, ...] = "strongest"
     always_on: StrictBool | tuple[Count, ...] = False
     switched_off: tuple[Count, ...] = ()
     bands: PositiveCount | tuple[tuple[Count, ...], ...] = 1
@@ -102,11 +110,18 @@ class Network(Value):
     gains: GainMap | None = None
     pdcch: Pdcch | None = None
     uplink: Uplink = field(default_factory=Uplink)
+    tiers: tuple[Tier, ...] = ()
+    blank_subframes: str = ""
 
     def _check(self) -> None:
         for name in ("path_loss", "fading", "handover"):
             if isinstance(model := getattr(self, name), type):
                 raise InputError(f"Network: {name}={model.__name__} is a class; write {model.__name__}().")
+        if isinstance(self.layout, Hotspots):
+            raise InputError('Network: Hotspots lie among other cells. Write tiers=[Tier("pico", layout=...)].')
+        check_blank_subframes("Network", self.blank_subframes)
+        if self.tiers:
+            self._check_tiers()
         self._check_cells()
         usable = usable_rbs(self.bands, self.layout.cells, self.carrier)
         if self.gains is not None:
@@ -132,8 +147,29 @@ class Network(Value):
         if rbs > 1 and has_arrays(self):
             raise InputError("Gains by RB have no phases for NRLink's arrays. Average them, and add fading=TDL().")
 
+    def _check_tiers(self) -> None:
+        check_tiers(self.tiers, self.carrier)
+        check_limit("cells", all_cells(self), "Use fewer tiers, or fewer cells in each.")
+        if self.replayed is not None:
+            raise InputError("A replayed channel is one cell, so it can have no tiers. Use Network.from_gains.")
+        if self.attachment == "equal":
+            raise InputError('Network: attachment="equal" is for one tier. Give attachment="strongest" or "balanced".')
+        for tier in self.tiers:
+            if self.gains is None and tier.gains is not None:
+                raise InputError(
+                    f"Tier {tier.name!r} has gains of its own, but the network drops its UEs at random. "
+                    "Build the network with Network.from_gains too."
+                )
+            if self.gains is not None and tier.layout is not None:
+                raise InputError(f"Tier {tier.name!r} has a layout, but gains have no positions. Use Tier.from_gains.")
+            if tier.gains is not None and tier.gains.gain_db.shape[1] != _placed_ues(self):
+                raise InputError(
+                    f"Tier {tier.name!r} has gains to {tier.gains.gain_db.shape[1]} UEs, and the network to "
+                    f"{_placed_ues(self)}. Give both a row for each UE."
+                )
+
     def _check_cells(self) -> None:
-        cells = self.layout.cells
+        cells = all_cells(self)
         for name in ("attachment", "always_on", "switched_off"):
             if isinstance(listed := getattr(self, name), tuple) and max(listed, default=0) >= cells:
                 raise InputError(f"Network: {name} names cell {max(listed)}; the cells are 0 to {cells - 1}.")
@@ -305,6 +341,28 @@ def check_arrays(network: Network) -> None:
         )
 
 
+def all_cells(network: Network) -> int:
+    """The number of cells in all tiers."""
+    main = cells = network.layout.cells
+    for tier in network.tiers:
+        if isinstance(tier.layout, Hotspots):
+            cells += main * tier.layout.per_cell
+        else:
+            cells += tier.gains.gain_db.shape[2] if tier.gains else tier.layout.cells if tier.layout else main
+    return cells
+
+
+def tti_range_s(network: Network) -> tuple[float, float]:
+    """The shortest and the longest TTI of its carriers."""
+    ttis_s = [network.carrier.tti_s, *(tier.carrier.tti_s for tier in network.tiers if tier.carrier)]
+    return min(ttis_s), max(ttis_s)
+
+
+def co_channel_tiers(network: Network) -> tuple[Network, ...]:
+    """Each tier of the network of one carrier, in the order of their cells. Most carriers have one."""
+    return network.layout.tiers if isinstance(network.layout, CoChannel) else (network,)
+
+
 def has_geometry(network: Network) -> bool:
     """Whether sites and UEs have positions, which a channel given as data lacks."""
     return network.replayed is None and network.gains is None
@@ -332,7 +390,7 @@ def _placed_ues(network: Network) -> int | None:
         return network.replayed.snr_db.shape[1]
     if network.gains is not None:
         return network.gains.gain_db.shape[1]
-    ues = Ground.of(network.layout).ues
+    ues = Ground.of(co_channel_tiers(network)[0].layout).ues
     return None if ues is None else len(ues)
 
 

@@ -62,6 +62,16 @@ class Results(Spellchecked):
         return self.stored.read("services").drop(columns="point")
 
     @cached_property
+    def cells(self) -> pd.DataFrame:
+        """A row for each cell and direction of each run."""
+        return self.stored.read("cells").drop(columns="point")
+
+    @cached_property
+    def legs(self) -> pd.DataFrame:
+        """A row for each flow of each run, and each cell that served it."""
+        return self.stored.read("legs").drop(columns="point")
+
+    @cached_property
     def delays(self) -> pd.DataFrame:
         """The histogram of packet delays, for each service of each run."""
         return self.stored.read("delays").drop(columns="point")

@@ -1,5 +1,7 @@
 """Packet delays as a histogram, so that their memory does not grow with the run."""
 
+import math
+
 import numpy as np
 
 from netsim.core.arrays import Array, Ints
@@ -9,6 +11,10 @@ SHORTEST_S = 1e-4
 LOG_STEP = 0.01
 BINS = 1750
 CENTRES_S = SHORTEST_S * np.exp(LOG_STEP * (np.arange(BINS) + 0.5))
+
+
+def bin_of(delay_s: float) -> int:
+    return min(int(math.log(max(delay_s / SHORTEST_S, 1.0)) / LOG_STEP), BINS - 1)
 
 
 def percentile_s(counts: Ints, percent: float) -> Array:

@@ -13,18 +13,20 @@ SETTINGS = ("limit_bits", "discard_s", "budget_s")
 # `carried` is the part of `offered` that was already queued when the counters restarted.
 COUNTERS = ("offered", "carried", "delivered", "dropped", "whole_bits", "arrived", "lost", "on_time", "delay_sum_s")
 # A queue that is not `finite` is a full buffer. `held` bits wait in HARQ for a retransmission.
-# `wake` is set when a packet that the flow's source waits for has left.
+# `wake` is set when a packet that the flow's source waits for has left, and `left_s` is when it did.
 QUEUE = np.dtype(
     [(name, "i8") for name in ("head", "tail", "finite", "closed", "wake")]
-    + [(name, "f8") for name in ("backlog", "held", "hol_arrival_s", "hol_bits", *SETTINGS, *COUNTERS)]
+    + [(name, "f8") for name in ("backlog", "held", "hol_arrival_s", "hol_bits", "left_s", *SETTINGS, *COUNTERS)]
 )
 # A node is a packet, or a segment of the packet `whole` that waits in HARQ. `bits` are those not yet sent, and
-# `open` those neither delivered nor dropped.
+# `open` those neither delivered nor dropped. `done_s` is when the last of them so far ended. A packet with a `tag` is
+# kept once it has left, until `take_tagged` reports it.
 NODE = np.dtype(
-    [(name, "i8") for name in ("next", "flow", "whole", "lost", "awaited")]
-    + [(name, "f8") for name in ("arrival_s", "size", "bits", "open")]
+    [(name, "i8") for name in ("next", "flow", "whole", "lost", "awaited", "tag")]
+    + [(name, "f8") for name in ("arrival_s", "size", "bits", "open", "done_s")]
 )
 # Node 0 heads the list of free nodes. Its `size` counts them, and its `awaited` counts the sources to wake.
+# Its `whole` heads the list of tagged packets that have left, and its `tag` counts those.
 FREE = 0
 # A flow's part of a block that waits in HARQ: a list of nodes, or for a full buffer just the bits.
 HELD = np.dtype([("node", "i8"), ("bits", "f8")])
@@ -65,21 +67,28 @@ def _finish_bits(
         queue.dropped += bits
         packet.lost = 1
     packet.open -= bits
+    # An earlier part may still be on the air, on a carrier with longer slots.
+    packet.done_s = max(packet.done_s, now_s)
     if packet.open > 0:
         return
     if packet.lost:
         queue.lost += 1
     else:
-        delay_s = now_s - packet.arrival_s
+        delay_s = packet.done_s - packet.arrival_s
         queue.arrived += 1
         queue.whole_bits += packet.size
         queue.delay_sum_s += delay_s
         queue.on_time += delay_s <= queue.budget_s + 1e-9
         step = np.log(max(delay_s / delays.SHORTEST_S, 1.0)) / delays.LOG_STEP
         counts[f, min(int(step), counts.shape[1] - 1)] += 1
-    queue.wake |= packet.awaited
-    pool[FREE].awaited += packet.awaited
-    _free_node(pool, node)
+    if packet.awaited:
+        queue.wake, queue.left_s = 1, packet.done_s
+        pool[FREE].awaited += 1
+    if packet.tag:
+        packet.next, pool[FREE].whole = pool[FREE].whole, node
+        pool[FREE].tag += 1
+    else:
+        _free_node(pool, node)
 
 
 @kernel
@@ -97,16 +106,17 @@ def _drain(queues: Records, pool: Records, f: int, bits: float, received: Flag, 
 
 @kernel
 def admit(queues: Records, pool: Records, arrivals: Array, now_s: float, counts: Ints) -> tuple[int, bool]:
-    """Discard what has waited too long, and queue the arrivals, of four numbers each. Returns as `_update_heads`."""
+    """Discard what has waited too long, and queue the arrivals, of five numbers each. Returns as `_update_heads`."""
     no = np.bool_(False)  # a literal would compile the callees once more
     for f in range(len(queues)):
         while now_s - queues[f].hol_arrival_s >= queues[f].discard_s - 1e-9:
             _drain(queues, pool, f, pool[queues[f].head].bits, no, now_s, counts)
-    for i in range(0, len(arrivals), 4):
+    for i in range(0, len(arrivals), 5):
         f, bits, node = int(arrivals[i]), arrivals[i + 1], _take_node(pool)
         queue, packet = queues[f], pool[node]
         packet.flow, packet.whole, packet.lost, packet.awaited = f, node, 0, int(arrivals[i + 3])
         packet.arrival_s, packet.size, packet.bits, packet.open = arrivals[i + 2], bits, bits, bits
+        packet.tag, packet.done_s = int(arrivals[i + 4]), 0.0
         queue.offered += bits
         if queue.backlog + queue.held + bits > queue.limit_bits:
             _finish_bits(queues, pool, f, node, bits, no, now_s, counts)
@@ -118,6 +128,14 @@ def admit(queues: Records, pool: Records, arrivals: Array, now_s: float, counts:
         queue.tail = node
         queue.backlog += bits
     return _update_heads(queues, pool)
+
+
+@kernel
+def discard(queues: Records, pool: Records, bits: Array, counts: Ints) -> None:
+    """Drop so many bits from the head of each queue."""
+    for f in range(len(queues)):
+        _drain(queues, pool, f, bits[f], np.bool_(False), 0.0, counts)
+    _update_heads(queues, pool)
 
 
 @kernel
@@ -134,6 +152,7 @@ def deliver(
     pool: Records,
     held: Records,
     flows_by_ue: tuple[Ints, Ints],
+    queue_of_flow: Ints,
     counts: Ints,
     sent: Records,
     bits: Array,
@@ -148,37 +167,38 @@ def deliver(
     for block in blocks:
         start, stop = first[block.ue], first[block.ue + 1]
         if block.new and stop - start > 1:
-            _fill_padding(queues, by_ue[start:stop], bits, slice_of_flow)
+            _fill_padding(queues, queue_of_flow, by_ue[start:stop], bits, slice_of_flow)
         for i in range(start, stop if block.new and block.ends else start):
-            f = by_ue[i]
-            if not queues[f].finite:
-                queues[f].delivered += bits[f] * block.received
+            f, q = by_ue[i], queue_of_flow[by_ue[i]]
+            if not queues[q].finite:
+                queues[q].delivered += bits[f] * block.received
             elif bits[f] > 0:
-                _drain(queues, pool, f, bits[f], block.received != 0, now_s, counts)
+                _drain(queues, pool, q, bits[f], block.received != 0, now_s, counts)
     # In the blocks' order, since a new one may take the process that another has just freed.
     for block in blocks:
         for i in range(first[block.ue], first[block.ue + 1]):
-            f = by_ue[i]
+            f, q = by_ue[i], queue_of_flow[by_ue[i]]
             if block.new and not block.ends:
-                held[f, block.process].node, held[f, block.process].bits = _hold(queues, pool, f, bits[f]), bits[f]
-            elif block.ends and not block.new and not queues[f].closed:
+                held[f, block.process].node, held[f, block.process].bits = _hold(queues, pool, q, bits[f]), bits[f]
+            elif block.ends and not block.new and not queues[q].closed:
                 part = held[f, block.process]
-                if not queues[f].finite:
-                    queues[f].delivered += part.bits * block.received
-                _end_hold(queues, pool, f, part.node, block.received != 0, now_s, counts)
+                if not queues[q].finite:
+                    queues[q].delivered += part.bits * block.received
+                _end_hold(queues, pool, q, part.node, block.received != 0, now_s, counts)
     # With full buffers alone there is no node.
     return _update_heads(queues, pool) if len(pool) > 1 else (0, False)
 
 
 @kernel
-def _fill_padding(queues: Records, flows: Ints, bits: Array, slice_of_flow: Ints) -> None:
+def _fill_padding(queues: Records, queue_of_flow: Ints, flows: Ints, bits: Array, slice_of_flow: Ints) -> None:
     """Pass the bits that a flow cannot fill to the UE's other `flows` in its network slice, in their order."""
     for giver in flows:
-        spare = max(bits[giver] - queues[giver].backlog, 0.0)
+        spare = max(bits[giver] - queues[queue_of_flow[giver]].backlog, 0.0)
         bits[giver] -= spare
         for f in flows:
-            if slice_of_flow[f] == slice_of_flow[giver] and not queues[f].closed:
-                taken = min(spare, max(queues[f].backlog - bits[f], 0.0))
+            queue = queues[queue_of_flow[f]]
+            if slice_of_flow[f] == slice_of_flow[giver] and not queue.closed:
+                taken = min(spare, max(queue.backlog - bits[f], 0.0))
                 bits[f], spare = bits[f] + taken, spare - taken
 
 
@@ -210,6 +230,19 @@ def _end_hold(queues: Records, pool: Records, f: int, node: int, received: Flag,
         queues[f].held -= bits
         _finish_bits(queues, pool, f, whole, bits, received, now_s, counts)
         node = following
+
+
+@kernel
+def take_tagged(pool: Records) -> Array:
+    """A row of tag, whether it was lost, and time, for each tagged packet that has left since the last call."""
+    left = np.empty((pool[FREE].tag, 3))
+    for place in range(len(left) - 1, -1, -1):
+        node = pool[FREE].whole
+        left[place, 0], left[place, 1], left[place, 2] = pool[node].tag, pool[node].lost, pool[node].done_s
+        pool[FREE].whole = pool[node].next
+        _free_node(pool, node)
+    pool[FREE].tag = 0
+    return left
 
 
 @kernel

@@ -1,6 +1,7 @@
 """One first-in, first-out queue for each flow, as in RLC's unacknowledged mode."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -32,17 +33,34 @@ class SentBlocks(NamedTuple):
     slice_of_flow: Ints
 
 
-def flows_by_ue(flows: Flows, direction: Direction) -> tuple[Ints, Ints]:
-    """One direction's flows, sorted by UE and then by priority; and where each UE's start, and then their number."""
-    own = flows.of_direction(direction)
+def flows_by_ue(flows: Flows, own: Ints) -> tuple[Ints, Ints]:
+    """The flows `own`, sorted by UE and then by priority; and where each UE's start, and then their number."""
     by_ue = own[np.lexsort([flows.priority[own], flows.ue[own]])]
     return by_ue, np.searchsorted(flows.ue[by_ue], np.arange(flows.ue.max(initial=-1) + 2))
+
+
+class CarrierUse(NamedTuple):
+    """What the RLC has to know of one carrier."""
+
+    flows: Mask  # those that may use it
+    harq_processes: int
+
+
+@dataclass
+class LogicalChannels:
+    """The RLC's side of the MAC of one carrier and direction."""
+
+    flows_by_ue: tuple[Ints, Ints]
+    queue_of_flow: Ints
+    held: Records  # flow × HARQ process
+    deliver: Callable[..., tuple[int, bool]]
 
 
 class Rlc:
     """The queues of all flows. A full buffer is an infinite backlog with no packets.
 
-    Every bit offered is, at any time, in exactly one of `backlog`, `held`, `delivered` and `dropped`.
+    Every bit offered is, at any time, in exactly one of `backlog`, `held`, `delivered` and `dropped`. All carriers of a
+    flow take from its one queue.
 
     Attributes:
         queues: A record of `QUEUE` for each flow.
@@ -50,63 +68,89 @@ class Rlc:
         any_awaited_left: Whether `take_flows_to_wake` has any.
     """
 
-    def __init__(self, services: Sequence[Service], flows: Flows, harq_processes: int, tti_s: float) -> None:
+    def __init__(
+        self, services: Sequence[Service], flows: Flows, carriers: list[CarrierUse], tti_s: float, leg_queues: int = 0
+    ) -> None:
+        """`leg_queues` are further ones behind the flows', for the legs of split bearers."""
         self._tti_s, self._has_packets = tti_s, any(map(has_packets, services))
-        self.queues: Records = np.zeros(len(flows), QUEUE)
-        self.queues["head"] = self.queues["tail"] = NONE
+        self._all_queues: Records = np.zeros(len(flows) + leg_queues, QUEUE)
+        self.queues: Records = self._all_queues[: len(flows)]
+        self._all_queues["head"] = self._all_queues["tail"] = NONE
         for name in (*SETTINGS, "hol_arrival_s"):
-            self.queues[name] = np.inf
+            self._all_queues[name] = np.inf
         for index, service in enumerate(services):
             if has_packets(service):
                 limits = 8 * (service.buffer_bytes or np.inf), service.discard_after_s, service.delay_budget_s
                 for name, value in zip(("finite", *SETTINGS), (1, *limits), strict=True):
                     self.queues[name][flows.service == index] = value or np.inf
         self._discards = any(service.discard_after_s for service in services)
-        self._before_warmup = np.zeros(len(flows), QUEUE)
-        self.delay_counts: Ints = np.zeros((len(flows) * self._has_packets, delays.BINS), np.int64)
-        self.any_awaited_left = False
+        self._before_warmup = np.zeros(len(self._all_queues), QUEUE)
+        self._all_delay_counts: Ints = np.zeros((len(self._all_queues) * self._has_packets, delays.BINS), np.int64)
+        self.delay_counts, self.any_awaited_left = self._all_delay_counts[: len(flows)], False
+        self._delivered_by_carrier = np.zeros((len(carriers), len(flows))) if len(carriers) > 1 else None
 
-        self._arrivals: list[float] = []  # the arguments of `add_packet`, one after the other
+        self._arrivals: list[float] = []  # flow, bits, time, whether it is awaited and tag, one packet after another
         self._without_data = set(np.flatnonzero(~self.has_had_data()).tolist())
-        self._flows_by_ue = {direction: flows_by_ue(flows, direction) for direction in (DOWNLINK, UPLINK)}
-        self._held = np.zeros((len(flows), harq_processes), HELD)
-        self._held["node"] = NONE
+        self._channels: dict[tuple[int, Direction], LogicalChannels] = {}
+        for carrier, use in enumerate(carriers):
+            held, queue_of_flow = np.zeros((len(flows), use.harq_processes), HELD), np.arange(len(flows))
+            held["node"] = NONE
+            for direction in (DOWNLINK, UPLINK):
+                by_ue = flows_by_ue(flows, flows.of_direction(direction, use.flows))
+                self._channels[carrier, direction] = LogicalChannels(by_ue, queue_of_flow, held, _deliver())
+        # Each flow may cut one segment on each carrier in a TTI.
+        self._segments = len(flows) * len(carriers)
         self._pool: Records = np.zeros(1, NODE)
         self._pool["next"], self._free_nodes = NONE, 0
-        self._bind_kernels()
 
     def add_packet(self, flow: int, bits: float, arrival_s: float, awaited: bool) -> None:
         """It joins its queue at the next `admit_arrivals`. If it is `awaited`, its source sleeps until it has left."""
-        self._arrivals += flow, bits, arrival_s, awaited
+        self._arrivals += flow, bits, arrival_s, awaited, 0
 
     def admit_arrivals(self, tti: int) -> bool:
         """Discard what has waited too long, then queue the new packets. Returns whether any is a flow's first."""
-        arrivals, flows = self._arrivals, len(self.queues)
-        if not arrivals and not self._discards and (self._free_nodes >= flows or not self._has_packets):
+        arrivals, segments = self._arrivals, self._segments
+        if not arrivals and not self._discards and (self._free_nodes >= segments or not self._has_packets):
             return False
-        # Each flow may also cut one segment in this TTI.
-        needed = len(arrivals) // 4 + flows
-        if self._free_nodes - flows < needed:
+        needed = len(arrivals) // 5 + segments
+        if self._free_nodes - segments < needed:
             self._grow_pool(needed)
         self._free_nodes, self.any_awaited_left = queues.admit(
-            self.queues, self._pool, np.array(arrivals, float), tti * self._tti_s, self.delay_counts
+            self._all_queues, self._pool, np.array(arrivals, float), tti * self._tti_s, self._all_delay_counts
         )
         without_data = len(self._without_data)
         if without_data:
-            self._without_data.difference_update(arrivals[::4])
+            self._without_data.difference_update(arrivals[::5])
         arrivals.clear()
         return len(self._without_data) < without_data
 
-    def deliver(self, sent: SentBlocks, tti: int, direction: Direction) -> None:
+    def buffers(self, carrier: int, direction: Direction) -> Records:
+        """The queues as one MAC sees them now, by flow. It is the same array in every call."""
+        return self.queues
+
+    def deliver(self, sent: SentBlocks, tti: int, carrier: int, direction: Direction) -> None:
         """Take the blocks' bits from the queues, and deliver, drop or hold them. They arrive as this TTI starts.
 
         What a flow cannot fill goes to its UE's other flows in the same network slice, by priority.
         """
-        if sent.size:
-            own = self.queues, self._pool, self._held, self._flows_by_ue[direction], self.delay_counts
-            self._free_nodes, self.any_awaited_left = self._deliver[direction](
-                *own, sent.blocks, sent.bits, sent.slice_of_flow, self._tti_s, sent.size, tti
-            )
+        if not sent.size:
+            return
+        own, by_carrier = self._channels[carrier, direction], self._delivered_by_carrier
+        if by_carrier is not None:
+            by_carrier[carrier] -= self._all_queues["delivered"][own.queue_of_flow]
+        arrays = self._all_queues, self._pool, own.held, own.flows_by_ue, own.queue_of_flow, self._all_delay_counts
+        self._free_nodes, self.any_awaited_left = own.deliver(
+            *arrays, sent.blocks, sent.bits, sent.slice_of_flow, self._tti_s, sent.size, tti
+        )
+        if by_carrier is not None:
+            by_carrier[carrier] += self._all_queues["delivered"][own.queue_of_flow]
+
+    def end_tti(self, tti: int) -> None:
+        """All carriers have delivered what they send in this TTI."""
+
+    def delivered_by_carrier(self) -> Array:
+        """Carrier × flow: the bits that each has delivered over the air, since the counters started."""
+        return self.queues["delivered"][None] if self._delivered_by_carrier is None else self._delivered_by_carrier
 
     def fill_full_buffers(self, present: Mask) -> None:
         """A full buffer has an infinite backlog while its flow is present, and none otherwise."""
@@ -133,28 +177,30 @@ class Rlc:
 
     def count_waiting(self, end_s: Array, age_s: Array) -> Ints:
         """How many of each flow's packets are still queued at its `end_s`, and at least `age_s` old by then."""
-        queued = self._pool["open"] > 0
+        queued = (self._pool["open"] > 0) & (self._pool["flow"] < len(self.queues))
         flow = self._pool["flow"][queued]
         old = end_s[flow] - self._pool["arrival_s"][queued] >= age_s[flow]
         return np.bincount(flow[old], minlength=len(self.queues))
 
     def since_start(self, counter: str) -> Array:
         """One of `COUNTERS` for each flow, with the warm-up."""
-        return self.queues[counter] + self._before_warmup[counter]
+        return self.queues[counter] + self._before_warmup[counter][: len(self.queues)]
 
     def restart_counters(self) -> None:
         """What is still queued counts as offered again."""
-        own, self._before_warmup = self.queues, self.queues.copy()
+        own, self._before_warmup = self._all_queues, self._all_queues.copy()
         for name in COUNTERS:
             own[name] = 0
         own["offered"] = own["carried"] = np.where(own["finite"], own["backlog"] + own["held"], 0)
         self.delay_counts[:] = 0
+        if self._delivered_by_carrier is not None:
+            self._delivered_by_carrier[:] = 0
         self._without_data = set(np.flatnonzero(~self.has_had_data()).tolist())
 
     def _grow_pool(self, needed: int) -> None:
         size, most = len(self._pool), LIMITS["queued packets"]
         remedy = "Set buffer_bytes or discard_after_s, or lower the load."
-        check_limit("queued packets", size - self._free_nodes + needed + len(self.queues), remedy)
+        check_limit("queued packets", size - self._free_nodes + needed + self._segments, remedy)
         # The old pool and the new one exist together, so the last step is from at most half the limit.
         grown = 2 * (size + needed)
         pool = np.zeros(grown if grown <= most // 2 else most, NODE)
@@ -164,7 +210,9 @@ class Rlc:
         pool["size"][FREE] += len(pool) - size
         self._pool = pool
         # New fast calls let go of the old pool.
-        self._bind_kernels()
+        for channels in self._channels.values():
+            channels.deliver = _deliver()
 
-    def _bind_kernels(self) -> None:
-        self._deliver = {direction: fast_call(queues.deliver, integers=2) for direction in self._flows_by_ue}
+
+def _deliver() -> Callable[..., tuple[int, bool]]:
+    return fast_call(queues.deliver, integers=2)

@@ -7,11 +7,8 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints, Mask, Records, from_db, frozen, to_db
 from netsim.core.errors import InputError
-from netsim.radio.bands import overlap
-from netsim.radio.carrier import SUBCARRIERS
-from netsim.radio.link_budget import cell_bands
 from netsim.radio.mobility.rules import Handover, Measurements
-from netsim.radio.network import Network, noise_dbm
+from netsim.rrc.selection import FAINTEST, CellSelection
 
 NEVER = 2**62
 NONE = -1
@@ -30,7 +27,6 @@ STATE = np.dtype(
 )
 # The windows over which the SINR is held against Qout and Qin.
 OUT_WINDOW_S, IN_WINDOW_S = 0.2, 0.1
-FAINTEST = 1e-30
 
 
 class HandoverEvent(NamedTuple):
@@ -38,22 +34,37 @@ class HandoverEvent(NamedTuple):
     kind: Literal["handover", "ping-pong", "failure"]
 
 
+class Who(NamedTuple):
+    """What applies to each UE in one step."""
+
+    active: Mask  # it has flows, and is handed over by the rule
+    idle: Mask  # it has none yet, and just camps on the best cell
+    monitored: Mask  # its link can fail
+    evicted: Mask  # its cell has been switched off, and has prepared to hand it over
+
+
 class HandoverProcedure:
-    """The state of every UE's connection.
+    """The state of one connection of every UE: to its primary cell, or to its secondary cell on one carrier.
 
     Attributes:
         cell: Of each UE; during an interruption, the one that it is going to.
         period_ttis: Between measurements.
     """
 
-    def __init__(self, network: Network, rule: Handover, first_cell: Ints) -> None:
-        self._rule, self._tti_s, self.cell = rule, network.carrier.tti_s, first_cell.copy()
+    def __init__(self, selection: CellSelection, allowed: Mask, rule: Handover, first_cell: Ints) -> None:
+        """`allowed` is UE × cell: where the connection may be."""
+        topology, self._selection, self._allowed = selection.topology, selection, allowed
+        self._rule, self._tti_s, self.cell = rule, topology.tti_s, first_cell.copy()
+        frequency_hz = np.array([tier.carrier.frequency_hz for tier in topology.tiers])
+        self._of_cells = {
+            "bias_db": frozen(topology.bias_db.copy()),
+            "tier": frozen(np.array(topology.names)[topology.tier_of_cell]),
+            "frequency_hz": frozen(frequency_hz[topology.tier_of_cell]),
+        }
         self.period_ttis = max(self._ttis(rule.period_s), 1)
         self.state: Records = np.zeros(len(self.cell), STATE)
         self.state["target_cell"] = self.state["source_cell"] = NONE
         self.state["command_tti"] = self.state["t310_tti"] = NEVER
-        self._overlap = overlap(cell_bands(network)) * (1 - np.eye(network.layout.cells))
-        self._subcarrier_noise_dbm = noise_dbm(network) - float(to_db(SUBCARRIERS * network.carrier.rbs))
         samples = max(round(OUT_WINDOW_S / (self.period_ttis * self._tti_s)), 1)
         self._recent_sinr = np.zeros((samples, len(self.cell)))
         self._rule_memory: dict[str, object] = {}
@@ -63,30 +74,32 @@ class HandoverProcedure:
         times = np.concatenate([self.state[name] for name in ("command_tti", "resume_tti", "t310_tti")])
         return int(times[times > tti].min(initial=(tti // self.period_ttis + 1) * self.period_ttis))
 
-    def step(self, tti: int, snr: Array, active: Mask, idle: Mask) -> list[HandoverEvent]:
-        """Only `active` UEs are handed over. Those that are `idle` just camp on the strongest cell.
-
-        `snr` is UE × cell, and zero for a cell that is off.
-        """
-        state, events = self.state, []
-        self.cell[idle] = snr[idle].argmax(axis=1)
+    def step(self, tti: int, snr: Array, load: Array, who: Who) -> list[HandoverEvent]:
+        """`snr` is UE × cell, and zero for a cell that is off. `load` is as in `Measurements`."""
+        state, events, active = self.state, [], who.active
+        best = self._selection.best(snr, self._allowed)
+        self.cell[who.idle] = best[who.idle]
+        for ue in np.flatnonzero(active & who.evicted & (snr[np.arange(len(best)), best] > 0)).tolist():
+            state["target_cell"][ue] = best[ue]
+            self._execute(ue, tti)
         if tti % self.period_ttis == 0:
             sinr = self._sinr(snr)
-            self._monitor_radio_link(tti, sinr, active)
-            self._prepare(tti, snr, sinr, active)
+            self._monitor_radio_link(tti, sinr, active & who.monitored)
+            self._prepare(tti, snr, sinr, load, active)
         for ue in np.flatnonzero(active & (state["command_tti"] <= tti) & (state["t310_tti"] == NEVER)).tolist():
             self._execute(ue, tti)
         # The link fails if T310 runs out, or if a command comes while it runs.
         for ue in np.flatnonzero(active & (np.minimum(state["command_tti"], state["t310_tti"]) <= tti)).tolist():
-            events.append(self._fail(ue, tti, snr))
+            events.append(self._fail(ue, tti, best[ue]))
         arriving = np.flatnonzero(active & (state["resume_tti"] <= tti) & state["executing"]).tolist()
         for ue, sinr in zip(arriving, self._sinr(snr)[arriving] if arriving else [], strict=True):
-            events.append(self._complete(ue) if sinr >= from_db(self._rule.out_db) else self._fail(ue, tti, snr))
+            succeeds = sinr >= from_db(self._rule.out_db) or not who.monitored[ue]
+            events.append(self._complete(ue) if succeeds else self._fail(ue, tti, best[ue]))
         return events
 
     def _sinr(self, snr: Array) -> Array:
         """Of each UE's own cell, when all cells send."""
-        return snr[np.arange(len(snr)), self.cell] / (1 + (snr * self._overlap[self.cell]).sum(axis=1))
+        return snr[np.arange(len(snr)), self.cell] / (1 + (snr * self._selection.overlap[self.cell]).sum(axis=1))
 
     def _monitor_radio_link(self, tti: int, sinr: Array, active: Mask) -> None:
         """Start T310 where the mean SINR is under Qout, and stop it where that is above Qin."""
@@ -99,15 +112,17 @@ class HandoverProcedure:
         t310_tti[active & (resume_tti <= tti) & (t310_tti == NEVER) & out_of_sync] = tti + self._ttis(self._rule.t310_s)
         t310_tti[in_sync] = NEVER
 
-    def _prepare(self, tti: int, snr: Array, sinr: Array, active: Mask) -> None:
+    def _prepare(self, tti: int, snr: Array, sinr: Array, load: Array, active: Mask) -> None:
         """Ask the rule, and start to prepare the handovers that it wants."""
         measured = Measurements(
-            rsrp_dbm=to_db(np.maximum(snr, FAINTEST)) + self._subcarrier_noise_dbm,
+            rsrp_dbm=self._selection.rsrp_dbm(snr * self._allowed),
             sinr_db=to_db(np.maximum(sinr, FAINTEST)),
             cell=frozen(self.cell.copy()),
             now_s=tti * self._tti_s,
             step_s=self.period_ttis * self._tti_s,
             memory=self._rule_memory,
+            load=load,
+            **self._of_cells,
         )
         wanted, (ues, cells), state = np.asarray(self._rule.choose(measured)), snr.shape, self.state
         if wanted.shape != (ues,) or wanted.dtype.kind not in "iu" or ((wanted < 0) | (wanted >= cells)).any():
@@ -116,6 +131,7 @@ class HandoverProcedure:
                 f"{ues} UEs, its own to stay."
             )
         starts = active & (wanted != self.cell) & (state["target_cell"] == NONE) & (state["resume_tti"] < tti)
+        starts &= self._allowed[np.arange(ues), wanted]
         state["target_cell"][starts] = wanted[starts]
         state["command_tti"][starts] = tti + self._ttis(self._rule.preparation_s)
 
@@ -133,11 +149,11 @@ class HandoverProcedure:
         state["ping_pongs"] += state["is_ping_pong"]
         return HandoverEvent(ue, "ping-pong" if state["is_ping_pong"] else "handover")
 
-    def _fail(self, ue: int, tti: int, snr: Array) -> HandoverEvent:
-        """RLF: the UE re-establishes its connection with the strongest cell."""
+    def _fail(self, ue: int, tti: int, best_cell: int) -> HandoverEvent:
+        """RLF: the UE re-establishes its connection with the best cell."""
         state = self.state[ue]
         state["failures"] += 1
-        state["source_cell"], state["executing"], self.cell[ue] = NONE, False, snr[ue].argmax()
+        state["source_cell"], state["executing"], self.cell[ue] = NONE, False, best_cell
         self._interrupt(ue, tti, self._rule.reestablish_s)
         return HandoverEvent(ue, "failure")
 

@@ -20,6 +20,7 @@ from netsim.schedulers.wrappers.direction import ByDirection
 from netsim.schedulers.wrappers.multiuser import MultiUser
 from netsim.schedulers.wrappers.sliced import Sliced
 from netsim.schedulers.wrappers.slices import Slice
+from netsim.schedulers.wrappers.tier import ByTier
 
 __all__ = [
     "ASC",
@@ -38,6 +39,7 @@ __all__ = [
     "TRMEC",
     "Admitted",
     "ByDirection",
+    "ByTier",
     "ExpPF",
     "ExpRule",
     "LogRule",

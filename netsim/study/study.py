@@ -15,6 +15,7 @@ from netsim.core.values import Count, PositiveCount, Share, Value, checked, plai
 from netsim.core.warning import Raised, warnings_of
 from netsim.engine.stack import Stack
 from netsim.scenario import outline
+from netsim.schedulers.interface.base import check_on_all_tiers
 from netsim.study.gc_pause import gc_paused
 from netsim.study.notices import recorded
 from netsim.study.plan import (
@@ -180,7 +181,7 @@ def plan_of(study: Study) -> Plan:
         for name, scheduler in schedulers.items():
             with recorded() as raised:
                 scheduler = tuned(scheduler, parameters_for(name, scheduler, tuning))
-                scheduler.check_scenario(scenario)
+                check_on_all_tiers(scheduler, scenario)
             warnings[-1].append([*of_point, *raised, *warnings_of(scheduler)])
     # Run one TTI of the largest scenario, so that an exceeded limit or a faulty model is reported before any work
     # starts.

@@ -17,7 +17,7 @@ from netsim.core.values import PositiveCount, checked
 from netsim.core.warning import Raised
 from netsim.engine.simulation import simulate
 from netsim.radio.geometry.coverage import sinr_map
-from netsim.radio.network import has_geometry
+from netsim.radio.network import all_cells, has_geometry
 from netsim.results.folder import files
 from netsim.results.folder.manifest import Capacity
 from netsim.results.folder.store import Store
@@ -154,7 +154,7 @@ class Workspace(ExitStack):
 
         count = min(runs, self.jobs or cpu_count())
         if self._workers is None and count > 1:
-            largest = max(outline(scenario).ttis * scenario.network.layout.cells for scenario in plan.scenarios)
+            largest = max(outline(scenario).ttis * all_cells(scenario.network) for scenario in plan.scenarios)
             if self.jobs is None and runs * largest <= SMALL_TTIS:
                 self._workers = self.enter_context(closing(LazyWorkers(count, plan.user_modules)))
             else:
@@ -173,7 +173,9 @@ def _store_maps(store: Store, scenarios: dict[int, Scenario]) -> None:
     made: dict[str, pd.DataFrame] = {}
     for point, scenario in scenarios.items():
         path, network = files.map_path(store.folder, point), scenario.network
-        if network.layout.cells > 1 and has_geometry(network) and not (path.exists() and len(store.stored)):
+        # The sites of further tiers may differ from drop to drop, so their map is drawn from the tables.
+        has_map = network.layout.cells > 1 and has_geometry(network) and not network.tiers
+        if has_map and not (path.exists() and len(store.stored)):
             if (key := str(fingerprint(network))) not in made:
                 made[key] = pd.DataFrame(sinr_map(network))
             with replacing(path) as partial:

@@ -7,7 +7,7 @@ import pytest
 from helpers import flat
 
 from netsim import InputError, Network, Scenario, Service, Study, metric, presets, simulate
-from netsim.radio import A3, TDL, Carrier, NRLink, PracticalLink, RandomDirection
+from netsim.radio import A3, TDL, Carrier, NRLink, PracticalLink, RandomDirection, Tier
 from netsim.schedulers import MaxRate, Pace, RoundRobin
 from netsim.traffic import CBR, XR
 
@@ -33,7 +33,7 @@ def reporting(name, value=1.0, seen=None):
 
 
 def everything(traffic):
-    network = presets.omni_800m().replace(carrier=Carrier(rbs=4), link=NRLink())
+    network = presets.omni_800m().replace(carrier=Carrier(rbs=4), link=NRLink(), tiers=[Tier("b")])
     up = Service("up", 1, direction="uplink", same_ues_as="s")
     return Scenario(network, [Service("s", 1, traffic=traffic, mobility=RandomDirection(3)), up], 0.006)
 

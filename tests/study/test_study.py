@@ -70,7 +70,7 @@ def test_late_starts_and_delay_budgets_run_on_workers_without_complaint(recwarn)
 
 def test_many_drops_make_few_files():
     assert len(Study(flat([10], 1, 1e-3), {}, [MaxRate()], 300).run("out", 1).drops) == 300
-    assert len(list(Path("out").rglob("*"))) < 10
+    assert len(list(Path("out").rglob("*"))) < 12
 
 
 def test_traces_add_up_and_can_be_added_later():

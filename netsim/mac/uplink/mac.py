@@ -7,8 +7,10 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints, Mask, Records, frozen
 from netsim.flows import Flows
+from netsim.mac.buffer_status import DELIVERED
 from netsim.mac.harq import HarqEntity
 from netsim.mac.mac import Mac
+from netsim.mac.scope import MacScope
 from netsim.mac.uplink import issuing, reports, reservations
 from netsim.mac.uplink.reports import Access, Times
 from netsim.mac.uplink.reservations import Reserved
@@ -42,11 +44,11 @@ class UplinkMac(Mac):
     direction = UPLINK
     phy: UplinkPhy
 
-    def __init__(self, scenario: Scenario, flows: Flows, phy: UplinkPhy, usable: Mask, ttis: int, seed: int) -> None:
+    def __init__(self, scenario: Scenario, flows: Flows, phy: UplinkPhy, usable: Mask, scope: MacScope) -> None:
         network, settings, cell_of_ue = scenario.network, scenario.network.uplink, phy.channel.cell
         # Grants are in single RBs, so that a UE at its power limit can have a narrow one.
         carrier, ues, cells = network.carrier.replace(rb_group=1), len(cell_of_ue), len(usable)
-        self.phy, self.timing, self._ttis = phy, phy.timing, ttis
+        self.phy, self.timing, self._ttis = phy, phy.timing, scope.ttis
         self._access = Access(
             sr_period_ttis=max(round(settings.sr_period_s / carrier.tti_s), 1),
             bsr_retry_ttis=math.ceil(settings.bsr_retry_s / carrier.tti_s),
@@ -54,7 +56,7 @@ class UplinkMac(Mac):
             true_queues=settings.true_queues,
         )
         self._known: Records = np.zeros(len(flows), reports.FLOW)
-        self._flows_by_ue, self._one_rank = flows_by_ue(flows, UPLINK), np.ones(ues, np.int64)
+        self._flows_by_ue, self._one_rank = flows_by_ue(flows, scope.flows), np.ones(ues, np.int64)
         # A retransmission or a configured grant comes on top of the layers that a scheduler may name.
         layers = phy.max_layers + (phy.max_layers > 1)
         slots_ahead = range(self.timing.longest_lead_ttis + 1)
@@ -66,7 +68,7 @@ class UplinkMac(Mac):
         self._last_request_tti = self._last_configured_tti = -1
         self._max_ues = ues if network.pdcch is None else network.pdcch.max_uplink_ues
         self._average_ttis = (scenario.average_window_s or np.inf) / carrier.tti_s
-        super().__init__(scenario, carrier, flows, np.arange(carrier.rbs), cell_of_ue, usable, ttis, seed)
+        super().__init__(scenario, carrier, flows, np.arange(carrier.rbs), cell_of_ue, usable, scope)
         if phy.harq is not None:
             # No ACK waits for an uplink slot, so to HARQ every pattern is FDD.
             grid = carrier.replace(tdd="D"), np.arange(carrier.rbs)
@@ -88,7 +90,7 @@ class UplinkMac(Mac):
         """Take in what has been decoded, reserve RBs, and build a slot of `pusch_tti` for each cell with work."""
         phy, taken, table = self.phy, self._retransmissions, self.phy.per_rb_tables[pusch_tti % len(self.timing.res)]
         assert table is not None
-        self.memory.clear_slices()
+        self.memory.clear_slices(self._memory_rows)
         for blocks in self.harq.take_feedback(tti) if self.harq else ():
             phy.receive_harq_feedback(blocks)
         self._pusch = pusch = self._ahead[pusch_tti % len(self._ahead)]
@@ -105,7 +107,8 @@ class UplinkMac(Mac):
             self.set_active_flows(*self._active_flows)
         estimate = LinkEstimate(self.csi.sinr, self._one_rank)
         radio = self._rates.build(estimate, table, taken, self.legs, active, self._backlog_bits, None)
-        status, reserved_ue = frozen(self.status.copy()), frozen(pusch.owner[:, 0].copy())
+        granted_bits = self.status[DELIVERED] - queues["delivered"][self.legs.flow] if self.scope.shares else None
+        status, reserved_ue = self._status_to_show(radio, granted_bits), frozen(pusch.owner[:, 0].copy())
         accepts_new, contiguous = frozen(taken.accepts_new.copy()), self._scenario.network.uplink.contiguous
         shared = self.csi, self._table, accepts_new, contiguous, phy.max_layers, tti, self._all_rbs
         return [
@@ -133,24 +136,25 @@ class UplinkMac(Mac):
             blocks.records, blocks.count, pusch.bits_by_flow, self._charge_slices(blocks, pusch.bits_by_flow)
         )
 
-    def read_reports(self, tti: int) -> None:
+    def read_reports(self, tti: int, queues: Records) -> None:
         """Take in the BSRs of the blocks that were received, and this slot's SRs. The next TTI's grants use them."""
         if self._access.true_queues or not self._has_packets:
             return
-        known, access = (self._known, self._queues), self._access
+        known, access = (self._known, queues), self._access
         reports.take_reports(
             *known, self._held_reports, self._flows_by_ue, self.sent_blocks, self.sent.granted_total, access, tti
         )
         if self.timing.is_full(tti):
             rows, last_tti = (self.legs.flow, self._active), self._last_request_tti
-            reports.take_requests(*rows, self._known, self._queues, self._grants_ahead, access, last_tti, tti)
+            reports.take_requests(*rows, self._known, queues, self._grants_ahead, access, last_tti, tti)
             self._last_request_tti = tti
 
     def set_active_flows(self, present: Mask, counted: Mask, min_satisfied: Ints, connected: Mask) -> None:
         """A flow counts toward a scheduler's quota only once the cell has heard of its data."""
         self._active_flows = present, counted, min_satisfied, connected
         counted, known = frozen(counted & self._known["heard"]), np.zeros(min_satisfied.shape, np.int64)
-        np.add.at(known, (self.legs.cell, self._flows.service[self.legs.flow]), counted[self.legs.flow])
+        legs = self.legs.in_cells()
+        np.add.at(known, (legs.cell, self._flows.service[legs.flow]), counted[legs.flow])
         super().set_active_flows(present, counted, frozen(np.minimum(min_satisfied, known)), connected)
 
     def set_flows(self, flows: Flows) -> None:
@@ -165,9 +169,9 @@ class UplinkMac(Mac):
         self._retransmissions.closed[:] = ~usable
         self._cancel(np.flatnonzero(~self._has_cell_on()))
 
-    def interrupt(self, ues: Ints, resume_tti: Ints, cell_of_ue: Ints) -> SentBlocks:
+    def interrupt(self, ues: Ints, resume_tti: Ints, cell_of_ue: Ints, leaves: Mask) -> SentBlocks:
         self._cancel(ues)
-        return super().interrupt(ues, resume_tti, cell_of_ue)
+        return super().interrupt(ues, resume_tti, cell_of_ue, leaves)
 
     def release(self, ues: Ints) -> None:
         self._cancel(ues)
@@ -180,7 +184,7 @@ class UplinkMac(Mac):
 
     def _has_cell_on(self) -> Mask:
         """By UE."""
-        return (self._band[:, 1] > self._band[:, 0]).take(self._cell_of_ue)
+        return (self._band[:, 1] > self._band[:, 0]).take(self.cell_of_ue)
 
     def _reserve(self, tti: int, pusch_tti: int, active: Mask) -> None:
         pusch, reserved, taken, harq = self._pusch, self._reserved, self._retransmissions, self.harq
@@ -205,10 +209,10 @@ class UplinkMac(Mac):
             self._last_configured_tti = pusch_tti
         if harq and len(due):
             reservations.reserve_retransmissions(
-                pusch, reserved, harq.state, due, self._cell_of_ue, self.csi.sinr, self._max_ues
+                pusch, reserved, harq.state, due, self.cell_of_ue, self.csi.sinr, self._max_ues
             )
         if harq or self._has_configured:
-            reservations.describe(pusch, self._cell_of_ue, taken)
+            reservations.describe(pusch, self.cell_of_ue, taken)
 
     def _grant(self, slots: list[Slot], allocations: Iterable[Allocation]) -> None:
         super()._grant(slots, allocations)

@@ -56,6 +56,23 @@ def _checked(fading: Iterator[Array], links: Links) -> Iterator[Array]:
     raise InputError("The fading stopped before the run did; yield its gains in an endless loop.")
 
 
+class GainsByAntenna:
+    """The fading of each UE's link to its own cell, where the cells of a carrier differ in their antennas.
+
+    Attributes:
+        antenna_of_link: Which of `fadings` each link has now.
+    """
+
+    def __init__(self, fadings: list[Gains], antenna_of_link: Ints) -> None:
+        self._fadings, self.antenna_of_link = fadings, antenna_of_link
+
+    def at(self, tti: int, wanted: Ints | None = None, links_per_ue: int = 1) -> Array:
+        gain = self._fadings[0].at(tti, wanted).copy()
+        for antenna, fading in enumerate(self._fadings[1:], 1):
+            np.copyto(gain, fading.at(tti, wanted), where=(self.antenna_of_link == antenna)[:, None])
+        return gain
+
+
 class FrequencyShapedGains:
     """Fading multiplied by a fixed frequency response, link × RB, as a user's gains by RB give it."""
 

@@ -57,6 +57,12 @@ class Interference:
         """Set the cells' transmit powers, cell × RB with 1 for equal power. UEs measure them until the next call."""
         self._tti, self._load, self._measured = tti, load.astype(np.float32), None
 
+    def swap_load(self, load: Array) -> Array:
+        """Let the UEs measure these powers instead of the last ones sent, which it returns."""
+        before = self._load
+        self.send(self._tti, load)
+        return before
+
     def on_all_rbs(self) -> Array:
         """The interference over the noise, UE × RB."""
         if self._measured is None:

@@ -7,18 +7,20 @@ from netsim.core.jit import fused_kernel, kernel
 from netsim.core.streams import Stream, stream
 from netsim.radio.antenna import Antenna
 from netsim.radio.channels.fading import Links, no_fading
-from netsim.radio.channels.gains import FrequencyShapedGains, Gains, GeneratorGains, gains_of
+from netsim.radio.channels.gains import FrequencyShapedGains, Gains, GainsByAntenna, GeneratorGains, gains_of
 from netsim.radio.channels.interference import NOBODY, Interference
 from netsim.radio.channels.multipath import Multipath
 from netsim.radio.channels.replay import signals
 from netsim.radio.geometry.drop import Drop, place
-from netsim.radio.link_budget import cell_bands, cells_always_on, cells_on, mean_snr
-from netsim.radio.network import Network
+from netsim.radio.link_budget import by_cell, cell_bands, cells_always_on, cells_on, mean_snr
+from netsim.radio.network import Network, co_channel_tiers
 
 # The Doppler shifts are updated to the UEs' speeds at most this often, because an update is costly.
 DOPPLER_UPDATE_S = 0.25
 # Stands for a speed of zero. Doppler shifts are updated by the ratio of speeds, which zero would not allow.
 STANDSTILL_MPS = 1e-30
+# The first fading stream of a carrier whose tiers have different arrays. Those before it are taken.
+ANTENNA_STREAMS = 10
 
 
 class CarrierChannel:
@@ -30,6 +32,7 @@ class CarrierChannel:
         mean_snr: UE × cell: the linear SNR from one antenna element at equal power, without fast fading.
         band: Cell × RB: where a cell may send while it is on.
         usable: As `band`, but empty for a cell that is off. `switch` replaces the array, and never changes it.
+        sending: As `usable`, but also empty for a cell that is in a blank subframe.
         always_on: The cells that send on all their RBs even when they have no data.
     """
 
@@ -37,7 +40,7 @@ class CarrierChannel:
         self.network, self.drop = network, drop
         self.cell, self.cells = self.drop.cell, network.layout.cells
         self.band, self.always_on = cell_bands(network), cells_always_on(network)
-        self.usable = self.band & cells_on(network)[:, None]
+        self.usable = self.sending = self.band & cells_on(network)[:, None]
         self.mean_snr = mean_snr(network, drop.gain_db, self.band)
 
     def mean_snr_at(self, drop: Drop) -> Array:
@@ -49,7 +52,7 @@ class CarrierChannel:
         self.mean_snr, self.drop, self.cell = self.mean_snr_at(drop), drop, cell
 
     def switch(self, cell: int, on: bool) -> None:
-        self.usable = self.usable.copy()
+        self.usable = self.sending = self.usable.copy()
         self.usable[cell] = self.band[cell] & on
 
 
@@ -73,13 +76,15 @@ class Channel(CarrierChannel):
         self._any_always_on = bool(self.always_on.any())
         self._interference: Interference | None = None
         self._signal: Gains
+        self._by_antenna: GainsByAntenna | None = None
+        self._subframe_set, self._load_of_set = -1, dict[int, Array]()
         if network.replayed is not None:
             self._serving_snr = np.ones(ues)
             self._signal = GeneratorGains(signals(network.replayed, network.carrier, stream(seed, Stream.PLACEMENT)))
             return
         snr, serving = self.mean_snr[self._ue_of], (np.arange(ues), drop.cell[self._ue_of])
         self._serving_snr, snr[serving] = snr[serving], 0
-        self._signal = self._with_rb_gains(self._fade(serving[1][:, None], network.antenna, 0), serving[1][:, None])
+        self._signal = self._with_rb_gains(self._fade_signal(serving[1]), serving[1][:, None])
         if self.cells > 1:
             # An interferer's precoder is not aimed at this UE, so on average its array has no gain.
             element, faded = network.antenna.replace(rows=1, columns=1), min(network.faded_interferers, self.cells - 1)
@@ -94,6 +99,8 @@ class Channel(CarrierChannel):
         if new_gains or new_cells:
             snr, serving = self.mean_snr[self._ue_of], (np.arange(len(cell)), cell[self._ue_of])
             self._serving_snr, snr[serving] = snr[serving], 0
+            if self._by_antenna is not None:
+                self._by_antenna.antenna_of_link = self._antenna_of_cell[serving[1]]
             self._signal = self._with_rb_gains(self._signal, serving[1][:, None])
             if self._interference is not None:
                 self._interference.follow(snr)
@@ -108,6 +115,14 @@ class Channel(CarrierChannel):
                 if isinstance(gains, Multipath):
                     gains.scale_doppler(np.repeat(speed_mps / self._speed_mps, links_per_ue), tti)
             self._speed_mps, self._doppler_tti = speed_mps, tti
+
+    def start_subframe(self, subframe_set: int, blank: Mask) -> None:
+        """The `blank` cells are silent in this TTI. UEs measure the interference of the last TTI of the same set."""
+        self.sending = self.usable & ~blank[:, None]
+        if self._interference is not None and subframe_set != self._subframe_set:
+            load = self._load_of_set.get(subframe_set, self.sending)
+            self._load_of_set[self._subframe_set] = self._interference.swap_load(load)
+        self._subframe_set = subframe_set
 
     def sinr(self, tti: int) -> Array:
         """UE × RB: this TTI's signal over the interference last measured.
@@ -151,7 +166,17 @@ class Channel(CarrierChannel):
     def send(self, tti: int, power: Array) -> None:
         """As `transmit`, in a TTI in which no UE receives: it only updates the interference."""
         if self._interference is not None:
-            self._interference.send(tti, filled(power, self.usable, self.always_on) if self._any_always_on else power)
+            self._interference.send(tti, filled(power, self.sending, self.always_on) if self._any_always_on else power)
+
+    def _fade_signal(self, serving: Ints) -> Gains:
+        """Start the fading of each link to its `serving` cell. Of an antenna, only the array bears on that."""
+        antennas = {_array_of(tier.antenna): tier.antenna for tier in co_channel_tiers(self.network)}
+        if len(antennas) == 1:
+            return self._fade(serving[:, None], self.network.antenna, 0)
+        self._antenna_of_cell = by_cell(self.network, lambda tier: list(antennas).index(_array_of(tier.antenna)))
+        each = [self._fade(serving[:, None], one, ANTENNA_STREAMS + i) for i, one in enumerate(antennas.values())]
+        self._by_antenna = GainsByAntenna(each, self._antenna_of_cell[serving])
+        return self._by_antenna
 
     def _fade(self, cells: Ints, antenna: Antenna, index: int) -> Gains:
         """Start the fading of the links from `cells`, which has a row for each UE. `index` picks the RNG stream."""
@@ -176,6 +201,10 @@ class Channel(CarrierChannel):
         """Each link's speed for the Doppler. Scatterers move too, so it is at least the fading model's own."""
         least_mps = getattr(self.network.fading, "speed_mps", 0.0)
         return np.maximum(abs(self.drop.velocity), max(least_mps, STANDSTILL_MPS))[self._ue_of]
+
+
+def _array_of(antenna: Antenna) -> tuple[float, ...]:
+    return antenna.rows, antenna.columns, antenna.row_spacing, antenna.column_spacing
 
 
 def _nearest_usable(usable: Mask) -> Ints:

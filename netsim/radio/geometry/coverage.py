@@ -8,6 +8,7 @@ from numpy.random import Generator
 from netsim.core.arrays import Array, Ints, Mask, Records, from_db, numbers, to_db
 from netsim.core.errors import InputError
 from netsim.core.fresh import fresh
+from netsim.core.streams import Stream, stream
 from netsim.radio.antenna import pattern_db
 from netsim.radio.bands import overlap, usable_rbs
 from netsim.radio.channels.fading import Rayleigh
@@ -38,7 +39,9 @@ class Coverage(NamedTuple):
         offset = ground.offsets(ues)
         offset[abs(offset) < NEAREST_M] = NEAREST_M
         site_m = ground.site_height_m
-        paths = Paths(abs(offset), site_m, height_m[:, None], indoor[:, None], network.carrier.frequency_hz)
+        seed = getattr(network.layout, "building_seed", None)
+        buildings = None if seed is None else stream(seed, Stream.SHADOWING)
+        paths = Paths(abs(offset), site_m, height_m[:, None], indoor[:, None], network.carrier.frequency_hz, buildings)
         rotation = np.exp(-1j * ground.boresights)
         local_offset = (offset[:, :, None] * rotation).reshape(len(ues), network.layout.cells)
         below_m = (np.repeat(site_m, len(rotation), axis=1) if np.ndim(site_m) else site_m) - height_m[:, None]
@@ -58,6 +61,16 @@ class Coverage(NamedTuple):
             raise InputError(f"path_loss returned shape {loss_db.shape}; return UE × site, {offset.shape}.")
         gain_db = antenna_db.reshape(local_offset.shape) - np.repeat(loss_db, len(rotation), axis=1)
         return cls(gain_db, local_offset, np.broadcast_to(below_m, local_offset.shape), np.angle(offset), clusters)
+
+    @classmethod
+    def joined(cls, tiers: list["Coverage"]) -> "Coverage":
+        """That of several tiers on one carrier. They may differ in their sectors, so each cell counts as a site."""
+
+        def by_cell(part: Array, tier: Coverage) -> Array:
+            return np.repeat(part, tier.gain_db.shape[1] // part.shape[1], axis=1)
+
+        each = [[by_cell(part, tier) for part in tier] for tier in tiers]
+        return cls(*(np.concatenate(parts, axis=1) for parts in zip(*each, strict=True)))
 
     def position_m(self, ue: Ints, cell: Ints) -> Array:
         """Link × (x, y, z): each `ue` relative to the antenna of its `cell`, with the boresight along x."""

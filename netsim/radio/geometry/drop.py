@@ -47,7 +47,11 @@ class _Candidates(NamedTuple):
     draws: list[Array]
 
 
-def place(network: Network, ues: int, seed: int, moving: bool = False) -> Drop:
+# Moves uniformly dropped UEs, given their points and the cells in whose areas they were dropped.
+Gather = Callable[[Points, Ints], Points]
+
+
+def place(network: Network, ues: int, seed: int, moving: bool = False, gather: Gather | None = None) -> Drop:
     """Drop the UEs, draw their large-scale gains and attach them. `moving` keeps the draws for later positions."""
     cells, attachment = np.arange(network.layout.cells), network.attachment
     nowhere, still = np.full(ues, complex(np.nan, np.nan)), np.zeros(ues, complex)
@@ -60,13 +64,35 @@ def place(network: Network, ues: int, seed: int, moving: bool = False) -> Drop:
         gain_db = network.gains.mean_db(0)
     else:
         scatter = partial(
-            _drop_uniformly, network, moving, stream(seed, Stream.PLACEMENT), stream(seed, Stream.SHADOWING)
+            _drop_uniformly, network, moving, gather, stream(seed, Stream.PLACEMENT), stream(seed, Stream.SHADOWING)
         )
         found = _drop_equally(scatter, home, len(cells), seed) if attachment == "equal" else scatter(home)
         gain_db, facts = found.coverage.gain_db, {"height_m": found.height_m, "indoor": found.indoor}
         drop = replace(drop, coverage=found.coverage, facts=facts, points=found.points, draws=found.draws)
     cell = home if isinstance(attachment, tuple) else strongest_cells(network, gain_db)
     return attached(network, replace(drop, gain_db=gain_db), cell)
+
+
+def seen_from(network: Network, main: Drop, seed: int, moving: bool) -> Drop:
+    """The UEs of `main`, with their gains to a further tier. With the seed of "main" it has the same shadowing."""
+    if network.gains is not None:
+        return replace(main, gain_db=network.gains.mean_db(0))
+    shadowing = stream(seed, Stream.SHADOWING)
+    found = _with_gains(network, main.points, main.facts["height_m"], main.facts["indoor"], moving, shadowing)
+    return replace(main, gain_db=found.coverage.gain_db, coverage=found.coverage, draws=found.draws)
+
+
+def on_one_carrier(tiers: list[Drop]) -> Drop:
+    """One drop with the cells of all these."""
+    if len(tiers) == 1:
+        return tiers[0]
+    coverages = [tier.coverage for tier in tiers if tier.coverage is not None]
+    return replace(
+        tiers[0],
+        gain_db=np.concatenate([tier.gain_db for tier in tiers], axis=1),
+        coverage=Coverage.joined(coverages) if coverages else None,
+        step=max(tier.step for tier in tiers),
+    )
 
 
 def strongest_cells(network: Network, gain_db: Array) -> Ints:
@@ -86,15 +112,23 @@ def attached(network: Network, drop: Drop, cell: Ints) -> Drop:
 
 
 def _drop_uniformly(
-    network: Network, moving: bool, placement: Generator, shadowing: Generator, home: Ints
+    network: Network, moving: bool, gather: Gather | None, placement: Generator, shadowing: Generator, home: Ints
 ) -> _Candidates:
     """One UE in the area of each of the cells `home`, unless the user placed them."""
     ground = Ground.of(network.layout)
     points = ground.scatter(home, placement) if ground.ues is None else ground.ues
+    if gather is not None and ground.ues is None:
+        points = gather(points, home)
     indoor, floor_m = ground.buildings(len(home), placement)
     height_m = ground.ue_heights_m
     if height_m is None:
         height_m = network.layout.ue_height_m + floor_m * has_floors(network)
+    return _with_gains(network, points, height_m, indoor, moving, shadowing)
+
+
+def _with_gains(
+    network: Network, points: Points, height_m: Array, indoor: Mask, moving: bool, shadowing: Generator
+) -> _Candidates:
     recording_rng = RecordingRng(shadowing, len(points))
     coverage = Coverage.of(network, points, height_m, indoor, cast(Generator, recording_rng) if moving else shadowing)
     return _Candidates(points, height_m, indoor, coverage, recording_rng.recorded)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from netsim.core.arrays import Array, Ints, Mask
 from netsim.core.errors import InputError
-from netsim.radio.geometry.layout import Hall, Hexagonal, Layout, Positions, SingleCell, has_heights
+from netsim.radio.geometry.layout import Hall, Hexagonal, Layout, Positions, SingleCell, TierSites, has_heights
 
 # Positions on the ground are complex numbers, x + iy, in metres.
 Points = NDArray[np.complex128]
@@ -59,6 +59,9 @@ class Ground:
                     ues = _points(layout.ues_m)
                 if has_heights(layout.ues_m):
                     ue_heights_m = layout.ues_m[:, 2]
+            case TierSites():
+                sectors, sectored, reach_m = layout.sectors, layout.sectors == 3, layout.reach_m
+                sites, site_height_m, copies = layout.sites, layout.site_height_m, layout.copies
             case _:
                 raise InputError(f"layout={layout!r} has no sites. Use SingleCell, Hexagonal, Hall or Positions.")
         return cls(layout, sites, site_height_m, sectors, sectored, reach_m, copies, ues, ue_heights_m)

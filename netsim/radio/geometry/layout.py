@@ -1,6 +1,6 @@
 """Where the base stations and the UEs stand, as the user states it. `ground` works out what follows from it."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from os import PathLike
 from typing import Annotated, Any, Literal
 
@@ -158,6 +158,68 @@ class Positions(Layout):
     def cells(self) -> int:
         """The number of cells."""
         return len(self.sites_m) * self.sectors
+
+
+@dataclass(frozen=True)
+class Hotspots(Layout):
+    """The layout of a `Tier`: small cells at random in each cell of "main", with a share of the UEs near them.
+
+    The defaults are configuration 4b of TR 36.814. Each drop places the cells anew. UEs that the user has placed stay
+    where they are.
+
+    Args:
+        per_cell: The small cells in each cell of "main".
+        near: The share of each cell's UEs that are dropped near one of its small cells. The others are uniform.
+        radius_m: How near that is.
+        spacing_m: The least distance between two small cells.
+        from_site_m: The least distance from a small cell to a site of "main".
+        bs_height_m: The height of the small cells' antennas.
+        min_distance_m: The least horizontal distance between a dropped UE and a small cell.
+        ue_height_m: Leave it out: all tiers have the UEs of the network's own layout.
+        indoor: Likewise.
+    """
+
+    per_cell: PositiveCount
+    _: KW_ONLY
+    near: Share = 2 / 3
+    radius_m: Positive = 40.0
+    spacing_m: NonNegative = 40.0
+    from_site_m: NonNegative = 75.0
+    bs_height_m: NonNegative = 10.0
+    min_distance_m: Positive = 10.0
+
+    def _check(self) -> None:
+        self._check_room(self.radius_m)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TierSites(Layout):
+    """A tier's own sites among the UEs of "main", whose wrap-around they share. The fields are those of `Ground`.
+
+    `building_seed` is the drop's seed, from which each UE's building is drawn as it is for "main".
+    """
+
+    sites: Any
+    site_height_m: Any
+    sectors: int
+    reach_m: float
+    copies: Any
+    building_seed: int | None = None
+
+    @property
+    def cells(self) -> int:
+        return len(self.sites) * self.sectors
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CoChannel(Layout):
+    """The cells of several tiers on one carrier. `tiers` has each one's `Network`, with its power and antenna."""
+
+    tiers: Any
+
+    @property
+    def cells(self) -> int:
+        return sum(tier.layout.cells for tier in self.tiers)
 
 
 def has_heights(rows: Array | None) -> bool:

@@ -11,6 +11,7 @@ from netsim.core.arrays import Mask
 from netsim.core.streams import Stream, stream
 from netsim.radio.geometry.coverage import Coverage
 from netsim.radio.geometry.drop import Drop, attached, strongest_cells
+from netsim.radio.geometry.ground import Points
 from netsim.radio.mobility.area import Area
 from netsim.radio.mobility.random_field import SpatialRng
 from netsim.radio.mobility.travel import Plan, Trajectories
@@ -44,23 +45,34 @@ def motion_of(network: Network, plans: Sequence[Plan], drop: Drop, seed: int) ->
     return motion, attached(network, start, np.where(keeps_cell, drop.cell, best))
 
 
-class _MovingUes:
-    def __init__(self, network: Network, plans: Sequence[Plan], drop: Drop, seed: int) -> None:
-        self._network, self._area, model = network, Area(network.layout), network.path_loss
-        self._trajectories, self.moved = Trajectories(plans, drop.points, self._area, seed), np.zeros(len(plans), bool)
+class GainField:
+    """One tier's coupling gains as functions of the UEs' positions. `drop` has them at the start."""
+
+    def __init__(self, network: Network, drop: Drop, seed: int) -> None:
+        self._network, area, model = network, Area(network.layout), network.path_loss
         # TR 38.901's models give a decorrelation distance with each draw that varies, so they need no default.
         default_m = math.inf if isinstance(model, Model) else getattr(model, "decorrelation_m", DEFAULT_DECORRELATION_M)
-        self._rng = SpatialRng(drop.draws, drop.points, self._area, default_m, stream(seed, Stream.SHADOWING, 1))
+        self._rng = SpatialRng(drop.draws, drop.points, area, default_m, stream(seed, Stream.SHADOWING, 1))
 
-    def at(self, now_s: float, drop: Drop) -> Drop:
-        points, velocity = self._area.wrapped(self._trajectories.at(now_s)), self._trajectories.velocity.copy()
-        self.moved |= points != drop.points
+    def at(self, points: Points, velocity: Points, drop: Drop) -> Drop:
+        """`drop` with its UEs at these points."""
         if (points == drop.points).all():
             return replace(drop, velocity=velocity)
         coverage = Coverage.of(
             self._network, points, drop.facts["height_m"], drop.facts["indoor"], self._rng.move_to(points)
         )
         return replace(drop, points=points, velocity=velocity, coverage=coverage, gain_db=coverage.gain_db)
+
+
+class _MovingUes:
+    def __init__(self, network: Network, plans: Sequence[Plan], drop: Drop, seed: int) -> None:
+        self._area, self._gains = Area(network.layout), GainField(network, drop, seed)
+        self._trajectories, self.moved = Trajectories(plans, drop.points, self._area, seed), np.zeros(len(plans), bool)
+
+    def at(self, now_s: float, drop: Drop) -> Drop:
+        points, velocity = self._area.wrapped(self._trajectories.at(now_s)), self._trajectories.velocity.copy()
+        self.moved |= points != drop.points
+        return self._gains.at(points, velocity, drop)
 
 
 class _RecordedGains:

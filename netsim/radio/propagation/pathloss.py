@@ -1,7 +1,7 @@
 """Path loss: the interface of all models, and the log-distance model."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -30,11 +30,18 @@ class Paths(Spellchecked):
     ue_height_m: Array
     indoor: Mask
     frequency_hz: float
+    # For a tier on sites of its own: the generator that gives each UE the building that it has towards "main".
+    _buildings: Generator | None = field(default=None, repr=False)
 
     @property
     def distance_m(self) -> Array:
         """UE × site: the 3-D distance."""
         return np.hypot(self.ground_m, self.bs_height_m - self.ue_height_m)
+
+
+def buildings_rng(paths: Paths, rng: Generator) -> Generator:
+    """For the draws that belong to a UE and not to a link, such as its walls."""
+    return paths._buildings or rng  # noqa: SLF001 (a public field would be promised to users)
 
 
 # Returns the loss in dB, shadowing included, as UE × site.

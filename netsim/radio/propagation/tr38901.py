@@ -14,7 +14,7 @@ from netsim.core.arrays import Array, Mask, from_db
 from netsim.core.errors import InputError
 from netsim.core.values import Positive, Share, Value
 from netsim.radio.mobility.random_field import decorrelating, soft_los
-from netsim.radio.propagation.pathloss import Paths, correlated
+from netsim.radio.propagation.pathloss import Paths, buildings_rng, correlated
 
 # TR 38.901 rounds the speed of light to this.
 LIGHT_MPS = 3e8
@@ -96,11 +96,11 @@ class _Outdoor(_Model):
     _indoor_shadowing_db = 7.0
 
     def _penetration(self, paths: Paths, rng: Generator) -> tuple[Array, Array]:
-        inside_m, wall_db = (
-            self._model_a_walls(paths, rng)
-            if self.high_loss is None
-            else self._model_b_walls(paths, self.high_loss, rng)
-        )
+        if self.high_loss is None:
+            inside_m, wall_db = self._model_a_walls(paths, rng)
+        else:
+            rng = buildings_rng(paths, rng)
+            inside_m, wall_db = self._model_b_walls(paths, self.high_loss, rng)
         car_db = 9 + self.shadowing * 5 * rng.standard_normal(paths.indoor.shape) if self.in_cars else 0.0
         return paths.indoor * inside_m, np.where(paths.indoor, wall_db + 0.5 * inside_m, car_db)
 

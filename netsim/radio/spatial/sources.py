@@ -9,7 +9,7 @@ from netsim.core.streams import Stream, stream
 from netsim.radio.channels.fading import Links, OneRing, doppler_hz, draw_ring
 from netsim.radio.channels.tapped import TDL, taps_of
 from netsim.radio.geometry.drop import Drop
-from netsim.radio.network import Network
+from netsim.radio.network import Network, co_channel_tiers
 from netsim.radio.spatial.clusters import Clusters
 from netsim.radio.spatial.paths import LinkAngles, PathSet, Rays, from_clusters, independent
 
@@ -52,8 +52,15 @@ class _Clustered:
         depression = np.arctan2(coverage.below_m[ue, cell], abs(offset_m))
         heading = np.where(drop.velocity[ue] != 0, np.angle(drop.velocity[ue]), self._heading[ue])
         angles = LinkAngles(np.angle(offset_m), depression, self._facing[ue] - bearing, heading - bearing)
-        network = self._network
-        return from_clusters(coverage.clusters[ue, site], angles, network.antenna, network.ue_antennas, self._rays)
+        clusters, tiers = coverage.clusters[ue, site], co_channel_tiers(self._network)
+        tier_of_link = np.cumsum([tier.layout.cells for tier in tiers]).searchsorted(cell, side="right")
+        found = []
+        for index in np.unique(tier_of_link):
+            own, tier = tier_of_link == index, tiers[index]
+            own_angles = LinkAngles(*(angle[own] for angle in angles))
+            found.append(from_clusters(clusters[own], own_angles, tier.antenna, tier.ue_antennas, self._rays))
+        order = np.argsort(np.argsort(tier_of_link, kind="stable"))
+        return PathSet(*(np.concatenate(parts)[order] for parts in zip(*found, strict=True)))
 
 
 class _Plain:

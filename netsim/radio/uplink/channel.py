@@ -8,13 +8,14 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints, to_db
 from netsim.core.jit import fused_kernel
-from netsim.core.streams import Stream, stream
+from netsim.core.streams import Stream, derived_seed
 from netsim.radio.channels.siso import Channel
 from netsim.radio.geometry.drop import Drop
 from netsim.radio.network import Network, has_arrays
 from netsim.radio.nr.layers import NONE
 from netsim.radio.spatial.channel import ArrayChannel
 from netsim.radio.spatial.receiver import ChannelState
+from netsim.radio.tiers.topology import with_all_tiers
 from netsim.radio.uplink.csi import NO_VECTORS
 from netsim.radio.uplink.receiver import mmse_sinrs
 from netsim.radio.uplink.timing import is_fdd
@@ -23,8 +24,9 @@ from netsim.radio.uplink.timing import is_fdd
 def uplink_channel(network: Network, drop: Drop, seed: int) -> "MrcChannel | IrcChannel":
     """Under TDD a link fades as in the downlink. Under FDD it is on another frequency, and fades independently."""
     if is_fdd(network.carrier) and network.replayed is None:
-        seed = int(stream(seed, Stream.UPLINK_FADING).integers(2**62))
-    reverse = network.replace(
+        seed = derived_seed(seed, Stream.UPLINK_FADING)
+    reverse = with_all_tiers(
+        network,
         power_dbm=float(to_db(network.carrier.rbs)),
         noise_figure_db=network.uplink.noise_figure_db,
         interference_margin_db=network.uplink.interference_margin_db,

@@ -29,6 +29,7 @@ class PowerControl:
 
     def __init__(self, settings: Uplink, numerology: int, ues: int) -> None:
         self._settings, self._numerology = settings, numerology
+        self._max_dbm: Array | float = settings.max_power_dbm
         self.offset_db: Array = np.zeros(ues)
         self.rb_mw: Array = np.ones(ues)
         self.min_rbs: Array = np.zeros(ues)
@@ -52,6 +53,11 @@ class PowerControl:
                 )
         self._update()
 
+    def share_among(self, carriers: Ints) -> None:
+        """Semi-static power sharing: a UE that sends on so many carriers has an equal part of P_max on each."""
+        self._max_dbm = self._settings.max_power_dbm - to_db(np.maximum(carriers, 1))
+        self._update()
+
     def power_dbm(self, ues: Ints, rbs: Array) -> Array:
         """What these UEs send in all, on grants of so many RBs."""
         return to_db(self.rb_mw[ues] * np.clip(rbs, self.min_rbs[ues], self.max_rbs[ues]))
@@ -59,7 +65,8 @@ class PowerControl:
     def command(self, ues: Ints, step_db: Array, rbs: Array) -> None:
         """Add the closed loop's commands, which follow grants of so many RBs. They do not add up beyond a limit."""
         wanted_dbm = self._open_loop_dbm[ues] + self.offset_db[ues] + to_db(rbs)
-        at_limit = np.where(step_db > 0, wanted_dbm >= self._settings.max_power_dbm, wanted_dbm <= MIN_POWER_DBM)
+        max_dbm = np.broadcast_to(self._max_dbm, len(self.offset_db))[ues]
+        at_limit = np.where(step_db > 0, wanted_dbm >= max_dbm, wanted_dbm <= MIN_POWER_DBM)
         self.offset_db = self.offset_db.copy()
         self.offset_db[ues] += step_db * ~at_limit
         self._update()
@@ -70,7 +77,7 @@ class PowerControl:
         self.offset_db[ues] = 0
 
     def _update(self) -> None:
-        max_dbm = self._settings.max_power_dbm
+        max_dbm = self._max_dbm
         self.rb_mw = from_db(np.minimum(self._open_loop_dbm + self.offset_db, max_dbm))
         self.min_rbs, self.max_rbs = from_db(MIN_POWER_DBM) / self.rb_mw, np.maximum(from_db(max_dbm) / self.rb_mw, 1)
 

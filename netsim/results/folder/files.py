@@ -15,7 +15,7 @@ FIGURES = "figures"
 OVERVIEW = "figures/overview.png"
 TRACES = "traces"
 # In the order of writing: a run counts as stored once it is in `drops`.
-TABLES = ("ues", "services", "delays", "records", "routes", "warnings", "drops")
+TABLES = ("ues", "services", "cells", "legs", "delays", "records", "routes", "warnings", "drops")
 TRACE_TABLES = ("ues", "grants")
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from netsim.core.checks.arguments import Spellchecked
 from netsim.core.errors import InputError
 from netsim.radio.uplink.settings import UPLINK
-from netsim.scenario import Scenario, sends_in
+from netsim.scenario import Scenario, sends_in, tier_scenarios
 from netsim.schedulers.interface.allocation import Allocation
 from netsim.schedulers.interface.settings import CheckedSettings
 from netsim.schedulers.interface.slot import Slot
@@ -20,17 +20,31 @@ class Scheduler(Spellchecked, CheckedSettings):
         raise NotImplementedError(f"{type(self).__name__} needs an allocate(self, slot) method.")
 
     def check_scenario(self, scenario: Scenario) -> None:
-        """Called before a run. Raise an error here if the scheduler cannot work on this scenario."""
+        """Called before a run. Raise an error here if the scheduler cannot work on this scenario.
+
+        With several tiers it is called for each, with that tier's network and the services that may use it.
+        """
 
 
 class Central(Scheduler):
-    """A scheduler of which a drop has one copy, which sees all cells' slots at once."""
+    """A scheduler of which a drop has one copy, which sees the slots of all cells of a carrier at once."""
 
     def allocate_all(self, slots: list[Slot]) -> list[Allocation]:
         raise NotImplementedError
 
     def allocate(self, slot: Slot) -> Allocation:
         return self.allocate_all([slot])[0]
+
+
+def check_on_all_tiers(scheduler: Scheduler, scenario: Scenario) -> None:
+    tiers = tier_scenarios(scenario)
+    for name, part in tiers.items():
+        try:
+            scheduler.check_scenario(part)
+        except InputError as error:
+            if len(tiers) == 1 or "ByTier" in str(error):
+                raise
+            raise InputError(f"In the tier {name!r}: {error} ByTier gives each tier its own scheduler.") from None
 
 
 def label(scheduler: Scheduler) -> str:

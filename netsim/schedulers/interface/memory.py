@@ -33,17 +33,22 @@ class _Owner:
 
 
 class Memory:
-    """Serves all cells of a drop. A cell gets a view of its rows; a subset gets a copy, which is written back.
+    """Serves all cells of a drop in one direction.
+
+    A cell gets a view of its rows. A subset gets a copy, which is written back.
 
     Attributes:
         slice_of_row: In this TTI, a number that only the rows of one network slice share.
         sliced: Whether any row has one.
+        has_split_flows: Whether any flow has legs on several carriers.
+        of_legs: What schedulers tell each other of a flow's legs, by name and flow, and then by tier.
     """
 
     def __init__(self, flows: int, cells: int = 1) -> None:
         self.flows, self.cells = flows, cells
         self.slice_of_row: Ints = np.zeros(flows, np.int64)
-        self.sliced = False
+        self.sliced = self.has_split_flows = False
+        self.of_legs: dict[tuple[str, int], dict[str, Any]] = {}
         self._slice_rbs: dict[str, float] = {}
         self.taken_names: frozenset[str] = frozenset()  # the run's own totals, which no note may replace
         self._largest: dict[str, float] = {}
@@ -86,10 +91,11 @@ class Memory:
         """`member` numbers these rows' slices from 0. They get unused numbers, since a slice may be sliced again."""
         self.slice_of_row[rows], self.sliced = self.slice_of_row.max(initial=0) + 1 + member, True
 
-    def clear_slices(self) -> None:
-        """Call it before each slot, since a process may have put another scheduler in place."""
+    def clear_slices(self, rows: slice) -> None:
+        """Call it before each slot of these rows, since a process may have put another scheduler in place."""
         if self.sliced:
-            self.slice_of_row[:], self.sliced = 0, False
+            self.slice_of_row[rows] = 0
+            self.sliced = bool(self.slice_of_row.any())
 
     def count_slice_rbs(self, column: str, rbs: float) -> None:
         if column not in self._slice_rbs:
@@ -143,6 +149,12 @@ class Memory:
         self.slice_of_row[:] = self.slice_of_row[old_rows]
         for last_cell in self._last_cell.values():
             last_cell[:] = last_cell[:, old_rows]
+
+    def swap(self, rows: Ints, others: Ints) -> None:
+        """For flows that move from the rows of one carrier to those of another."""
+        old_rows = np.arange(self.flows)
+        old_rows[rows], old_rows[others] = others, rows
+        self.reorder(old_rows)
 
     def write_back(self) -> None:
         """Store the copies that subsets of rows were given, with their changes."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from netsim.core.arrays import Array, Ints, Mask, frozen, numbers, reaches, to_db, whole_numbers
+from netsim.core.arrays import Array, Ints, Mask, Records, frozen, numbers, reaches, to_db, whole_numbers
 from netsim.core.checks.arguments import spellchecked
 from netsim.core.errors import InputError
 from netsim.radio.links.mcs import McsTable
@@ -18,7 +18,7 @@ from netsim.radio.uplink.settings import Direction
 from netsim.schedulers.interface.allocation import IDLE, Allocation, check_allocation
 from netsim.schedulers.interface.memory import Memory, SlotOrigin
 from netsim.schedulers.interface.pusch import PuschRates, check_runs, run_bits, served_bits
-from netsim.schedulers.interface.snapshot import direction_fields, snapshot_fields
+from netsim.schedulers.interface.snapshot import OTHER_LEGS, direction_fields, snapshot_fields
 
 _MASKS = ("present", "counted", "adaptive")
 _INDICES = ("flow_id", "ue_id", "service", "priority")
@@ -36,12 +36,13 @@ STATUS = (
     "granted_rbs",
     "max_rbs",
 )
-_BY_ROW = frozenset((*_MASKS, *_INDICES, *_TERMS, *STATUS))
+_BY_ROW = frozenset((*_MASKS, *_INDICES, *_TERMS, *STATUS, "other_legs"))
 _BY_CELL = (
     "min_satisfied",
     "service_names",
     "resent",
     "cell",
+    "tier",
     "direction",
     "tti",
     "ttis",
@@ -64,6 +65,9 @@ class Slot:
 
     Arrays have a row for each flow. Two flows of one UE have the same rates and the same `ue_id`. Columns are RBs,
     or RB groups (RBGs).
+
+    A flow with legs in several cells has a row in each. `required_bps`, `due_bits` and `delivered_bits` are then this
+    leg's part, and `avg_rate_bps` is the whole flow's. A part of what is due may move to another leg.
 
     An uplink slot is granted K2 ahead, and shows what the cell expects by then. Its backlog and head-of-line delay come
     from buffer reports, and bits that are granted count as delivered. Its columns are single RBs, and its rates do not
@@ -97,9 +101,12 @@ class Slot:
             the scheduler's allocation where that broke the PDCCH's limit, or named a flow that could not be served.
         max_rbs: In the uplink, the RBs that its UE can fill before it runs out of power. It is at least 1, and need
             not be whole. On more RBs, its SINR falls in proportion. In the downlink it is all of the carrier's.
+        other_legs: A record of what the flow's other legs add to its `required_bps`, `due_bits`, `delivered_bits` and
+            `backlog_bits`. They are all zero for a flow with one leg.
         service_names: In the order of `service`.
         resent: For each RB, the `flow_id` whose HARQ retransmission or configured grant takes it, or -1.
         cell: The cell's index.
+        tier: The name of its tier.
         direction: "downlink" or "uplink".
         tti: The index of the TTI in which the data is sent.
         ttis: The run's length, warm-up included.
@@ -140,9 +147,11 @@ class Slot:
     packets_late: Array
     granted_rbs: Array
     max_rbs: Array
+    other_legs: Records
     service_names: tuple[str, ...]
     resent: Ints
     cell: int
+    tier: str
     direction: Direction
     tti: int
     ttis: int
@@ -402,6 +411,8 @@ def with_joinable_rbs(slot: Slot) -> Slot:
 
 
 def _converted(name: str, values: ArrayLike) -> NDArray[Any]:
+    if name == "other_legs":
+        return frozen(np.array(values, OTHER_LEGS))
     if name in _MASKS:
         return frozen(np.array(values, bool))
     if name in _INDICES:

@@ -11,12 +11,15 @@ from netsim.core.limits import check_limit
 from netsim.core.values import checked
 from netsim.radio import Carrier, IdealLink
 from netsim.radio.carrier import mcs_tables
+from netsim.radio.tiers.settings import MAIN
 from netsim.radio.uplink.csi import NO_VECTORS, UplinkCsi
 from netsim.radio.uplink.settings import DOWNLINK, Direction
 from netsim.radio.uplink.timing import data_res
 from netsim.radio.uplink.transport import block_table
 from netsim.schedulers.interface.pusch import PuschRates
 from netsim.service import DEFAULT_PRIORITY
+
+OTHER_LEGS = np.dtype([(name, "f8") for name in ("required_bps", "due_bits", "delivered_bits", "backlog_bits")])
 
 
 def snapshot_fields(
@@ -61,7 +64,9 @@ def snapshot_fields(
         **dict.fromkeys(("stop_tti", "windows_met"), all_of(1.0)),
         "service_names": tuple(map(str, range(len(quotas)))),
         "resent": frozen(np.full(carrier.rbs, -1)),
+        "other_legs": frozen(np.zeros(ues, OTHER_LEGS)),
         "cell": 0,
+        "tier": MAIN,
         "tti": 0,
         "ttis": 1,
         "tti_s": carrier.tti_s,

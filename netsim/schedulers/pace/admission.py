@@ -8,7 +8,8 @@ import numpy as np
 from netsim.core.arrays import TOLERANCE, Array, Ints, Mask, Record, Records
 from netsim.core.jit import kernel
 from netsim.radio.uplink.settings import UPLINK
-from netsim.schedulers.interface.slot import Slot
+from netsim.schedulers.interface.legs import mean_over_legs
+from netsim.schedulers.interface.slot import Slot, origin_of
 from netsim.schedulers.pace.parameters import Parameters
 from netsim.schedulers.pace.state import (
     ADMITTED,
@@ -46,7 +47,7 @@ class Admission:
         if is_due:
             copy_terms(flows, slot)
         counters = slot.due_bits, slot.delivered_bits, slot.backlog_bits
-        update_virtual_queues(flows, *counters, slot.present, now, self._parameters)
+        update_virtual_queues(flows, counters, slot.other_legs, slot.present, now, self._parameters)
         if is_due:
             self._review(flows, slot, now)
         self._offered_rbs += rbs * slot.power_budget
@@ -60,9 +61,18 @@ class Admission:
             self._capacity = Capacity(*(mean + (count / elapsed_s - mean) * step for mean, count in offered))
         self._offered_rbs, self._offered_grants, self._reviewed_s, self._rows = 0.0, 0.0, now.time_s, len(flows)
         youngest_s = _learn(flows, slot.rate_bps, slot.present, elapsed_s, now, parameters)
-        _admit(flows, slot.service, slot.min_satisfied, slot.backlog_bits, self._capacity, now, parameters)
+        _admit(flows, slot.service, slot.min_satisfied, self._capacity, now, parameters)
+        if origin_of(slot).memory.has_split_flows:
+            _agree_with_other_legs(flows, slot)
         # Little is known of a new flow, so reviews are more frequent while there is one.
         self._next_review_s = now.time_s + min(parameters.review_s, youngest_s) - now.tti_s / 2
+
+
+def _agree_with_other_legs(flows: Records, slot: Slot) -> None:
+    """A flow has one price in all its cells. It is admitted only if the legs that carry most of its target are."""
+    flows["base"] = mean_over_legs(slot, "Pace's base", flows["base"])
+    is_admitted = flows["status"] == ADMITTED
+    flows["status"][is_admitted & (mean_over_legs(slot, "Pace's admission", is_admitted) <= 0.5)] = ON_SPARE_CAPACITY
 
 
 @kernel
@@ -96,9 +106,7 @@ def _learn(flows: Records, rate_bps: Array, present: Mask, elapsed_s: float, now
 
 
 @kernel
-def _admit(
-    flows: Records, service: Ints, quotas: Ints, backlog: Array, capacity: Capacity, now: Now, parameters: Parameters
-) -> None:
+def _admit(flows: Records, service: Ints, quotas: Ints, capacity: Capacity, now: Now, parameters: Parameters) -> None:
     """Fill the quotas with the cheapest flows that fit. Then serve others on the capacity that is left.
 
     A flow's cost is the share of the cell's RBs that it needs, and its grant cost the share of the PDCCH grants.
@@ -107,8 +115,8 @@ def _admit(
     for row, flow in enumerate(flows):
         if flow.counted:
             cell_bps = max(flow.rb_bits * capacity.rbs_per_s, TOLERANCE)
-            rate_bps, with_deficit_bps = _needs_bps(flow, backlog[row], now, parameters)
-            steady_cost[row], cost[row] = rate_bps / cell_bps, with_deficit_bps / cell_bps
+            rate_bps, with_deficit_bps = _needs_bps(flow, now, parameters)
+            steady_cost[row], cost[row] = flow.share * rate_bps / cell_bps, flow.share * with_deficit_bps / cell_bps
             # A flow needs a grant in each delay budget. With a window, its lead must not swing by two tolerances.
             interval_s = min(flow.delay_budget_s, 2 * parameters.tolerance * flow.window_s)
             grant_cost[row] = 1 / interval_s / max(capacity.grants_per_s, TOLERANCE)
@@ -125,19 +133,23 @@ def _admit(
     # A flow's past does not count here, so one that was turned away is served again once there is room.
     for row in np.argsort(steady_cost, kind="mergesort"):
         fits = max(load + steady_cost[row], grant_load + grant_cost[row]) <= parameters.spare_load
-        if fits and flows[row].status == TURNED_AWAY and (lacking[service[row]] > 0 or backlog[row] < np.inf):
+        if (
+            fits
+            and flows[row].status == TURNED_AWAY
+            and (lacking[service[row]] > 0 or flows[row].backlog_bits < np.inf)
+        ):
             flows[row].status = ON_SPARE_CAPACITY
             load, grant_load = load + steady_cost[row], grant_load + grant_cost[row]
             lacking[service[row]] -= 1
 
 
 @kernel
-def _needs_bps(flow: Record, backlog_bits: float, now: Now, parameters: Parameters) -> tuple[float, float]:
+def _needs_bps(flow: Record, now: Now, parameters: Parameters) -> tuple[float, float]:
     """The rate that keeps a flow where it is, and the one that also clears its virtual queue in time."""
     rate_bps, deficit_bits = flow.required_bps, -flow.lead_s * flow.required_bps
     # A source may offer less than its target. A video player does so only because it is served slowly.
-    if backlog_bits < np.inf and not flow.adaptive and flow.delay_budget_s == np.inf and flow.due_bits > 0:
-        rate_bps = min(rate_bps, (flow.delivered_bits + backlog_bits) / flow.age_s)
+    if flow.backlog_bits < np.inf and not flow.adaptive and flow.delay_budget_s == np.inf and flow.due_bits > 0:
+        rate_bps = min(rate_bps, (flow.delivered_bits + flow.backlog_bits) / flow.age_s)
     if flow.stop_s == np.inf:
         return rate_bps, rate_bps + max(deficit_bits, 0.0) / max(flow.age_s, parameters.horizon_s)
     # The virtual queue already holds this TTI's bits.

@@ -34,7 +34,7 @@ def set_prices(
         if flow.status == TURNED_AWAY or not backlog_bits[row] > 0:
             continue
         if flow.required_bps > 0:
-            level, bid.slope, bid.wanted = _by_virtual_queue(flow, backlog_bits[row], now, parameters)
+            level, bid.slope, bid.wanted = _by_virtual_queue(flow, now, parameters)
         if flow.delay_budget_s < np.inf:
             level = max(level, _by_deadline(flow, hol_delay_s[row], hol_bits[row], now, parameters))
             bid.slope, bid.wanted = 0.0, np.inf
@@ -46,13 +46,11 @@ def set_prices(
 
 
 @kernel
-def _by_virtual_queue(
-    flow: Record, backlog_bits: float, now: Now, parameters: Parameters
-) -> tuple[float, float, float]:
+def _by_virtual_queue(flow: Record, now: Now, parameters: Parameters) -> tuple[float, float, float]:
     """The log price, how fast that falls with each bit granted, and the bits after which more are of no use."""
     tolerance_bits = flow.tolerance_s * flow.required_bps
     # A queue cannot be served ahead of its packets, so no more lead is asked of it than they allow.
-    used = min(1 - flow.lead_s / flow.tolerance_s, parameters.aim + backlog_bits / tolerance_bits)
+    used = min(1 - flow.lead_s / flow.tolerance_s, parameters.aim + flow.backlog_bits / tolerance_bits)
     danger_gain = parameters.danger_gain if used > parameters.danger else 0.0
     level = flow.base + parameters.gain * (used - parameters.aim) + danger_gain * (used - parameters.danger)
     most_lead_s = flow.tolerance_s if flow.window_s < np.inf else flow.stop_s - now.time_s - now.tti_s

@@ -12,6 +12,7 @@ from netsim.radio.uplink.settings import UPLINK
 from netsim.schedulers.interface.allocation import IDLE, Allocation
 from netsim.schedulers.interface.base import Scheduler
 from netsim.schedulers.interface.bids import BID
+from netsim.schedulers.interface.legs import has_restarted
 from netsim.schedulers.interface.pdcch import may_bind
 from netsim.schedulers.interface.runs import runs_by_bids
 from netsim.schedulers.interface.slot import Slot
@@ -70,22 +71,30 @@ class MinRate(Scheduler, Value):
     def _tokens_s(self, slot: Slot) -> Array:
         counters = slot.memory("counters", _BLANK, owner=self)
         status = slot.required_bps, slot.due_bits, slot.delivered_bits, slot.backlog_bits
-        _update_tokens(counters, status, self.margin, self.cap_s)
+        _update_tokens(counters, status, slot.other_legs, self.margin, self.cap_s)
         return counters["tokens_s"]
 
 
 @kernel
-def _update_tokens(counters: Array, status: tuple[Array, Array, Array, Array], margin: float, cap_s: float) -> None:
-    """Tokens fall by what was delivered, not by what was granted, so that failed blocks are made up for."""
-    required, due, delivered, backlog = status
+def _update_tokens(
+    counters: Array, status: tuple[Array, Array, Array, Array], other_legs: Records, margin: float, cap_s: float
+) -> None:
+    """Tokens fall by what was delivered, not by what was granted, so that failed blocks are made up for.
+
+    They are the whole flow's, so all its legs count the same.
+    """
+    leg_bps, leg_due, leg_delivered, backlog = status
     for flow, counter in enumerate(counters):
-        if due[flow] < counter.due_bits or delivered[flow] < counter.delivered_bits:
+        others = other_legs[flow]
+        required = leg_bps[flow] + others.required_bps
+        due, delivered = leg_due[flow] + others.due_bits, leg_delivered[flow] + others.delivered_bits
+        if has_restarted(due, counter.due_bits) or has_restarted(delivered, counter.delivered_bits):
             # The counts restart after a warm-up.
             counter.due_bits = counter.delivered_bits = 0.0
-        deficit = (due[flow] - counter.due_bits) * (1 + margin) - (delivered[flow] - counter.delivered_bits)
-        waits = required[flow] > 0 and backlog[flow] > 0
-        counter.tokens_s = min(max(counter.tokens_s + deficit / required[flow], 0.0), cap_s) if waits else 0.0
-        counter.due_bits, counter.delivered_bits = due[flow], delivered[flow]
+        deficit = (due - counter.due_bits) * (1 + margin) - (delivered - counter.delivered_bits)
+        waits = leg_bps[flow] > 0 and backlog[flow] > 0
+        counter.tokens_s = min(max(counter.tokens_s + deficit / required, 0.0), cap_s) if waits else 0.0
+        counter.due_bits, counter.delivered_bits = due, delivered
 
 
 @kernel

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from netsim.radio.network import tti_range_s
 from netsim.results.folder import journal
 from netsim.results.folder.files import Key
 from netsim.results.folder.manifest import Checksums
@@ -60,7 +61,7 @@ def shortened(scenario: Scenario, ttis: int) -> Scenario:
     # Warnings about this shortened run would not apply to the user's scenario.
     with warnings.catch_warnings(action="ignore"):
         services = [service.replace(start_s=0.0, stop_s=None) for service in scenario.services]
-        return scenario.replace(services=services, duration_s=ttis * scenario.network.carrier.tti_s, warmup_s=0.0)
+        return scenario.replace(services=services, duration_s=ttis * tti_range_s(scenario.network)[1], warmup_s=0.0)
 
 
 def _checksums(tables: Mapping[str, Mapping[str, list[Any]]]) -> Checksums:

@@ -1,0 +1,1 @@
+"""Networks of several tiers, and the ways in which a UE connects to them."""
