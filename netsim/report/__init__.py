@@ -2,5 +2,16 @@
 
 from netsim.report.closeups import drop_map, rb_grid, route_map, running_rates, sinr_map
 from netsim.report.comparisons import cdf, curves
+from netsim.report.tiers import tier_map, tier_throughput
 
-__all__ = ["cdf", "curves", "drop_map", "rb_grid", "route_map", "running_rates", "sinr_map"]
+__all__ = [
+    "cdf",
+    "curves",
+    "drop_map",
+    "rb_grid",
+    "route_map",
+    "running_rates",
+    "sinr_map",
+    "tier_map",
+    "tier_throughput",
+]

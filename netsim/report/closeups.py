@@ -55,7 +55,7 @@ def drop_map(
     ]
     handles.append(_sites(results, at or {}, ax))
     style.finish(ax, "x (m)", "y (m)", style.caption(results, at or {}, scheduler))
-    return _with_legend(ax, handles)
+    return style.with_map_legend(ax, handles)
 
 
 @spellchecked
@@ -88,12 +88,7 @@ def route_map(
         if len(part := routes[routes["event"] == event]):
             handles.append(ax.scatter(part["x_m"], part["y_m"], 9, colour, marker=marker, label=event, zorder=3))
     handles.append(_sites(results, at or {}, ax))
-    return _with_legend(style.finish(ax, "x (m)", "y (m)", style.caption(results, at or {})), handles)
-
-
-def _with_legend(ax: Axes, handles: list[Any]) -> Axes:
-    ax.legend(handles=handles, fontsize=7, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, handletextpad=0.3)
-    return ax
+    return style.with_map_legend(style.finish(ax, "x (m)", "y (m)", style.caption(results, at or {})), handles)
 
 
 @spellchecked
@@ -108,7 +103,7 @@ def sinr_map(results: Results, *, at: dict[str, Any] | None = None, ax: Axes | N
     style.check_results(results)
     path = files.map_path(results.folder, results.stored.point(at))
     if not path.exists():
-        raise InputError(f"{results.folder} has no SINR map: only networks of several cells get one.")
+        raise InputError(f"{results.folder} has no SINR map: only networks of several cells in one tier get one.")
     grid, ax = pd.read_parquet(path).pivot(index="y_m", columns="x_m", values="sinr_db"), style.axes(ax)
     mesh = ax.pcolormesh(grid.columns, grid.index, grid, cmap="viridis", rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label="SINR (dB)")
@@ -140,7 +135,8 @@ def running_rates(
     relative = (ues["required_bps"] > 0).any()
     ues = (ues[ues["required_bps"] > 0] if relative else ues).head(MOST_LINES)
     trace = pd.read_parquet(path, columns=["time_s", flow, "avg_rate_bps"], filters=[(flow, "in", [-1, *ues.index])])
-    rates = trace.pivot(index="time_s", columns=flow, values="avg_rate_bps")
+    # A flow with several legs has the same average on each.
+    rates = trace.drop_duplicates(["time_s", flow]).pivot(index="time_s", columns=flow, values="avg_rate_bps")
     rates = rates.iloc[:: len(rates) // MOST_STEPS + 1] / (ues["required_bps"] if relative else 1e6)
     ax, handles = style.axes(ax), []
     for met, colour, dash, word in ((True, MET, "-", "satisfied"), (False, MISSED, "--", "not")):
@@ -181,7 +177,7 @@ def rb_grid(
     style.check_results(results)
     key = results.stored.key(scheduler, drop, at)
     if ttis is _FIRST_MEASURED:
-        first = _warmup_ttis(results, key)
+        first = _warmup_ttis(results, key, cell)
         ttis = range(first, first + len(ttis))
     span: list[tuple[str, str, object]] = [("cell", "=", cell), ("tti", ">=", ttis.start), ("tti", "<", ttis.stop)]
     path = results.stored.trace_path("grants", key)
@@ -213,10 +209,10 @@ def rb_grid(
     return ax
 
 
-def _warmup_ttis(results: Results, key: files.Key) -> int:
+def _warmup_ttis(results: Results, key: files.Key, cell: int) -> int:
     warmup_s = float(results.stored.manifest.points[key.point].setup.get("warmup_s", 0))
-    batches = pq.ParquetFile(results.stored.trace_path("ues", key)).iter_batches(columns=["tti", "time_s"])
-    for times in (batch.to_pandas().query("tti > 0") for batch in batches):
+    batches = pq.ParquetFile(results.stored.trace_path("ues", key)).iter_batches(columns=["tti", "time_s", "cell"])
+    for times in (batch.to_pandas().query(f"tti > 0 and cell == {cell}") for batch in batches):
         if len(times):
             return round(warmup_s * times["tti"].iloc[0] / times["time_s"].iloc[0])
     return 0

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from netsim.radio.uplink.settings import Direction
-from netsim.report import closeups, style
+from netsim.report import closeups, style, tiers
 from netsim.report.comparisons import cdf, curves, varied
 from netsim.results import delays
 from netsim.results.folder import files
@@ -92,6 +92,11 @@ class Contents:
             return ["downlink"]
         return sorted(set(services.loc[services["ue_count"] > 0, "direction"].fillna("downlink")))
 
+    @cached_property
+    def _has_tiers(self) -> bool:
+        """At the last sweep point."""
+        return self._setups[-1].get("tiers", "()") != "()"
+
     def has(self, service: str, arguments: str) -> bool:
         """Whether the service was given one of these arguments, at any point."""
         return self._setup_matches(service, rf"\b({arguments})=(?!None)")
@@ -122,6 +127,8 @@ class Contents:
                 for metric in self._metrics_of(service):
                     name = f"{'mos' if metric == 'mean_mos' else metric}-service{index}{suffix}"
                     yield Panel(f"Service {service}", name, partial(draw, metric, service=service))
+        if self._has_tiers:
+            yield Panel("Tiers", "tier-throughput", partial(tiers.tier_throughput, results, at=self._at))
         yield from self._distributions()
         if files.map_path(results.folder, self._point).exists():
             yield Panel("Maps", "sinr-map", partial(closeups.sinr_map, results, at=self._at))
@@ -182,6 +189,8 @@ class Contents:
         def panel(section: str, kind: str, draw: Callable[..., Axes]) -> Panel:
             return Panel(section, f"{kind}-{index}", partial(draw, results, name, at=self._at))
 
+        if placed and self._has_tiers and key == self._keys[0]:
+            yield panel("Tiers", "tier-map", tiers.tier_map)
         # Routes and handovers do not depend on the scheduler.
         if (
             placed

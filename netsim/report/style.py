@@ -82,6 +82,11 @@ def beside(ax: Axes, handles: list[Any], names: list[str]) -> None:
         figure.set_figwidth(PANEL_INCHES[0] + columns * (0.45 + 0.055 * max(map(len, names))))
 
 
+def with_map_legend(ax: Axes, handles: list[Any]) -> Axes:
+    ax.legend(handles=handles, fontsize=7, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, handletextpad=0.3)
+    return ax
+
+
 def within(ax: Axes, low: float, high: float) -> None:
     """Limit the y axis to the metric's range, without clipping the markers at its ends."""
     bottom, top = ax.get_ylim()

@@ -124,7 +124,7 @@ def test_progress_moves_within_a_drop(jobs):
 def test_a_figure_of_a_single_drop_says_what_it_needs(name):
     result = simulate(Scenario(presets.sector_500m(), [Service("s", 2)], 0.002), MaxRate())
     with pytest.raises(InputError, match="not from a Result"):
-        getattr(report, name)(result, *([] if name == "sinr_map" else ["MaxRate"]))
+        getattr(report, name)(result, *([] if name in ("sinr_map", "tier_throughput") else ["MaxRate"]))
 
 
 @pytest.mark.parametrize(
