@@ -113,6 +113,24 @@ SECTIONS = {
             ("uplink_bps", "satisfaction"),
         ),
     ],
+    "Small cells and several carriers": [
+        Entry(
+            "range_expansion",
+            "How much bias towards picos lifts the weakest UEs' rate, if the macros blank half of their subframes?",
+            "--set blank=0.5 --drops 3",
+            ("rate_p5_bps", "throughput_bps"),
+        ),
+        Entry(
+            "lte_and_nr",
+            "How many UEs get their rate from LTE alone, from NR alone, from the better one, and from both?",
+            "--drops 3",
+        ),
+        Entry(
+            "small_cells",
+            "How many users can LTE macros at 800 MHz carry, with NR small cells in one of four hotspots?",
+            "--set small_cells=1 --drops 2",
+        ),
+    ],
     "Mobility": [
         Entry(
             "handover",
