@@ -34,7 +34,7 @@ CASES, SUITE_SEED, SUITE_DROPS = range(10_000, 10_100), 11_000, 20
 FORMER = "bfbf0be"
 COLUMNS = ["quota_met", "starved", "throughput_bps"]
 RUN_FORMER = f"""
-import pickle, sys, warnings
+import pickle, sys, types, warnings
 from loky import get_reusable_executor
 from netsim import simulate
 from netsim.schedulers import Pace
@@ -46,8 +46,13 @@ def run(scenario, seed):
     totals = simulate(scenario, Pace(), seed).totals
     return [totals.get(name) for name in {COLUMNS}]
 
+class Reader(pickle.Unpickler):
+    # That commit has no uplink. The cases hold its default settings, and do not use them.
+    def find_class(self, module, name):
+        return types.SimpleNamespace if module.startswith("netsim.radio.uplink") else super().find_class(module, name)
+
 with open(sys.argv[1], "rb") as file:
-    print(list(get_reusable_executor().map(run, *zip(*pickle.load(file)))))
+    print(list(get_reusable_executor().map(run, *zip(*Reader(file).load()))))
 """
 
 
