@@ -30,6 +30,7 @@ nav:
       - Building scenarios:
           - networks.md
           - uplink.md
+          - tiers.md
           - files.md
           - mimo.md
           - mobility.md
@@ -46,6 +47,7 @@ nav:
           - models/phy.md
           - models/mac.md
           - models/uplink.md
+          - models/tiers.md
           - models/traffic.md
           - models/qoe.md
       - Optimisation:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from netsim.core.arrays import Array, Ints, Mask, Records, frozen
+from netsim.core.jit import kernel
 from netsim.flows import Flows
 from netsim.mac.buffer_status import AVERAGE, BACKLOG, DELIVERED, DUE
 from netsim.radio.tiers.connectivity import CarrierAggregation, DualConnectivity
@@ -17,6 +18,7 @@ CSI_MEMORY_S = 0.05
 STEPS_IN_A_REVIEW = 5
 # A leg keeps this weight, from which it can recover. With less than twice as much it carries none of the target.
 LEAST_WEIGHT = 0.02
+TERMS = np.dtype([("required_bps", "f8"), ("has_legs", "?"), ("own_average", "?")], align=True)
 
 
 class LegShares:
@@ -48,12 +50,15 @@ class LegShares:
     ) -> None:
         self._flows, self._tti_s, shape = flows, tti_s, (carriers, len(flows))
         self._least_step = 0.0 if average_s is None else min(tti_s / average_s, 1.0)
-        self._has_legs = np.array([len(own) > 1 for own in carriers_of_service])[flows.service]
         self._secondary = np.array([own[-1] if own else 0 for own in carriers_of_service])[flows.service]
         kinds = [services[index].connectivity for index in flows.service]
         self._duplicates = np.array([isinstance(one, DualConnectivity) and one.duplicate for one in kinds])
-        self._is_split = np.array([isinstance(one, DualConnectivity) for one in kinds])
-        self._own_average = np.array([isinstance(one, CarrierAggregation) and not one.joint for one in kinds])
+        self._terms: Records = np.zeros(len(flows), TERMS)
+        self._terms["required_bps"] = flows.required_bps
+        self._terms["has_legs"] = np.array([len(own) > 1 for own in carriers_of_service])[flows.service]
+        self._terms["own_average"] = [isinstance(one, CarrierAggregation) and not one.joint for one in kinds]
+        self._has_own_averages = bool(self._terms["own_average"].any())
+        self._has_own_queues = np.array([isinstance(one, DualConnectivity) for one in kinds])
         steering = [getattr(one, "steering", None) for one in kinds]
         self._given_share = np.array([one if isinstance(one, float) else np.nan for one in steering])
         self._fixed_share = self._given_share.copy()
@@ -83,10 +88,11 @@ class LegShares:
     def update(self, tti: int, due_bits: Array, early_bits: Array, queues: Records, delivered_bits: Array) -> None:
         """Call it once bits have fallen due, and before any slot. `early_bits` and `delivered_bits` are the legs'."""
         self._early_bits = early_bits
-        if self._own_average.any():
+        if self._has_own_averages:
             step = np.maximum(1 / np.maximum(tti - self._flows.start_tti, 1), self._least_step)
             self._average_bps += ((delivered_bits - self._delivered_bits) / self._tti_s - self._average_bps) * step
-        self._delivered_bits[:], self._flow_backlog_bits = delivered_bits, queues["backlog"].copy()
+        self._delivered_bits[:] = delivered_bits
+        self._flow_backlog_bits = np.where(self._has_own_queues & (queues["finite"] != 0), queues["backlog"], 0)
         if tti >= self._next_review_tti:
             self._review()
             self._due_bits = delivered_bits + self._share * (due_bits - queues["delivered"])
@@ -100,23 +106,12 @@ class LegShares:
 
         In the uplink, the status also counts `granted_bits` as delivered.
         """
-        required_bps, others = self._flows.required_bps[flow], np.zeros(len(flow), OTHER_LEGS)
-        rows = np.flatnonzero(self._has_legs[flow])
-        flow, share = flow[rows], self._share[carrier, flow[rows]]
-        ahead_bits = status[DUE, rows] - self._flow_due_bits[flow] - self._early_bits[carrier, flow]
-        due = np.maximum(self._due_bits[carrier, flow] + share * ahead_bits, 0)
-        delivered = self._delivered_bits[carrier, flow] + (0 if granted_bits is None else granted_bits[rows])
-        others["required_bps"][rows] = required_bps[rows] * (1 - share)
-        others["due_bits"][rows] = status[DUE, rows] - due
-        others["delivered_bits"][rows] = status[DELIVERED, rows] - delivered
-        if granted_bits is None:  # a cell does not know what else a UE has to send
-            backlog = np.nan_to_num([self._flow_backlog_bits[flow], status[BACKLOG, rows]], posinf=0)
-            others["backlog_bits"][rows] = np.maximum(backlog[0] - backlog[1], 0) * self._is_split[flow]
-        required_bps[rows] *= share
-        status[DUE, rows], status[DELIVERED, rows] = due, delivered
-        status[AVERAGE, rows] = np.where(
-            self._own_average[flow], self._average_bps[carrier, flow], status[AVERAGE, rows]
-        )
+        required_bps, others = np.empty(len(flow)), np.zeros(len(flow), OTHER_LEGS)
+        legs = self._share, self._due_bits, self._early_bits, self._delivered_bits, self._average_bps
+        # A cell does not know what else a UE has to send.
+        flows = self._flow_due_bits, self._flow_backlog_bits * (granted_bits is None)
+        granted_bits = np.zeros(len(flow)) if granted_bits is None else granted_bits
+        _split(status, flow, self._terms, flows, legs, carrier, granted_bits, required_bps, others)
         return frozen(required_bps), frozen(others)
 
     def restart_counters(self) -> None:
@@ -142,6 +137,35 @@ class LegShares:
         fixed = np.where(is_secondary, self._fixed_share, 1 - self._fixed_share) * self._active
         share = np.where(~np.isnan(self._fixed_share) & (self._active.sum(axis=0) == 2), fixed, share)
         return np.where(self._duplicates, self._active, share)
+
+
+@kernel
+def _split(
+    status: Array,
+    flow_of_row: Ints,
+    all_terms: Records,
+    flows: tuple[Array, Array],
+    legs: tuple[Array, Array, Array, Array, Array],
+    carrier: int,
+    granted_bits: Array,
+    required_bps: Array,
+    other_legs: Records,
+) -> None:
+    (flow_due, flow_backlog), (shares, leg_due, early, leg_delivered, average_bps) = flows, legs
+    for row, flow in enumerate(flow_of_row):
+        terms, others, share = all_terms[flow], other_legs[row], shares[carrier, flow]
+        required_bps[row] = terms.required_bps * (share if terms.has_legs else 1.0)
+        if not terms.has_legs:
+            continue
+        # The uplink's status looks ahead to the PUSCH, and a fast carrier need not wait as long as a slow one.
+        due = max(leg_due[carrier, flow] + share * (status[DUE, row] - flow_due[flow] - early[carrier, flow]), 0.0)
+        delivered = leg_delivered[carrier, flow] + granted_bits[row]
+        others.required_bps = terms.required_bps - required_bps[row]
+        others.due_bits, others.delivered_bits = status[DUE, row] - due, status[DELIVERED, row] - delivered
+        others.backlog_bits = max(flow_backlog[flow] - status[BACKLOG, row], 0.0)
+        status[DUE, row], status[DELIVERED, row] = due, delivered
+        if terms.own_average:
+            status[AVERAGE, row] = average_bps[carrier, flow]
 
 
 def _normalised(weight: Array) -> Array:

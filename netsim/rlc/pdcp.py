@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from operator import attrgetter
 
@@ -46,6 +47,7 @@ class Bearer:
         queue: The flow's record of `QUEUE`. Its `backlog` has all bits that are still on their way.
         delay_counts: The flow's histogram of delays.
         reordering_s: t-Reordering.
+        on_change: Called whenever a PDU comes, goes or ends.
 
     Attributes:
         unsent: What waits for a leg, the oldest first.
@@ -53,7 +55,8 @@ class Bearer:
         wakes: Whether a packet that the source waits for has left.
     """
 
-    def __init__(self, queue: Record, delay_counts: Ints, reordering_s: float) -> None:
+    def __init__(self, queue: Record, delay_counts: Ints, reordering_s: float, on_change: Callable[[], None]) -> None:
+        self._on_change = on_change
         self._queue, self._delay_counts, self._reordering_s = queue, delay_counts, reordering_s
         self._discard_s, queue["discard_s"] = float(queue["discard_s"]), math.inf
         self.unsent: deque[Pdu] = deque()
@@ -64,8 +67,9 @@ class Bearer:
         self._held_back: deque[Packet] = deque()  # received behind a gap, in the order in which they were
 
     @property
-    def is_idle(self) -> bool:
-        return not (self._on_their_way or self._held_back)
+    def holds_back(self) -> bool:
+        """Whether the reordering timer runs."""
+        return bool(self._held_back)
 
     def add(self, bits: float, arrival_s: float, awaited: bool) -> bool:
         """Returns whether the buffer had room."""
@@ -79,6 +83,7 @@ class Bearer:
         self.unsent.append(Pdu(packet, bits))
         self._on_their_way.append(packet)
         self._in_order.append(packet)
+        self._on_change()
         return True
 
     def discard_old(self, now_s: float) -> None:
@@ -99,6 +104,7 @@ class Bearer:
             pdu = self.unsent.popleft()
         pdu.copies, pdu.recalled, pdu.packet.was_sent = copies, False, True
         self.unsent_bits -= pdu.bits
+        self._on_change()
         return pdu
 
     def end_copy(self, pdu: Pdu, received: bool, time_s: float) -> None:
@@ -109,6 +115,7 @@ class Bearer:
         if pdu.recalled and not received:
             self.unsent.appendleft(pdu)
             self.unsent_bits += pdu.bits
+            self._on_change()
         else:
             self._end(pdu, received, time_s)
 
@@ -148,6 +155,7 @@ class Bearer:
         queue, packet, pdu.received = self._queue, pdu.packet, received
         queue["delivered" if received else "dropped"] += pdu.bits
         queue["backlog"] -= pdu.bits
+        self._on_change()
         packet.open_bits -= pdu.bits
         packet.done_s, packet.lost = max(packet.done_s, time_s), packet.lost or not received
         if packet.open_bits > 0:

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections import defaultdict, deque
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -61,9 +62,11 @@ class SplitRlc(Rlc):
             channels.queue_of_flow[split[bearer]] = self._queue[leg, bearer]
         self._buffers = {key: self.queues.copy() for key in self._channels}
 
+        # The bearers that have changed since `_show_unsent`, that have something to reorder, and that have stopped.
+        self._changed, self._reordering, self._closed = set[int](), set[int](), set[int]()
         self._bearers = [
-            Bearer(self.queues[flow], self.delay_counts[flow], dual.reordering_s)
-            for flow, dual in zip(split, duals, strict=True)
+            Bearer(self.queues[flow], self.delay_counts[flow], dual.reordering_s, partial(self._changed.add, index))
+            for index, (flow, dual) in enumerate(zip(split, duals, strict=True))
         ]
         self._bearer_of_flow = {flow: index for index, flow in enumerate(split.tolist())}
         by_service = [
@@ -76,7 +79,6 @@ class SplitRlc(Rlc):
         self._unsent_bits, self._oldest_s, self._oldest_bits = np.zeros((3, len(split)))
         self._new_bits, self._backhaul_bits, self._credit_bits = np.zeros((3, len(split)))
         self._tti, self._tags, self._has_first_packet = 0, itertools.count(1), False
-        self._busy: set[int] = set()  # the bearers that have anything on its way
         self._in_legs: dict[int, tuple[int, int, Pdu]] = {}  # bearer, leg and PDU, by tag
         self._queued: dict[tuple[int, int], deque[Pdu]] = defaultdict(deque)  # each leg's copies, from the first open
         self._queued_bits = np.zeros((2, len(split)))
@@ -97,7 +99,6 @@ class SplitRlc(Rlc):
             super().add_packet(flow, bits, arrival_s, awaited)
             return
         self._new_bits[index] += bits * self._bearers[index].add(bits, arrival_s, awaited)
-        self._busy.add(index)
         self._has_first_packet |= flow in self._without_data
         self._without_data.discard(flow)
 
@@ -108,7 +109,7 @@ class SplitRlc(Rlc):
         stalled = self.flow_control.measure(sent_bits, self._had_data)
         at_secondary = legs["backlog"][SECONDARY] + self._backhaul_bits
         self._recall(np.flatnonzero((stalled | ~self._has_secondary) & (at_secondary > 0) & (legs["closed"][0] == 0)))
-        for index in self._busy if self._discards else ():
+        for index in np.flatnonzero(self._unsent_bits).tolist() if self._discards else ():
             self._bearers[index].discard_old(now_s)
         self._show_unsent()
         self._forward(now_s)
@@ -162,11 +163,11 @@ class SplitRlc(Rlc):
                 self._bearers[index].end_copy(pdu, True, arrival_s)
         self._discard_duplicates()
         self._show_unsent()
-        for index in self._busy:
+        for index in self._reordering:
             bearer = self._bearers[index]
             bearer.reorder(end_s)
             self.any_awaited_left |= bearer.wakes
-        self._busy = {index for index in self._busy if not self._bearers[index].is_idle}
+        self._reordering = {index for index in self._reordering if self._bearers[index].holds_back}
 
     def take_flows_to_wake(self) -> list[int]:
         woken = super().take_flows_to_wake()
@@ -181,7 +182,8 @@ class SplitRlc(Rlc):
         for index in np.flatnonzero(np.isin(self._flow, flows)).tolist():
             self._legs["discard_s"][:, index], self._legs["closed"][:, index] = np.inf, 1
             self._unsent_bits[index] = 0
-            self._busy.discard(index)
+            self._closed.add(index)
+            self._reordering.discard(index)
             self._on_backhaul.pop(index, None)
 
     def count_waiting(self, end_s: Array, age_s: Array) -> Ints:
@@ -264,7 +266,7 @@ class SplitRlc(Rlc):
         """A leg need not send the copies at the head of its queue whose twins have been received."""
         bits = np.zeros(len(self._all_queues))
         for (leg, index), copies in self._queued.items():
-            if copies and index in self._busy:
+            if copies and index not in self._closed:
                 while copies and (copies[0].received or copies[0].copies == 0):
                     self._queued_bits[leg, index] -= copies.popleft().bits
                 bits[self._queue[leg, index]] = self._legs["backlog"][leg, index] - self._queued_bits[leg, index]
@@ -276,7 +278,10 @@ class SplitRlc(Rlc):
         self._take_reports()
 
     def _show_unsent(self) -> None:
-        for index in self._busy:
+        changed = self._changed - self._closed
+        self._reordering |= changed
+        self._changed.clear()
+        for index in changed:
             bearer = self._bearers[index]
             self._unsent_bits[index] = bearer.unsent_bits
             if bearer.unsent:
