@@ -16,16 +16,16 @@ REVIEW_S = 0.01
 # The time constant of a leg's rate by its CSI.
 CSI_MEMORY_S = 0.05
 STEPS_IN_A_REVIEW = 5
-# A leg keeps this weight, from which it can recover. With less than twice as much it carries none of the target.
-LEAST_WEIGHT = 0.02
+# A leg that would have less of the target has none, and so cannot make its flow fail.
+LEAST_SHARE = 0.04
 TERMS = np.dtype([("required_bps", "f8"), ("has_legs", "?"), ("own_average", "?")], align=True)
 
 
 class LegShares:
-    """The shares w of each flow's required rate ψ that minimise Σ ρ², where ρ = Σ w ψ / r is the load of a cell.
+    """The shares w of each flow's required rate ψ on its legs: in proportion to r / ρ.
 
-    r is what a leg would carry with all RBs of its cell. So a target goes to the legs where ρ / r is least. Each leg
-    has its own account of due bits. At each review, what the flow lacks is shared out again. Arrays are carrier × flow.
+    r is what a leg would carry with all RBs of its cell, and ρ = Σ w ψ / r is the load of that cell. Each leg has
+    its own account of due bits. At each review, what the flow lacks is shared out again. Arrays are carrier × flow.
 
     Args:
         services: Of the scenario.
@@ -121,15 +121,14 @@ class LegShares:
         has_rate = self._active & (self.csi_bps > 0)
         usable = np.where(has_rate.any(axis=0), has_rate, self._active)
         rate_bps = np.maximum(self.csi_bps, 1.0)
+        weight = _normalised((self._weight + 1e-9) * usable)
         for _ in range(STEPS_IN_A_REVIEW):
-            weight = self._with_fixed_shares(_normalised(self._weight * usable))
             # No flow can take more than a whole cell.
-            loads = np.minimum(weight * self._flows.required_bps / rate_bps, 1)
+            loads = np.minimum(self._with_fixed_shares(weight) * self._flows.required_bps / rate_bps, 1)
             load = np.bincount(self._resource.ravel(), loads.ravel())[self._resource]
-            better = _normalised(self._weight * usable * np.sqrt(rate_bps / np.maximum(load, 1e-3)))
-            self._weight = np.where(usable, np.maximum(better, LEAST_WEIGHT), self._weight)
-        share = _normalised(self._weight * usable)
-        self._share = self._with_fixed_shares(_normalised(share * (share >= 2 * LEAST_WEIGHT)))
+            # Half a step at a time, or two cells would pass their load to and fro.
+            weight = (weight + _normalised(usable * rate_bps / np.maximum(load, 1e-3))) / 2
+        self._weight, self._share = weight, self._with_fixed_shares(_normalised(weight * (weight >= LEAST_SHARE)))
 
     def _with_fixed_shares(self, share: Array) -> Array:
         """They hold while both legs are active. With duplication, each leg carries the whole target."""
