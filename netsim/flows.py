@@ -10,7 +10,7 @@ from netsim.core.arrays import Array, Ints, Mask, frozen
 from netsim.radio.uplink.settings import DOWNLINK, UPLINK, Direction
 from netsim.requirement import is_player, required_bps
 from netsim.scenario import Outline
-from netsim.service import Service, has_target, spans_s
+from netsim.service import Service, has_target, has_tcp, is_greedy, spans_s
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,7 @@ class Flows:
     priority: Ints
     targeted: Mask  # has a target rate, a target MOS or a delay budget
     adaptive: Mask  # is an adaptive video player with a target MOS
+    reacts: Mask  # is one, or is otherwise a source that offers less when it is served slowly
     required_bps: Array
     delay_budget_s: Array
     on_time: Array
@@ -65,6 +66,7 @@ class Flows:
             "priority": np.array([s.priority for s in services])[service],
             "targeted": np.array([has_target(s) for s in services])[service],
             "adaptive": np.array([is_player(s) for s in services])[service],
+            "reacts": np.array([is_player(s) or has_tcp(s) or is_greedy(s) for s in services])[service],
             "required_bps": np.concatenate([required_bps(s, lasts_s[service == i]) for i, s in enumerate(services)]),
             "delay_budget_s": np.array([s.delay_budget_s or np.inf for s in services])[service],
             "on_time": np.array([s.on_time for s in services])[service],

@@ -2,13 +2,16 @@
 
 import math
 from functools import partial
+from typing import cast
 
 import numpy as np
 
 from netsim.core.arrays import Array, reaches
 from netsim.qoe import StreamingMOS
-from netsim.service import Service, qoe_of
+from netsim.service import Service, has_tcp, qoe_of
 from netsim.traffic import AdaptiveStreaming, Flow
+from netsim.traffic.closed_loop import TCP_OVERHEAD, application
+from netsim.traffic.source import Source
 
 # A video player is simulated for at most this long, by when it has reached a steady state.
 LONGEST_S = 300
@@ -18,7 +21,7 @@ PLAYS = 16
 
 def is_player(service: Service) -> bool:
     """Whether its UEs ask for less when they are served slowly, and are judged by the video that they get."""
-    streams = isinstance(service.traffic, AdaptiveStreaming) and type(qoe_of(service)) is StreamingMOS
+    streams = isinstance(application(service.traffic), AdaptiveStreaming) and type(qoe_of(service)) is StreamingMOS
     return streams and service.target_mos is not None
 
 
@@ -35,9 +38,8 @@ def required_bps(service: Service, active_s: Array) -> Array:
 
 def _steady_bps(service: Service, span_s: float) -> float:
     """The lowest constant link rate, to 1%, at which the player reaches its MOS; `required_bps` if none does."""
-    assert isinstance(service.traffic, AdaptiveStreaming)
     enough = partial(_is_enough, service, span_s)
-    low, high = service.required_bps, 4 * service.traffic.mean_bps
+    low, high = service.required_bps, 4 * cast(Source, service.traffic).mean_bps
     if enough(low) or not enough(high):
         return low
     while high > 1.01 * low:
@@ -48,7 +50,8 @@ def _steady_bps(service: Service, span_s: float) -> float:
 
 def _is_enough(service: Service, span_s: float, rate_bps: float) -> bool:
     """Whether every simulated playback of `span_s` reaches the target MOS on a link of this constant rate."""
-    assert isinstance(service.traffic, AdaptiveStreaming) and service.target_mos is not None
+    assert service.target_mos is not None
+    rate_bps /= TCP_OVERHEAD if has_tcp(service) else 1
     flows = [Flow(np.random.default_rng(seed)) for seed in range(PLAYS)]
     for flow in flows:
         packets = service.traffic(flow)

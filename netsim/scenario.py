@@ -22,7 +22,8 @@ from netsim.radio.tiers.settings import MAIN
 from netsim.radio.tiers.topology import Topology
 from netsim.radio.uplink.checks import check_uplink, configured_share
 from netsim.radio.uplink.settings import UPLINK, Direction
-from netsim.service import Service, has_own_times, spans_s
+from netsim.service import Service, has_own_times, has_packets, spans_s
+from netsim.traffic.closed_loop import TCP, Reply, application
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,7 @@ class Scenario(Value):
         for service in self.services:
             self._check_times(service, size.warmup_ttis * tti_s, (size.ttis - 1) * tti_s)
             self._check_mobility(service, size.ttis * tti_s)
+            _check_replies(service, self.services)
         tiers = service_tiers(self, topology)
         self._check_attachment(topology, tiers, size)
         for index, tier in enumerate(topology.tiers):
@@ -160,6 +162,29 @@ class Scenario(Value):
             warn(f"Service {service.name!r}: the run ends before any packet can be late.")
         elif any(budget_s > min(stop_s, end_s) - start_s for start_s, stop_s in spans):
             warn(f"Service {service.name!r}: some UEs leave before any packet can be late.")
+
+
+def _check_replies(service: Service, services: Sequence[Service]) -> None:
+    by_name, name = {other.name: other for other in services}, f"Service {service.name!r}"
+    if isinstance(reply := application(service.traffic), Reply):
+        if reply.to not in by_name:
+            raise unknown("service in Reply", reply.to, by_name.keys() - {service.name})
+        if service.same_ues_as != reply.to:
+            raise InputError(f"{name} replies to {reply.to!r}, and so is on its UEs. Leave out same_ues_as.")
+        if not has_packets(by_name[reply.to]):
+            raise InputError(
+                f"{name} replies to {reply.to!r}, a full buffer. Give that traffic, such as CBR(1e5, 100)."
+            )
+    if isinstance(tcp := service.traffic, TCP) and tcp.acks is not None:
+        if tcp.acks not in by_name:
+            raise unknown("service in acks", tcp.acks, by_name.keys() - {service.name})
+        acks = by_name[tcp.acks]
+        replies = isinstance(acks.traffic, Reply) and acks.traffic.to == service.name
+        if not replies or acks.ues != service.ues or acks.direction == service.direction:
+            raise InputError(
+                f"{name} has its ACKs in {acks.name!r}. Give that service ues={service.ues}, the other direction, and "
+                f"traffic=Reply({service.name!r}, 40)."
+            )
 
 
 def _check_steps(network: Network, run_s: float) -> None:

@@ -14,8 +14,9 @@ from netsim.core.values import Count, NonNegative, Positive, PositiveCount, Prob
 from netsim.qoe import EModel, QoE, RateMOS, StreamingMOS
 from netsim.radio.tiers.connectivity import Connectivity, DualConnectivity
 from netsim.radio.uplink.settings import UPLINK, ConfiguredGrant, Direction
-from netsim.traffic import AdaptiveStreaming, FullBuffer, VoIP, WebBrowsing
+from netsim.traffic import AQM, TCP, AdaptiveStreaming, FullBuffer, RealTimeVideo, Reply, RlcAM, VoIP, WebBrowsing
 from netsim.traffic.classes import qos_class
+from netsim.traffic.closed_loop import TCP_OVERHEAD, application
 from netsim.traffic.source import Traffic
 
 Times = NonNegative | tuple[NonNegative, ...]
@@ -59,6 +60,8 @@ class Service(Value):
             its flows, so it takes their lowest. On `NRLink`, a target under the link's has the low-efficiency MCSs.
         connectivity: None is the best one cell of any tier, and a tier's name the best of that tier.
             `CarrierAggregation` and `DualConnectivity` give each flow a leg in several tiers.
+        rlc: `RlcAM()` sends again what HARQ gives up, and delivers in order. None is the unacknowledged mode.
+        aqm: The queue management: `CoDel()`, `L4S()`, or an `AQM` of your own. None drops only what does not fit.
     """
 
     name: Annotated[str, Field(min_length=1)]
@@ -84,19 +87,25 @@ class Service(Value):
     grant: ConfiguredGrant | None = None
     target_bler: Probability | None = None
     connectivity: Connectivity = None
+    rlc: RlcAM | None = None
+    aqm: Any = None
 
     def _check(self) -> None:
         name, qoe = f"Service {self.name!r}", qoe_of(self)
         if self.target_bps is not None and self.target_mos is not None:
             raise InputError(f"{name} has both target_bps and target_mos; keep one.")
-        for part in ("traffic", "qoe", "mobility"):
+        for part in ("traffic", "qoe", "mobility", "aqm"):
             if isinstance(model := getattr(self, part), type):
                 raise InputError(f"{name}: {part}={model.__name__} is a class; write {model.__name__}(...).")
+        if self.aqm is not None and not isinstance(self.aqm, AQM):
+            raise InputError(f"{name}: aqm={self.aqm!r} should be CoDel(), L4S(), or an object of a subclass of AQM.")
+        if isinstance(reply := application(self.traffic), Reply) and self.same_ues_as is None:
+            self._set("same_ues_as", reply.to)
         if self.mobility is not None and self.same_ues_as is not None:
             raise InputError(f"{name} is on the UEs of {self.same_ues_as!r}. Give mobility to that service.")
         if self.grant is not None and self.direction != UPLINK:
             raise InputError(f"{name}: a configured grant is for the uplink. Add direction='uplink', or leave it out.")
-        for option in ("delay_budget_s", "buffer_bytes", "discard_after_s"):
+        for option in ("delay_budget_s", "buffer_bytes", "discard_after_s", "aqm"):
             if not has_packets(self) and getattr(self, option) is not None:
                 raise InputError(f"{name}: {option} needs packets. Give it traffic, such as CBR(1e6).")
         if isinstance(dual := self.connectivity, DualConnectivity) and not has_packets(self):
@@ -148,12 +157,25 @@ class Service(Value):
         if self.target_bps is not None:
             return self.target_bps
         if self.target_mos is not None:
-            return qoe_of(self).required_bps(self.target_mos, getattr(self.traffic, "ladder_bps", [mean_bps]))
+            source = application(self.traffic)
+            offered_bps = getattr(source, "ladder_bps", [getattr(source, "mean_bps", 0.0)])
+            needed_bps = qoe_of(self).required_bps(self.target_mos, offered_bps)
+            # A MOS by rate is judged on the flow's own rate, which includes the headers.
+            return needed_bps * TCP_OVERHEAD if has_tcp(self) and not isinstance(qoe_of(self), RateMOS) else needed_bps
         return mean_bps if self.delay_budget_s else 0.0
 
 
 def has_packets(service: Service) -> bool:
     return not isinstance(service.traffic, FullBuffer)
+
+
+def has_tcp(service: Service) -> bool:
+    return isinstance(service.traffic, TCP)
+
+
+def is_greedy(service: Service) -> bool:
+    """Whether it has packets, and would send more of them if it were served faster, without end."""
+    return has_packets(service) and isinstance(application(service.traffic), FullBuffer | RealTimeVideo)
 
 
 def has_own_times(service: Service) -> bool:
@@ -168,12 +190,13 @@ def has_target(service: Service) -> bool:
 def has_mos(service: Service) -> bool:
     """Whether a MOS was asked for, or a QoE model suits the traffic. The default model describes web browsing."""
     asked = service.qoe is not None or service.target_mos is not None
-    return asked or type(service.traffic) in _USUAL_QOE or isinstance(service.traffic, FullBuffer | WebBrowsing)
+    source = application(service.traffic)
+    return asked or type(source) in _USUAL_QOE or isinstance(source, FullBuffer | WebBrowsing)
 
 
 def qoe_of(service: Service) -> QoE:
     if service.qoe is None:
-        return _USUAL_QOE.get(type(service.traffic), RateMOS)()
+        return _USUAL_QOE.get(type(application(service.traffic)), RateMOS)()
     return service.qoe if isinstance(service.qoe, QoE) else RateMOS(service.qoe)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from netsim.engine.stack import Stack
 from netsim.radio import NRLink
-from netsim.rlc.split import has_split_bearers
+from netsim.rlc.bearers import with_pdcp
 
 TOLERANCE = 1e-6
 
@@ -42,7 +42,7 @@ def check_bits(stack, delivered):
     queues = stack.rlc.queues[stack.rlc.queues["finite"] == 1]
     assert (queues["offered"] == queues["delivered"] + queues["dropped"] + queues["backlog"] + queues["held"]).all()
     assert (queues["backlog"] >= 0).all() and (queues["held"] >= 0).all() and (delivered >= 0).all()
-    has_pdcp = np.array([has_split_bearers(service) for service in stack.scenario.services])[stack.flows.service]
+    has_pdcp = np.array(with_pdcp(stack.scenario.services))[stack.flows.service]
     extra = stack.rlc.delivered_by_carrier().sum(axis=0) - stack.rlc.queues["delivered"]
     assert np.allclose(extra[~has_pdcp], 0, atol=1e-3)
     assert stack.size.warmup_ttis or (extra > -1e-3).all()

@@ -27,6 +27,8 @@ class Stream(IntEnum):
     CARRIER = 12
     SITES = 13
     HOTSPOTS = 14
+    PATH_LOSSES = 15
+    AQM = 16
 
 
 def stream(seed: int, purpose: Stream, index: int = 0) -> np.random.Generator:

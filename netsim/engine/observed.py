@@ -61,7 +61,7 @@ class ObservedSimulation(Simulation):
         try:
             for tti in range(end, last + 1):
                 for arrival in arrivals.get(tti, ()):
-                    stack.rlc.add_packet(*arrival)
+                    stack.add_packet(*arrival)
                 if slots := next(stack.run_tti(tti), None):
                     self.after_end = AfterEnd(slots, last * tti_s, stack.carrier.energy.energy_j(), unseen_due_bits)
         except InputError:  # a fading model of the user's may be exactly as long as the run

@@ -192,8 +192,11 @@ class Simulation(Spellchecked):
     def _after_tti(self, tti: int) -> None:
         stack = self._stack
         if self._tracer is not None:
+            of_tcp = stack.transport.traced_columns() if stack.transport else {}
             started = (carrier for carrier in stack.carriers if tti % carrier.ttis_per_slot == 0)
-            self._tracer.add(tti, [(mac, one.channel) for one in started for mac in one.macs], stack.rlc, stack.qos)
+            self._tracer.add(
+                tti, [(mac, one.channel) for one in started for mac in one.macs], stack.rlc, stack.qos, of_tcp
+            )
         if stack.rlc.any_awaited_left:
             for flow in stack.rlc.take_flows_to_wake():
                 self._sources[flow].wake()
@@ -244,6 +247,7 @@ class Simulation(Spellchecked):
             energy_j=energy_j,
             primary_cell=stack.rrc.cells.primary,
             facts=deployment.facts,
+            of_transport=stack.transport.columns() if stack.transport else {},
             mobility=stack.rrc.counts(deployment.is_static),
         )
         stack.legs.count(size.ttis, stack.rlc.delivered_by_carrier())

@@ -13,8 +13,8 @@ from netsim.core.streams import Stream, stream
 from netsim.engine.clock import Phase
 from netsim.engine.stack import Stack
 from netsim.metrics.columns import CheckedReport, own_columns
-from netsim.service import has_packets
-from netsim.traffic.source import Flow, Packets
+from netsim.traffic.closed_loop import Reply, application
+from netsim.traffic.source import Flow, FullBuffer, Packets
 
 Process = Generator[Event, Any, None]
 BURST = "packets from one source in one TTI"
@@ -45,7 +45,7 @@ class Source:
         """A packet can be scheduled from the first TTI that starts at or after its arrival."""
         clock, flow, most, index = stack.clock, self.flow, LIMITS[BURST], self.index
         stop_s = min(float(stack.flows.stop_s[index]), stack.size.ttis * clock.tti_s)
-        stop_tti, add_packet = int(stack.flows.stop_tti[index]), stack.rlc.add_packet
+        stop_tti, add_packet = int(stack.flows.stop_tti[index]), stack.add_packet
         now = burst = 0
         for packet in self.packets:
             after_s, size_bytes, wait = self.unpack(packet)
@@ -91,12 +91,14 @@ class Source:
 
 
 def start_sources(stack: Stack) -> dict[int, Source]:
-    """By flow. A full buffer has none."""
+    """By flow. A full buffer has none, nor has a reply."""
     flows, sources, taken_names = stack.flows, {}, own_columns("ues", stack.scenario)
+    reports = stack.transport.reports if stack.transport else {}
     for index in dict.fromkeys(index for mac in stack.macs for index in mac.legs.flow.tolist()):
-        if has_packets(service := stack.scenario.services[flows.service[index]]):
+        service = stack.scenario.services[flows.service[index]]
+        if not isinstance(application(service.traffic), FullBuffer | Reply):
             rng = stream(stack.seed, Stream.TRAFFIC, int(flows.stream[index]))
-            flow = Flow(rng, float(flows.start_s[index]), CheckedReport(taken_names))
+            flow = Flow(rng, float(flows.start_s[index]), CheckedReport(taken_names), reports.get(index))
             if not isinstance(packets := service.traffic(flow), Generator):
                 raise InputError(f"The traffic of service {service.name!r} should `yield` its packets.")
             sources[index] = Source(index, service.name, flow, packets)

@@ -20,12 +20,14 @@ from netsim.metrics.legs import LegLog
 from netsim.metrics.monitor import QosMonitor
 from netsim.metrics.routes import RouteLog
 from netsim.radio.uplink.settings import DOWNLINK, UPLINK
+from netsim.rlc.bearers import BearerRlc, with_pdcp
 from netsim.rlc.rlc import CarrierUse, Rlc
 from netsim.rlc.split import SplitRlc, has_split_bearers
 from netsim.rrc.rrc import Rrc
 from netsim.scenario import Scenario, check_scenario, outline
 from netsim.schedulers.interface.base import Scheduler
 from netsim.schedulers.interface.slot import Slot
+from netsim.transport.layer import Transport
 
 
 class Stack:
@@ -36,6 +38,8 @@ class Stack:
         size: The run's length in TTIs, and its numbers of UEs and flows.
         carriers: One for each frequency, that of "main" first.
         macs: Of all carriers and directions.
+        transport: None if all flows have plain queues.
+        add_packet: Takes a source's packet, as `Rlc.add_packet` does.
     """
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
@@ -61,8 +65,13 @@ class Stack:
 
         processes = [carrier.phy.harq.processes if carrier.phy.harq else 0 for carrier in self.carriers]
         use = [CarrierUse(*pair) for pair in zip(rrc.may_use, processes, strict=True)]
-        self._split = SplitRlc(services, flows, use, tti_s, named) if any(map(has_split_bearers, services)) else None
-        self.rlc = self._split or Rlc(services, flows, use, tti_s)
+        self._split = (
+            SplitRlc(services, flows, use, tti_s, seed, named) if any(map(has_split_bearers, services)) else None
+        )
+        bearers = self._split or (BearerRlc(services, flows, use, tti_s, seed) if any(with_pdcp(services)) else None)
+        self.rlc = bearers or Rlc(services, flows, use, tti_s)
+        self.transport = bearers and Transport(services, flows, bearers, seed)
+        self.add_packet = (self.transport or self.rlc).add_packet
         self.qos = QosMonitor(scenario, topology, flows, self.size)
         self.routes, self.legs = RouteLog(self.size), LegLog(flows, self.size, self.macs, topology.cells)
         self._show_legs()
@@ -92,6 +101,9 @@ class Stack:
         flows_change = qos.quotas.flows_change_at(tti)
         if flows_change:
             self._release(np.flatnonzero(self.flows.stop_tti == tti))
+        if self.transport:
+            # Transport: ACKs and timers let TCP send.
+            self.transport.run_until(tti * self.size.tti_s)
         if self._split and self._shares:
             self._split.set_legs(self._connected_legs, self._shares.csi_bps)
         first_packets = rlc.admit_arrivals(tti)
@@ -250,6 +262,8 @@ class Stack:
             flows = self.flows
             stays = (flows.start_tti < self.tti) & (self.tti < flows.stop_tti)
             self.rlc.close(leaving)
+            if self.transport:
+                self.transport.close(leaving)
             for mac in self.macs:
                 mac.release(np.setdiff1d(flows.ue[leaving], mac.legs.ue[stays[mac.legs.flow]]))
             self.qos.judge_leaving(leaving, self.rlc)
@@ -271,6 +285,8 @@ class Stack:
 
     def _restart_counters(self) -> None:
         self.rlc.restart_counters()
+        if self.transport:
+            self.transport.restart_counters()
         self.qos.restart_counters(self.tti, self.rlc.queues)
         self.rrc.restart_counters(self.tti)
         for mac in self.macs:

@@ -22,7 +22,7 @@ from netsim.schedulers.interface.slot import STATUS, Slot, assembled
 from netsim.schedulers.interface.snapshot import OTHER_LEGS
 
 # The fields of a slot that are the same as those of `Flows`.
-TERMS = ("service", "priority", "required_bps", "delay_budget_s", "on_time", "window_s", "windows_met", "adaptive")
+TERMS = ("service", "priority", "required_bps", "delay_budget_s", "on_time", "window_s", "windows_met")
 
 
 class SlotBuilder:
@@ -66,6 +66,7 @@ class SlotBuilder:
         self._flows = mine = frozen(legs.flow[self.rows].copy())
         self._fields |= {name: frozen(getattr(flows, name)[mine]) for name in TERMS}
         self._fields |= {
+            "adaptive": frozen(flows.reacts[mine]),
             "flow_id": mine,
             "ue_id": frozen(flows.ue[mine]),
             "stop_tti": frozen(flows.stop_tti[mine].astype(float)),

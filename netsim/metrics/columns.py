@@ -11,7 +11,7 @@ from netsim.radio.network import Network
 from netsim.radio.nr.settings import NRLink
 from netsim.radio.tiers.settings import Tier
 from netsim.scenario import Scenario, sends_in
-from netsim.service import has_packets
+from netsim.service import has_packets, has_tcp
 
 _LOSSES = "offered_bps loss bit_loss packet_loss delay_p95_s"
 _HANDOVERS = "handovers ping_pongs failures interruption_s"
@@ -29,7 +29,9 @@ _COLUMNS = {
         "always": "ue flow cell service required_bps rate_bps mos satisfied judged rbs bler delivered_bits windows_met "
         "longest_gap_s handovers",
         "packets": f"{_LOSSES} offered_bits dropped_bits queued_bits goodput_bps packets on_time hol_delay_s "
-        "delay_mean_s delay_p50_s delay_p99_s",
+        "delay_mean_s delay_p50_s delay_p99_s longest_late_run",
+        "tcp": "rtt_mean_s tcp_retransmits",
+        "aqm": "marks",
         "nr": "spectral_efficiency rank",
         "motion": _HANDOVERS,
         "uplink": "direction tx_power_dbm pusch_sinr_db",
@@ -49,6 +51,8 @@ def own_columns(table: str, scenario: Scenario) -> frozenset[str]:
         "always": True,
         "packets": any(map(has_packets, services)),
         "nr": any(isinstance(tier.link, NRLink) for tier in tiers),
+        "tcp": any(map(has_tcp, services)),
+        "aqm": any(service.aqm is not None for service in services),
         "tiers": bool(network.tiers),
         "motion": changing_gains or any(service.mobility is not None for service in services),
         "uplink": sends_in(scenario, "uplink"),

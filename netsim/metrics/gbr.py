@@ -119,7 +119,7 @@ class GbrAccounts:
     def restart_counters(self, queues: Records) -> None:
         """Call it after the queues' own restart. What is still queued falls due again."""
         self._accounts["due"] = 0
-        self._accounts["virtual_queue"] = self._accounts["offered"] = queues["offered"]
+        self._accounts["virtual_queue"] = self._accounts["offered"] = queues["offered"] + queues["upstream"]
 
 
 @kernel
@@ -129,16 +129,18 @@ def _accrue(accounts: Records, queues: Records, due_bits: Array, ttis_ahead: Int
         queue, since, until = queues[flow], max(tti, account.accrued_until), tti + ttis_ahead[account.timing, place]
         account.accrued_until = until = max(since, min(until, warmup_ttis) if tti < warmup_ttis else until)
         bits = account.bits_per_tti * max(min(until, account.stop_tti) - max(since, account.start_tti), 0)
-        if queue.finite:
-            account.virtual_queue += queue.offered - account.offered
-            account.offered = queue.offered
+        if queue.finite and queue.upstream < np.inf:
+            # Under TCP this is what the application has sent, so a slow link does not lower it.
+            offered = queue.offered - queue.repeated + queue.upstream
+            account.virtual_queue += offered - account.offered
+            account.offered = offered
             if account.adaptive and queue.backlog > 0:
                 # At the required rate, the player would have asked for its next segment by now.
                 account.virtual_queue = max(account.virtual_queue, bits)
             bits = min(bits, account.virtual_queue)
             account.virtual_queue -= bits
         else:
-            account.virtual_queue = queue.backlog
+            account.virtual_queue = queue.backlog + queue.upstream
         account.due += bits
         # Required bits keep accruing through uplink slots after a flow stops, so that a scheduler cannot infer the
         # stop time. The flow is not judged on them.

@@ -44,6 +44,7 @@ class FinishedRun:
     energy_j: Array  # of each cell, since the warm-up
     primary_cell: Ints  # of each UE, at the end
     facts: Columns  # each UE's position and first link
+    of_transport: Columns  # by flow
     mobility: Columns  # each UE's handovers, and unless the drop is static its ping-pongs and failures
 
 
@@ -169,6 +170,7 @@ def _ue_columns(run: FinishedRun, reports: dict[int, dict[str, float]]) -> Colum
         columns["rank"] = _ratio(counters["layer_rbs"], counters["rbs"])
     if any(has_packets(service) for service in run.scenario.services):
         columns |= {name: np.where(queues["finite"], c, np.nan) for name, c in _queue_columns(run).items()}
+    columns |= run.of_transport
     by_ue = run.facts | run.mobility
     columns |= {name: column[flows.ue] for name, column in by_ue.items()}
     if uplinks := _uplinks(run):
@@ -192,7 +194,7 @@ def _uplink_columns(run: FinishedRun, uplinks: list[UplinkMac]) -> Columns:
 
 def _queue_columns(run: FinishedRun) -> Columns:
     queues, active_s = run.rlc.queues, run.flows.active_s
-    ended = queues["arrived"] + queues["lost"]
+    ended, end_s = queues["arrived"] + queues["lost"], run.flows.stop_tti * run.size.tti_s
     return {
         "offered_bits": queues["offered"],
         "dropped_bits": queues["dropped"],
@@ -204,7 +206,8 @@ def _queue_columns(run: FinishedRun) -> Columns:
         "packet_loss": _ratio(queues["lost"], ended, 0.0),
         "bit_loss": _ratio(queues["dropped"], queues["offered"], 0.0),
         "on_time": run.qos.share_on_time(run.rlc),
-        "hol_delay_s": np.maximum(run.flows.stop_tti * run.size.tti_s - queues["hol_arrival_s"], 0),
+        "hol_delay_s": np.maximum(end_s - queues["hol_arrival_s"], 0),
+        "longest_late_run": np.where(np.isinf(run.flows.delay_budget_s), np.nan, run.rlc.longest_late_runs(end_s)),
         "delay_mean_s": _ratio(queues["delay_sum_s"], queues["arrived"]),
         **{f"delay_p{p}_s": delays.percentile_s(run.rlc.delay_counts, p) for p in (50, 95, 99)},
     }

@@ -42,8 +42,10 @@ class Tracer(ExitStack):
         self._rows = 0
         self._delivered: dict[Mac, Array] = {}
 
-    def add(self, tti: int, macs: list[tuple[Mac, Channel | ArrayChannel]], rlc: Rlc, qos: QosMonitor) -> None:
-        """Add the rows of a TTI that has just ended, for the MACs whose slot started in it."""
+    def add(
+        self, tti: int, macs: list[tuple[Mac, Channel | ArrayChannel]], rlc: Rlc, qos: QosMonitor, of_tcp: Columns
+    ) -> None:
+        """Add the rows of a TTI that has just ended, for the MACs whose slot started in it. `of_tcp` is by flow."""
         time_s = tti * self._size.tti_s
         for mac, channel in macs:
             slot, numbers = round(time_s / channel.network.carrier.tti_s), mac.scope.cells.cells
@@ -69,6 +71,7 @@ class Tracer(ExitStack):
                 "avg_rate_bps": qos.windows.average_bps[legs.flow],
                 "backlog_bits": radio["backlog_bits"],
                 "hol_delay_s": radio["hol_delay_s"],
+                **{name: column[legs.flow] for name, column in of_tcp.items()},
             }
             for name, columns in (("grants", grants), ("ues", ues)):
                 rows = len(columns["ue"])

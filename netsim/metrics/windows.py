@@ -95,7 +95,9 @@ def _update(
         waits = queue.delivered == counts.delivered and queue.backlog + queue.held > 0
         counts.gap_ttis = counts.gap_ttis + 1 if waits else 0
         counts.longest_gap_ttis = max(counts.longest_gap_ttis, counts.gap_ttis)
-        counts.due += _falls_due(terms, counts, queue) if queue.finite else terms.bits_per_tti
+        counts.due += (
+            _falls_due(terms, counts, queue) if queue.finite and queue.upstream < np.inf else terms.bits_per_tti
+        )
         counts.delivered = queue.delivered
         while tti + 1 - terms.first_tti >= math.ceil((counts.steps + 1) * terms.step_ttis - 1e-6):
             # The oldest window closes, and a new one takes its place.
@@ -111,12 +113,13 @@ def _update(
 @kernel
 def _falls_due(terms: Record, counts: Record, queue: Record) -> float:
     """A queue's bits fall due at the required rate, unless they were delivered before their turn."""
-    counts.pending += queue.offered - counts.offered
+    offered = queue.offered - queue.repeated + queue.upstream
+    counts.pending += offered - counts.offered
     if terms.adaptive and queue.backlog > 0:
         counts.pending = max(counts.pending, terms.bits_per_tti)
     bits = min(terms.bits_per_tti, counts.pending)
-    counts.pending = min(counts.pending - bits, queue.backlog + queue.held + queue.dropped - counts.dropped_before)
-    counts.offered = queue.offered
+    undelivered = queue.upstream + queue.backlog + queue.held + queue.dropped - counts.dropped_before
+    counts.pending, counts.offered = min(counts.pending - bits, undelivered), offered
     if counts.pending <= 0:
         counts.dropped_before = queue.dropped
     return bits

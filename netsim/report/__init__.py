@@ -3,6 +3,7 @@
 from netsim.report.closeups import drop_map, rb_grid, route_map, running_rates, sinr_map
 from netsim.report.comparisons import cdf, curves
 from netsim.report.tiers import tier_map, tier_throughput
+from netsim.report.transport import tcp_over_time
 
 __all__ = [
     "cdf",
@@ -12,6 +13,7 @@ __all__ = [
     "route_map",
     "running_rates",
     "sinr_map",
+    "tcp_over_time",
     "tier_map",
     "tier_throughput",
 ]

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from netsim.radio.uplink.settings import Direction
-from netsim.report import closeups, style, tiers
+from netsim.report import closeups, style, tiers, transport
 from netsim.report.comparisons import cdf, curves, varied
 from netsim.results import delays
 from netsim.results.folder import files
@@ -23,7 +23,7 @@ MOST_CLOSEUPS = 4
 # With more facets than this, only the main figure has them all.
 MOST_IN_DETAIL = 2
 _OF_DROPS = ("outage", "gap", "spectral_efficiency", "spectral_efficiency_p5", "failures", "ping_pongs", "handovers")
-_OF_UES = ("stall_s", "video_bps", "startup_s", "page_load_s")
+_OF_UES = ("stall_s", "video_bps", "startup_s", "page_load_s", "goodput_bps", "rtt_mean_s")
 
 
 class Panel(NamedTuple):
@@ -110,7 +110,7 @@ class Contents:
         return asked and bool(rows.loc[rows["service"] == service, "mean_mos"].notna().any())
 
     def has_packets(self, service: str) -> bool:
-        return not self._setup_matches(service, r"traffic=FullBuffer\(")
+        return not self._setup_matches(service, r"(?<!TCP\()traffic=FullBuffer\(")
 
     def panels(self) -> Iterator[Panel]:
         results, detailed = self._results, list(enumerate(self.facets))
@@ -156,7 +156,9 @@ class Contents:
         # Percentiles of delay leave out the packets that never arrive, so the share on time is drawn too.
         yield from ["on_time"] * self.has(service, "delay_budget_s")
         ues = self._ues[self._ues["service"] == service]
-        if own := [name for name in _OF_UES if name in ues and ues[name].notna().any()]:
+        own = [name for name in _OF_UES if name in ues and ues[name].notna().any()]
+        # Every flow with packets has a goodput, but only under TCP is it news.
+        if own := [name for name in own if name != "goodput_bps" or "rtt_mean_s" in own]:
             yield from own
         else:
             yield from (name for name in ("delay_p95_s", "packet_loss") if name in ues and ues[name].any())
@@ -203,6 +205,9 @@ class Contents:
             yield panel("Maps", "map", closeups.drop_map)
         if files.is_traced(results.folder, key) and len(results.stored.rows_of("ues", key)):
             yield panel("Over time", "rates", closeups.running_rates)
+            has_tcp = "tcp_retransmits" in results.stored.rows_of("ues", key).dropna(axis=1, how="all")
+            for quantity in transport.QUANTITIES if has_tcp else ():
+                yield panel("TCP over time", f"tcp-{quantity}", partial(transport.tcp_over_time, quantity=quantity))
             for direction in self._directions:
                 kind = "grid" if direction == "downlink" else "uplink-grid"
                 yield panel("Over time", kind, partial(closeups.rb_grid, direction=direction))

@@ -74,5 +74,5 @@ def tier_throughput(results: Results, *, at: dict[str, Any] | None = None, ax: A
         half = (each["sem"] * t.ppf(0.975, each["count"] - 1)).fillna(0)
         bars.append(ax.bar(places, each["mean"], width, yerr=half, color=colour, label=style.plain(names[scheduler])))
     ax.set_xticks(range(len(tiers)), [style.plain(tier) for tier in tiers])
-    style.beside(ax, bars, [bar.get_label() for bar in bars])
+    style.beside(ax, bars, [str(bar.get_label()) for bar in bars])
     return style.finish(ax, "Tier", "Throughput (Mbit/s)", style.caption(results, at or {}))

@@ -56,11 +56,15 @@ UNITS = {
     "startup_s": Unit("Start-up delay", "s"),
     "video_bps": Unit("Video bit rate", "Mbit/s", 1e-6),
     "page_load_s": Unit("Page load time", "s"),
+    "goodput_bps": Unit("Goodput", "Mbit/s", 1e-6),
+    "rtt_mean_s": Unit("Mean RTT", "ms", 1e3, 0),
 }
 # Amounts that no table shows, and that cannot be negative.
 _AMOUNTS = (
     "bound_bps",
-    "goodput_bps",
+    "tcp_retransmits",
+    "marks",
+    "longest_late_run",
     "required_bps",
     "hol_delay_s",
     "played_s",

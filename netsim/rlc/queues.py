@@ -11,18 +11,30 @@ Flag = bool | np.bool_
 SETTINGS = ("limit_bits", "discard_s", "budget_s")
 # These restart after the warm-up. `whole_bits` and `arrived` count the packets that were received whole.
 # `carried` is the part of `offered` that was already queued when the counters restarted.
-COUNTERS = ("offered", "carried", "delivered", "dropped", "whole_bits", "arrived", "lost", "on_time", "delay_sum_s")
+# `repeated` is the part that TCP sent again, and `messages` counts what an application above PDCP has sent.
+COUNTERS = (
+    *("offered", "carried", "repeated", "delivered", "dropped", "whole_bits", "messages"),
+    *("arrived", "lost", "on_time", "delay_sum_s", "late_run", "longest_late_run"),
+)
+# `upstream` bits are those that the application has sent and TCP has not. They are infinite for a greedy source.
 # A queue that is not `finite` is a full buffer. `held` bits wait in HARQ for a retransmission.
 # `wake` is set when a packet that the flow's source waits for has left, and `left_s` is when it did.
 QUEUE = np.dtype(
-    [(name, "i8") for name in ("head", "tail", "finite", "closed", "wake")]
-    + [(name, "f8") for name in ("backlog", "held", "hol_arrival_s", "hol_bits", "left_s", *SETTINGS, *COUNTERS)]
+    [(name, "i8") for name in ("head", "tail", "oldest", "newest", "finite", "closed", "wake")]
+    + [
+        (name, "f8")
+        for name in ("backlog", "held", "upstream", "hol_arrival_s", "hol_bits", "left_s", *SETTINGS, *COUNTERS)
+    ]
 )
 # A node is a packet, or a segment of the packet `whole` that waits in HARQ. `bits` are those not yet sent, and
 # `open` those neither delivered nor dropped. `done_s` is when the last of them so far ended. A packet with a `tag` is
-# kept once it has left, until `take_tagged` reports it.
+# kept once it has left, until `take_tagged` reports it. Packets with a delay budget are also `in_order`: listed from
+# their queue's `oldest` through `later`, and kept until those before them have left, to count runs of late ones.
 NODE = np.dtype(
-    [(name, "i8") for name in ("next", "flow", "whole", "lost", "awaited", "tag")]
+    [
+        (name, "i8")
+        for name in ("next", "flow", "whole", "lost", "awaited", "tag", "in_order", "later", "late", "lost_behind")
+    ]
     + [(name, "f8") for name in ("arrival_s", "size", "bits", "open", "done_s")]
 )
 # Node 0 heads the list of free nodes. Its `size` counts them, and its `awaited` counts the sources to wake.
@@ -73,12 +85,14 @@ def _finish_bits(
         return
     if packet.lost:
         queue.lost += 1
+        packet.late = 1
     else:
         delay_s = packet.done_s - packet.arrival_s
         queue.arrived += 1
         queue.whole_bits += packet.size
         queue.delay_sum_s += delay_s
-        queue.on_time += delay_s <= queue.budget_s + 1e-9
+        packet.late = delay_s > queue.budget_s + 1e-9
+        queue.on_time += 1 - packet.late
         step = np.log(max(delay_s / delays.SHORTEST_S, 1.0)) / delays.LOG_STEP
         counts[f, min(int(step), counts.shape[1] - 1)] += 1
     if packet.awaited:
@@ -87,8 +101,13 @@ def _finish_bits(
     if packet.tag:
         packet.next, pool[FREE].whole = pool[FREE].whole, node
         pool[FREE].tag += 1
-    else:
+    elif not packet.in_order:
         _free_node(pool, node)
+    while queue.oldest != NONE and pool[queue.oldest].open == 0:
+        oldest, queue.oldest = queue.oldest, pool[queue.oldest].later
+        queue.late_run = (queue.late_run + 1) * pool[oldest].late + pool[oldest].lost_behind
+        queue.longest_late_run = max(queue.longest_late_run, queue.late_run)
+        _free_node(pool, oldest)
 
 
 @kernel
@@ -118,7 +137,16 @@ def admit(queues: Records, pool: Records, arrivals: Array, now_s: float, counts:
         packet.arrival_s, packet.size, packet.bits, packet.open = arrivals[i + 2], bits, bits, bits
         packet.tag, packet.done_s = int(arrivals[i + 4]), 0.0
         queue.offered += bits
-        if queue.backlog + queue.held + bits > queue.limit_bits:
+        overflows = queue.backlog + queue.held + bits > queue.limit_bits
+        packet.in_order, packet.later, packet.lost_behind = queue.budget_s < np.inf, NONE, 0
+        if packet.in_order and queue.oldest == NONE:
+            queue.oldest = queue.newest = node
+        elif packet.in_order and overflows:
+            packet.in_order = 0
+            pool[queue.newest].lost_behind += 1
+        elif packet.in_order:
+            pool[queue.newest].later, queue.newest = node, node
+        if overflows:
             _finish_bits(queues, pool, f, node, bits, no, now_s, counts)
             continue
         if queue.head == NONE:
@@ -230,6 +258,37 @@ def _end_hold(queues: Records, pool: Records, f: int, node: int, received: Flag,
         queues[f].held -= bits
         _finish_bits(queues, pool, f, whole, bits, received, now_s, counts)
         node = following
+
+
+@kernel
+def longest_late_runs(queues: Records, pool: Records, end_s: Array) -> Array:
+    """Of each flow at its `end_s`. A packet that is still queued is late once it is as old as its budget."""
+    longest = queues["longest_late_run"].copy()
+    for f, queue in enumerate(queues):
+        run, node = queue.late_run, queue.oldest
+        while node != NONE:
+            packet = pool[node]
+            late = packet.late != 0 if packet.open == 0 else end_s[f] - packet.arrival_s >= queue.budget_s
+            run, node = (run + 1) * late + packet.lost_behind, packet.later
+            longest[f] = max(longest[f], run)
+    return longest
+
+
+@kernel
+def show_bearers(shown: Records, queues: Records, flows: Ints, queue_of_flow: Ints, unsent: Array) -> None:
+    """Copy the flows' queues to `shown`, but give these `flows` the backlog of their leg on one carrier.
+
+    The queue of the i-th one's master leg is the i-th behind the flows'. It also shows what waits in PDCP, which
+    `unsent` has as rows of bits, and of the arrival and the bits of the oldest packet.
+    """
+    shown[:] = queues[: len(shown)]
+    for index, f in enumerate(flows):
+        leg, flow = queues[queue_of_flow[f]], shown[f]
+        flow.backlog, flow.hol_arrival_s, flow.hol_bits = leg.backlog, leg.hol_arrival_s, leg.hol_bits
+        if queue_of_flow[f] == len(shown) + index and unsent[0, index] > 0:
+            flow.backlog += unsent[0, index]
+            if unsent[1, index] <= leg.hol_arrival_s:
+                flow.hol_arrival_s, flow.hol_bits = unsent[1, index], flow.hol_bits + unsent[2, index]
 
 
 @kernel

@@ -13,7 +13,7 @@ from netsim.flows import Flows
 from netsim.radio.uplink.settings import DOWNLINK, UPLINK, Direction
 from netsim.rlc import delays, queues
 from netsim.rlc.queues import COUNTERS, FREE, HELD, NODE, NONE, QUEUE, SETTINGS
-from netsim.service import Service, has_packets
+from netsim.service import Service, has_packets, is_greedy
 
 
 class SentBlocks(NamedTuple):
@@ -71,11 +71,11 @@ class Rlc:
     def __init__(
         self, services: Sequence[Service], flows: Flows, carriers: list[CarrierUse], tti_s: float, leg_queues: int = 0
     ) -> None:
-        """`leg_queues` are further ones behind the flows', for the legs of split bearers."""
+        """`leg_queues` are further ones behind the flows', for the legs of the flows that have PDCP."""
         self._tti_s, self._has_packets = tti_s, any(map(has_packets, services))
         self._all_queues: Records = np.zeros(len(flows) + leg_queues, QUEUE)
         self.queues: Records = self._all_queues[: len(flows)]
-        self._all_queues["head"] = self._all_queues["tail"] = NONE
+        self._all_queues["head"] = self._all_queues["tail"] = self._all_queues["oldest"] = NONE
         for name in (*SETTINGS, "hol_arrival_s"):
             self._all_queues[name] = np.inf
         for index, service in enumerate(services):
@@ -83,6 +83,7 @@ class Rlc:
                 limits = 8 * (service.buffer_bytes or np.inf), service.discard_after_s, service.delay_budget_s
                 for name, value in zip(("finite", *SETTINGS), (1, *limits), strict=True):
                     self.queues[name][flows.service == index] = value or np.inf
+                self.queues["upstream"][flows.service == index] = np.inf if is_greedy(service) else 0
         self._discards = any(service.discard_after_s for service in services)
         self._before_warmup = np.zeros(len(self._all_queues), QUEUE)
         self._all_delay_counts: Ints = np.zeros((len(self._all_queues) * self._has_packets, delays.BINS), np.int64)
@@ -168,7 +169,9 @@ class Rlc:
 
     def has_had_data(self) -> Mask:
         """The flows that have been offered anything since the counters started."""
-        return (self.queues["finite"] == 0) | (self.queues["offered"] > 0)
+        return (self.queues["finite"] == 0) | (
+            self.queues["offered"] + self.queues["upstream"] + self.queues["messages"] > 0
+        )
 
     def share_on_time(self, end_s: Array) -> Array:
         """Each flow's share of packets in time. Those still queued at its `end_s` count only if late by then."""
@@ -181,6 +184,10 @@ class Rlc:
         flow = self._pool["flow"][queued]
         old = end_s[flow] - self._pool["arrival_s"][queued] >= age_s[flow]
         return np.bincount(flow[old], minlength=len(self.queues))
+
+    def longest_late_runs(self, end_s: Array) -> Array:
+        """The most packets in a row that were lost or late, for each flow with a delay budget at its `end_s`."""
+        return queues.longest_late_runs(self.queues, self._pool, end_s)
 
     def since_start(self, counter: str) -> Array:
         """One of `COUNTERS` for each flow, with the warm-up."""

@@ -55,7 +55,7 @@ class Poisson(_EqualPackets):
 class FTP(Source):
     """FTP model 3 of TR 36.872: files of one size arrive for each UE as a Poisson process, and queue.
 
-    A file is one packet, so its delay is its transfer time. The model has no transport protocol.
+    A file is one packet, so its delay is its transfer time. `TCP(FTP())` adds the transport protocol.
 
     Args:
         file_bytes: The size of each file.

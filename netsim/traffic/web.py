@@ -23,7 +23,7 @@ class WebBrowsing(Source):
 
     A page has a main object of lognormal size, with a mean of 10.7 kB. Once that has been sent, an exponential
     parsing time of 0.13 s is followed by the embedded objects: a Pareto number of them, 5.64 on average, with
-    lognormal sizes of 7.8 kB. Then comes an exponential reading time. Requests, caches and TCP are left out.
+    lognormal sizes of 7.8 kB. Then comes an exponential reading time. Requests and caches are left out.
 
     Args:
         mean_reading_s: The mean reading time, from the end of one page to the request for the next.

@@ -1,0 +1,1 @@
+"""What lies between a traffic source and its bearer: TCP, pacing, replies and feedback."""
