@@ -1,4 +1,4 @@
-"""LTE macros at 800 MHz, plus NR small cells at 3.5 GHz: how many more users? Try --capacity 0.9."""
+"""LTE macros at 800 MHz, plus NR small cells at 3.5 GHz: how many more users can they carry?"""
 
 from netsim import Scenario, Service, Study, presets
 from netsim.radio import EARTH, Antenna, Carrier, Hotspots, NRLink, Tier, UMi

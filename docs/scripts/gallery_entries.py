@@ -131,6 +131,24 @@ SECTIONS = {
             "--set small_cells=1 --drops 2",
         ),
     ],
+    "Traffic that reacts": [
+        Entry(
+            "bufferbloat",
+            "What do a deep buffer, CoDel, L4S and BBR do to the rate and the delay of downloads?",
+            "--drops 4",
+            ("throughput_bps", "delay_p95_s"),
+        ),
+        Entry(
+            "cloud_gaming",
+            "How many players get their frames in time beside downloads, with and without L4S?",
+            "--drops 4",
+        ),
+        Entry(
+            "tcp_load",
+            "How many downloads over TCP can one cell keep at 1 Mbit/s?",
+            "--set ues=10,30,50 --drops 3",
+        ),
+    ],
     "Mobility": [
         Entry(
             "handover",
