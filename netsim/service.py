@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import Field
 
@@ -130,6 +130,13 @@ class Service(Value):
         # An unreachable MOS fails here too, before any work.
         if not self.required_bps and self.window_s is not None:
             raise InputError(f"{name}: window_s needs a required rate. Give it target_bps, or leave it out.")
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed."""
+        reply = application(changes.get("traffic", self.traffic))
+        # A reply is on the UEs of the service that it answers, also when that is another now.
+        moved = {"same_ues_as": reply.to} if isinstance(reply, Reply) and "traffic" in changes else {}
+        return super().replace(**moved | changes)
 
     @classmethod
     def from_5qi(cls, five_qi: int, name: str, ues: int, **options: Any) -> "Service":

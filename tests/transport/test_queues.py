@@ -114,7 +114,8 @@ def test_acknowledged_mode_turns_loss_into_delay(direction):
     ended_s = [one.ended_s for _, one in heard]
     assert ue.dropped_bits == 0 and ue.bler > 0.05 and ue.packets > 1800
     assert [one.number for _, one in heard] == list(range(len(heard))) and ended_s == sorted(ended_s)
-    assert 0.025 < ue.delay_p95_s < 0.12
+    # In the uplink a lost block takes its buffer report with it, so a repeat may wait for the next request.
+    assert 0.025 < ue.delay_p95_s < (0.12 if direction == "downlink" else 0.3)
 
 
 def test_the_timers_of_acknowledged_mode():
@@ -165,6 +166,10 @@ def test_a_replys_delay_is_the_round_trip():
     # The reply waits K2 for its grant, and takes a TTI.
     assert ues.delay_mean_s[1] == pytest.approx(ues.delay_mean_s[0] + 0.003 + 0.004 + 0.001)
     assert list(ues.ue) == [0, 0] and ues.packets[0] - 1 <= ues.packets[1] <= ues.packets[0]
+
+
+def test_a_reply_follows_the_service_that_it_answers():
+    assert Service("r", 1, traffic=Reply("a", 40)).replace(traffic=Reply("b", 40)).same_ues_as == "b"
 
 
 def test_a_lost_request_is_a_failed_round_trip():
