@@ -31,6 +31,7 @@ nav:
           - networks.md
           - uplink.md
           - tiers.md
+          - transport.md
           - files.md
           - mimo.md
           - mobility.md
@@ -49,6 +50,7 @@ nav:
           - models/uplink.md
           - models/tiers.md
           - models/traffic.md
+          - models/transport.md
           - models/qoe.md
       - Optimisation:
           - models/problems.md
