@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from netsim.core.arrays import Array, Ints, Mask
+from netsim.core.errors import InputError
 from netsim.core.values import Decibels, NonNegative, Positive, Value
 
 # TS 36.331 defines the layer 3 filter's coefficient for this sampling period.
@@ -39,10 +40,11 @@ class Measurements:
     now_s: float
     step_s: float
     memory: dict[str, Any]
-    bias_db: Array = field(default_factory=lambda: np.zeros(1))
-    tier: NDArray[np.str_] = field(default_factory=lambda: np.array(["main"]))
-    frequency_hz: Array = field(default_factory=lambda: np.zeros(1))
-    load: Array = field(default_factory=lambda: np.zeros(1))
+    # A run gives all of these. The defaults are for measurements that are built by hand.
+    bias_db: Array | float = 0.0
+    tier: NDArray[np.str_] | None = None
+    frequency_hz: Array | None = None
+    load: Array | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -152,6 +154,8 @@ class InterFrequency(A3):
     a5_dbm: tuple[Decibels, Decibels] | None = (-115.0, -110.0)
 
     def _entered(self, measured: Measurements, filtered_dbm: Array, biased_dbm: Array) -> Mask:
+        if measured.tier is None or measured.frequency_hz is None:
+            raise InputError("InterFrequency needs each cell's tier and frequency_hz. Give them to Measurements.")
         cell, neighbour_dbm = measured.cell[:, None], biased_dbm - self.hysteresis_db
         serving_dbm = np.take_along_axis(filtered_dbm, cell, axis=1) + self.hysteresis_db
         places = {tier: place for place, tier in enumerate(self.a4_dbm)}
