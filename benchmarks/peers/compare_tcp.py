@@ -36,13 +36,10 @@ class CubicWithoutFloor(Cubic):
         super().on_ack(connection)
 
 
-class BbrWithMargin(Bbr):
-    """As Linux's, which paces 1% under its estimate."""
+class BbrWithoutMargin(Bbr):
+    """As ns-3.37's, which paces at its whole estimate."""
 
-    def on_ack(self, connection):
-        super().on_ack(connection)
-        if self.pacing_bps:
-            self.pacing_bps *= 0.99
+    PACING_MARGIN = 1.0
 
 
 def ours(congestion, codel, duration_s=DURATION_S):
@@ -101,6 +98,4 @@ if __name__ == "__main__":
                 show(f"{congestion}, {'CoDel' if codel else 'drop-tail'}", our, their, note)
         print("With one thing changed")
         show("cubic, CoDel: ours without the Reno floor", ours(CubicWithoutFloor, True), ns3("cubic", True))
-        show("bbr, drop-tail: ns-3 in TTIs of 1 ms", ours("bbr", False), ns3("bbr", False, 0.001))
-        show("bbr, CoDel: ns-3 in TTIs of 1 ms", ours("bbr", True), ns3("bbr", True, 0.001))
-        show("bbr, drop-tail: ours paced 1% lower", ours(BbrWithMargin, False), ns3("bbr", False))
+        show("bbr, drop-tail: no margin, both in TTIs", ours(BbrWithoutMargin, False), ns3("bbr", False, 0.001))

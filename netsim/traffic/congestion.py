@@ -170,6 +170,8 @@ class Bbr(CongestionControl):
 
     STARTUP_GAIN, CYCLE, WINDOW_GAIN = 2 / math.log(2), (1.25, 0.75, 1, 1, 1, 1, 1, 1), 2.0
     ROUNDS, RTT_MEMORY_S, PROBE_RTT_S, LEAST = 10, 10.0, 0.2, 4.0
+    # Linux's. The highest of the rate samples is a little over the link's rate, which would build a queue.
+    PACING_MARGIN = 0.99
 
     def __init__(self) -> None:
         self._rates_bps = deque([0.0], maxlen=self.ROUNDS)  # the highest of each round
@@ -194,7 +196,7 @@ class Bbr(CongestionControl):
         if self._state == "startup":
             # The first rates are those of the initial window, and say little of the path.
             pacing_bps = max(pacing_bps, self.STARTUP_GAIN * INITIAL_WINDOW * PACKET_BITS / max(self._min_rtt_s, 1e-6))
-        self.pacing_bps = pacing_bps
+        self.pacing_bps = self.PACING_MARGIN * pacing_bps
         if self._state == "probe_rtt":
             self.window = self.LEAST
             return
