@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field
 
-from netsim.core.errors import InputError
+from netsim.core.errors import InputError, refuse_class
 from netsim.core.limits import check_limit
 from netsim.core.values import Count, NonNegative, Positive, PositiveCount, Probability, Share, Value, plain_signatures
 from netsim.qoe import EModel, QoE, RateMOS, StreamingMOS
@@ -95,8 +95,7 @@ class Service(Value):
         if self.target_bps is not None and self.target_mos is not None:
             raise InputError(f"{name} has both target_bps and target_mos; keep one.")
         for part in ("traffic", "qoe", "mobility", "aqm"):
-            if isinstance(model := getattr(self, part), type):
-                raise InputError(f"{name}: {part}={model.__name__} is a class; write {model.__name__}(...).")
+            refuse_class(name, part, getattr(self, part), "(...)")
         if self.aqm is not None and not isinstance(self.aqm, AQM):
             raise InputError(f"{name}: aqm={self.aqm!r} should be CoDel(), L4S(), or an object of a subclass of AQM.")
         if isinstance(reply := application(self.traffic), Reply) and self.same_ues_as is None:

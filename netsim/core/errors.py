@@ -16,6 +16,12 @@ class RunError(RuntimeError):
     """A run could not be completed; the message says what was kept and how to go on."""
 
 
+def refuse_class(owner: str, argument: str, value: object, call: str = "()") -> None:
+    """Raise an error if a model was given as its class. `call` is what the remedy writes after the class's name."""
+    if isinstance(value, type):
+        raise InputError(f"{owner}: {argument}={value.__name__} is a class; write {value.__name__}{call}.")
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a misspelt name, with the nearest known one."""
     by_lower = {option.lower(): option for option in known}

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, StrictBool
 
 from netsim.core.arrays import to_db
-from netsim.core.errors import InputError
+from netsim.core.errors import InputError, refuse_class
 from netsim.core.limits import check_limit
 from netsim.core.values import Count, Decibels, Positive, PositiveCount, Value, checked, plain_signatures
 from netsim.io import mahimahi, snrfiles
@@ -115,8 +115,7 @@ class Network(Value):
 
     def _check(self) -> None:
         for name in ("path_loss", "fading", "handover"):
-            if isinstance(model := getattr(self, name), type):
-                raise InputError(f"Network: {name}={model.__name__} is a class; write {model.__name__}().")
+            refuse_class("Network", name, getattr(self, name))
         if isinstance(self.layout, Hotspots):
             raise InputError('Network: Hotspots lie among other cells. Write tiers=[Tier("pico", layout=...)].')
         check_blank_subframes("Network", self.blank_subframes)

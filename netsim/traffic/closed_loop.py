@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from netsim.core.errors import InputError, unknown
+from netsim.core.errors import InputError, refuse_class, unknown
 from netsim.core.values import NonNegative, PositiveCount
 from netsim.traffic.congestion import CONTROLS, HEADER_BITS, PACKET_BITS, CongestionControl
 from netsim.traffic.source import Flow, FullBuffer, Packets, Source, Traffic
@@ -119,7 +119,6 @@ def application(traffic: Traffic) -> Traffic:
 
 
 def _check_inner(wrapper: str, traffic: Traffic) -> None:
-    if isinstance(traffic, type):
-        raise InputError(f"{wrapper}: traffic={traffic.__name__} is a class; write {traffic.__name__}(...).")
+    refuse_class(wrapper, "traffic", traffic, "(...)")
     if isinstance(traffic, TCP):
         raise InputError(f"{wrapper} cannot hold TCP. Put one TCP outermost, as in TCP(WithFeedback(source)).")

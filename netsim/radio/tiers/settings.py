@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from netsim.core.errors import InputError
+from netsim.core.errors import InputError, refuse_class
 from netsim.core.values import Count, Decibels, PositiveCount, Value, checked
 from netsim.io.gainfiles import read_gains
 from netsim.io.text.table import Where
@@ -96,8 +96,7 @@ class Tier(Value):
         if self.name == MAIN:
             raise InputError('Tier: "main" is the name of the network\'s own cells. Choose another.')
         for name in ("path_loss", "fading"):
-            if isinstance(model := getattr(self, name), type):
-                raise InputError(f"Tier {self.name!r}: {name}={model.__name__} is a class; write {model.__name__}().")
+            refuse_class(f"Tier {self.name!r}", name, getattr(self, name))
         if self.gains is not None and self.layout is not None:
             raise InputError(f"Tier {self.name!r}: its gains take the place of a layout. Leave that out.")
         check_blank_subframes(f"Tier {self.name!r}", self.blank_subframes)
