@@ -42,5 +42,5 @@ def geometry(scenario: Scenario, seed: int = 0, *, all_cells: bool = False) -> "
     else:
         columns = {"ue": np.arange(len(cell)), "cell": cell} | deployment.facts
     if scenario.network.tiers:
-        columns["tier"] = np.array(topology.names)[topology.tier_of_cell[cell]]
+        columns["tier"] = topology.tier_name_of_cell[cell]
     return pd.DataFrame(columns)

@@ -20,7 +20,6 @@ from netsim.metrics.records import ProcessRecords
 from netsim.metrics.result import Result
 from netsim.metrics.tables import FinishedRun, measure
 from netsim.metrics.trace import Tracer
-from netsim.radio.nr.settings import NRLink
 from netsim.scenario import Scenario, check_scenario
 from netsim.schedulers.interface.allocation import Allocation
 from netsim.schedulers.interface.base import Scheduler, as_scheduler, check_on_all_tiers
@@ -86,8 +85,7 @@ class Simulation(Spellchecked):
         self._has_scheduler = scheduler is not None
         if scheduler is not None:
             stack.set_scheduler(scheduler, self._copies)
-        has_layers = any(isinstance(tier.link, NRLink) for tier in stack.topology.tiers)
-        self._tracer = None if trace is None else Tracer(Path(trace), stack.size, has_layers)
+        self._tracer = None if trace is None else Tracer(Path(trace), stack.size, stack.topology.has_nr_link)
         self._sources, self._records = start_sources(stack), ProcessRecords()
         self._slots: list[Slot] = []
         self._stepped = True  # whether the slot loop waits for a call of `step` in each TTI

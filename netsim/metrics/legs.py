@@ -61,7 +61,7 @@ class LegLog:
 
     def tables(self, topology: Topology, service_names: list[str], sites: Points, power_w: Array) -> dict[str, Columns]:
         """Call `count` first. `sites` and `power_w` are by cell."""
-        flows, size, tier = self._flows, self._size, np.array(topology.names)[topology.tier_of_cell]
+        flows, size, tier = self._flows, self._size, topology.tier_name_of_cell
         legs, counts = self._summed()
         flow, cell = np.divmod(legs, self._cells)
         by_leg: Columns = {
@@ -77,7 +77,7 @@ class LegLog:
             "rbs": counts[RBS].astype(np.int64),
         }
         measured_ttis, parts = size.ttis - size.warmup_ttis, list[Columns]()
-        frequency_hz = np.array([one.carrier.frequency_hz for one in topology.tiers])[topology.tier_of_cell]
+        frequency_hz = topology.frequency_hz_of_cell
         for direction in sorted({mac.direction for mac in self._macs}):
             own, all_rbs = by_leg["direction"] == direction, np.ones(self._cells)
             for mac in (mac for mac in self._macs if mac.direction == direction):

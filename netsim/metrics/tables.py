@@ -16,7 +16,6 @@ from netsim.metrics.result import Columns, Result
 from netsim.phy.base import UE_COUNTS
 from netsim.qoe import RateMOS
 from netsim.radio.carrier import downlink_hz
-from netsim.radio.nr.settings import NRLink
 from netsim.radio.tiers.topology import Topology
 from netsim.radio.uplink.settings import UPLINK
 from netsim.radio.uplink.timing import uplink_hz
@@ -128,10 +127,6 @@ def _bandwidth_hz(mac: Mac) -> float:
     return (uplink_hz if mac.direction == UPLINK else downlink_hz)(mac.scope.cells.network.carrier)
 
 
-def _has_nr_link(run: FinishedRun) -> bool:
-    return any(isinstance(tier.link, NRLink) for tier in run.topology.tiers)
-
-
 def _uplinks(run: FinishedRun) -> list[UplinkMac]:
     return [mac for mac in run.macs if isinstance(mac, UplinkMac)]
 
@@ -165,7 +160,7 @@ def _ue_columns(run: FinishedRun, reports: dict[int, dict[str, float]]) -> Colum
         "longest_gap_s": run.qos.windows.longest_gap_s(),
         "handovers": np.zeros(count, int),
     }
-    if _has_nr_link(run):
+    if run.topology.has_nr_link:
         columns["spectral_efficiency"] = columns["rate_bps"] / bandwidth_hz
         columns["rank"] = _ratio(counters["layer_rbs"], counters["rbs"])
     if any(has_packets(service) for service in run.scenario.services):
@@ -178,7 +173,7 @@ def _ue_columns(run: FinishedRun, reports: dict[int, dict[str, float]]) -> Colum
     columns |= reported_columns(reports, count, frozenset(columns))
     # Without an uplink, a source may report a `direction` of its own, and without tiers a `tier`.
     columns.setdefault("direction", flows.direction)
-    columns.setdefault("tier", np.array(run.topology.names)[run.topology.tier_of_cell[columns["cell"]]])
+    columns.setdefault("tier", run.topology.tier_name_of_cell[columns["cell"]])
     return {name: column.copy() for name, column in columns.items()}
 
 
@@ -267,7 +262,7 @@ def _totals(run: FinishedRun, ues: Columns, outage: Mask, measured_s: float) -> 
         once = np.flatnonzero(measured)[np.unique(ues["ue"][measured], return_index=True)[1]]
         totals |= {name: ues[name][once].sum() for name in ("handovers", "ping_pongs", "failures")}
         totals["interruption_s"] = ues["interruption_s"][once].sum() / max(len(once), 1)
-    if _has_nr_link(run):
+    if run.topology.has_nr_link:
         layers, rbs, used = (counters[name].sum() for name in ("layer_rbs", "rbs", "first_rbs"))
         hz = sum(_bandwidth_hz(mac) * (len(mac.cell_rbs) / run.topology.cells) for mac in macs)
         # A UE counts once in each direction.

@@ -55,11 +55,10 @@ class HandoverProcedure:
         """`allowed` is UE × cell: where the connection may be."""
         topology, self._selection, self._allowed = selection.topology, selection, allowed
         self._rule, self._tti_s, self.cell = rule, topology.tti_s, first_cell.copy()
-        frequency_hz = np.array([tier.carrier.frequency_hz for tier in topology.tiers])
         self._of_cells = {
             "bias_db": frozen(topology.bias_db.copy()),
-            "tier": frozen(np.array(topology.names)[topology.tier_of_cell]),
-            "frequency_hz": frozen(frequency_hz[topology.tier_of_cell]),
+            "tier": frozen(topology.tier_name_of_cell),
+            "frequency_hz": frozen(topology.frequency_hz_of_cell),
         }
         self.period_ttis = max(self._ttis(rule.period_s), 1)
         self.state: Records = np.zeros(len(self.cell), STATE)

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from netsim.core.arrays import Array, Ints
 from netsim.core.errors import InputError
@@ -15,6 +16,7 @@ from netsim.radio.geometry.ground import Ground
 from netsim.radio.geometry.layout import CoChannel, Hotspots, Layout, TierSites
 from netsim.radio.link_budget import cell_bands
 from netsim.radio.network import Network, co_channel_tiers, has_arrays
+from netsim.radio.nr.settings import NRLink
 from netsim.radio.tiers.settings import INHERITED, MAIN, Tier
 
 # One PHY and one MAC serve all cells of a carrier, so its tiers must agree in these.
@@ -62,6 +64,18 @@ class Topology:
     @property
     def cells(self) -> int:
         return len(self.tier_of_cell)
+
+    @property
+    def tier_name_of_cell(self) -> NDArray[np.str_]:
+        return np.array(self.names)[self.tier_of_cell]
+
+    @property
+    def frequency_hz_of_cell(self) -> Array:
+        return np.array([tier.carrier.frequency_hz for tier in self.tiers])[self.tier_of_cell]
+
+    @property
+    def has_nr_link(self) -> bool:
+        return any(isinstance(tier.link, NRLink) for tier in self.tiers)
 
     def joined(self, by_carrier: list[Any]) -> Array:
         """One array for all cells, from one for each carrier's. The cells are on the last axis."""
