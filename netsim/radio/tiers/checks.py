@@ -1,13 +1,12 @@
 """What is refused before a run, of the tiers and their blank subframes."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from netsim.core.errors import InputError, unknown
 from netsim.radio.mobility.rules import InterFrequency
 from netsim.radio.network import Network, check_arrays, has_arrays
-from netsim.radio.tiers.topology import Topology
+from netsim.radio.tiers.topology import Topology, downlink_data_slots, tier_error
 
 
 @contextmanager
@@ -18,7 +17,7 @@ def naming_tier(topology: Topology, tier: int) -> Iterator[None]:
     except InputError as error:
         if len(topology.names) == 1:
             raise
-        raise InputError(f"Tier {topology.names[tier]!r}: {str(error).removeprefix('Network: ')}") from None
+        raise tier_error(topology.names[tier], error) from None
 
 
 def check_topology(network: Network, topology: Topology) -> None:
@@ -39,6 +38,5 @@ def _check_blank_subframes(tier: Network) -> None:
             "Network: NRLink's arrays keep one interference covariance, so they cannot have blank_subframes. "
             "Use PracticalLink, or one antenna at each end."
         )
-    slots = range(math.lcm(len(tdd), len(blank)))
-    if not any(tdd[slot % len(tdd)] != "U" and blank[slot % len(blank)] == "0" for slot in slots):
+    if not any(downlink_data_slots(tier)):
         raise InputError(f"Network: blank_subframes={blank!r} covers every downlink slot of {tdd!r}. Leave one at 0.")

@@ -113,12 +113,22 @@ def with_all_tiers(network: Network, **changes: Any) -> Network:
     return _with_cell_lists(network.replace(**changes, switched_off=()), network.always_on, network.switched_off)
 
 
+def downlink_data_slots(tier: Network) -> list[bool]:
+    """For each slot of one period of its TDD and blank-subframe patterns: whether it can carry downlink data."""
+    tdd, blank = tier.carrier.tdd, tier.blank_subframes or "0"
+    slots = range(math.lcm(len(tdd), len(blank)))
+    return [tdd[slot % len(tdd)] != "U" and blank[slot % len(blank)] == "0" for slot in slots]
+
+
+def tier_error(name: str, error: InputError) -> InputError:
+    """An error from a tier's own `Network`, reworded to name that tier."""
+    return InputError(f"Tier {name!r}: {str(error).removeprefix('Network: ')}")
+
+
 def _slot_starts(tier: Network, tti_s: float) -> tuple[tuple[bool, ...], tuple[bool, ...]]:
     """For each `tti_s` of one period: whether a slot with downlink data starts, and whether any slot does."""
-    tdd, blank, ratio = tier.carrier.tdd, tier.blank_subframes or "0", round(tier.carrier.tti_s / tti_s)
-    slots, any_slot = range(math.lcm(len(tdd), len(blank))), (True, *[False] * (ratio - 1))
-    has_data = [tdd[slot % len(tdd)] != "U" and blank[slot % len(blank)] == "0" for slot in slots]
-    return tuple(data and starts for data in has_data for starts in any_slot), any_slot
+    any_slot = (True, *[False] * (round(tier.carrier.tti_s / tti_s) - 1))
+    return tuple(data and starts for data in downlink_data_slots(tier) for starts in any_slot), any_slot
 
 
 @lru_cache(maxsize=64)
@@ -161,7 +171,7 @@ def _tier_network(main: Network, tier: Tier, layout: Layout) -> Network:
     try:
         return dataclasses.replace(main, **own, layout=layout, bands=tier.bands, blank_subframes=tier.blank_subframes)
     except InputError as error:
-        raise InputError(f"Tier {tier.name!r}: {str(error).removeprefix('Network: ')}") from None
+        raise tier_error(tier.name, error) from None
 
 
 def _sites_among(main: Layout, tier: Tier) -> TierSites:
