@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numba.extending import register_jitable
 
 from netsim.core.arrays import Array, Ints
 
@@ -13,7 +14,9 @@ BINS = 1750
 CENTRES_S = SHORTEST_S * np.exp(LOG_STEP * (np.arange(BINS) + 0.5))
 
 
+@register_jitable
 def bin_of(delay_s: float) -> int:
+    """The histogram's bin for this delay. Kernels and Python code both call it."""
     return min(int(math.log(max(delay_s / SHORTEST_S, 1.0)) / LOG_STEP), BINS - 1)
 
 
