@@ -119,12 +119,8 @@ class Stack:
         for carrier in self.carriers:
             if tti % carrier.ttis_per_slot:
                 continue
-            mac, index, slot, end = (
-                carrier.mac,
-                carrier.index,
-                tti // carrier.ttis_per_slot,
-                tti + carrier.ttis_per_slot,
-            )
+            mac, index = carrier.mac, carrier.index
+            slot, end = tti // carrier.ttis_per_slot, tti + carrier.ttis_per_slot
             carrier.start_slot(slot)
 
             # The downlink's MAC reads the buffers, less what the carriers before it have just sent.
@@ -210,10 +206,8 @@ class Stack:
         for carrier, drop, cell in zip(self.carriers, deployment.drops, rrc.cells.on_carrier, strict=True):
             carrier.follow(drop, cell, tti)
             ues = np.flatnonzero(changes.interrupted[carrier.index])
-            resume_slot, leaves = (
-                carrier.slot_from(changes.resume_tti[carrier.index, ues]),
-                changes.leaves[carrier.index],
-            )
+            resume_slot = carrier.slot_from(changes.resume_tti[carrier.index, ues])
+            leaves = changes.leaves[carrier.index]
             for mac in carrier.macs if len(ues) else ():
                 self.rlc.deliver(mac.interrupt(ues, resume_slot, cell, leaves[ues]), tti, carrier.index, mac.direction)
         if changes.any_new_legs:
@@ -253,7 +247,7 @@ class Stack:
         if len(self.carriers) > 1:
             sends = [np.bincount(flows.ue, served & flows.uplink, self.size.ues) > 0 for served in rrc.served]
             for carrier in self.carriers:
-                if carrier.uplink and carrier.channel.network.replayed is None:
+                if carrier.uplink:
                     carrier.uplink.phy.power.share_among(np.sum(sends, axis=0))
 
     def _release(self, leaving: Ints) -> None:
