@@ -211,7 +211,10 @@ def may_use(tiers: ServiceTiers, tier: int) -> bool:
 
 
 def on_network(scenario: Scenario, network: Network) -> Scenario:
-    """The scenario as one of its carriers or tiers sees it. It is not checked again, as its UEs stay those of all."""
+    """A copy of the scenario whose network is that of one carrier or tier.
+
+    It skips the scenario's checks, because its services still count the UEs of the whole network.
+    """
     if network is scenario.network:
         return scenario
     part = copy.copy(scenario)
@@ -233,7 +236,7 @@ def tier_scenarios(scenario: Scenario) -> dict[str, Scenario]:
 
 
 def whole_network(scenario: Scenario) -> Network:
-    """Its network with all tiers, also if it is one of `tier_scenarios`."""
+    """The network with all its tiers, even if `tier_scenarios` has cut the scenario down to one."""
     return getattr(scenario, "whole", scenario.network)
 
 

@@ -138,7 +138,7 @@ class Stack:
                 rlc.deliver(blocks, end, index, DOWNLINK)
 
             if uplink := carrier.uplink:
-                # MAC: grant the uplink slots that are K2 or more ahead, by what the cells know of the UEs' queues.
+                # MAC: send uplink grants for PUSCH slots at least K2 slots ahead, based on the UEs' BSRs and SRs.
                 queues = rlc.buffers(index, UPLINK)
                 for pusch_slot in uplink.granted_in(slot):
                     if slots := uplink.build_slots(slot, pusch_slot, queues, qos.gbr.due_bits, qos.windows.average_bps):
@@ -169,7 +169,7 @@ class Stack:
             mac.schedulers = each[mac.direction]
 
     def set_flows(self, flows: Flows) -> None:
-        """The same flows, with other first and last TTIs. It is for a network of one carrier."""
+        """Change when the flows start and stop. Only a network of one carrier supports this."""
         self.flows = flows
         self.rrc.set_flows(flows)
         self.qos.set_flows(flows)
@@ -193,7 +193,7 @@ class Stack:
             self._split.steer(flows, share)
 
     def energy_j(self) -> Array:
-        """Of each cell, since the start of the run."""
+        """The energy that each cell has used since the start of the run."""
         return self.topology.joined([carrier.energy.energy_j() for carrier in self.carriers])
 
     def _update_mobility(self) -> None:
@@ -251,7 +251,7 @@ class Stack:
                     carrier.uplink.phy.power.share_among(np.sum(sends, axis=0))
 
     def _release(self, leaving: Ints) -> None:
-        """These flows stop. A UE that has no other flow on a carrier and direction loses its HARQ processes there."""
+        """End the `leaving` flows, and flush a UE's HARQ processes in each MAC where it has no flow left."""
         if len(leaving):
             flows = self.flows
             stays = (flows.start_tti < self.tti) & (self.tti < flows.stop_tti)

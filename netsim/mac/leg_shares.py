@@ -126,12 +126,12 @@ class LegShares:
             # No flow can take more than a whole cell.
             loads = np.minimum(self._with_fixed_shares(weight) * self._flows.required_bps / rate_bps, 1)
             load = np.bincount(self._resource.ravel(), loads.ravel())[self._resource]
-            # Half a step at a time, or two cells would pass their load to and fro.
+            # The update is damped by half, or the load would oscillate between two cells.
             weight = (weight + _normalised(usable * rate_bps / np.maximum(load, 1e-3))) / 2
         self._weight, self._share = weight, self._with_fixed_shares(_normalised(weight * (weight >= LEAST_SHARE)))
 
     def _with_fixed_shares(self, share: Array) -> Array:
-        """They hold while both legs are active. With duplication, each leg carries the whole target."""
+        """Fixed shares apply while both legs are active. With duplication, each leg carries the whole target."""
         is_secondary = np.arange(len(share))[:, None] == self._secondary
         fixed = np.where(is_secondary, self._fixed_share, 1 - self._fixed_share) * self._active
         share = np.where(~np.isnan(self._fixed_share) & (self._active.sum(axis=0) == 2), fixed, share)

@@ -116,7 +116,7 @@ class Mac:
             raise InputError(f"Wrong allocation for TTI {slots[0].tti}, cell {error.cell}: {error}") from None
 
     def set_active_flows(self, present: Mask, counted: Mask, min_satisfied: Ints, connected: Mask) -> None:
-        """The first three are as in `Quotas`, for this carrier. `connected` marks the UEs that are in no handover."""
+        """Set which flows can be scheduled. `connected` marks the UEs in no handover; the rest are from `Quotas`."""
         self._active[:] = (present & self._served)[self.legs.flow] & connected[self.legs.ue]
         self._active_ues = np.bincount(self.legs.ue, self._active, len(connected)) > 0
         min_satisfied = frozen(min_satisfied * self._own_services)

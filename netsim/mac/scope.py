@@ -1,4 +1,4 @@
-"""Where one MAC stands among those of a network's other carriers."""
+"""The carrier and cells that one MAC serves, and what it shares with the other carriers' MACs."""
 
 from typing import NamedTuple
 

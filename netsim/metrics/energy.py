@@ -36,7 +36,7 @@ class EnergyMeter:
         self._warmup_j = self.energy_j()
 
     def measured_j(self) -> Array:
-        """Of each cell, since the warm-up."""
+        """The energy that each cell has used since the warm-up."""
         return self.energy_j() - self._warmup_j
 
 

@@ -15,7 +15,10 @@ MOST_PARTS = 100
 
 
 class LegLog:
-    """It reads the layers' counters whenever the legs are about to change, and so costs nothing in other TTIs."""
+    """Counts the bits, RBs and time of each leg: a flow in one of its serving cells.
+
+    It reads the RLC's and the PHY's counters only when serving cells change, and at the end of the run.
+    """
 
     def __init__(self, flows: Flows, size: Outline, macs: list[Mac], cells: int) -> None:
         """Call `set_legs` next."""
@@ -24,11 +27,11 @@ class LegLog:
         self.restart_counters(0)
 
     def set_legs(self, served: Mask, cell: Ints) -> None:
-        """Both are carrier × flow: whether it has a leg there, and in which cell."""
+        """`served` says whether a flow has a leg on a carrier, and `cell` in which cell. Both are carrier × flow."""
         self._served, self._cell = served, cell
 
     def restart_counters(self, tti: int) -> None:
-        """Call it once the layers have restarted theirs."""
+        """Start counting from zero. The RLC and the PHY must have reset their counters first."""
         self._counted_tti = tti
         self._bits: Array = np.zeros(1)
         self._rbs: Array = np.zeros(1)
@@ -36,7 +39,10 @@ class LegLog:
         self._at_last_load: dict[Mac, tuple[Array, int]] = {}
 
     def count(self, tti: int, delivered_bits: Array) -> None:
-        """Add what has happened since the last call to the present legs. `delivered_bits` is carrier × flow."""
+        """Credit the bits, RBs and TTIs since the last call to each flow's current serving cells.
+
+        `delivered_bits` is the RLC's running total, as carrier × flow.
+        """
         flows, rbs = self._flows, np.zeros(self._cell.shape)
         for mac in self._macs:
             rbs[mac.scope.carrier] += mac.phy.counters.rbs

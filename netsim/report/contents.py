@@ -157,7 +157,7 @@ class Contents:
         yield from ["on_time"] * self.has(service, "delay_budget_s")
         ues = self._ues[self._ues["service"] == service]
         own = [name for name in _OF_UES if name in ues and ues[name].notna().any()]
-        # Every flow with packets has a goodput, but only under TCP is it news.
+        # Every flow with packets has a goodput, but it is worth a figure only under TCP.
         if own := [name for name in own if name != "goodput_bps" or "rtt_mean_s" in own]:
             yield from own
         else:

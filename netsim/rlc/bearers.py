@@ -41,10 +41,11 @@ def with_pdcp(services: Sequence[Service]) -> list[bool]:
 
 
 class BearerRlc(Rlc):
-    """A flow with PDCP has its counters in `queues`, and its data in a `Bearer`.
+    """The RLC of a drop in which some flows have PDCP above it.
 
-    Its leg has a queue of its own, and takes PDUs from the bearer as it sends them. So the bearer's queue is the one
-    in which packets wait, and it follows the UE through a handover.
+    Such a flow's packets wait in its PDCP buffer, a `Bearer`, which follows the UE through a handover. The RLC queue
+    of its serving cell takes PDUs from there only as it sends them. The flow's record in `queues` holds no packets,
+    only its counters.
 
     Args:
         services: Of the scenario.
@@ -116,7 +117,7 @@ class BearerRlc(Rlc):
         return any_first
 
     def buffers(self, carrier: int, direction: Direction) -> Records:
-        """A flow with PDCP shows what this carrier can send of it."""
+        """For a flow with PDCP, the backlog is only the data that this carrier can send."""
         shown, show = self._buffers[carrier, direction]
         show(shown, self._all_queues, self._flow, self._channels[carrier, direction].queue_of_flow, self._unsent)
         return shown

@@ -19,7 +19,7 @@ from netsim.service import Service, has_packets
 
 
 def has_split_bearers(service: Service) -> bool:
-    """A full buffer needs none: both nodes always have data for it."""
+    """Whether its flows have split bearers. A full buffer needs none: both nodes always have data for it."""
     return isinstance(service.connectivity, DualConnectivity) and has_packets(service) and service.ues > 0
 
 
@@ -170,7 +170,7 @@ class SplitRlc(BearerRlc):
         self._discard(bits)
 
     def _discard_duplicates(self) -> None:
-        """A leg need not send the copies at the head of its queue whose twins have been received."""
+        """A leg need not send the copies at the head of its queue that the other leg has already delivered."""
         bits = np.zeros(len(self._all_queues))
         for (leg, index), copies in self._copies.items():
             if copies and index not in self._closed:

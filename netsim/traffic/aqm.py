@@ -94,7 +94,7 @@ class CoDel(AQM, Value):
         if self._dropping:
             self._count += 1
         else:
-            # A spell that follows another closely goes on at the rate that ended that one.
+            # If the dropping state is entered again soon, it resumes at its last drop rate.
             recent = self._count - self._last_count if now_s - self._next_drop_s < 16 * self.interval_s else 0
             self._count = self._last_count = max(recent, 1)
             self._dropping, self._next_drop_s = True, packet.now_s

@@ -1,4 +1,4 @@
-"""A further layer of cells, as the user states it. `topology` works out what follows from it."""
+"""`Tier`: the settings of a further set of cells, such as small cells or a second carrier, and their checks."""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass

@@ -158,7 +158,7 @@ def _tier_networks(network: Network) -> list[Network]:
 
 
 def _is_same(layout: Layout | None, other: Layout | None) -> bool:
-    """`==` does not look at the arrays of `Positions`."""
+    """Whether two layouts are equal, including the arrays of `Positions`, which `==` ignores."""
     if layout is None or type(layout) is not type(other):
         return layout is other
     names = [field.name for field in dataclasses.fields(layout)]
@@ -198,7 +198,7 @@ def _among(listed: bool | tuple[int, ...], cells: range) -> Any:
 
 
 def _with_cell_lists(network: Network, always_on: bool | tuple[int, ...], switched_off: tuple[int, ...]) -> Network:
-    """It is not checked again, since all of one tier's cells may be off."""
+    """Set `always_on` and `switched_off` without `Network`'s checks, since all of one tier's cells may be off."""
     part = copy.copy(network)
     vars(part).update(always_on=always_on, switched_off=switched_off)
     return part

@@ -6,7 +6,8 @@ from netsim.core.arrays import Array
 from netsim.core.jit import kernel
 from netsim.schedulers.interface.slot import Slot, origin_of
 
-# The sum of a counter's parts in several legs may be off by this share.
+# A flow's counter is the floating-point sum of its legs' parts, so it can seem to fall by a few times 1e-16 of its
+# value. This relative tolerance is well above that error, and far below the fall to zero at a restart.
 ROUNDING = 1e-12
 
 
