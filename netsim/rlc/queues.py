@@ -93,7 +93,7 @@ def _finish_bits(
         queue.delay_sum_s += delay_s
         packet.late = delay_s > queue.budget_s + 1e-9
         queue.on_time += 1 - packet.late
-        counts[f, min(delays.bin_of(delay_s), counts.shape[1] - 1)] += 1
+        counts[f, delays.bin_of(delay_s)] += 1
     if packet.awaited:
         queue.wake, queue.left_s = 1, packet.done_s
         pool[FREE].awaited += 1
