@@ -17,6 +17,7 @@ from netsim.radio import (
     Clusters,
     Hall,
     Hexagonal,
+    InF,
     InH,
     NRLink,
     OneRing,
@@ -25,15 +26,27 @@ from netsim.radio import (
     SectorAntenna,
     SingleCell,
     UMa,
+    Uplink,
 )
 from netsim.radio.carrier import MID_BAND_HZ
 from netsim.radio.channels.fading import WALKING_MPS
 from netsim.radio.network import Network
+from netsim.radio.propagation.factory import HIGH_ANTENNA_M, LOW_ANTENNA_M, Kind
 
-__all__ = ["dense_urban", "indoor_hotspot", "lte_macro", "nr_macro", "omni_800m", "sector_500m", "urban_macro"]
+__all__ = [
+    "dense_urban",
+    "factory",
+    "indoor_hotspot",
+    "lte_macro",
+    "nr_macro",
+    "omni_800m",
+    "sector_500m",
+    "urban_macro",
+]
 
 # The published results of the thesis are reproduced only with this much more noise than it states.
 _THESIS_MARGIN_DB = 9.0
+_SMALL_CELL = EARTH(idle_w=6.8, slope=4, sleep_w=4.3)
 
 
 @spellchecked
@@ -163,6 +176,38 @@ def nr_macro(sites: Literal[1, 7, 19] = 7, bandwidth_hz: float = 100e6) -> Netwo
 
 
 @spellchecked
+def factory(kind: Kind = "DH", bandwidth_hz: float = 100e6) -> Network:
+    """A private 5G network in a hall of 120 by 60 m: six radios on one carrier at 3.5 GHz, with late CSI and HARQ.
+
+    The point (0, 0) is the middle of the floor. The carrier has 30 kHz subcarriers and the pattern DDSUU, since
+    machines send much. A radio sends 24 dBm from one antenna, and grants at most 8 UEs in a slot at 100 MHz.
+    For a hall of your own, replace its `layout` with `Positions`. The manual gives each value's source.
+
+    It leaves out MIMO, so its rates are those of one layer.
+
+    Args:
+        kind: The clutter, as for `InF`. The radios are 8 m high under "SH" and "DH", and 1.5 m under "SL" and "DL".
+        bandwidth_hz: As for `nr_macro`. The RBG and sub-band sizes and the PDCCH limit follow it, but not the power.
+    """
+    macro, path_loss = nr_macro(1, bandwidth_hz), InF(kind)
+    height_m = HIGH_ANTENNA_M if kind.endswith("H") else LOW_ANTENNA_M
+    return Network(
+        # TR 38.901 calibrates this hall with 18 radios. Six is our choice.
+        layout=Hall(length_m=120, width_m=60, rows=2, columns=3, spacing_m=35, bs_height_m=height_m),
+        carrier=macro.carrier.replace(tdd="DDSUU"),  # our choice
+        path_loss=path_loss,
+        # The delay spread is TR 38.901's for NLOS in this hall, with a ceiling at 10 m.
+        fading=TDL("TDL-C", delay_spread_s=50e-9),
+        link=macro.link.replace(max_rank=1),
+        power_dbm=24,  # the most for a local-area base station in TS 38.104
+        noise_figure_db=9,  # TR 38.901, table 7.8-7
+        energy=_SMALL_CELL,
+        pdcch=macro.pdcch,
+        uplink=Uplink(p0_dbm=-80, sr_period_s=0.005),  # our choices
+    )
+
+
+@spellchecked
 def dense_urban(sites: Literal[1, 7, 19] = 19, bandwidth_hz: float = 10e6) -> Network:
     """Dense urban A of ITU-R M.2412, as in 3GPP's TR 37.910: 32 ports to 4 antennas, sites 200 m apart, at 4 GHz.
 
@@ -194,7 +239,7 @@ def indoor_hotspot(bandwidth_hz: float = 10e6) -> Network:
         layout=Hall(),
         antenna=element.replace(rows=4, columns=4, polarisations=2, pitch_deg=90),
         path_loss=InH(office="open"),
-        energy=EARTH(idle_w=6.8, slope=4, sleep_w=4.3),
+        energy=_SMALL_CELL,
         fading=Clusters(),
     )
 

@@ -6,10 +6,15 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+import numpy as np
+
 from netsim.core.errors import InputError, unknown
 from netsim.core.limits import check_limit
 from netsim.core.values import NonNegative, Positive, Value, plain_signatures
 from netsim.core.warning import warn
+from netsim.radio.geometry.drop import Placement
+from netsim.radio.geometry.ground import Ground
+from netsim.radio.geometry.places import rows_from
 from netsim.radio.mobility.area import Area
 from netsim.radio.mobility.routes import Routes, check_area
 from netsim.radio.mobility.travel import Plan
@@ -22,8 +27,11 @@ from netsim.radio.tiers.settings import MAIN
 from netsim.radio.tiers.topology import Topology
 from netsim.radio.uplink.checks import check_uplink, configured_share
 from netsim.radio.uplink.settings import UPLINK, Direction
-from netsim.service import Service, has_own_times, has_packets, spans_s
+from netsim.service import Service, counts_in_all, has_own_times, has_packets, spans_s
 from netsim.traffic.closed_loop import TCP, Reply, application
+
+# A UE that the user places no farther outside the layout than this is taken to be on its wall, and gets no warning.
+ON_THE_WALL_M = 1.0
 
 
 @dataclass(frozen=True)
@@ -71,6 +79,7 @@ class Scenario(Value):
             self._check_times(service, size.warmup_ttis * tti_s, (size.ttis - 1) * tti_s)
             self._check_mobility(service, size.ttis * tti_s)
             _check_replies(service, self.services)
+            _check_places(service, _owner(service, self.services), self.network)
         tiers = service_tiers(self, topology)
         self._check_attachment(topology, tiers, size)
         for index, tier in enumerate(topology.tiers):
@@ -162,6 +171,27 @@ class Scenario(Value):
             warn(f"Service {service.name!r}: the run ends before any packet can be late.")
         elif any(budget_s > min(stop_s, end_s) - start_s for start_s, stop_s in spans):
             warn(f"Service {service.name!r}: some UEs leave before any packet can be late.")
+
+
+def _check_places(service: Service, owner: Service, network: Network) -> None:
+    name = f"Service {service.name!r}"
+    if not service.per_cell and not counts_in_all(owner) and network.layout.cells > 1:
+        raise InputError(f"{name} is on the UEs of {owner.name!r}, which counts per cell. Give both per_cell=False.")
+    if service.at_m is None:
+        return
+    if not has_geometry(network) or Ground.of(network.layout).ues is not None:
+        raise InputError(f"{name} has at_m, but the network already gives every UE's position or gains. Keep one.")
+    area = Area(network.layout)
+    points = rows_from(area.ground.origin_deg, f"{name}: at_m", service.at_m)[:, :2] @ [1, 1j]
+    outside = area.beyond_m(points) > ON_THE_WALL_M if service.mobility is None else ~area.contains(points)
+    for point in points[outside][:1]:
+        problem = (
+            f"{name}: at_m has ({point.real:g}, {point.imag:g}), which is outside the layout. That spans x from "
+            f"{area.low.real:g} to {area.high.real:g} m, and y from {area.low.imag:g} to {area.high.imag:g} m."
+        )
+        if service.mobility is not None:
+            raise InputError(f"{problem} Let UEs that move start inside it.")
+        warn(problem)
 
 
 def _check_replies(service: Service, services: Sequence[Service]) -> None:
@@ -293,7 +323,7 @@ def outline(scenario: Scenario) -> Outline:
     owners = [service for service in services if service.same_ues_as is None]
     each, given = sum(service.ues for service in owners), given_ues(network)
     cells = 1 if given == each else network.layout.cells
-    copies = [1 if isinstance(_owner(service, services).mobility, Routes) else cells for service in services]
+    copies = [1 if counts_in_all(_owner(service, services)) else cells for service in services]
     first, ues = {}, 0
     for service, times in zip(services, copies, strict=True):
         first[service.name], ues = ues, ues + times * service.ues * (service.same_ues_as is None)
@@ -320,6 +350,18 @@ def plans_of(scenario: Scenario) -> list[Plan]:
         for service, count in zip(scenario.services, outline(scenario).flows, strict=True)
         for index in range(count if service.same_ues_as is None else 0)
     ]
+
+
+def placement_of(scenario: Scenario) -> Placement:
+    """What the services say of where each UE is."""
+    size = outline(scenario)
+    rows_m, in_any_cell = np.full((size.ues, 3), np.nan), np.zeros(size.ues, bool)
+    for service, first, count in zip(scenario.services, size.first_ue, size.flows, strict=True):
+        in_any_cell[first : first + count] |= not service.per_cell and service.same_ues_as is None
+        if service.at_m is not None:
+            given = rows_from(Ground.of(scenario.network.layout).origin_deg, "at_m", service.at_m)
+            rows_m[first : first + count, : given.shape[1]] = given
+    return Placement(rows_m[:, 0] + 1j * rows_m[:, 1], rows_m[:, 2], in_any_cell)
 
 
 def _owner(service: Service, services: Sequence[Service]) -> Service:

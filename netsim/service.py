@@ -6,12 +6,14 @@ from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Annotated, Any, Self
 
-from pydantic import Field
+from pydantic import Field, StrictBool
 
 from netsim.core.errors import InputError, refuse_class
 from netsim.core.limits import check_limit
 from netsim.core.values import Count, NonNegative, Positive, PositiveCount, Probability, Share, Value, plain_signatures
 from netsim.qoe import EModel, QoE, RateMOS, StreamingMOS
+from netsim.radio.geometry.places import positions_of
+from netsim.radio.mobility.routes import Routes
 from netsim.radio.tiers.connectivity import Connectivity, DualConnectivity
 from netsim.radio.uplink.settings import UPLINK, ConfiguredGrant, Direction
 from netsim.traffic import AQM, TCP, AdaptiveStreaming, FullBuffer, RealTimeVideo, Reply, RlcAM, VoIP, WebBrowsing
@@ -34,7 +36,7 @@ class Service(Value):
 
     Args:
         name: Its name in the results.
-        ues: How many UEs in each cell of the tier "main".
+        ues: How many UEs in each cell of the tier "main"; or in all, with `per_cell=False`, `at_m` or `Routes`.
         target_bps: The rate that each UE should get: its guaranteed bit rate (GBR).
         target_mos: The mean opinion score (MOS) that each UE should get, instead of a rate.
         satisfy: The share of the UEs that should meet the target.
@@ -62,6 +64,9 @@ class Service(Value):
             `CarrierAggregation` and `DualConnectivity` give each flow a leg in several tiers.
         rlc: `RlcAM()` sends again what HARQ gives up, and delivers in order. None is the unacknowledged mode.
         aqm: The queue management: `CoDel()`, `L4S()`, or an `AQM` of your own. None drops only what does not fit.
+        per_cell: False counts `ues` in all. They are then dropped over the whole layout.
+        at_m: Where each UE stands, or starts if it has a `mobility`: rows of (x, y) or (x, y, height) in metres, or a
+            CSV file of them, which may have latitudes and longitudes instead. `ues` is then their number.
     """
 
     name: Annotated[str, Field(min_length=1)]
@@ -89,6 +94,8 @@ class Service(Value):
     connectivity: Connectivity = None
     rlc: RlcAM | None = None
     aqm: Any = None
+    per_cell: StrictBool = True
+    at_m: Any = None
 
     def _check(self) -> None:
         name, qoe = f"Service {self.name!r}", qoe_of(self)
@@ -102,6 +109,8 @@ class Service(Value):
             self._set("same_ues_as", reply.to)
         if self.mobility is not None and self.same_ues_as is not None:
             raise InputError(f"{name} is on the UEs of {self.same_ues_as!r}. Give mobility to that service.")
+        if self.at_m is not None:
+            self._check_places(name)
         if self.grant is not None and self.direction != UPLINK:
             raise InputError(f"{name}: a configured grant is for the uplink. Add direction='uplink', or leave it out.")
         for option in ("delay_budget_s", "buffer_bytes", "discard_after_s", "aqm"):
@@ -129,6 +138,17 @@ class Service(Value):
         # An unreachable MOS fails here too, before any work.
         if not self.required_bps and self.window_s is not None:
             raise InputError(f"{name}: window_s needs a required rate. Give it target_bps, or leave it out.")
+
+    def _check_places(self, name: str) -> None:
+        self._set("at_m", positions_of(f"{name}: at_m", self.at_m))
+        if self.same_ues_as is not None:
+            raise InputError(f"{name} is on the UEs of {self.same_ues_as!r}. Give at_m to that service.")
+        if isinstance(self.mobility, Routes):
+            raise InputError(f"{name} has both at_m and Routes, which say where its UEs start. Keep one.")
+        if len(self.at_m) != self.ues:
+            raise InputError(
+                f"{name} has ues={self.ues}, but at_m has {len(self.at_m)} rows. Give one row of (x, y) for each UE."
+            )
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
@@ -182,6 +202,11 @@ def has_tcp(service: Service) -> bool:
 def is_greedy(service: Service) -> bool:
     """Whether it has packets, and would send more of them if it were served faster, without end."""
     return has_packets(service) and isinstance(application(service.traffic), FullBuffer | RealTimeVideo)
+
+
+def counts_in_all(service: Service) -> bool:
+    """Whether its `ues` are those of the whole network, and not of each cell."""
+    return not service.per_cell or service.at_m is not None or isinstance(service.mobility, Routes)
 
 
 def has_own_times(service: Service) -> bool:

@@ -18,7 +18,7 @@ from netsim.radio.tiers.hotspots import drop_small_cells, gather_ues
 from netsim.radio.tiers.topology import Topology, with_all_tiers
 from netsim.rrc.rrc import ServingCells
 from netsim.rrc.selection import CellSelection
-from netsim.scenario import Scenario, plans_of
+from netsim.scenario import Scenario, placement_of, plans_of
 
 
 class Deployment:
@@ -41,7 +41,7 @@ class Deployment:
         gather = None
         if small_cells:
             gather = partial(gather_ues, small_cells, Ground.of(main.layout), stream(seed, Stream.HOTSPOTS))
-        dropped = place(main, len(plans), seed, moving, gather)
+        dropped = place(main, len(plans), seed, moving, gather, placement_of(scenario))
         further = list(zip(self._tiers, seeds, strict=True))[1:]
         self._by_tier = [dropped, *(seen_from(tier, dropped, own_seed, moving) for tier, own_seed in further)]
 
@@ -72,7 +72,7 @@ class Deployment:
         if not has_geometry(self._tiers[0]):
             return np.full(self.topology.cells, complex(np.nan, np.nan))
         grounds = [Ground.of(tier.layout) for tier in self._tiers]
-        return np.concatenate([np.repeat(ground.sites, ground.sectors) for ground in grounds])
+        return np.concatenate([ground.sites[ground.cell_list.site] for ground in grounds])
 
     def advance(self, now_s: float, measuring: bool) -> None:
         """Bring `drops` up to this time. Path loss is slow to work out, so UEs move only when they are `measuring`."""
@@ -134,7 +134,7 @@ def _with_sites(
     for index, (given, tier) in enumerate(zip(network.tiers, topology.tiers[1:], strict=True), 1):
         first = next(other for other in range(index + 1) if topology.on_same_sites(index, other))
         seeds.append(seeds[first] if first < index else derived_seed(seed, Stream.SITES, index))
-        layout = tiers[first].layout if first < index else tier.layout
+        layout = tiers[first].layout if 0 < first < index else tier.layout
         if first == index and isinstance(layout, TierSites):
             layout = layout.replace(building_seed=seed)
             if isinstance(given.layout, Hotspots):

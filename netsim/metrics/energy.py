@@ -5,15 +5,15 @@ import numpy as np
 from netsim.core.arrays import Array, Mask, from_db
 from netsim.core.binding import fast_call
 from netsim.core.jit import fused_kernel
-from netsim.radio.link_budget import by_cell, cell_bands, cells_always_on
+from netsim.radio.link_budget import by_cell, cell_bands, cell_power_dbm, cells_always_on
 from netsim.radio.network import Network
 
 
 class EnergyMeter:
     def __init__(self, network: Network) -> None:
         self._tti_s, self._always_on = network.carrier.tti_s, cells_always_on(network)
-        self._chains, self._idle_w, self._slope, self._sleep_w, power_w = by_cell(network, _parameters).T
-        self._rb_w = power_w / cell_bands(network).sum(axis=1)
+        self._chains, self._idle_w, self._slope, self._sleep_w = by_cell(network, _parameters).T
+        self._rb_w = from_db(cell_power_dbm(network) - 30) / cell_bands(network).sum(axis=1)
         # For each cell: the TTIs in which it sent anything, and the RBs that it sent, weighted by their power.
         self._awake_ttis, self._sent_rbs = np.zeros((2, len(self._rb_w)))
         self._ttis, self._count = 0, fast_call(_count)
@@ -42,7 +42,7 @@ class EnergyMeter:
 
 def _parameters(tier: Network) -> tuple[float, ...]:
     model = tier.energy
-    return model.chains, model.idle_w, model.slope, model.sleep_w, float(from_db(tier.power_dbm - 30))
+    return model.chains, model.idle_w, model.slope, model.sleep_w
 
 
 @fused_kernel

@@ -6,7 +6,8 @@ from netsim.radio.carrier import Carrier
 from netsim.radio.channels.fading import Links, OneRing, Rayleigh
 from netsim.radio.channels.tapped import TDL
 from netsim.radio.energy import EARTH
-from netsim.radio.geometry.layout import Hall, Hexagonal, Hotspots, Positions, SingleCell
+from netsim.radio.geometry.layout import Hall, Hexagonal, Hotspots, SingleCell
+from netsim.radio.geometry.positions import Positions
 from netsim.radio.links.pdcch import Pdcch
 from netsim.radio.links.settings import IdealLink, PracticalLink
 from netsim.radio.mobility.models import RandomDirection, RandomWaypoint, Walker
@@ -14,6 +15,7 @@ from netsim.radio.mobility.routes import Routes
 from netsim.radio.mobility.rules import A3, Handover, InterFrequency, Measurements
 from netsim.radio.nr.coding import BlerTable
 from netsim.radio.nr.settings import NRLink
+from netsim.radio.propagation.factory import InF
 from netsim.radio.propagation.pathloss import LogDistance, Paths
 from netsim.radio.propagation.tr38901 import InH, RMa, UMa, UMi
 from netsim.radio.spatial.clusters import Clusters
@@ -40,6 +42,7 @@ __all__ = [
     "Hexagonal",
     "Hotspots",
     "IdealLink",
+    "InF",
     "InH",
     "InterFrequency",
     "Links",

@@ -6,8 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from netsim.core.arrays import Array, Mask, from_db
+from netsim.core.arrays import Array, Ints, Mask, from_db
+from netsim.radio.antenna import Antenna
 from netsim.radio.bands import usable_rbs
+from netsim.radio.geometry.ground import Ground
+from netsim.radio.geometry.layout import TierSites
+from netsim.radio.geometry.positions import Positions
 from netsim.radio.network import Network, co_channel_tiers, noise_dbm
 
 
@@ -31,7 +35,28 @@ def by_cell(network: Network, value: Callable[[Network], Any]) -> Array:
 
 
 def cell_power_dbm(network: Network) -> Array:
-    return by_cell(network, lambda tier: tier.power_dbm)
+    """Each cell's power: that of its site list, or else that of its tier."""
+    powers = []
+    for tier in co_channel_tiers(network):
+        listed = Ground.of(tier.layout).cell_list.power_dbm if isinstance(tier.layout, Positions | TierSites) else None
+        powers.append(np.full(tier.layout.cells, tier.power_dbm) if listed is None else listed)
+    return np.concatenate(powers)
+
+
+def cell_antennas(network: Network) -> list[tuple[Antenna, Ints]]:
+    """Each antenna of one carrier's cells, with the cells that have it. A site list may give each its own tilt."""
+    found, first = list[tuple[Antenna, Ints]](), 0
+    for tier in co_channel_tiers(network):
+        listed, cells = Ground.of(tier.layout).cell_list._asdict(), np.arange(first, first := first + tier.layout.cells)
+        names = [name for name in ("tilt_deg", "pitch_deg") if listed[name] is not None and hasattr(tier.antenna, name)]
+        if not names:
+            found.append((tier.antenna, cells))
+            continue
+        tilts, kind_of_cell = np.unique([listed[name] for name in names], axis=1, return_inverse=True)
+        for kind, values in enumerate(tilts.T.tolist()):
+            antenna = tier.antenna.replace(**dict(zip(names, values, strict=True)))
+            found.append((antenna, cells[kind_of_cell.ravel() == kind]))
+    return found
 
 
 def blank_cells(network: Network) -> Mask:

@@ -326,7 +326,9 @@ def check_arrays(network: Network) -> None:
         what = "fading=Clusters()" if spatial else f"ue_antennas={network.ue_antennas}"
         raise InputError(f"Network: {what} needs link=NRLink(). Other links have one stream, and a plain gain.")
     if spatial and not isinstance(network.path_loss, Model):
-        raise InputError("Network: Clusters takes its statistics from the path_loss. Use UMa, UMi, RMa or InH.")
+        raise InputError(
+            "Network: Clusters takes its statistics from the path_loss. Use UMa, UMi, RMa or InH, or fading=TDL()."
+        )
     if network.antenna.polarisations > 1 and not spatial:
         raise InputError("Network: only fading=Clusters() has polarisations. Use it, or polarisations=1.")
     if isinstance(network.link, NRLink):

@@ -16,7 +16,7 @@ from netsim.core.errors import InputError, RunError
 from netsim.core.values import PositiveCount, checked
 from netsim.core.warning import Raised
 from netsim.engine.simulation import simulate
-from netsim.radio.geometry.coverage import sinr_map
+from netsim.radio.geometry.maps import sinr_map
 from netsim.radio.network import all_cells, has_geometry
 from netsim.results.folder import files
 from netsim.results.folder.manifest import Capacity

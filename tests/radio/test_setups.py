@@ -8,7 +8,7 @@ import pytest
 from netsim import Network, Scenario, Service, presets, simulate
 from netsim.radio import Carrier, Hexagonal, InH, LogDistance, Positions, RMa, SingleCell, UMa, UMi
 from netsim.radio.channels.siso import Channel
-from netsim.radio.geometry.coverage import sinr_map
+from netsim.radio.geometry.maps import sinr_map
 from netsim.schedulers import MaxRate
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

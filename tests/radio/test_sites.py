@@ -5,7 +5,8 @@ from netsim import Network
 from netsim.core.errors import InputError
 from netsim.radio import LogDistance, Positions, RMa, SectorAntenna, UMa
 from netsim.radio.channels.siso import Channel
-from netsim.radio.geometry.coverage import Coverage, sinr_map
+from netsim.radio.geometry.coverage import Coverage
+from netsim.radio.geometry.maps import sinr_map
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 SITES = [[0, 100, 30], [400, -300, 15]]
@@ -37,7 +38,15 @@ def test_the_header_wins(tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("lat,lon,height\n51.5,-0.12,30\n51.6,-0.13,30", "in degrees"),
+        ("lat,lon\n51.5,-0.12\n0,0", "line 3: latitude 0, longitude 0 is no position"),
+        ("lat,lon\n151.5,-33.8", "line 2: latitude 151.5"),
+        ("lat,lon\n51.5,-0.12\n-0.13,51.6", "not swapped"),
+        ("lat,lon_west\n51.5,0.12", "name the columns lat and lon"),
+        ("lat_rad,lon_rad\n0.9,0.1", "name the columns lat and lon"),
+        ("x,y,azimuth\n0,100,30\n0,100,390", "azimuth_deg in .* is 390"),
+        ("x,y,azimuth\n0,100,0\n0,100,360", "line 3: the site of line 2"),
+        ("x,y,tilt,e-tilt\n0,100,2,4", "Keep one"),
+        ("x,y,power_w\n0,100,0", "line 2: the power is 0"),
         ("x (°),y (°)\n10,50\n15,55", "in degrees"),
         ("X,Y\n-0.12,51.5\n-0.13,51.6", "look like degrees"),
         ("51.5,-0.12\n51.6,-0.13", "look like degrees"),

@@ -15,7 +15,7 @@ from netsim.core.streams import Stream, stream
 from netsim.radio.bands import overlap
 from netsim.radio.geometry.coverage import Coverage
 from netsim.radio.geometry.ground import Ground, Points
-from netsim.radio.link_budget import cell_bands, cells_on, mean_snr
+from netsim.radio.link_budget import cell_bands, cell_power_dbm, cells_on, mean_snr
 from netsim.radio.mobility.random_field import RecordingRng
 from netsim.radio.network import Network
 from netsim.radio.propagation.ranges import has_floors
@@ -37,6 +37,18 @@ class Drop:
     step: int = 0  # the current time step of a user's gains
 
 
+class Placement(NamedTuple):
+    """What the services say of where each UE is."""
+
+    points: Points  # NaN for a UE that is dropped at random
+    height_m: Array  # NaN for the layout's
+    in_any_cell: Mask  # the UEs that are counted in all, and so are dropped over the whole layout
+
+    @classmethod
+    def random(cls, ues: int) -> "Placement":
+        return cls(np.full(ues, complex(np.nan, np.nan)), np.full(ues, np.nan), np.zeros(ues, bool))
+
+
 class _Candidates(NamedTuple):
     """UEs that have been dropped, and not yet attached."""
 
@@ -51,7 +63,14 @@ class _Candidates(NamedTuple):
 Gather = Callable[[Points, Ints], Points]
 
 
-def place(network: Network, ues: int, seed: int, moving: bool = False, gather: Gather | None = None) -> Drop:
+def place(
+    network: Network,
+    ues: int,
+    seed: int,
+    moving: bool = False,
+    gather: Gather | None = None,
+    given: Placement | None = None,
+) -> Drop:
     """Drop the UEs, draw their large-scale gains and attach them. `moving` keeps the draws for later positions."""
     cells, attachment = np.arange(network.layout.cells), network.attachment
     nowhere, still = np.full(ues, complex(np.nan, np.nan)), np.zeros(ues, complex)
@@ -63,10 +82,15 @@ def place(network: Network, ues: int, seed: int, moving: bool = False, gather: G
     if network.gains is not None:
         gain_db = network.gains.mean_db(0)
     else:
+        given = given or Placement.random(ues)
+        if given.in_any_cell.any() and not isinstance(attachment, tuple):
+            home[given.in_any_cell] = _any_cells(network, given.in_any_cell.sum(), stream(seed, Stream.PLACEMENT, 2))
         scatter = partial(
             _drop_uniformly, network, moving, gather, stream(seed, Stream.PLACEMENT), stream(seed, Stream.SHADOWING)
         )
-        found = _drop_equally(scatter, home, len(cells), seed) if attachment == "equal" else scatter(home)
+        found = scatter(home, given)
+        if attachment == "equal":
+            found = _drop_equally(network, scatter, found, home, ~np.isnan(given.points), seed)
         gain_db, facts = found.coverage.gain_db, {"height_m": found.height_m, "indoor": found.indoor}
         drop = replace(drop, coverage=found.coverage, facts=facts, points=found.points, draws=found.draws)
     cell = home if isinstance(attachment, tuple) else strongest_cells(network, gain_db)
@@ -96,8 +120,9 @@ def on_one_carrier(tiers: list[Drop]) -> Drop:
 
 
 def strongest_cells(network: Network, gain_db: Array) -> Ints:
-    """Each UE's cell with the highest coupling gain, among the cells that are on at the start."""
-    return np.where(cells_on(network), gain_db, -np.inf).argmax(axis=1)
+    """Each UE's cell with the highest RSRP, among the cells that are on at the start."""
+    power_dbm = cell_power_dbm(network)
+    return np.where(cells_on(network), gain_db + (power_dbm - power_dbm.max()), -np.inf).argmax(axis=1)
 
 
 def attached(network: Network, drop: Drop, cell: Ints) -> Drop:
@@ -111,8 +136,20 @@ def attached(network: Network, drop: Drop, cell: Ints) -> Drop:
     return replace(drop, cell=frozen(cell), facts=facts)
 
 
+def _any_cells(network: Network, ues: int, rng: Generator) -> Ints:
+    """A random cell for each UE to be dropped in. Under "equal" attachment, the cells take turns."""
+    cells = network.layout.cells
+    return np.resize(rng.permutation(cells), ues) if network.attachment == "equal" else rng.integers(cells, size=ues)
+
+
 def _drop_uniformly(
-    network: Network, moving: bool, gather: Gather | None, placement: Generator, shadowing: Generator, home: Ints
+    network: Network,
+    moving: bool,
+    gather: Gather | None,
+    placement: Generator,
+    shadowing: Generator,
+    home: Ints,
+    given: Placement,
 ) -> _Candidates:
     """One UE in the area of each of the cells `home`, unless the user placed them."""
     ground = Ground.of(network.layout)
@@ -123,6 +160,8 @@ def _drop_uniformly(
     height_m = ground.ue_heights_m
     if height_m is None:
         height_m = network.layout.ue_height_m + floor_m * has_floors(network)
+    points = np.where(np.isnan(given.points), points, given.points)
+    height_m = np.where(np.isnan(given.height_m), height_m, given.height_m)
     return _with_gains(network, points, height_m, indoor, moving, shadowing)
 
 
@@ -134,18 +173,29 @@ def _with_gains(
     return _Candidates(points, height_m, indoor, coverage, recording_rng.recorded)
 
 
-def _drop_equally(scatter: Callable[[Ints], _Candidates], home: Ints, cells: int, seed: int) -> _Candidates:
-    """Drop UEs over the whole area, and keep each one only if its strongest cell still needs UEs."""
-    order = stream(seed, Stream.PLACEMENT, 1)
-    kept, placed = [np.array(array) for array in _arrays(scatter(home))], np.zeros(len(home), bool)
+def _drop_equally(
+    network: Network,
+    scatter: Callable[[Ints, Placement], _Candidates],
+    first: _Candidates,
+    home: Ints,
+    is_fixed: Mask,
+    seed: int,
+) -> _Candidates:
+    """Drop UEs over the whole area, and keep each one only if its strongest cell still needs UEs.
+
+    They take the places of those in `first`, but for the UEs that the user has placed.
+    """
+    order, cells = stream(seed, Stream.PLACEMENT, 1), network.layout.cells
+    kept, placed = [np.array(array) for array in _arrays(first)], is_fixed.copy()
     for _ in range(MAX_DROP_ROUNDS):
         if placed.all():
             points, height_m, indoor, *rest = kept
             parts = len(Coverage._fields)
             return _Candidates(points, height_m, indoor, Coverage(*rest[:parts]), rest[parts:])
         # In a shuffled order, or a cell would fill with those from the areas of the cells before it.
-        batch = scatter(order.permutation(np.arange(cells * math.ceil(max(len(home), 200) / cells)) % cells))
-        best = batch.coverage.gain_db.argmax(axis=1)
+        areas = order.permutation(np.arange(cells * math.ceil(max(len(home), 200) / cells)) % cells)
+        batch = scatter(areas, Placement.random(len(areas)))
+        best = strongest_cells(network, batch.coverage.gain_db)
         for cell in np.unique(home[~placed]):
             vacant, candidates = np.flatnonzero(~placed & (home == cell)), np.flatnonzero(best == cell)
             vacant, candidates = vacant[: len(candidates)], candidates[: len(vacant)]

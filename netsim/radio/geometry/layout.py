@@ -1,17 +1,14 @@
 """Where the base stations and the UEs stand, as the user states it. `ground` works out what follows from it."""
 
 from dataclasses import KW_ONLY, dataclass
-from os import PathLike
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-from pydantic import Field
-
-from netsim.core.arrays import Array, numbers
 from netsim.core.errors import InputError
 from netsim.core.limits import check_limit
 from netsim.core.values import NonNegative, Positive, PositiveCount, Share, Value
-from netsim.core.warning import warn
-from netsim.io.sitefiles import read_positions
+
+# The `min_distance_m` of a layout whose UEs may stand under an antenna.
+NO_DISTANCE_M = 1e-3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +84,9 @@ class Hexagonal(Layout):
 
 @dataclass(frozen=True, kw_only=True)
 class Hall(Layout):
-    """A grid of cells on the ceiling of a rectangular hall, as in TR 38.901's indoor office. UEs are uniform in it.
+    """A grid of cells on the ceiling of a rectangular hall, as in TR 38.901's indoor office.
+
+    The point (0, 0) is the middle of the floor, and UEs are uniform on it.
 
     Args:
         length_m: The hall's length, along x.
@@ -107,7 +106,7 @@ class Hall(Layout):
     columns: PositiveCount = 6
     spacing_m: Positive = 20.0
     bs_height_m: NonNegative = 3.0
-    min_distance_m: Positive = 1e-3
+    min_distance_m: Positive = NO_DISTANCE_M
 
     def _check(self) -> None:
         check_limit("cells", self.cells, "Simulate a part of the hall.")
@@ -119,45 +118,6 @@ class Hall(Layout):
     def cells(self) -> int:
         """The number of cells."""
         return self.rows * self.columns
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Positions(Layout):
-    """The user's own sites.
-
-    Args:
-        sites_m: Rows of (x, y) or (x, y, height above the ground), or a CSV file of them. Heights take the place of
-            `bs_height_m`.
-        ues_m: The same for the UEs, whose heights take the place of `ue_height_m` and floors. None drops them.
-        radius_m: UEs are dropped within this distance of the sites.
-        sectors: The number of cells at each site.
-        bs_height_m: The height of the cells' antennas.
-        ue_height_m: The height of a UE outdoors or on the ground floor.
-        min_distance_m: The least horizontal distance between a dropped UE and its site.
-        indoor: The share of UEs that are indoors. Under UMa and UMi, buildings have four to eight floors.
-    """
-
-    sectors: Literal[1, 3] = 1
-    sites_m: Any
-    ues_m: Any = None
-    radius_m: Annotated[float, Field(gt=0, le=1e7)] = 250.0
-
-    def _check(self) -> None:
-        self._set("sites_m", _coordinates("sites_m", self.sites_m))
-        check_limit("cells", self.cells, "Simulate a part of the network.")
-        if self.ues_m is None:
-            self._check_room(self.radius_m)
-        else:
-            self._set("ues_m", _coordinates("ues_m", self.ues_m))
-        for name, rows, option in (("sites_m", self.sites_m, "bs_height_m"), ("ues_m", self.ues_m, "ue_height_m")):
-            height_m = getattr(self, option)
-            if has_heights(rows) and height_m != getattr(Layout, option) and (rows[:, 2] != height_m).any():
-                warn(f"{name} has its own heights, so {option}={height_m:g} is not used.")
-
-    @property
-    def cells(self) -> int:
-        """The number of cells."""
-        return len(self.sites_m) * self.sectors
 
 
 @dataclass(frozen=True)
@@ -201,14 +161,14 @@ class TierSites(Layout):
 
     sites: Any
     site_height_m: Any
-    sectors: int
+    cell_list: Any
     reach_m: float
     copies: Any
     building_seed: int | None = None
 
     @property
     def cells(self) -> int:
-        return len(self.sites) * self.sectors
+        return len(self.cell_list.site)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -220,19 +180,3 @@ class CoChannel(Layout):
     @property
     def cells(self) -> int:
         return sum(tier.layout.cells for tier in self.tiers)
-
-
-def has_heights(rows: Array | None) -> bool:
-    return rows is not None and rows.shape[1] == 3
-
-
-def _coordinates(name: str, values: Any) -> Array:
-    if isinstance(values, str | PathLike):
-        name, values = f"{name} in {values}", read_positions(values, distinct=name == "sites_m")
-    array = numbers(name, values, -1e8, 1e8)
-    if array.ndim != 2 or array.shape[1] not in (2, 3) or not len(array):
-        raise InputError(
-            f"{name} has shape {array.shape}; give one row of (x, y) or (x, y, height) in metres for each."
-        )
-    numbers(f"{name}: height", array[:, 2:].ravel(), 0, 1e8)
-    return array

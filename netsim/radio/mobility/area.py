@@ -5,11 +5,12 @@ from numpy.random import Generator
 
 from netsim.core.arrays import Array, Mask
 from netsim.radio.geometry.ground import SIXTH, Ground, Points
-from netsim.radio.geometry.layout import Hall, Layout, Positions, SingleCell
+from netsim.radio.geometry.layout import Hall, Layout, SingleCell
+from netsim.radio.geometry.positions import Positions
 
 
 class Area:
-    """The cells' hexagons, or a rectangle round a hall or the user's own sites. With wrap-around it is a torus."""
+    """The cells' hexagons, a hall, the user's area, or a rectangle round the user's sites. Wrapped, it is a torus."""
 
     def __init__(self, layout: Layout) -> None:
         self.ground = ground = Ground.of(layout)
@@ -21,6 +22,8 @@ class Area:
         if isinstance(layout, Hall):
             self.high = complex(layout.length_m, layout.width_m) / 2
             self.low = -self.high
+        elif ground.region is not None:
+            self.low, self.high = np.reshape(ground.region.shape.bounds, (2, 2)) @ [1, 1j]
         # The two sides of the torus, as columns.
         self.sides: Array = np.array([ground.copies[:2].real, ground.copies[:2].imag])
 
@@ -38,9 +41,21 @@ class Area:
         )
 
     def beyond_m(self, points: Points) -> Array:
-        """How far each point lies outside the layout's bounding rectangle."""
+        """How far each point lies outside the user's area, or else outside the layout's bounding rectangle."""
+        if self.ground.region is not None:
+            import shapely
+
+            return shapely.distance(self.ground.region.shape, shapely.points(points.real, points.imag))
         x, y = np.clip(points.real, self.low.real, self.high.real), np.clip(points.imag, self.low.imag, self.high.imag)
         return abs(points - (x + 1j * y))
+
+    def holds_line(self, start: complex, end: complex) -> bool:
+        """Whether the straight way between two points keeps within the user's area. Without one, it always does."""
+        if self.ground.region is None:
+            return True
+        import shapely
+
+        return self.ground.region.shape.covers(shapely.LineString([(start.real, start.imag), (end.real, end.imag)]))
 
     def draw(self, rng: Generator) -> complex:
         """Draw a point uniformly from the area."""

@@ -13,7 +13,8 @@ from netsim.radio.mobility.area import Area
 
 Speed = Annotated[float, Field(ge=0, le=1000)]
 Waypoints = Iterator[tuple[float, float, float]]
-# The distance to the layout's edge is found by testing this many points along the heading.
+# The distance to the layout's edge is found by testing this many points along the heading. A UE that cannot reach
+# any of this many waypoints stays where it is.
 PROBES = 400
 # With wrap-around a UE never turns, so its one waypoint lies this far in the future.
 ENDLESS_S = 1e7
@@ -70,7 +71,8 @@ class RandomDirection(Value):
 class RandomWaypoint(Value):
     """The random waypoint model: each UE moves straight to a uniformly drawn point, pauses, and draws the next.
 
-    Without wrap-around, UEs gather in the middle of the layout over time.
+    Without wrap-around, UEs gather in the middle of the layout over time. In the user's `area`, a UE goes only to
+    points that it can reach without leaving it.
 
     Args:
         speed_mps: The constant speed of every UE.
@@ -84,7 +86,10 @@ class RandomWaypoint(Value):
     def __call__(self, ue: Walker) -> Waypoints:
         now_s, here = 0.0, complex(ue.x_m, ue.y_m)
         while self.speed_mps:
-            step = complex(ue.area.shortest(np.array([ue.area.draw(ue.rng) - here]))[0])
+            drawn = (ue.area.draw(ue.rng) for _ in range(PROBES))
+            if (goal := next((point for point in drawn if ue.area.holds_line(here, point)), None)) is None:
+                return
+            step = complex(ue.area.shortest(np.array([goal - here]))[0])
             now_s, here = now_s + abs(step) / self.speed_mps, here + step
             yield now_s, here.real, here.imag
             if self.pause_s:

@@ -16,7 +16,7 @@ from netsim.radio.mobility.area import Area
 from netsim.radio.mobility.random_field import SpatialRng
 from netsim.radio.mobility.travel import Plan, Trajectories
 from netsim.radio.network import Network
-from netsim.radio.spatial.parameters import Model
+from netsim.radio.propagation.tr38901 import StandardModel
 
 DEFAULT_DECORRELATION_M = 50.0
 
@@ -51,7 +51,9 @@ class GainField:
     def __init__(self, network: Network, drop: Drop, seed: int) -> None:
         self._network, area, model = network, Area(network.layout), network.path_loss
         # TR 38.901's models give a decorrelation distance with each draw that varies, so they need no default.
-        default_m = math.inf if isinstance(model, Model) else getattr(model, "decorrelation_m", DEFAULT_DECORRELATION_M)
+        default_m = (
+            math.inf if isinstance(model, StandardModel) else getattr(model, "decorrelation_m", DEFAULT_DECORRELATION_M)
+        )
         self._rng = SpatialRng(drop.draws, drop.points, area, default_m, stream(seed, Stream.SHADOWING, 1))
 
     def at(self, points: Points, velocity: Points, drop: Drop) -> Drop:

@@ -10,8 +10,12 @@ import numpy as np
 
 from netsim.core.errors import InputError
 from netsim.core.values import Finite, Value
+from netsim.io import degrees
+from netsim.io.degrees import Origin
 from netsim.io.routefiles import Route, read_routes
 from netsim.io.text.table import Columns
+from netsim.radio.geometry.ground import Points
+from netsim.radio.geometry.positions import Positions
 from netsim.radio.mobility.area import Area
 from netsim.radio.mobility.models import Walker, Waypoints
 from netsim.radio.mobility.travel import FASTEST_MPS
@@ -19,11 +23,14 @@ from netsim.radio.mobility.travel import FASTEST_MPS
 
 @dataclass(frozen=True)
 class Routes(Value):
-    """UEs that follow a file: SUMO's FCD output, an ns-2 trace, or a CSV of time, identity, x and y.
+    """UEs that follow a file: SUMO's FCD output, GPX, an ns-2 trace, or a CSV of time, identity and position.
 
     The service's `ues` then counts in all, not for each cell, and they take the file's first routes. A UE waits at the
     ends of its route; to have it come and go, give the service `start_s` and `stop_s` from here. One whose route
     lies outside the run, or is a single point, is then absent.
+
+    Routes in degrees are placed by the `origin_deg` of `Positions`. On a layout such as `Hexagonal`, which has no place
+    on the Earth, their middle is (0, 0).
 
     Examples:
         >>> routes = Routes("fcd.xml", origin_m=(400, 400))
@@ -31,7 +38,7 @@ class Routes(Value):
 
     Args:
         path: The file.
-        origin_m: The point of the file, (x, y), that is (0, 0) in the layout.
+        origin_m: The point of the file, (x, y), that is (0, 0) in the layout. It shifts routes in degrees likewise.
         from_s: The time in the file at which the run starts, counted from the file's first time.
         columns: For a CSV, what its header leaves open, as in {"t": "time_ms", "plate": "ue"}.
         decimal: A CSV's decimal mark, where it is ambiguous.
@@ -44,10 +51,13 @@ class Routes(Value):
     columns: Columns | None = None
     decimal: str | None = None
     tracks: dict[str, Route] = field(init=False, repr=False, compare=False)
+    _origin_deg: Origin | None = field(init=False, repr=False, compare=False)
 
     def _check(self) -> None:
         # Read now, so that faults show at once, and so that workers need no copy of the file.
-        self._set("tracks", read_routes(self.path, self.columns, self.decimal, FASTEST_MPS))
+        tracks, origin = read_routes(self.path, self.columns, self.decimal, FASTEST_MPS)
+        self._set("tracks", tracks)
+        self._set("_origin_deg", origin)
         length_s = max(float(route.time_s[-1]) for route in self.tracks.values())
         if self.from_s > 0 and self.from_s >= length_s:
             raise InputError(
@@ -75,7 +85,7 @@ class Routes(Value):
 
     def __call__(self, ue: Walker) -> Waypoints:
         route = self._listed[ue.index]
-        time_s, points = route.time_s - self.from_s, route.points - complex(*self.origin_m)
+        time_s, points = route.time_s - self.from_s, in_layout(self, route.points, ue.area)
         first = complex(np.interp(0, time_s, points))
         yield 0.0, first.real, first.imag
         yield from zip(*(values[time_s > 0].tolist() for values in (time_s, points.real, points.imag)), strict=True)
@@ -83,6 +93,16 @@ class Routes(Value):
     @cached_property
     def _listed(self) -> list[Route]:
         return list(self.tracks.values())
+
+
+def in_layout(routes: Routes, points: Points, area: Area) -> Points:
+    """Points of these routes, in the metres of the area's layout."""
+    own, origin = routes._origin_deg, area.ground.origin_deg  # noqa: SLF001 (a public field would be promised)
+    if own is not None and origin is not None:
+        points = degrees.relocated(routes.path, points, own, origin)
+    elif own is not None and isinstance(area.ground.layout, Positions):
+        raise degrees.no_origin(routes.path)
+    return points - complex(*routes.origin_m)
 
 
 def check_area(routes: Routes, area: Area, is_active: Sequence[bool], until_s: float) -> None:
@@ -93,9 +113,10 @@ def check_area(routes: Routes, area: Area, is_active: Sequence[bool], until_s: f
     for name, route in compress(routes.tracks.items(), is_active):
         first, last = np.searchsorted(route.time_s, [routes.from_s, routes.from_s + until_s], side="right")
         used = slice(max(first - 1, 0), last + 1)
-        beyond_m = area.beyond_m(route.points[used] - complex(*routes.origin_m))
+        beyond_m = area.beyond_m(points := in_layout(routes, route.points[used], area))
         for place in np.flatnonzero(beyond_m > 2 * area.ground.reach_m)[:1]:
-            point, every = route.points[used][place], np.concatenate([one.points for one in routes.tracks.values()])
+            every = in_layout(routes, np.concatenate([one.points for one in routes.tracks.values()]), area)
+            point, every = points[place] + complex(*routes.origin_m), every + complex(*routes.origin_m)
             middle = complex(every.real.min() + every.real.max(), every.imag.min() + every.imag.max()) / 2
             shift = middle - (area.low + area.high) / 2
             raise InputError(

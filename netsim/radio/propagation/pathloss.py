@@ -23,6 +23,10 @@ class Paths(Spellchecked):
         ue_height_m: A column with each UE's height.
         indoor: A column that says whether each UE is in a building.
         frequency_hz: The carrier's centre frequency.
+        ue_x_m: A column with each UE's x. A model can place walls by these four.
+        ue_y_m: A column with each UE's y.
+        site_x_m: UE × site: the site's x. With wrap-around, it is that of the copy nearest to the UE.
+        site_y_m: UE × site: the site's y.
     """
 
     ground_m: Array
@@ -32,6 +36,10 @@ class Paths(Spellchecked):
     frequency_hz: float
     # For a tier on sites of its own: the generator that gives each UE the building that it has towards "main".
     _buildings: Generator | None = field(default=None, repr=False)
+    ue_x_m: Array | None = None
+    ue_y_m: Array | None = None
+    site_x_m: Array | None = None
+    site_y_m: Array | None = None
 
     @property
     def distance_m(self) -> Array:

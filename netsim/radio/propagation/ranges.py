@@ -6,14 +6,17 @@ import numpy as np
 
 from netsim.core.arrays import Array
 from netsim.core.warning import warn
+from netsim.radio.antenna import Antenna
 from netsim.radio.carrier import band_mismatch
 from netsim.radio.geometry.ground import FLOOR_M, MOST_FLOORS, Ground
 from netsim.radio.network import Network, has_geometry
+from netsim.radio.propagation.factory import InF, clutter_of
 from netsim.radio.propagation.pathloss import LogDistance
 from netsim.radio.propagation.tr38901 import InH, RMa, UMa, UMi
 
 # The upper end of frequency range 1 (TS 38.104).
 FR1_TO_HZ = 7.125e9
+SAMPLE_UES = 500
 _DISTANCE = "the distance from UEs to their site (min_distance_m, and the size of a cell)"
 
 
@@ -46,6 +49,8 @@ _RANGES = {
     RMa: Range(Span(10, 150), Span(1, 10), Span(0.5, 30, "GHz")),
     # The report has 3 m and 1 m; these are the heights of ITU-R M.2135's indoor hotspot, from which it comes.
     InH: Range(Span(3, 6), Span(1, 2.5)),
+    # The hall's ceiling is at most 25 m high.
+    InF: Range(Span(0, 25), Span(0, 25)),
 }
 
 
@@ -53,7 +58,7 @@ def warn_of_ranges(network: Network) -> None:
     """Warn if the layout or the carrier is outside the path loss model's range. It does not depend on the seed."""
     if not has_geometry(network):
         return
-    problems = band_mismatch(network.carrier)
+    problems = band_mismatch(network.carrier) + _unused_directions(network)
     if isinstance(network.path_loss, LogDistance):
         problems += _outside_log_distance(network.path_loss, network)
     for kind, valid in _RANGES.items():
@@ -66,6 +71,16 @@ def warn_of_ranges(network: Network) -> None:
 def has_floors(network: Network) -> bool:
     """Whether indoor UEs stand on the floors of buildings. Under a user's own model they do, unless it says not."""
     return bool(getattr(network.path_loss, "floors", True))
+
+
+def _unused_directions(network: Network) -> list[str]:
+    names = [name for name in ("azimuth_deg", "tilt_deg") if getattr(network.layout, name, None) is not None]
+    if not names or type(network.antenna) is not Antenna:
+        return []
+    return [
+        f"The sites have {' and '.join(names)}, but their antenna sends equally in all directions. "
+        "Give the network antenna=SectorAntenna(), with the gain and beamwidths of yours."
+    ]
 
 
 def _outside_log_distance(model: LogDistance, network: Network) -> list[str]:
@@ -95,9 +110,13 @@ def _outside_tr38901(valid: Range, network: Network) -> list[str]:
         problems += Span(0.5, 6, "GHz").exceeded(
             "with high_loss=None, the carrier's frequency_hz", network.carrier.frequency_hz / 1e9
         )
-    if isinstance(model, InH):
+    if isinstance(model, InF) and model.kind.endswith("L"):
+        problems += Span(0, clutter_of(model)[2]).exceeded("a low antenna's height", ground.site_height_m)
+    if isinstance(model, InH | InF):
         below_m = np.max(ground.site_height_m) - ue_height_m.min()
-        problems += Span(1, 150).exceeded(_DISTANCE, np.hypot(ground_m, below_m))
+        problems += (Span(1, 150) if isinstance(model, InH) else Span(0, 600)).exceeded(
+            _DISTANCE, np.hypot(ground_m, below_m)
+        )
     elif isinstance(model, RMa):
         problems += Span(10, 10_000 if model.los else 5000).exceeded(_DISTANCE, ground_m)
         problems += Span(5, 50).exceeded("building_height_m", model.building_height_m)
@@ -116,7 +135,13 @@ def _ue_heights_m(ground: Ground, floors: bool) -> Array:
 
 
 def _distances_m(ground: Ground) -> Array:
-    """The 2-D distances of placed UEs from their nearest site; for dropped UEs, the least and the greatest."""
+    """The 2-D distances of placed UEs from their nearest site; for dropped UEs, the least and the greatest.
+
+    In the user's area a UE may stand under a mast, so the nearest 1% of it is left out.
+    """
+    if ground.ues is None and ground.region is not None:
+        sample = ground.scatter(np.zeros(SAMPLE_UES, int), np.random.default_rng(0))
+        return np.quantile(abs(ground.offsets(sample)).min(axis=1), [0.01, 1])
     if ground.ues is None:
         return np.array([ground.layout.min_distance_m, ground.reach_m])
     return abs(ground.offsets(ground.ues)).min(axis=1)

@@ -21,8 +21,8 @@ LIGHT_MPS = 3e8
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Model(Value):
-    """The base of the four scenarios: the LOS state, the loss in each state, and shadowing."""
+class StandardModel(Value):
+    """The base of TR 38.901's scenarios: the LOS state, the loss in each state, and shadowing."""
 
     los: bool | None = None
     shadowing: bool = True
@@ -46,7 +46,7 @@ class _Model(Value):
                 f"{type(self).__name__} needs antennas above {self._lowest_m:g} m. Raise bs_height_m and ue_height_m."
             )
         inside_m, wall_db = self._penetration(paths, rng)
-        p_los = self.los_probability(np.maximum(paths.ground_m - inside_m, 1), paths.ue_height_m)
+        p_los = self._los_probability(paths, np.maximum(paths.ground_m - inside_m, 1))
         draw = decorrelating(rng, self._los_decorrelation_m).random(p_los.shape)
         decorrelation_m = [
             np.where(paths.indoor, self._indoor_decorrelation_m or metres, metres) for metres in self._decorrelation_m
@@ -63,7 +63,9 @@ class _Model(Value):
             np.broadcast_to(normal, (2, *los.shape)),
         )
         loss_db = los * los_db + (1 - los) * np.maximum(los_db, self._nlos_db(paths))
-        shadow_db = los * self._los_shadowing_db(paths) * los_normal + (1 - los) * self._shadowing_db[1] * nlos_normal
+        shadow_db = (
+            los * self._los_shadowing_db(paths) * los_normal + (1 - los) * self._nlos_shadowing_db() * nlos_normal
+        )
         if self._indoor_shadowing_db is not None:
             shadow_db = np.where(paths.indoor, self._indoor_shadowing_db * nlos_normal, shadow_db)
         return loss_db + wall_db + self.shadowing * shadow_db, los > 0.5
@@ -80,13 +82,19 @@ class _Model(Value):
     def _los_shadowing_db(self, paths: Paths) -> Array | float:
         return self._shadowing_db[0]
 
+    def _nlos_shadowing_db(self) -> float:
+        return self._shadowing_db[1]
+
+    def _los_probability(self, paths: Paths, outdoor_m: Array) -> Array:
+        return self.los_probability(outdoor_m, paths.ue_height_m)
+
     def _penetration(self, paths: Paths, rng: Generator) -> tuple[Array | float, Array | float]:
         """Each UE's indoor distance, d_2D-in, and its O2I penetration loss in dB."""
         return 0.0, 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Outdoor(_Model):
+class _Outdoor(StandardModel):
     """The base of the outdoor scenarios: adds the outdoor-to-indoor (O2I) loss of buildings and cars."""
 
     high_loss: Share | None = 0.5
@@ -271,7 +279,7 @@ class RMa(_Outdoor):
 
 
 @dataclass(frozen=True, kw_only=True)
-class InH(_Model):
+class InH(StandardModel):
     """Indoor hotspot, office (TR 38.901, table 7.4.1-1): base stations at 3 m, and UEs from 1 m to 150 m.
 
         LOS:  32.4 + 17.3 log10(d) + 20 log10(f);              σ = 3 dB

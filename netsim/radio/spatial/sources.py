@@ -9,7 +9,8 @@ from netsim.core.streams import Stream, stream
 from netsim.radio.channels.fading import Links, OneRing, doppler_hz, draw_ring
 from netsim.radio.channels.tapped import TDL, taps_of
 from netsim.radio.geometry.drop import Drop
-from netsim.radio.network import Network, co_channel_tiers
+from netsim.radio.link_budget import cell_antennas
+from netsim.radio.network import Network
 from netsim.radio.spatial.clusters import Clusters
 from netsim.radio.spatial.paths import LinkAngles, PathSet, Rays, from_clusters, independent
 
@@ -37,7 +38,7 @@ def source_for(network: Network, drop: Drop, seed: int) -> Source:
 
 class _Clustered:
     def __init__(self, network: Network, model: Clusters, drop: Drop, seed: int) -> None:
-        self._network = network
+        self._network, self._antennas = network, cell_antennas(network)
         rng, ues = stream(seed, Stream.FADING), len(drop.cell)
         self._rays = Rays(rng)
         self._facing, self._heading = rng.uniform(0, 2 * np.pi, (ues, 2)).T
@@ -52,14 +53,13 @@ class _Clustered:
         depression = np.arctan2(coverage.below_m[ue, cell], abs(offset_m))
         heading = np.where(drop.velocity[ue] != 0, np.angle(drop.velocity[ue]), self._heading[ue])
         angles = LinkAngles(np.angle(offset_m), depression, self._facing[ue] - bearing, heading - bearing)
-        clusters, tiers = coverage.clusters[ue, site], co_channel_tiers(self._network)
-        tier_of_link = np.cumsum([tier.layout.cells for tier in tiers]).searchsorted(cell, side="right")
-        found = []
-        for index in np.unique(tier_of_link):
-            own, tier = tier_of_link == index, tiers[index]
-            own_angles = LinkAngles(*(angle[own] for angle in angles))
-            found.append(from_clusters(clusters[own], own_angles, tier.antenna, tier.ue_antennas, self._rays))
-        order = np.argsort(np.argsort(tier_of_link, kind="stable"))
+        clusters, found, links = coverage.clusters[ue, site], [], []
+        for antenna, cells in self._antennas:
+            if len(own := np.flatnonzero(np.isin(cell, cells))):
+                own_angles = LinkAngles(*(angle[own] for angle in angles))
+                found.append(from_clusters(clusters[own], own_angles, antenna, self._network.ue_antennas, self._rays))
+                links.append(own)
+        order = np.argsort(np.concatenate(links))
         return PathSet(*(np.concatenate(parts)[order] for parts in zip(*found, strict=True)))
 
 

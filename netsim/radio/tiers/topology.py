@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 
 from netsim.core.arrays import Array, Ints
 from netsim.core.errors import InputError
+from netsim.io import degrees
 from netsim.radio.geometry.gainmap import GainMap, Unplaced
-from netsim.radio.geometry.ground import Ground
+from netsim.radio.geometry.ground import CellList, Ground, at_network_power
 from netsim.radio.geometry.layout import CoChannel, Hotspots, Layout, TierSites
+from netsim.radio.geometry.positions import Positions
 from netsim.radio.link_budget import cell_bands
 from netsim.radio.network import Network, co_channel_tiers, has_arrays
 from netsim.radio.nr.settings import NRLink
@@ -49,7 +51,7 @@ class Topology:
 
     def __init__(self, network: Network) -> None:
         self.names = [MAIN, *(tier.name for tier in network.tiers)]
-        self.tiers = _tier_networks(network) if network.tiers else [network]
+        self.tiers, self._sites = _tier_networks(network) if network.tiers else ([network], [network.layout])
         self.tti_s = min(tier.carrier.tti_s for tier in self.tiers)
         self.tier_of_cell: Ints = np.repeat(np.arange(len(self.tiers)), [tier.layout.cells for tier in self.tiers])
         self.bias_db: Array = np.array([0.0, *(tier.bias_db for tier in network.tiers)])[self.tier_of_cell]
@@ -86,7 +88,7 @@ class Topology:
 
     def on_same_sites(self, tier: int, other: int) -> bool:
         """Whether the two tiers have the same cells, but for their carrier."""
-        return self.tiers[tier].layout is self.tiers[other].layout
+        return self._sites[tier] is self._sites[other]
 
     def ttis_to_next_slot(self) -> Ints:
         """Tier × (downlink, uplink) × TTI: the time from that TTI until the tier's next slot starts, all in `tti_s`.
@@ -106,7 +108,9 @@ class Topology:
 
 
 def with_all_tiers(network: Network, **changes: Any) -> Network:
-    """The network of one carrier, with these changes in each of its tiers."""
+    """The network of one carrier, with these changes in each of its tiers. A new power holds for all its cells."""
+    if "power_dbm" in changes and not isinstance(network.layout, CoChannel):
+        changes["layout"] = at_network_power(network.layout)
     if isinstance(network.layout, CoChannel):
         tiers = tuple(with_all_tiers(tier, **changes) for tier in co_channel_tiers(network))
         changes["layout"] = CoChannel(tiers=tiers)
@@ -137,24 +141,28 @@ def _ttis_to_next(starts: tuple[bool, ...], period: int) -> Ints:
     return later[later.searchsorted(ttis, side="right")] - ttis
 
 
-def _tier_networks(network: Network) -> list[Network]:
+def _tier_networks(network: Network) -> tuple[list[Network], list[Layout]]:
+    """Each tier as a network, and its layout. Tiers on the same sites have one object for that."""
     # Cell selection and handover span the tiers, so no single tier has them.
     alone: dict[str, Any] = {"tiers": (), "attachment": "strongest", "handover": None, "switched_off": ()}
     main = dataclasses.replace(network, **alone, always_on=False)
     tiers, layouts = [main], list[tuple[Layout | None, Layout]]([(None, main.layout), (main.layout, main.layout)])
+    sites = [main.layout]
     for tier in network.tiers:
         if tier.gains is not None:
             layout: Layout = Unplaced(count=tier.gains.gain_db.shape[2])
-        elif (known := next((sites for given, sites in layouts if _is_same(given, tier.layout)), None)) is not None:
+        elif (known := next((made for given, made in layouts if _is_same(given, tier.layout)), None)) is not None:
             layout = known
         else:
             layouts.append((tier.layout, layout := _sites_among(main.layout, tier)))
-        tiers.append(_tier_network(main, tier, layout))
+        sites.append(layout)
+        has_own_power = tier.layout is None and tier.power_dbm is not None
+        tiers.append(_tier_network(main, tier, at_network_power(layout) if has_own_power else layout))
     first = 0
     for index, one in enumerate(tiers):
         own = range(first, first := first + one.layout.cells)
         tiers[index] = _with_cell_lists(one, _among(network.always_on, own), _among(network.switched_off, own))
-    return tiers
+    return tiers, sites
 
 
 def _is_same(layout: Layout | None, other: Layout | None) -> bool:
@@ -179,12 +187,20 @@ def _sites_among(main: Layout, tier: Tier) -> TierSites:
     assert layout is not None
     if isinstance(layout, Hotspots):
         sites = np.zeros(main.cells * layout.per_cell, complex)
-        own = {"sites": sites, "site_height_m": layout.bs_height_m, "sectors": 1, "reach_m": layout.radius_m}
+        own = {"sites": sites, "site_height_m": layout.bs_height_m, "reach_m": layout.radius_m}
+        own["cell_list"] = CellList.regular(len(sites), 1)
     else:
         ground = Ground.of(layout)
-        if ground.ues is not None:
-            raise InputError(f"Tier {tier.name!r}: its layout has ues_m. Give them to the network's own layout.")
-        own = {name: getattr(ground, name) for name in ("sites", "site_height_m", "sectors", "reach_m")}
+        for name in ("ues_m", "area") if isinstance(layout, Positions) else ():
+            given, of_main = getattr(layout, name), vars(main).get(name, ())
+            if given is not None and not np.array_equal(given, of_main):
+                raise InputError(f"Tier {tier.name!r}: its layout has {name}. Give that to the network's own layout.")
+        own = {name: getattr(ground, name) for name in ("sites", "site_height_m", "cell_list", "reach_m")}
+        if ground.origin_deg is not None:
+            name = f"The layout of the tier {tier.name!r}"
+            if (origin := Ground.of(main).origin_deg) is None:
+                raise degrees.no_origin(name)
+            own["sites"] = degrees.relocated(name, ground.sites, ground.origin_deg, origin)
     if layout.indoor not in (0, main.indoor) or layout.ue_height_m not in (Layout.ue_height_m, main.ue_height_m):
         raise InputError(
             f"Tier {tier.name!r}: all tiers have the same UEs. Give indoor and ue_height_m to the network."
