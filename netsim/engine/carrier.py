@@ -1,5 +1,6 @@
 """All cells on one frequency."""
 
+from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
@@ -21,6 +22,7 @@ from netsim.phy.lte.phy import LtePhy
 from netsim.phy.nr.phy import NrPhy
 from netsim.phy.subframe_sets import SubframeSetsPhy
 from netsim.phy.uplink.phy import UplinkPhy
+from netsim.radio.bands import overlap
 from netsim.radio.channels.siso import Channel
 from netsim.radio.geometry.drop import Drop
 from netsim.radio.link_budget import blank_cells
@@ -78,6 +80,26 @@ class ComponentCarrier:
 
     def mac_of(self, direction: Direction) -> Mac:
         return self.uplink if direction == UPLINK and self.uplink else self.mac
+
+    def mean_interference(self, mac: Mac) -> Array:
+        """UE × cell: that cell's interference over the noise on the UE's link, at its mean load so far.
+
+        In the uplink it is what that cell's UEs put into the UE's own cell. Fast fading is left out.
+        """
+        cells = len(mac.cell_rbs)
+        if cells == 1:
+            return np.zeros((len(mac.cell_of_ue), 1))
+        if isinstance(mac, UplinkMac):
+            power_mw = mac.phy.sent["power_mw"] / max(mac.used_ttis, 1) / mac.cell_rbs[mac.cell_of_ue]
+            between = np.zeros((cells, cells))
+            np.add.at(between, mac.cell_of_ue, power_mw[:, None] * mac.phy.channel.mean_snr)
+            return (between.T * self._shared_rbs)[mac.cell_of_ue]
+        return self.channel.mean_snr * self._shared_rbs[mac.cell_of_ue] * (self.energy.mean_sent_rbs() / mac.cell_rbs)
+
+    @cached_property
+    def _shared_rbs(self) -> Array:
+        """Cell × cell: the share of the first's RBs on which another cell sends too."""
+        return overlap(self.channel.band) * (1 - np.eye(self.channel.cells))
 
     def start_slot(self, slot: int) -> None:
         """Silence the cells for which it is a blank subframe."""

@@ -39,7 +39,7 @@ def simulate(
         scenario: What to simulate.
         scheduler: Each cell gets a copy of it.
         seed: It alone fixes positions, fading and arrivals, whatever the scheduler.
-        trace: A folder for the per-TTI tables ues.parquet and grants.parquet.
+        trace: A folder for the per-TTI tables ues.parquet and grants.parquet, and for packets.parquet.
     """
     simulation = Simulation(scenario, seed, scheduler=as_scheduler(scheduler), trace=trace)
     return simulation.run()
@@ -85,7 +85,10 @@ class Simulation(Spellchecked):
         self._has_scheduler = scheduler is not None
         if scheduler is not None:
             stack.set_scheduler(scheduler, self._copies)
-        self._tracer = None if trace is None else Tracer(Path(trace), stack.size, stack.topology.has_nr_link)
+        self._tracer = None
+        if trace is not None:
+            self._tracer = Tracer(Path(trace), stack.size, stack.flows, stack.topology.has_nr_link)
+            stack.rlc.trace_packets()
         self._sources, self._records = start_sources(stack), ProcessRecords()
         self._slots: list[Slot] = []
         self._stepped = True  # whether the slot loop waits for a call of `step` in each TTI

@@ -136,6 +136,8 @@ class Stack:
                 blocks = mac.transmit(slot, table)
                 # RLC: the blocks' bits are delivered, held for a retransmission, or dropped.
                 rlc.deliver(blocks, end, index, DOWNLINK)
+                if qos.waits.follows_any:
+                    qos.waits.count(mac, rlc.buffers(index, DOWNLINK), end * self.size.tti_s)
 
             if uplink := carrier.uplink:
                 # MAC: send uplink grants for PUSCH slots at least K2 slots ahead, based on the UEs' BSRs and SRs.
@@ -148,7 +150,9 @@ class Stack:
                 # PHY and RLC: the UEs send what was granted for this slot, with their buffer reports and requests.
                 if uplink.has_pusch(slot):
                     rlc.deliver(uplink.receive(slot), end, index, UPLINK)
-                    uplink.read_reports(slot, rlc.buffers(index, UPLINK))
+                    uplink.read_reports(slot, queues := rlc.buffers(index, UPLINK))
+                    if qos.waits.follows_any:
+                        qos.waits.count(uplink, queues, end * self.size.tti_s)
 
             if table:
                 carrier.energy.count_downlink(mac.grid.power, carrier.channel.sending)
@@ -156,6 +160,9 @@ class Stack:
                 carrier.energy.count_uplink()
         rlc.end_tti(tti)
         qos.windows.update(tti, rlc.queues)
+        if tti >= qos.links.next_tti or flows_change:
+            macs = [(mac, carrier.mean_interference(mac)) for carrier in self.carriers for mac in carrier.macs]
+            qos.links.sample(tti, macs, qos.quotas.present, rlc.queues)
 
     def mac_of(self, slots: list[Slot]) -> Mac:
         carrier = self.carriers[self.topology.carrier_of_cell.item(slots[0].cell)]

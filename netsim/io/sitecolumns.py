@@ -85,7 +85,9 @@ def cell_columns(sheet: Sheet, header: Row) -> dict[str, int]:
     for place, title in enumerate(titles_of(header)):
         if setting := _cell_setting(title - _FILLERS - {"sector"}):
             found.setdefault(setting, []).append(place)
-    return {name: place for name, all_ in found.items() if (place := _only(sheet, header, name, all_)) is not None}
+    for name, places in found.items():
+        _only(sheet, header, name, places)
+    return {name: places[0] for name, places in found.items()}
 
 
 def _cell_setting(title: set[str]) -> str | None:

@@ -46,6 +46,9 @@ class HarqEntity:
         cells: How many.
         max_layers: The most on one RB.
         max_ues: The most that a cell may retransmit to in a TTI, for the PDCCH.
+
+    Attributes:
+        retransmitted: How many retransmissions each UE has had.
     """
 
     def __init__(
@@ -66,6 +69,7 @@ class HarqEntity:
         self.state = HarqState(np.zeros(shape, PROCESS), layers, *np.zeros((2, ues), np.int64))
         self._in_transit: deque[tuple[int, Records]] = deque()  # blocks, by the TTI in which their feedback is known
         self._retransmissions = Retransmissions.none(ues, cells, len(self._width), max_layers)
+        self.retransmitted: Ints = np.zeros(ues, np.int64)
         self._place = fast_call(place_retransmissions, integers=1)
         self._combine, self._record = fast_call(_combine, integers=1), fast_call(_record, integers=2)
 
@@ -95,6 +99,7 @@ class HarqEntity:
         config, known_tti = self._config, tti + self._feedback_ttis[tti % len(self._feedback_ttis)]
         sent = self._record(
             self.state,
+            self.retransmitted,
             blocks.records,
             blocks.layers,
             config.transmissions,
@@ -140,11 +145,18 @@ def _combine(processes: Records, blocks: Records, count: int) -> None:
 
 @kernel
 def _record(
-    state: HarqState, blocks: Records, layers: Ints, most_transmissions: int, count: int, due_tti: int
+    state: HarqState,
+    retransmitted: Ints,
+    blocks: Records,
+    layers: Ints,
+    most_transmissions: int,
+    count: int,
+    due_tti: int,
 ) -> Records:
     """Returns a copy of the blocks."""
     for b, block in enumerate(blocks[:count]):
         ue = block.ue
+        retransmitted[ue] += not block.new
         earlier = 0 if block.new else state.processes[ue, block.process].transmissions
         block.ends = block.received or earlier + 1 >= most_transmissions
         if block.ends:

@@ -1,6 +1,7 @@
 """What the MACs of the downlink and of the uplink share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,17 +19,37 @@ from netsim.mac.scheduling import CellSchedulers, ask, describe
 from netsim.mac.scope import MacScope
 from netsim.mac.slice_charging import SliceCharging
 from netsim.mac.slots import SlotBuilder
-from netsim.phy.base import Phy
+from netsim.phy.base import LinkEstimate, Phy
 from netsim.phy.blocks import TRANSPORT_BLOCK, TransportBlocks
 from netsim.phy.grid import Grid, Retransmissions
 from netsim.phy.uplink.phy import UplinkPhy
 from netsim.radio.carrier import Carrier, group_widths
 from netsim.radio.link_budget import blank_cells, cell_bands
+from netsim.radio.links.mcs import McsTable
 from netsim.radio.uplink.settings import UPLINK, Direction
 from netsim.rlc.rlc import SentBlocks
 from netsim.scenario import Scenario
 from netsim.schedulers.interface.allocation import Allocation
 from netsim.schedulers.interface.slot import Slot
+
+
+class LastSlot(NamedTuple):
+    """What a MAC sent in its last slot, and what it knew as it granted that."""
+
+    blocks: Records  # of `TRANSPORT_BLOCK`
+    flow_of_rb: Ints  # cell × layer × RB, or NONE
+    sinr: Array  # UE × sub-band: the estimate, linear
+    least_sinr: float  # that the lowest MCS needs
+    max_rbs: Array  # of each UE: those that it has the power for
+    ungranted_bits: Array  # of each flow: those that the cell knew of and left waiting; infinite in the downlink
+
+
+class RbRates(NamedTuple):
+    """For each UE, by its latest CSI: the rate of one RB over the whole TDD pattern, if it had all its cell's RBs."""
+
+    alone_bps: Array
+    unlimited_bps: Array  # the same without the limit on a UE's power
+    top_bps: Array  # the same at the highest MCS, on one layer
 
 
 class Mac:
@@ -40,6 +61,10 @@ class Mac:
         cell_rbs: The RBs of each cell's band.
         legs: The rows of all cells' slots.
         status: The fields `STATUS` × those rows, as of the last slots.
+        active: Marks the rows whose flow is present, and whose UE is in no handover.
+        estimate: The SINRs and ranks of the last slots; None before the first.
+        sent_tti: The last in which it sent or received.
+        max_ues: The most UEs that a cell may grant in a slot.
         grid: What the schedulers granted last. In the downlink, the PHY changes it to what is sent.
         memory: What schedulers keep for each row.
         schedulers: Each cell's, in the whole network; None if the caller gives all allocations.
@@ -50,6 +75,9 @@ class Mac:
 
     direction: Direction
     phy: Phy | UplinkPhy
+    max_ues: int
+    sent_tti = -1
+    estimate: LinkEstimate | None = None
 
     def __init__(
         self,
@@ -73,7 +101,7 @@ class Mac:
         self.schedulers: CellSchedulers | None = None
         self.memory, self._memory_rows = scope.memory, slice(scope.first_row, scope.first_row + rows)
         self.status = blank_status(rows, carrier.rbs)
-        self._backlog_bits, self._active = self.status[BACKLOG], np.zeros(rows, bool)
+        self._backlog_bits, self.active = self.status[BACKLOG], np.zeros(rows, bool)
         self._fill_status = fast_call(fill_status, integers=1)
         self._rates = SlotRates(carrier, band, sub_band_of, rows)
         blank_share = blank_cells(network).mean(axis=0).tolist()
@@ -115,10 +143,16 @@ class Mac:
         except WrongAllocation as error:
             raise InputError(f"Wrong allocation for TTI {slots[0].tti}, cell {error.cell}: {error}") from None
 
+    def last_slot(self) -> LastSlot:
+        raise NotImplementedError
+
+    def rb_rates(self) -> RbRates:
+        raise NotImplementedError
+
     def set_active_flows(self, present: Mask, counted: Mask, min_satisfied: Ints, connected: Mask) -> None:
         """Set which flows can be scheduled. `connected` marks the UEs in no handover; the rest are from `Quotas`."""
-        self._active[:] = (present & self._served)[self.legs.flow] & connected[self.legs.ue]
-        self._active_ues = np.bincount(self.legs.ue, self._active, len(connected)) > 0
+        self.active[:] = (present & self._served)[self.legs.flow] & connected[self.legs.ue]
+        self._active_ues = np.bincount(self.legs.ue, self.active, len(connected)) > 0
         min_satisfied = frozen(min_satisfied * self._own_services)
         for builder in self._builders:
             builder.set_active_flows(present, counted, min_satisfied)
@@ -168,7 +202,15 @@ class Mac:
     def restart_counters(self) -> None:
         self.phy.counters.restart()
         self.memory.restart_means()
+        if self.harq:
+            self.harq.retransmitted[:] = 0
         self.used_ttis = self.blocks_sent = 0
+
+    def _mean_rates(self, tables: Sequence[McsTable | None]) -> tuple[Array, Array, Mask]:
+        """Each CQI's threshold, its mean rate on an RB over these slots of a TDD pattern, and whose cell is on."""
+        used = [table for table in tables if table is not None]
+        is_on = self._usable.sum(axis=1)[self.cell_of_ue] > 0
+        return used[0].thresholds, np.sum([table.rate_bps for table in used], axis=0) / len(tables), is_on
 
     def _status_to_show(self, radio: RadioState, granted_bits: Array | None = None) -> Array:
         """A read-only copy, in which a flow with several legs has this one's part. See `LegShares.split`."""

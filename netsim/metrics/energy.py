@@ -16,16 +16,21 @@ class EnergyMeter:
         self._rb_w = from_db(cell_power_dbm(network) - 30) / cell_bands(network).sum(axis=1)
         # For each cell: the TTIs in which it sent anything, and the RBs that it sent, weighted by their power.
         self._awake_ttis, self._sent_rbs = np.zeros((2, len(self._rb_w)))
-        self._ttis, self._count = 0, fast_call(_count)
+        self._ttis, self._downlink_ttis, self._count = 0, 0, fast_call(_count)
         self._warmup_j: Array | float = 0.0
 
     def count_downlink(self, power: Array, usable: Mask) -> None:
         """Both are cell × RB: what was sent, with 1 for equal power, and where a cell that is always on sends."""
         self._ttis += 1
+        self._downlink_ttis += 1
         self._count(power, usable, self._always_on, self._awake_ttis, self._sent_rbs)
 
     def count_uplink(self) -> None:
         self._ttis += 1
+
+    def mean_sent_rbs(self) -> Array:
+        """The RBs that each cell has sent in a downlink TTI so far, weighted by their power."""
+        return self._sent_rbs / max(self._downlink_ttis, 1)
 
     def energy_j(self) -> Array:
         """Of each cell, since the start of the run."""

@@ -103,6 +103,10 @@ class GbrAccounts:
         """Whether each flow that has stopped was delivered what was due, but for packets in flight."""
         return reaches(self._credited_bits(queues), self._accounts["due"])
 
+    def shortfall(self, queues: Records) -> Array:
+        """The share of what was due that each flow that has stopped lacks, but for packets in flight."""
+        return np.maximum(1 - self._credited_bits(queues) / np.maximum(self._accounts["due"], 1), 0)
+
     def starved(self, queues: Records) -> Mask:
         """Whether each flow that has stopped got under a tenth of what was due, again but for packets in flight."""
         # A flow with no required rate has no due bits, so it is held to those that were offered.

@@ -4,16 +4,19 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints, Mask, Records, reaches
 from netsim.flows import Flows
+from netsim.metrics.causes.links import LinkSamples
+from netsim.metrics.causes.waits import WaitReasons
 from netsim.metrics.gbr import GbrAccounts
 from netsim.metrics.quotas import Quotas
 from netsim.metrics.windows import Windows
 from netsim.radio.tiers.topology import Topology
 from netsim.rlc.rlc import Rlc
 from netsim.scenario import Outline, Scenario
+from netsim.service import has_packets
 
 
 class QosMonitor:
-    """The rate targets, windows and quotas of all flows."""
+    """The rate targets, windows and quotas of all flows, and the evidence for the causes of their failures."""
 
     def __init__(self, scenario: Scenario, topology: Topology, flows: Flows, size: Outline) -> None:
         """Call `set_legs` next."""
@@ -23,6 +26,9 @@ class QosMonitor:
         self.windows = Windows(flows, size.tti_s, scenario.average_window_s)
         satisfy = np.array([service.satisfy for service in scenario.services])
         self.quotas = Quotas(flows, topology.cells, satisfy)
+        with_packets = np.array([has_packets(service) for service in scenario.services])[flows.service]
+        self.waits = WaitReasons(flows, with_packets, len(satisfy))
+        self.links = LinkSamples(flows, size, topology.cells)
 
     def set_legs(self, primary_cell: Ints, served: Mask, cell: Ints) -> None:
         """`primary_cell` is by flow. The others are carrier × flow: whether it has a leg there, and in which cell."""
@@ -52,3 +58,4 @@ class QosMonitor:
     def restart_counters(self, tti: int, queues: Records) -> None:
         self.gbr.restart_counters(queues)
         self.windows.restart_counters(tti)
+        self.waits.restart_counters()

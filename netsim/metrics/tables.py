@@ -9,6 +9,7 @@ from netsim.core.errors import InputError
 from netsim.flows import Flows
 from netsim.mac.mac import Mac
 from netsim.mac.uplink.mac import UplinkMac
+from netsim.metrics.causes.rules import causes
 from netsim.metrics.columns import reported_columns
 from netsim.metrics.diagnosis import warn_of_errors, warn_of_few_packets
 from netsim.metrics.monitor import QosMonitor
@@ -64,6 +65,9 @@ def measure(run: FinishedRun, reports: dict[int, dict[str, float]], logs: dict[s
         passed = (service_of == index) & ues["satisfied"] & ues["judged"]
         warn_of_few_packets(service, run.rlc.queues["arrived"][passed], run.flows.active_s[passed])
 
+    # A source may have reported a column of one of these names, and then keeps it.
+    ues = ues | _diagnosis(run, ues) | ues
+
     judged = ues["judged"]
     met, has_data = run.qos.quotas.count(ues["satisfied"] & judged), _has_data(run)
     quotas = run.qos.quotas.quotas_among(judged)
@@ -105,6 +109,19 @@ def measure(run: FinishedRun, reports: dict[int, dict[str, float]], logs: dict[s
     )
     totals["starved"] = float(starved.sum() / max(judged.sum(), 1))
     return Result(totals, {"ues": ues, "services": by_service, "delays": _delays(run)} | logs)
+
+
+def _diagnosis(run: FinishedRun, ues: Columns) -> Columns:
+    """The column `cause`, and the evidence for it that no other column has."""
+    qos, queues, cause = run.qos, run.rlc.queues, np.full(len(run.flows), "")
+    if (ues["judged"] & ~ues["satisfied"]).any():
+        cause = causes(ues, run.flows, queues, qos.gbr.shortfall(queues), qos.links.means(), qos.waits.main_reasons())
+    columns = {"cause": cause} | qos.links.columns()
+    for mac in run.macs:
+        if mac.harq:
+            counts = columns.setdefault("retransmissions", np.zeros(len(run.flows), np.int64))
+            counts[mac.legs.flow] += mac.harq.retransmitted[mac.legs.ue]
+    return columns
 
 
 def _by_cell(run: FinishedRun, flows: Mask) -> Ints:

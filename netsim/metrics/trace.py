@@ -8,6 +8,7 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints, Records, from_db, to_db
 from netsim.core.atomic import replacing
+from netsim.flows import Flows
 from netsim.mac.buffer_status import BACKLOG, HOL_DELAY
 from netsim.mac.downlink import DownlinkMac
 from netsim.mac.mac import Mac
@@ -31,14 +32,14 @@ NO_MCS = -1
 
 
 class Tracer(ExitStack):
-    """Writes ues.parquet and grants.parquet in `folder`; they appear only when it is closed."""
+    """Writes ues.parquet, grants.parquet and packets.parquet in `folder`; they appear only when it is closed."""
 
-    def __init__(self, folder: Path, size: Outline, has_layers: bool) -> None:
+    def __init__(self, folder: Path, size: Outline, flows: Flows, has_layers: bool) -> None:
         """`has_layers` says whether any carrier has `NRLink`, whose grants have more columns."""
         super().__init__()
-        self.folder, self._size, self._has_layers = folder, size, has_layers
+        self.folder, self._size, self._flows, self._has_layers = folder, size, flows, has_layers
         self._writers: dict[str, Any] = {}
-        self._pending: dict[str, list[Columns]] = {"grants": [], "ues": []}
+        self._pending: dict[str, list[Columns]] = {"grants": [], "ues": [], "packets": []}
         self._rows = 0
         self._delivered: dict[Mac, Array] = {}
 
@@ -71,6 +72,7 @@ class Tracer(ExitStack):
                 "avg_rate_bps": qos.windows.average_bps[legs.flow],
                 "backlog_bits": radio["backlog_bits"],
                 "hol_delay_s": radio["hol_delay_s"],
+                **_harq_columns(mac, slot, len(legs.flow)),
                 **{name: column[legs.flow] for name, column in of_tcp.items()},
             }
             for name, columns in (("grants", grants), ("ues", ues)):
@@ -78,8 +80,11 @@ class Tracer(ExitStack):
                 times = {"tti": np.full(rows, slot), "time_s": np.full(rows, time_s)}
                 self._pending[name].append(times | columns | {"direction": np.full(rows, mac.direction)})
                 self._rows += rows
-        is_due = self._rows >= FLUSH_ROWS or len(self._pending["ues"]) >= FLUSH_TTIS or tti == self._size.ttis - 1
-        if is_due and self._pending["ues"]:
+        is_last = tti == self._size.ttis - 1
+        if len(packets := rlc.take_packets(is_last)) or is_last:
+            self._pending["packets"].append(_packet_columns(packets, self._flows, self._size.tti_s))
+            self._rows += len(packets)
+        if self._rows >= FLUSH_ROWS or len(self._pending["ues"]) >= FLUSH_TTIS or is_last:
             self._flush()
 
     def abandon(self, error: BaseException) -> None:
@@ -90,6 +95,8 @@ class Tracer(ExitStack):
         import pyarrow.parquet as pq
 
         for name, parts in self._pending.items():
+            if not parts:
+                continue
             table = pa.table({column: np.concatenate([part[column] for part in parts]) for column in parts[0]})
             if name not in self._writers:
                 path = self.enter_context(replacing(self.folder / f"{name}.parquet"))
@@ -97,6 +104,32 @@ class Tracer(ExitStack):
             self._writers[name].write_table(table)
             parts.clear()
         self._rows = 0
+
+
+def _harq_columns(mac: Mac, slot: int, rows: int) -> Columns:
+    """For each of the first `rows` legs: whether its UE's block was a retransmission, and whether it failed."""
+    again, failed = np.zeros((2, len(mac.cell_of_ue)), bool)
+    if mac.sent_tti == slot:
+        blocks = mac.last_slot().blocks
+        again[blocks["ue"]], failed[blocks["ue"]] = blocks["new"] == 0, blocks["received"] == 0
+    ue = mac.legs.ue[:rows]
+    return {"retransmission": again[ue], "nack": failed[ue], "active": mac.active[:rows].copy()}
+
+
+def _packet_columns(packets: Records, flows: Flows, tti_s: float) -> Columns:
+    flow, arrival_s, lost = packets["flow"], packets["arrival_s"], packets["lost"]
+    delay_s, budget_s = np.where(lost, np.nan, packets["end_s"] - arrival_s), flows.delay_budget_s[flow]
+    is_open, is_old = np.isnan(packets["end_s"]), flows.stop_tti[flow] * tti_s - arrival_s >= budget_s
+    statuses = {"overdue": is_open & is_old, "queued": is_open, "lost": lost, "late": delay_s > budget_s + 1e-9}
+    return {
+        "flow": flow,
+        "ue": flows.ue[flow],
+        "arrival_s": arrival_s,
+        "size_bits": packets["size_bits"],
+        "end_s": packets["end_s"],
+        "delay_s": delay_s,
+        "status": np.select(list(statuses.values()), list(statuses), "on time"),
+    }
 
 
 def _downlink(tti: int, mac: DownlinkMac, channel: Channel | ArrayChannel) -> tuple[Columns, Columns]:

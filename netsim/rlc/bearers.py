@@ -15,10 +15,10 @@ from netsim.radio.tiers.connectivity import DualConnectivity
 from netsim.radio.uplink.settings import Direction
 from netsim.rlc import queues
 from netsim.rlc.flow_control import MASTER
-from netsim.rlc.messages import MessageLog
+from netsim.rlc.messages import Message, MessageLog
 from netsim.rlc.pdcp import Bearer, Pdu
 from netsim.rlc.record import counters_of
-from netsim.rlc.rlc import CarrierUse, Rlc, SentBlocks
+from netsim.rlc.rlc import PACKET, CarrierUse, Rlc, SentBlocks
 from netsim.service import Service, has_packets, has_tcp
 from netsim.traffic import TCP, RealTimeVideo, Reply, WithFeedback
 from netsim.traffic.closed_loop import application
@@ -88,6 +88,7 @@ class BearerRlc(Rlc):
         self._changed, self._running, self._closed = set[int](), set[int](), set[int]()
         self._to_wake, self._has_first_packet = set[int](), False
         self._bearers: list[Bearer] = []
+        self._ended_messages: list[tuple[int, float, float, float, bool]] = []  # in a traced run, as in `PACKET`
         self.logs: dict[int, MessageLog] = {}
         for index, (flow, service) in enumerate(zip(own.tolist(), self._services, strict=True)):
             rng, on_change = stream(seed, Stream.AQM, int(flows.stream[flow])), partial(self._changed.add, index)
@@ -180,11 +181,26 @@ class BearerRlc(Rlc):
         runs[self._flow] = [log.longest_late_run(end_s[flow]) for flow, log in self.logs.items()]
         return runs
 
+    def trace_packets(self) -> None:
+        super().trace_packets()
+        for flow, log in self.logs.items():
+            log.on_close.append(partial(self._note_message, flow))
+
+    def take_packets(self, is_last: bool) -> Records:
+        for flow, log in self.logs.items() if is_last else ():
+            for message in log.still_open():
+                self._note_message(flow, message, np.nan)
+        messages, self._ended_messages = np.array(self._ended_messages, PACKET), []
+        return np.concatenate([super().take_packets(is_last), messages])
+
     def restart_counters(self) -> None:
         super().restart_counters()
         for flow, log in self.logs.items():
             log.restart_counters()
             self.bearers[flow].marks = 0
+
+    def _note_message(self, flow: int, message: Message, end_s: float) -> None:
+        self._ended_messages.append((flow, message.sent_s, message.bits, end_s, message.lost))
 
     def _note_first_packet(self) -> None:
         self._has_first_packet = True

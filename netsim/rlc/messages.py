@@ -101,9 +101,12 @@ class MessageLog:
         """Call it after the queues' own restart."""
         self._queue[record.MESSAGES], self._is_new = len(self._in_order), not self._in_order
 
+    def still_open(self) -> list[Message]:
+        return [message for message in self._in_order if message.late is None]
+
     def count_waiting(self, end_s: float, age_s: float) -> int:
         """The open messages that are at least `age_s` old at `end_s`."""
-        return sum(message.late is None and end_s - message.sent_s >= age_s for message in self._in_order)
+        return sum(end_s - message.sent_s >= age_s for message in self.still_open())
 
     def longest_late_run(self, end_s: float) -> float:
         run, longest = self._queue[record.LATE_RUN], self._queue[record.LONGEST_LATE_RUN]

@@ -39,6 +39,7 @@ NODE = np.dtype(
 )
 # Node 0 heads the list of free nodes. Its `size` counts them, and its `awaited` counts the sources to wake.
 # Its `whole` heads the list of tagged packets that have left, and its `tag` counts those.
+# In a traced run its `in_order` is set, and its `later` heads the list of the packets that have ended.
 FREE = 0
 # A flow's part of a block that waits in HARQ: a list of nodes, or for a full buffer just the bits.
 HELD = np.dtype([("node", "i8"), ("bits", "f8")])
@@ -58,6 +59,15 @@ def _free_node(pool: Records, node: int) -> None:
     pool[node].next = pool[FREE].next
     pool[FREE].next = node
     pool[FREE].size += 1
+
+
+@kernel
+def _retire(pool: Records, node: int) -> None:
+    """Free the node of a packet that has ended. In a traced run, keep it for `take_ended`."""
+    if pool[FREE].in_order:
+        pool[node].next, pool[FREE].later = pool[FREE].later, node
+    else:
+        _free_node(pool, node)
 
 
 @kernel
@@ -101,12 +111,12 @@ def _finish_bits(
         packet.next, pool[FREE].whole = pool[FREE].whole, node
         pool[FREE].tag += 1
     elif not packet.in_order:
-        _free_node(pool, node)
+        _retire(pool, node)
     while queue.oldest != NONE and pool[queue.oldest].open == 0:
         oldest, queue.oldest = queue.oldest, pool[queue.oldest].later
         queue.late_run = (queue.late_run + 1) * pool[oldest].late + pool[oldest].lost_behind
         queue.longest_late_run = max(queue.longest_late_run, queue.late_run)
-        _free_node(pool, oldest)
+        _retire(pool, oldest)
 
 
 @kernel
@@ -301,6 +311,31 @@ def take_tagged(pool: Records) -> Array:
         _free_node(pool, node)
     pool[FREE].tag = 0
     return left
+
+
+@kernel
+def take_ended(pool: Records) -> Records:
+    """In a traced run: the nodes of the packets that have ended since the last call."""
+    count, node = 0, pool[FREE].later
+    while node != FREE:
+        count, node = count + 1, pool[node].next
+    nodes = np.empty(count, np.int64)
+    for place in range(count - 1, -1, -1):
+        nodes[place] = pool[FREE].later
+        pool[FREE].later = pool[nodes[place]].next
+        _free_node(pool, nodes[place])
+    return pool[nodes]
+
+
+@kernel
+def kept_packets(queues: Records, pool: Records) -> Records:
+    """The nodes of the packets that are still open, or that have ended and wait for an older one to end."""
+    is_kept = pool["open"] > 0
+    for queue in queues:
+        node = queue.oldest
+        while node != NONE:
+            is_kept[node], node = True, pool[node].later
+    return pool[is_kept]
 
 
 @kernel

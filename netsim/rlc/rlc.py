@@ -33,6 +33,10 @@ class SentBlocks(NamedTuple):
     slice_of_flow: Ints
 
 
+# A packet of a traffic source. `end_s` is when it arrived or was lost, and NaN while it is on its way.
+PACKET = np.dtype([("flow", "i8"), ("arrival_s", "f8"), ("size_bits", "f8"), ("end_s", "f8"), ("lost", "?")])
+
+
 def flows_by_ue(flows: Flows, own: Ints) -> tuple[Ints, Ints]:
     """The flows `own`, sorted by UE and then by priority; and where each UE's start, and then their number."""
     by_ue = own[np.lexsort([flows.priority[own], flows.ue[own]])]
@@ -188,6 +192,19 @@ class Rlc:
     def longest_late_runs(self, end_s: Array) -> Array:
         """The most packets in a row that were lost or late, for each flow with a delay budget at its `end_s`."""
         return queues.longest_late_runs(self.queues, self._pool, end_s)
+
+    def trace_packets(self) -> None:
+        """Keep each packet that ends until `take_packets` is called, which must then be done in every TTI."""
+        self._pool["in_order"][FREE] = 1
+
+    def take_packets(self, is_last: bool) -> Records:
+        """The packets that have ended since the last call, as records of `PACKET`; at the last call, all others too."""
+        nodes = queues.take_ended(self._pool)
+        if is_last:
+            nodes = np.concatenate([nodes, queues.kept_packets(self._all_queues, self._pool)])
+        nodes = nodes[nodes["flow"] < len(self.queues)]
+        end_s = np.where(nodes["open"] > 0, np.nan, nodes["done_s"])
+        return np.rec.fromarrays([nodes["flow"], nodes["arrival_s"], nodes["size"], end_s, nodes["lost"]], PACKET)
 
     def since_start(self, counter: str) -> Array:
         """One of `COUNTERS` for each flow, with the warm-up."""

@@ -217,7 +217,7 @@ class Sheet:
             raise self.error(
                 doubt[0],
                 f"{doubt[1]!r} may have decimals or thousands. "
-                "Name the decimal mark, '.' or ',': --decimal, or decimal=.",
+                "Name the decimal mark, '.' or ',': --decimal, or decimal=. Or give that number a fourth decimal.",
             )
         return "."
 

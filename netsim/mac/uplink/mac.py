@@ -9,7 +9,7 @@ from netsim.core.arrays import Array, Ints, Mask, Records, frozen
 from netsim.flows import Flows
 from netsim.mac.buffer_status import DELIVERED
 from netsim.mac.harq import HarqEntity
-from netsim.mac.mac import Mac
+from netsim.mac.mac import LastSlot, Mac, RbRates
 from netsim.mac.scope import MacScope
 from netsim.mac.uplink import issuing, reports, reservations
 from netsim.mac.uplink.reports import Access, Times
@@ -18,6 +18,7 @@ from netsim.phy.base import LinkEstimate
 from netsim.phy.blocks import TRANSPORT_BLOCK
 from netsim.phy.uplink.grants import Pusch
 from netsim.phy.uplink.phy import UplinkPhy
+from netsim.radio.links.mcs import look_up
 from netsim.radio.nr.layers import NONE
 from netsim.radio.uplink.settings import UPLINK
 from netsim.rlc.rlc import SentBlocks, flows_by_ue
@@ -26,6 +27,8 @@ from netsim.schedulers.interface.allocation import Allocation
 from netsim.schedulers.interface.pusch import PuschRates
 from netsim.schedulers.interface.slot import Slot
 from netsim.service import has_packets
+
+TRIED_WIDTHS = 12
 
 
 class UplinkMac(Mac):
@@ -37,7 +40,6 @@ class UplinkMac(Mac):
     Attributes:
         csi: As of the last slots.
         sent: The last PUSCH.
-        sent_tti: Its TTI.
         sent_blocks: Its transport blocks.
     """
 
@@ -62,17 +64,17 @@ class UplinkMac(Mac):
         slots_ahead = range(self.timing.longest_lead_ttis + 1)
         self._ahead = [Pusch.blank(ues, len(flows), cells, layers, carrier.rbs) for _ in slots_ahead]
         self.sent, self._tti_of = self._ahead[0], [NONE for _ in slots_ahead]
-        self.sent_tti, self.sent_blocks = NONE, np.zeros(0, TRANSPORT_BLOCK)
+        self.sent_blocks = np.zeros(0, TRANSPORT_BLOCK)
         self._reserved = Reserved(np.zeros((cells, 2), np.int64), np.zeros(ues, np.int64), np.zeros(len(flows)))
         self._grants_ahead, self._awaited = np.zeros((2, ues), np.int64)
         self._last_request_tti = self._last_configured_tti = -1
-        self._max_ues = ues if network.pdcch is None else network.pdcch.max_uplink_ues
+        self.max_ues = ues if network.pdcch is None else network.pdcch.max_uplink_ues
         self._average_ttis = (scenario.average_window_s or np.inf) / carrier.tti_s
         super().__init__(scenario, carrier, flows, np.arange(carrier.rbs), cell_of_ue, usable, scope)
         if phy.harq is not None:
             # No ACK waits for an uplink slot, so to HARQ every pattern is FDD.
             grid = carrier.replace(tdd="D"), np.arange(carrier.rbs)
-            self.harq = HarqEntity(phy.harq, *grid, ues, cells, 1, self._max_ues)
+            self.harq = HarqEntity(phy.harq, *grid, ues, cells, 1, self.max_ues)
             self._awaited = self.harq.state.awaited
         self._held_reports = np.zeros((len(flows), phy.harq.processes if phy.harq else 0), reports.REPORT)
         self._set_terms(flows)
@@ -96,7 +98,7 @@ class UplinkMac(Mac):
         self._pusch = pusch = self._ahead[pusch_tti % len(self._ahead)]
         self.csi, self._table, self._queues = phy.estimate(tti, pusch_tti), phy.table(pusch_tti), queues
         self._tti_of[pusch_tti % len(self._ahead)] = pusch_tti
-        active = self._active & (pusch_tti < self._stop_tti_of_row)
+        active = self.active & (pusch_tti < self._stop_tti_of_row)
         self._reserve(tti, pusch_tti, active)
 
         self.update_buffer_status(tti, queues, due_bits, average_bps)
@@ -105,7 +107,7 @@ class UplinkMac(Mac):
         known = self._known, queues, pusch.grants, max_rbs
         if reports.show_known_status(self.status, self.legs.flow, *known, self._access, times):
             self.set_active_flows(*self._active_flows)
-        estimate = LinkEstimate(self.csi.sinr, self._one_rank)
+        self.estimate = estimate = LinkEstimate(self.csi.sinr, self._one_rank)
         radio = self._rates.build(estimate, table, taken, self.legs, active, self._backlog_bits, None)
         granted_bits = self.status[DELIVERED] - queues["delivered"][self.legs.flow] if self.scope.shares else None
         status, reserved_ue = self._status_to_show(radio, granted_bits), frozen(pusch.owner[:, 0].copy())
@@ -145,9 +147,22 @@ class UplinkMac(Mac):
             *known, self._held_reports, self._flows_by_ue, self.sent_blocks, self.sent.granted_total, access, tti
         )
         if self.timing.is_full(tti):
-            rows, last_tti = (self.legs.flow, self._active), self._last_request_tti
+            rows, last_tti = (self.legs.flow, self.active), self._last_request_tti
             reports.take_requests(*rows, self._known, queues, self._grants_ahead, access, last_tti, tti)
             self._last_request_tti = tti
+
+    def last_slot(self) -> LastSlot:
+        least_sinr, pusch = self.phy.largest_table.thresholds.item(1), self.sent
+        return LastSlot(self.sent_blocks, pusch.flow, self.csi.sinr, least_sinr, self.csi.max_rbs, pusch.ungranted_bits)
+
+    def rb_rates(self) -> RbRates:
+        """A UE at its power limit may do best on a part of the band, so several widths are tried."""
+        thresholds, rate_bps, is_on = self._mean_rates(self.phy.per_rb_tables)
+        sinr, shares = np.median(self.csi.sinr, axis=1), np.geomspace(1, 1 / self.cell_rbs.max(), TRIED_WIDTHS)
+        rbs = self.cell_rbs[self.cell_of_ue, None] * shares
+        limited = sinr[:, None] * np.minimum(self.csi.max_rbs[:, None] / rbs, 1)
+        alone_bps = (look_up(limited, thresholds, rate_bps) * shares).max(axis=1) * is_on
+        return RbRates(alone_bps, look_up(sinr, thresholds, rate_bps) * is_on, np.full(len(sinr), rate_bps[-1]))
 
     def set_active_flows(self, present: Mask, counted: Mask, min_satisfied: Ints, connected: Mask) -> None:
         """A flow counts toward a scheduler's quota only once the cell has heard of its data."""
@@ -209,7 +224,7 @@ class UplinkMac(Mac):
             self._last_configured_tti = pusch_tti
         if harq and len(due):
             reservations.reserve_retransmissions(
-                pusch, reserved, harq.state, due, self.cell_of_ue, self.csi.sinr, self._max_ues
+                pusch, reserved, harq.state, due, self.cell_of_ue, self.csi.sinr, self.max_ues
             )
         if harq or self._has_configured:
             reservations.describe(pusch, self.cell_of_ue, taken)

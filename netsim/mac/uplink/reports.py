@@ -138,7 +138,9 @@ def note_grants(
         flow, bits = flows[index], pusch.bits_by_flow[index]
         # With the real queues, a packet is known before its configured grant sends it.
         dynamic_bits = bits if access.true_queues else bits - configured[index]
-        pusch.expected_bits[index] = min(dynamic_bits, known_backlog(flow, queues[index], access))
+        known_bits = known_backlog(flow, queues[index], access)
+        pusch.expected_bits[index] = min(dynamic_bits, known_bits)
+        pusch.ungranted_bits[index] = known_bits - pusch.expected_bits[index]
         flow.in_flight += pusch.expected_bits[index]
         flow.granted += dynamic_bits
         pusch.granted_total[index] = flow.granted

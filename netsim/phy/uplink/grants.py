@@ -32,6 +32,7 @@ class Pusch(NamedTuple):
         bits_by_flow: Each flow's part of its UE's new block.
         expected_bits: The part of that which the cell knows the flow to have.
         granted_total: For each flow, all the bits that schedulers have granted it, up to and with this slot.
+        ungranted_bits: What the cell knew each flow to have, and did not grant.
     """
 
     grants: Records
@@ -41,8 +42,9 @@ class Pusch(NamedTuple):
     bits_by_flow: Array
     expected_bits: Array
     granted_total: Array
+    ungranted_bits: Array
 
     @classmethod
     def blank(cls, ues: int, flows: int, cells: int, layers: int, rbs: int) -> "Pusch":
         owner, flow = np.full((2, cells, layers, rbs), NONE)
-        return cls(np.zeros(ues, GRANT), np.zeros(ues), owner, flow, *np.zeros((3, flows)))
+        return cls(np.zeros(ues, GRANT), np.zeros(ues), owner, flow, *np.zeros((4, flows)))
