@@ -198,12 +198,12 @@ def factory(kind: Kind = "DH", bandwidth_hz: float = 100e6) -> Network:
         path_loss=path_loss,
         # The delay spread is TR 38.901's for NLOS in this hall, with a ceiling at 10 m.
         fading=TDL("TDL-C", delay_spread_s=50e-9),
-        link=macro.link.replace(max_rank=1),
+        link=macro.link.replace(max_rank=1, cqi_period_s=0.01),  # our choice, as machines move
         power_dbm=24,  # the most for a local-area base station in TS 38.104
         noise_figure_db=9,  # TR 38.901, table 7.8-7
         energy=_SMALL_CELL,
         pdcch=macro.pdcch,
-        uplink=Uplink(p0_dbm=-80, sr_period_s=0.005),  # our choices
+        uplink=Uplink(p0_dbm=-80, sr_period_s=0.005, bsr_retry_s=0.01),  # our choices, for short delays
     )
 
 

@@ -99,6 +99,13 @@ def test_access(link):
     assert causes(at_snrs([30, 30], link, uplink=Uplink(sr_period_s=0.07)), sensor, duration_s=2) == {"access"}
 
 
+def test_a_large_packet_that_loses_one_block_is_blamed_on_errors():
+    network = at_snrs([10], "lte").replace(link=PracticalLink(transmissions=1, target_bler=0.02))
+    assert causes(
+        network, Service("camera", 1, traffic=XR(1e6), delay_budget_s=0.2, direction="uplink"), duration_s=4
+    ) == {"errors"}
+
+
 def test_bursts_congest_a_cell_whose_mean_load_fits():
     ues = simulate(
         Scenario(at_snrs([25] * 3, "lte"), [Service("xr", 3, traffic=XR(3e6), delay_budget_s=0.005)], 1), Pace()

@@ -43,7 +43,9 @@ def test_no_measured_column_can_be_replaced():
     for name in [*result.totals, "seed", "drop", "scheduler", "point"]:
         with pytest.raises(InputError, match=f"slot.note names '{name}'"):
             simulate(everything(CBR(1e5)), noting((name, [1])))
-    for name in [*result.ues, "drop", "scheduler", "point"]:
+    # Programs from before these columns may report them, and then keep their own.
+    may_be_reported = {"cause", "alone_bps", "cell_demand", "interferer", "inr_db", "retransmissions"}
+    for name in [*(set(result.ues) - may_be_reported), "drop", "scheduler", "point"]:
         with pytest.raises(InputError, match=f"flow.report names '{name}'"):
             simulate(everything(reporting(name, seen=seen)), MaxRate())
     assert not seen

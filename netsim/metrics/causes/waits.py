@@ -23,9 +23,10 @@ WAITS = np.dtype(
         ("budget_s", "f8"),  # infinite for a flow that is not followed
         ("late", "f8"),  # the queue's counts of packets, as last seen
         ("lost", "f8"),
+        ("errors_until_s", "f8"),  # a budget after HARQ last gave up a block: the rest of its packets may end later
         ("recent_s", "f8"),  # when `recent` was last brought up to date
         ("recent", "f8", (REASONS,)),  # slots of waiting, which fade with the budget as their time constant
-        ("behind", "f8", (REASONS,)),  # the slots in which it was behind, each shared out as `recent` then was
+        ("blame", "f8", (REASONS,)),  # its late and lost packets, each shared out as `recent` then was
     ]
 )
 
@@ -33,8 +34,8 @@ WAITS = np.dtype(
 class WaitReasons:
     """Follows the flows that have packets and a target. Its memory does not grow with the run.
 
-    In each slot after which such a flow still has data, it notes one reason for the wait. In each slot in which the
-    flow is behind, with a packet late, lost or overdue, the blame goes to the reasons of its recent waiting.
+    In each slot after which such a flow still has data, it notes one reason for the wait. The blame for each
+    packet that is late, lost or overdue goes to the reasons of the flow's recent waiting.
     """
 
     def __init__(self, flows: Flows, has_packets: Mask, services: int) -> None:
@@ -54,13 +55,13 @@ class WaitReasons:
         _count(self._waits, self._budget_of_service, queues, *(*cells, *mac.last_slot(), now_s))
 
     def restart_counters(self) -> None:
-        for name in ("late", "lost", "behind"):
+        for name in ("late", "lost", "blame"):
             self._waits[name] = 0
 
     def main_reasons(self) -> Ints:
         """The reason with the most blame for each flow, or NONE if it was never behind."""
-        behind = self._waits["behind"]
-        return np.where(behind.any(axis=1), behind.argmax(axis=1), NONE)
+        blame = self._waits["blame"]
+        return np.where(blame.any(axis=1), blame.argmax(axis=1), NONE)
 
 
 @kernel
@@ -131,20 +132,25 @@ def _taken(all_waits: Records, budget_of_service: Array, flows: Ints, rbs: Ints)
 def _note(all_waits: Records, queues: Records, flow: int, reason: int, given_up: bool, now_s: float) -> None:
     """Add this slot's reason to the flow's recent waiting, and if the flow is behind, share out the blame."""
     waits, queue = all_waits[flow], queues[flow]
-    any_late, any_lost = queue.arrived - queue.on_time > waits.late, queue.lost > waits.lost
-    waits.late, waits.lost = queue.arrived - queue.on_time, queue.lost
-    is_behind = any_late or any_lost or now_s - queue.hol_arrival_s > waits.budget_s
-    if reason == NONE and not is_behind:
+    late, lost = queue.arrived - queue.on_time - waits.late, queue.lost - waits.lost
+    waits.late, waits.lost = waits.late + late, waits.lost + lost
+    is_overdue = now_s - queue.hol_arrival_s > waits.budget_s
+    if given_up:
+        waits.errors_until_s = now_s + waits.budget_s
+    if reason == NONE and not (late or lost or is_overdue):
         return
     fading, total = math.exp((waits.recent_s - now_s) / waits.budget_s), 0.0
     waits.recent_s = now_s
     for each in range(REASONS):
         waits.recent[each] = waits.recent[each] * fading + (each == reason)
         total += waits.recent[each]
-    if any_lost and given_up:
-        waits.behind[ERRORS] += 1
-    elif is_behind and total < LEAST_SLOTS:
-        waits.behind[CONGESTION if any_lost else ACCESS] += 1
-    elif is_behind:
-        for each in range(REASONS):
-            waits.behind[each] += waits.recent[each] / total
+    if now_s < waits.errors_until_s:
+        waits.blame[ERRORS], lost = waits.blame[ERRORS] + lost, 0.0
+    if total < LEAST_SLOTS:
+        waits.blame[ACCESS] += late
+        waits.blame[CONGESTION] += lost
+        return
+    # A queue that is stuck ends no packets, so each budget's time with an overdue one counts as a packet too.
+    packets = late + lost + is_overdue * (1 - fading)
+    for each in range(REASONS):
+        waits.blame[each] += packets * waits.recent[each] / total

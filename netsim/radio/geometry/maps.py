@@ -13,7 +13,8 @@ from netsim.radio.mobility.area import Area
 from netsim.radio.network import Network, noise_dbm
 
 MAP_STEPS = 70
-MAP_DRAWS = 9
+# Shadowing is drawn so often in all cells together, but within these numbers of times in each. More draws are smoother.
+CELL_DRAWS, FEWEST_DRAWS, MOST_DRAWS = 250, 9, 40
 
 
 def sinr_map(network: Network) -> dict[str, Array]:
@@ -31,7 +32,7 @@ def sinr_map(network: Network) -> dict[str, Array]:
     band, on = cell_bands(network), cells_on(network)
     shared = overlap(band) * (1 - np.eye(layout.cells))
     best_snr, sinr, sum_db = [], [], np.zeros((len(points), layout.cells))
-    for _ in range(MAP_DRAWS):
+    for _ in range(min(max(CELL_DRAWS // layout.cells, FEWEST_DRAWS), MOST_DRAWS)):
         snr = mean_snr(network, Coverage.of(network, points, *outdoors, rng).gain_db, band) * on
         sum_db += to_db(np.maximum(snr, 1e-30))
         best_snr.append(snr.max(axis=1))
