@@ -11,12 +11,13 @@ import typer
 from typer import Argument, Option
 
 from netsim.cli.solve_command import SolverOption, solve
+from netsim.core.errors import InputError
 from netsim.study.gc_pause import gc_paused
 
 __all__: list[str] = []
 
 app = typer.Typer(
-    help="Simulate downlink LTE/NR scheduling.",
+    help="Simulate LTE/NR networks and their schedulers.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -49,6 +50,11 @@ def run(
     jobs: Jobs = None,
     cluster: Cluster = None,
     traces: Annotated[int | None, Option(metavar="N", help="Keep per-TTI tables of the first N drops.")] = None,
+    trace_drop: Annotated[list[int] | None, Option(metavar="N", help="Keep them of this drop alone.")] = None,
+    tune: Annotated[
+        str | None,
+        Option(metavar="[SERVICE:]METRIC", help="Find the sweep's best setting, and check it on fresh drops."),
+    ] = None,
     capacity: Annotated[
         float | None, Option(metavar="SHARE", help="Find the most `ues` with this share satisfied.")
     ] = None,
@@ -60,20 +66,26 @@ def run(
     with gc_paused():
         from netsim.cli import overrides, scenario_files
         from netsim.results import capacities
-        from netsim.results.results import load, where_to_look
+        from netsim.results.results import as_table, load, where_to_look
         from netsim.study.notices import recorded
-        from netsim.study.study import capacity_of, plan_of
+        from netsim.study.study import best_of, capacity_of, plan_of
         from netsim.study.workspace import Workspace
     gc.freeze()
 
     with recorded() as raised:
         module = scenario_files.load(scenario)
     study = overrides.apply(scenario_files.study_of(module), module, settings or [], scheduler, solver)
-    changes = {"drops": drops, "seed": seed, "traces": traces}
+    if tune is not None and capacity is not None:
+        raise InputError("--tune and --capacity are two searches. Run one at a time.")
+    changes = {"drops": drops, "seed": seed, "traces": [*range(traces or 0), *trace_drop] if trace_drop else traces}
     study = study.replace(**{name: value for name, value in changes.items() if value is not None})
     with Workspace(out, jobs, cluster, cast(Any, on_change), figures) as workspace:
         workspace.prints_table, workspace.warnings = True, raised
-        if capacity is None:
+        if tune is not None:
+            service, _, metric = tune.rpartition(":")
+            results = best_of(study, workspace, metric, service or None)
+            print(as_table(results), end="\n\n")
+        elif capacity is None:
             results = workspace.run(plan_of(study), report=True)
         else:
             table = capacity_of(study, workspace, capacity)
@@ -151,6 +163,20 @@ def report(folder: Annotated[Path, Argument(metavar="DIR")]) -> None:
     print(rewrite_report(folder))
 
 
+@app.command()
+def explain(
+    folder: Annotated[Path, Argument(metavar="DIR")],
+    flow: Annotated[int, Argument(metavar="FLOW", help="Its number in the table of UEs.")],
+    scheduler: Annotated[str | None, Option(metavar="NAME", help="By default the first.")] = None,
+    drop: Annotated[int, Option(metavar="N")] = 0,
+    at: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="A swept value of the run.")] = None,
+) -> None:
+    """Say why one flow of a stored run was or was not satisfied, and draw its timeline."""
+    from netsim.cli.explaining import explained
+
+    print(explained(folder, flow, scheduler, drop, at or []))
+
+
 app.command()(solve)
 
 
@@ -172,7 +198,6 @@ def main() -> None:
     try:
         app(prog_name="netsim")
     except Exception as error:
-        from netsim.core.errors import InputError
         from netsim.core.usercode import explain
 
         print(f"Error: {explain(error)}", file=sys.stderr)

@@ -30,7 +30,11 @@ def table(found: Sequence[Capacity]) -> pd.DataFrame:
 def amount(found: Capacity) -> str:
     """The capacity and its interval as text, as in "22 UEs a cell (20 to 22)"."""
     count = found.capacity
-    words = f"{count} UE{'s' * (count != 1)} a cell" if found.parameter == "ues" else f"{found.parameter} = {count}"
+    words = (
+        f"{count} UE{'s' * (count != 1)}{' a cell' * found.per_cell}"
+        if found.parameter == "ues"
+        else f"{found.parameter} = {count}"
+    )
     if found.low in (None, found.most) or found.needs_all:
         return f"at least {words}" if count == found.most else words
     open_ended = found.high is None or found.high == found.most

@@ -11,6 +11,7 @@ _SUFFIXES = {
     **{"db": ("dB", 1), "dbm": ("dBm", 1), "dbi": ("dBi", 1), "s": ("s", 1), "m": ("m", 1), "w": ("W", 1)},
 }
 _WORDS = {"ues": "UEs", "mos": "MOS", "rbs": "RBs", "xr": "XR", "bler": "BLER", "cqi": "CQI", "ue": "UE"}
+_WORDS |= {word: word.upper() for word in ("tdd", "l4s", "aqm", "tcp", "rtt", "sr", "sinr", "snr")} | {"rats": "RATs"}
 
 
 class Unit(NamedTuple):
@@ -54,6 +55,15 @@ def short(labels: Iterable[object]) -> dict[str, str]:
     ends = [cut(text) for text in differing]
     numbered = ends if len(set(ends)) == len(ends) else [f"{place + 1}: {text}" for place, text in enumerate(ends)]
     return dict(zip(texts, numbered, strict=True))
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun}{'s' * (count != 1)}"
+
+
+def listed(words: Sequence[str]) -> str:
+    """As "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def cut(text: str) -> str:

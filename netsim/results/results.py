@@ -4,23 +4,30 @@ import html
 import math
 import shutil
 import textwrap
+from collections.abc import Sequence
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from netsim.core.checks.arguments import Spellchecked, spellchecked
 from netsim.core.errors import InputError, unknown
-from netsim.results import capacities, delays, statistics, text, warning_summary
+from netsim.core.values import Count, checked
+from netsim.results import capacities, choices, console, delays, export, statistics, text, warning_summary
+from netsim.results.export import Format
 from netsim.results.folder import files
 from netsim.results.folder.manifest import Manifest
 from netsim.results.runs import COUNTS, LABELS, Runs
+from netsim.results.services import service_rows
+from netsim.results.verdicts import verdicts
 
-# Columns of `services` that older folders lack.
-_ADDED_COLUMNS = ("bit_loss", "packet_loss", "idle_ues", "windows_met", "longest_gap_s", "rb_share", "starved")
-# The width in characters of a table that is printed to a file or a pipe.
+if TYPE_CHECKING:
+    from netsim.results.explain.account import Explanation
+
+
+# The greatest width of a printed table, in characters.
 WIDTH = 120
 
 
@@ -98,6 +105,11 @@ class Results(Spellchecked):
         return capacities.table(self.stored.manifest.capacities)
 
     @cached_property
+    def best(self) -> pd.DataFrame:
+        """What `Study.tune` found: a row for each search and scheduler."""
+        return choices.table(self.stored.manifest.choices)
+
+    @cached_property
     def summary(self) -> pd.DataFrame:
         """A row for each sweep point and scheduler: means over the drops, with 95% intervals."""
         by = self.stored.by("drops")
@@ -109,32 +121,80 @@ class Results(Spellchecked):
     @cached_property
     def service_summary(self) -> pd.DataFrame:
         """As `summary`, for each service."""
-        rows, by = self.stored.read("services"), [*self.stored.by("services"), "service"]
-        metrics = ["satisfaction", "outage", "throughput_bps", "mean_mos"]
-        metrics += [name for name in _ADDED_COLUMNS if name in rows and name not in by]
-        return statistics.intervals(self.stored.with_flows(rows, by_service=True), by, metrics)
+        rows, metrics = service_rows(self.stored)
+        return statistics.intervals(rows, [*self.stored.by("services"), "service"], metrics)
 
-    def paired(self, baseline: str, *, at: dict[str, Any] | None = None) -> pd.DataFrame:
+    def verdict(self) -> pd.DataFrame:
+        """Whether each service meets its quota: a row for each sweep point, scheduler and service.
+
+        `verdict` is "pass", "fail" or "undecided", and `reason` says why, or what would decide it. `quota` is the
+        service's `satisfy`, and `cause` the most common one among its unsatisfied flows.
+        """
+        return verdicts(self.stored).drop(columns="point")
+
+    def explain(self, flow: int, scheduler: str, drop: int = 0, at: dict[str, Any] | None = None) -> "Explanation":
+        """Why one flow was or was not satisfied. Print what it returns, and call its `plot()` for the timeline.
+
+        If the drop has no trace, it is run again. That repeats whatever the scenario's processes do.
+
+        Args:
+            flow: Its number in the column `flow` of `ues`.
+            scheduler: A scheduler's name.
+            drop: Which of its drops.
+            at: The sweep point, as in {"ues": 20}.
+        """
+        from netsim.results.explain.account import Explanation
+
+        return Explanation(self.stored, self.stored.key(scheduler, checked("drop", drop, Count), at), flow)
+
+    def paired(self, baseline: str, service: str | None = None, *, at: dict[str, Any] | None = None) -> pd.DataFrame:
         """Each other scheduler minus `baseline`, drop by drop: mean differences with 95% intervals.
 
         Args:
             baseline: A scheduler's name.
+            service: A service's name, to compare its metrics of `service_summary` instead of those of `summary`.
             at: Swept values that fix the baseline, as in {"alpha": 1}. It is then compared with every scheduler at
                 every value of those, itself included.
         """
-        drops, stored = drops_with_flows(self), self.stored
-        if baseline not in set(drops["scheduler"]):
-            raise unknown("scheduler", baseline, drops["scheduler"].unique())
-        is_base = (drops["scheduler"] == baseline) & drops["point"].isin(stored.points(at))
-        swept = dict(zip(stored.manifest.sweep, stored.swept("drops"), strict=True))
-        keys, metrics = [*(swept[name] for name in swept if name not in (at or {})), "drop"], _metrics(self)
-        base = drops[is_base].set_index(keys)
-        pairs = drops[~is_base].set_index(keys)
+        stored, (rows, metrics, table) = self.stored, metric_rows(self, service)
+        if baseline not in set(rows["scheduler"]):
+            raise unknown("scheduler", baseline, rows["scheduler"].unique())
+        is_base = (rows["scheduler"] == baseline) & rows["point"].isin(stored.points(at))
+        swept = dict(zip(stored.manifest.sweep, stored.swept(table), strict=True))
+        keys = [*(swept[name] for name in swept if name not in (at or {})), "drop"]
+        base = rows[is_base].set_index(keys)
+        pairs = rows[~is_base].set_index(keys)
         pairs = pairs[pairs.index.isin(base.index)]
         if pairs.empty:
             raise InputError(f"No other run has a drop in common with {baseline}. {self._pairing_remedy(baseline)}")
         pairs[metrics] = pairs[metrics].to_numpy(float) - base.loc[pairs.index, metrics].to_numpy(float)
-        return statistics.intervals(pairs.reset_index(), stored.by("drops"), metrics, paired=True)
+        by = stored.by(table) + ["service"] * (service is not None)
+        return statistics.intervals(pairs.reset_index(), by, metrics, paired=True)
+
+    def table(
+        self,
+        columns: str | Sequence[str],
+        format: Format = "markdown",
+        *,
+        service: str | None = None,
+        baseline: str | None = None,
+        at: dict[str, Any] | None = None,
+    ) -> str:
+        """A table for a paper, with a row for each sweep point and scheduler, and each metric with its 95% interval.
+
+        Examples:
+            >>> print(results.table(["service", "satisfaction", "delay_p95_s"], format="latex"))
+
+        Args:
+            columns: Metrics of `summary`. With "service" or "verdict" among them, or a metric that only
+                `service_summary` has, there is a row for each service.
+            format: "latex" for a `tabular`, or "markdown".
+            service: A service's name, to show only its rows.
+            baseline: A scheduler's name, to show the paired differences from it instead.
+            at: Swept values, to show only their rows, as in {"ues": 20}.
+        """
+        columns = [columns] if isinstance(columns, str) else list(checked("columns", columns, list[str]))
+        return export.table(self, columns, checked("format", format, Format), service, baseline, at or {})
 
     def _pairing_remedy(self, baseline: str) -> str:
         manifest, points = self.stored.manifest, self.stored.points()
@@ -173,7 +233,7 @@ class Results(Spellchecked):
     def trace(
         self, scheduler: str, table: str = "ues", *, drop: int = 0, at: dict[str, Any] | None = None
     ) -> pd.DataFrame:
-        """One run's per-TTI table, "ues" or "grants", at the sweep point `at`."""
+        """One run's trace at the sweep point `at`: the per-TTI table "ues" or "grants", or "packets"."""
         if table not in files.TRACE_TABLES:
             raise unknown("trace table", table, files.TRACE_TABLES)
         return pd.read_parquet(self.stored.trace_path(table, self.stored.key(scheduler, drop, at)))
@@ -182,13 +242,23 @@ class Results(Spellchecked):
         return f"{as_table(self)}\n\n{where_to_look(self)}"
 
     def _repr_html_(self) -> str:
-        lines = [f"<p>Note: {html.escape(note)}</p>" for note in notes(self) + _warnings_note(self)]
-        return "\n".join([text.readable(self.summary, self.stored.by("drops")).to_html(index=False), *lines])
+        tables = [table.to_html(index=False) for table, _ in console.tables(self)]
+        return "\n".join([*tables, *(f"<p>{html.escape(line)}</p>" for line in _remarks(self))])
 
 
 def drops_with_flows(results: Results) -> pd.DataFrame:
     """`drops` with `point`, and with the counts of flows that intervals need."""
     return results.stored.with_flows(results.stored.read("drops"))
+
+
+def metric_rows(results: Results, service: str | None) -> tuple[pd.DataFrame, list[str], str]:
+    """A row for each run, of the whole drop or of one service; the metrics in it; and the table that it is from."""
+    if service is None:
+        return drops_with_flows(results), _metrics(results), "drops"
+    rows, metrics = service_rows(results.stored)
+    if service not in set(rows["service"]):
+        raise unknown("service", service, rows["service"].unique())
+    return rows[rows["service"] == service], metrics, "services"
 
 
 def _metrics(results: Results) -> list[str]:
@@ -207,10 +277,16 @@ def _warnings_note(results: Results) -> list[str]:
     return [note] if count else []
 
 
+def _remarks(results: Results) -> list[str]:
+    """The sentences under the printed tables."""
+    all_notes = console.undecided_note(results) + notes(results) + _warnings_note(results)
+    return [*map(choices.sentence, results.stored.manifest.choices), *(f"Note: {note}" for note in all_notes)]
+
+
 def as_table(results: Results) -> str:
-    by, width = results.stored.by("drops"), shutil.get_terminal_size((WIDTH, 0)).columns
-    lines = [textwrap.fill(f"Note: {note}", min(width, 100)) for note in notes(results) + _warnings_note(results)]
-    return "\n".join([text.folded(text.readable(results.summary, by), len(by), width), *lines])
+    width = min(shutil.get_terminal_size((WIDTH, 0)).columns, WIDTH)
+    tables = "\n\n".join(text.folded(table, keys, width) for table, keys in console.tables(results))
+    return "\n".join([tables, *(textwrap.fill(line, min(width, 100)) for line in _remarks(results))])
 
 
 def write_tables(results: Results) -> None:

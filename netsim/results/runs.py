@@ -1,9 +1,10 @@
 """A folder's finished runs: finding them by name and swept value, and reading their rows."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, wraps
 from pathlib import Path
-from typing import Any
+from tempfile import TemporaryDirectory
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,14 +21,28 @@ from netsim.results.statistics import FLOWS, JUDGED
 # The columns of `drops` that are summed instead of averaged, and all the columns that are not metrics.
 COUNTS = ("drawn", "undecided")
 LABELS = ("point", "scheduler", "drop", "seed", *COUNTS)
+Derived = TypeVar("Derived")
 
 
 class Runs:
-    """The reader behind `Results` and the report. `only` restricts it to the runs with those codes."""
+    """The reader behind `Results` and the report. `only` restricts it to the runs with those codes.
+
+    Attributes:
+        setup_of: Gives a run's scenario and scheduler, if the study that made these runs is at hand.
+        retraced: The traces of the runs that have been repeated to explain a flow.
+        derived: What the functions marked `once_for_each_reader` have returned.
+    """
 
     def __init__(self, folder: Path, manifest: Manifest, only: Ints | None = None) -> None:
         self.folder, self.manifest, self.tables = folder, manifest, Tables(folder, manifest)
         self._codes = self.tables.stored() if only is None else np.intersect1d(self.tables.stored(), only)
+        self.setup_of: Callable[[Key], tuple[Any, Any]] | None = None
+        self.retraced: dict[Key, TemporaryDirectory[str]] = {}
+        self.derived: dict[str, Any] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Results can be pickled even if the user's scenario cannot."""
+        return vars(self) | {"setup_of": None, "retraced": {}}
 
     def __contains__(self, key: Key) -> bool:
         return code(*key) in self._codes
@@ -118,11 +133,25 @@ class Runs:
         return self.read(name, keep=lambda rows: self.tables.matches(rows, key))
 
     def trace_path(self, name: str, key: Key) -> Path:
-        if not files.is_traced(self.folder, key):
+        path = files.table_path(files.trace_folder(self.folder, key), name)
+        if not path.exists():
             raise InputError(
-                f"Drop {key.drop} of {self._name(key)} has no trace. Run the study with --traces {key.drop + 1}."
+                f"Drop {key.drop} of {self._name(key)} has no trace of its {name}. Run the study with "
+                f"--trace-drop {key.drop}, or with traces=[{key.drop}] in Python."
             )
-        return files.table_path(files.trace_folder(self.folder, key), name)
+        return path
 
     def _name(self, key: Key) -> str:
         return self.manifest.schedulers[key.scheduler].name
+
+
+def once_for_each_reader(derive: Callable[[Runs], Derived]) -> Callable[[Runs], Derived]:
+    """Keep a table that is derived from a reader's rows with that reader. Callers must not change it."""
+
+    @wraps(derive)
+    def kept(stored: Runs) -> Derived:
+        if derive.__name__ not in stored.derived:
+            stored.derived[derive.__name__] = derive(stored)
+        return stored.derived[derive.__name__]
+
+    return kept

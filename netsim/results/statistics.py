@@ -20,6 +20,7 @@ TRIALS = {
 }
 # Shares closer than this count as equal.
 SAME = 1e-12
+MOST_DROPS = 2000
 
 
 def intervals(rows: pd.DataFrame, by: Sequence[str], metrics: Sequence[str], paired: bool = False) -> pd.DataFrame:
@@ -45,17 +46,34 @@ def intervals(rows: pd.DataFrame, by: Sequence[str], metrics: Sequence[str], pai
             half = stdtrit(count - 1, QUANTILE) * spread / np.sqrt(count)
             low, high = mean - half, mean + half
             if metric == "outage" and not paired:
-                low, high = _wilson(mean, count)
+                low, high = wilson(mean, count)
             elif metric == "outage" or TRIALS.get(metric) in rows:
                 trials = count if metric == "outage" else count * groups[TRIALS[metric]].mean().to_numpy(float)
                 agreed = (largest - smallest < SAME) & (trials > 0)
-                low, high = np.where(agreed, (_constant_difference if paired else _wilson)(mean, trials), (low, high))
+                low, high = np.where(agreed, (_constant_difference if paired else wilson)(mean, trials), (low, high))
         least, most = unit(metric).limits(paired)
         # A user's own column may have one of our names, and another range.
         low = np.where(smallest >= least - SAME, np.maximum(low, np.minimum(least, mean)), low)
         high = np.where(largest <= most + SAME, np.minimum(high, np.maximum(most, mean)), high)
         columns |= {names[metric]: mean, f"{names[metric]}_low": low, f"{names[metric]}_high": high}
     return pd.DataFrame({"drops": sizes.to_numpy()} | columns, sizes.index).reset_index()
+
+
+def interval(rows: pd.DataFrame, metric: str, paired: bool = False) -> tuple[float, float, float]:
+    """As `intervals`, for one metric over all rows: its mean and the two ends."""
+    mean, low, high = intervals(rows.assign(**{"<all>": 0}), ["<all>"], [metric], paired).iloc[0, -3:]
+    return float(mean), float(low), float(high)
+
+
+def drops_to_exclude(value: float, mean: float, spread: float, flows: float) -> int | None:
+    """How many drops like those so far would leave `value` outside a share's interval; None for over `MOST_DROPS`.
+
+    `spread` is the share's standard deviation over the drops, and `flows` the judged flows in each.
+    """
+    drops = np.arange(2, MOST_DROPS + 1)
+    half = stdtrit(drops - 1, QUANTILE) * spread / np.sqrt(drops)
+    low, high = wilson(np.full(len(drops), mean), drops * flows) if spread < SAME else (mean - half, mean + half)
+    return next(iter(drops[(low >= value) | (high < value)].tolist()), None)
 
 
 def summary_names(metrics: Sequence[str]) -> dict[str, str]:
@@ -86,7 +104,7 @@ def alike(rows: pd.DataFrame, by: Sequence[str], metrics: Sequence[str]) -> pd.S
     return ((groups.size() > 1) & (groups[list(metrics)].nunique() <= 1).all(axis=1)).reset_index(drop=True)
 
 
-def _wilson(share: Array, count: Array) -> tuple[Array, Array]:
+def wilson(share: Array, count: Array) -> tuple[Array, Array]:
     """Wilson's 95% score interval for a share observed in `count` trials."""
     spread = ndtri(QUANTILE) ** 2 / count
     half = np.sqrt(spread * (share * (1 - share)).clip(0) + spread**2 / 4)
@@ -100,7 +118,7 @@ def _constant_difference(difference: Array, count: Array) -> tuple[Array, Array]
     An event never seen in `count` trials may still have a probability up to Wilson's upper limit. The interval lets
     that share of the trials differ by -1 or by +1. For a difference of 0, this is Tango's score interval.
     """
-    share = _wilson(np.zeros_like(count), count)[1]
+    share = wilson(np.zeros_like(count), count)[1]
     return difference - share * (1 + difference), difference + share * (1 - difference)
 
 

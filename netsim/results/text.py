@@ -16,6 +16,8 @@ _NEGLIGIBLE = {"bler": 1e-3, "idle_ues": 0.0, "starved": 0.0, "iot_db": 0.0}
 # These are shown only if both directions carry something.
 _BY_DIRECTION = "downlink_bps", "uplink_bps"
 MOST_NAMED = 4
+# Of the columns that name a row in a terminal, in characters.
+WIDEST_KEYS = 60
 
 
 def readable(
@@ -23,8 +25,10 @@ def readable(
 ) -> pd.DataFrame:
     """A summary as text in handy units: with fewer metrics and intervals, for a terminal, unless `all_intervals`."""
     table = summary[[*by, *filter(summary.__contains__, ("drops", "drawn", "undecided"))]].astype(str)
+    widths = {name: table[name].str.len().max() for name in by}
     for name in by:
-        table[name] = table[name].map(labels.short(table[name])) if table[name].str.len().max() > 40 else table[name]
+        if widths[name] > 40 or (sum(widths.values()) > WIDEST_KEYS and not all_intervals):
+            table[name] = table[name].map(labels.short(table[name]))
     columns = statistics.metrics_in(summary)
     for metric in [*UNITS, *(name for name in columns if name.startswith("slice_"))]:
         if metric not in columns or metric in hidden or not _is_shown(summary, metric, all_intervals):
@@ -51,6 +55,14 @@ def with_interval(mean: float, low: float, high: float, decimals: int, sign: str
     return f"{number} [{low:z.{decimals}f}, {high:z.{decimals}f}]"
 
 
+def amount(mean: float, low: float, high: float, shown: labels.Unit, difference: bool = False) -> str:
+    """For a sentence, as "3.0 ±0.5 Mbit/s" or "99.0% (96.1 to 100.0)". A `difference` of shares is in points."""
+    words = with_interval(mean * shown.factor, low * shown.factor, high * shown.factor, shown.decimals)
+    number, _, ends = words.partition(" [")
+    symbol = (" points" if difference else "%") if shown.symbol == "%" else f" {shown.symbol}".rstrip()
+    return number + symbol + f" ({ends[:-1].replace(', ', ' to ')})" * bool(ends)
+
+
 def folded(table: pd.DataFrame, keys: int, width: int) -> str:
     """The table in blocks of at most `width` characters, each of which starts with its first `keys` columns."""
 
@@ -67,7 +79,7 @@ def folded(table: pd.DataFrame, keys: int, width: int) -> str:
 
 def _is_shown(summary: pd.DataFrame, metric: str, wide: bool) -> bool:
     """Whether a metric gets a column. `wide` is for the report, which has more room than a terminal."""
-    if metric == "mean_mos":
+    if metric in ("mean_mos", "on_time", "delay_mean_s", "delay_p50_s", "delay_p99_s"):
         return bool(summary[metric].notna().any())
     if metric in ("quota_met", "power_w", "bits_per_joule", "interruption_s", "ues_per_tti"):
         return wide

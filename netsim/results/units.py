@@ -17,7 +17,7 @@ UNITS = {
     "rank": Unit("Rank"),
     "ues_per_rb": Unit("UEs an RB"),
     "ues_per_tti": Unit("UEs a TTI", decimals=1),
-    "quota_met": Unit("Of required", "%", 100, 1),
+    "quota_met": Unit("Required UEs satisfied", "%", 100, 1),
     "windows_met": Unit("Windows met", "%", 100, 1),
     "longest_gap_s": Unit("Longest gap", "ms", 1e3, 0),
     "gap": Unit("Under bound", "%", 100, 1, -math.inf),
@@ -57,6 +57,7 @@ UNITS = {
     "video_bps": Unit("Video bit rate", "Mbit/s", 1e-6),
     "page_load_s": Unit("Page load time", "s"),
     "goodput_bps": Unit("Goodput", "Mbit/s", 1e-6),
+    "alone_bps": Unit("Rate with the cell to itself", "Mbit/s", 1e-6),
     "rtt_mean_s": Unit("Mean RTT", "ms", 1e3, 0),
 }
 # Amounts that no table shows, and that cannot be negative.
@@ -64,6 +65,8 @@ _AMOUNTS = (
     "bound_bps",
     "tcp_retransmits",
     "marks",
+    "retransmissions",
+    "cell_demand",
     "longest_late_run",
     "required_bps",
     "hol_delay_s",
@@ -76,6 +79,36 @@ _AMOUNTS = (
     "dropped_bits",
     "queued_bits",
 )
+
+
+# The metrics whose titles do not fit in a sentence.
+_PHRASES = {
+    "satisfaction": "share of satisfied UEs",
+    "quota_met": "share of the required UEs that are satisfied",
+    "on_time": "share of packets on time",
+    "starved": "share of starved UEs",
+    "windows_met": "share of windows met",
+    "rate_p5_bps": "5th percentile of rates",
+    "delay_p95_s": "95th percentile of delay",
+    "delay_p99_s": "99th percentile of delay",
+    "jain": "fairness index",
+    "spectral_efficiency": "spectral efficiency",
+    "spectral_efficiency_p5": "5th percentile of spectral efficiency",
+    "failures": "number of link failures",
+    "ping_pongs": "number of ping-pongs",
+    "handovers": "number of handovers",
+}
+_LESS_IS_BETTER = {"outage", "starved", "longest_gap_s", "gap", "loss", "bit_loss", "packet_loss", "bler", "power_w"}
+_LESS_IS_BETTER |= {"handovers", "ping_pongs", "failures", "interruption_s", "iot_db"}
+
+
+def in_words(metric: str) -> str:
+    title = unit(metric).title
+    return _PHRASES.get(metric, title[0].lower() + title[1:] if title[1:2].islower() else title)
+
+
+def less_is_better(metric: str) -> bool:
+    return metric in _LESS_IS_BETTER or metric.startswith("delay_")
 
 
 def unit(metric: str) -> Unit:

@@ -10,8 +10,8 @@ import pandas as pd
 
 from netsim.core.arrays import reaches
 from netsim.core.errors import InputError
-from netsim.results.folder.manifest import Capacity
-from netsim.service import has_target
+from netsim.results.folder.manifest import Capacity, Manifest
+from netsim.service import counts_in_all, has_target
 from netsim.study.plan import Plan
 from netsim.study.workspace import Workspace
 
@@ -131,16 +131,31 @@ def search(
             print(f"netsim: {name} satisfies {verdict.satisfaction:.1%} there", file=sys.stderr, flush=True)
     tried = sorted({load for one in trials.values() for load in one.verdicts})
     table = [{"scheduler": name} | one.row() for name, one in trials.items()]
-    workspace.report(plan_for(tried, schedulers), [_stored(row, goal, needs_all) for row in table])
+    plan = plan_for(tried, schedulers)
+    # The services that the search has scaled are those whose number of UEs differs between its loads.
+    least, most_loaded = plan.scenarios[0].services, plan.scenarios[-1].services
+    scaled = [one for one, other in zip(most_loaded, least, strict=False) if one.ues != other.ues] or most_loaded
+    per_cell = not all(counts_in_all(one) or one.same_ues_as for one in scaled)
+    found = [_stored(row, goal, needs_all, per_cell) for row in table]
+
+    def record(manifest: Manifest) -> None:
+        """They take the place of earlier ones from the same search."""
+        asked = {(name, parameter, share) for name in schedulers}
+        manifest.capacities = found + [
+            c for c in manifest.capacities if (c.scheduler, c.parameter, c.share) not in asked
+        ]
+
+    workspace.report(plan, record)
     return pd.DataFrame(table)
 
 
-def _stored(row: dict[str, Any], goal: Goal, needs_all: bool) -> Capacity:
+def _stored(row: dict[str, Any], goal: Goal, needs_all: bool, per_cell: bool) -> Capacity:
     high = row.get("capacity_high", math.inf)
     return Capacity(
         **goal._asdict(),
         scheduler=row["scheduler"],
         needs_all=needs_all,
+        per_cell=per_cell,
         capacity=row["capacity"],
         low=row.get("capacity_low"),
         high=None if high == math.inf else high,

@@ -7,7 +7,7 @@ import platform
 import re
 import sys
 import tokenize
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -19,19 +19,24 @@ from netsim.core.errors import InputError, unknown
 from netsim.core.limits import check_limit
 from netsim.core.version import VERSION
 from netsim.core.warning import Raised, warnings_of
+from netsim.radio.channels.replay import Replay
+from netsim.radio.geometry.gainmap import GainMap
 from netsim.radio.geometry.ground import Ground
 from netsim.radio.network import has_geometry
 from netsim.results.folder.manifest import Manifest, Point, Scalar, SchedulerEntry
 from netsim.scenario import Scenario
 from netsim.schedulers.interface.base import Scheduler, as_scheduler, label
+from netsim.study.description import in_words
 from netsim.study.notices import recorded
 from netsim.study.resume.fingerprint import fingerprint
 from netsim.study.resume.sources import own_sources
 from netsim.study.screening import Screen
-from netsim.study.tuning import parameters_of
+from netsim.study.tuning import parameters_for, parameters_of, tuned
 
 # Any scenario accepts these settings, whether or not its function names them.
 TIMES = ("duration_s", "warmup_s")
+# The manifest lists an array in full up to this size, so that a run can be built again from it.
+MOST_LISTED = 3000
 _PACKAGES = ("numpy", "numba", "scipy", "simpy", "pyomo", "highspy", "pandas", "pyarrow")
 OnChange = Literal["refuse", "redo", "keep"]
 Builder = Callable[..., Scenario] | Scenario
@@ -88,7 +93,7 @@ class Plan:
     warnings: list[list[list[Raised]]]  # raised in building each point's scenario and each scheduler for it
     manifest: Manifest
     drops: int
-    traces: int
+    traces: Container[int]  # the drops to trace
     screen: Screen
     seed_by: str | None = None  # a swept whole number that seeds its own point, so that points are independent
 
@@ -179,6 +184,9 @@ def expand_sweep(recipe: Recipe, schedulers: Mapping[str, Scheduler], identity: 
         tunings.append(recipe.for_schedulers(values))
         literal = all(type(label) is type(values[name]) and label == values[name] for name, label in labelled.items())
         points.append(describe(scenarios[-1], labelled, literal, tunings[-1]))
+        for name, scheduler in schedulers.items():
+            if changes := parameters_for(name, scheduler, tunings[-1]):
+                points[-1].tuned[name] = _text(tuned(scheduler, changes))
     manifest = Manifest(
         name=identity.name or Path(getattr(module_of(builder), "__file__", None) or "study").stem,
         seed=identity.seed,
@@ -201,10 +209,13 @@ def expand_sweep(recipe: Recipe, schedulers: Mapping[str, Scheduler], identity: 
 
 def describe(scenario: Scenario, values: dict[str, Scalar], literal: bool, tuning: Mapping[str, Any]) -> Point:
     """The manifest's entry for one sweep point."""
-    sites = Ground.of(scenario.network.layout).sites.round(3).tolist() if has_geometry(scenario.network) else []
-    sites_m = [(site.real, site.imag) for site in sites]
     parts = fingerprint(scenario, sorted(tuning.items())) if tuning else fingerprint(scenario)
-    return Point(values=values, literal=literal, parts=parts, setup=_setup(scenario), sites_m=sites_m)
+    point = Point(values=values, literal=literal, parts=parts, setup=_setup(scenario), in_words=in_words(scenario))
+    if has_geometry(scenario.network):
+        ground = Ground.of(scenario.network.layout)
+        point.sites_m = [(site.real, site.imag) for site in ground.sites.round(3).tolist()]
+        point.outlines_m = ground.outlines()
+    return point
 
 
 def module_of(builder: Builder) -> Any:
@@ -253,7 +264,19 @@ def _settings(scheduler: Scheduler) -> str:
 
 def _setup(scenario: Scenario) -> dict[str, str]:
     network = scenario.network
-    parts = ("replayed", "carrier", "link") if network.replayed else [k for k in vars(network) if k != "replayed"]
-    setup = {name: _text(getattr(scenario, name)) for name in (*TIMES, "average_window_s")}
-    setup |= {f"service {service.name}": _text(service) for service in scenario.services}
-    return setup | {name: _text(getattr(network, name)) for name in parts}
+    parts = [name for name in vars(network) if name != "replayed"]
+    if network.replayed:
+        parts = ["replayed", "carrier", "link", "fading", "pdcch", "uplink"]
+    with np.printoptions(floatmode="unique", threshold=MOST_LISTED, linewidth=sys.maxsize):
+        setup = {name: _text(getattr(scenario, name)) for name in (*TIMES, "average_window_s")}
+        setup |= {f"service {service.name}": _text(service) for service in scenario.services}
+        return setup | {name: _with_data(getattr(network, name)) for name in parts}
+
+
+def _with_data(part: Any) -> str:
+    """As `_text`. A channel given as data shows only its shape there, and here all its values if they are few."""
+    data = part.snr_db if isinstance(part, Replay) else part.gain_db if isinstance(part, GainMap) else None
+    if data is None or data.size > MOST_LISTED:
+        return _text(part)
+    values = {name: value.tolist() if value is data else value for name, value in vars(part).items() if name[0] != "_"}
+    return f"{type(part).__name__}({', '.join(f'{name}={value!r}' for name, value in values.items())})"

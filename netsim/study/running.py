@@ -18,6 +18,8 @@ from netsim.results.folder.files import Key
 from netsim.results.folder.store import Store
 from netsim.results.folder.tables import code
 from netsim.results.runs import Runs
+from netsim.scenario import Scenario
+from netsim.schedulers.interface.base import Scheduler
 from netsim.study.dispatch import dispatch
 from netsim.study.display import progress
 from netsim.study.plan import Plan
@@ -44,9 +46,10 @@ class Execution:
         self.failed = self.finished = 0
         # Runs that are stored, and are done again only for their traces.
         self._retraced: set[Key] = set()
-        for point, scheduler, drop in np.argwhere(~self.missing[:, :, : plan.traces]).tolist():
+        is_traced = [drop in plan.traces for drop in range(plan.drops)]
+        for point, scheduler, drop in np.argwhere(~self.missing & is_traced).tolist():
             key = Key(self.points[point], self.schedulers[scheduler], drop)
-            if not files.is_traced(store.folder, key):
+            if not files.has_all_traces(store.folder, key):
                 self.missing[point, scheduler, drop] = True
                 self._retraced.add(key)
 
@@ -69,6 +72,12 @@ class Execution:
                 raise
             self.store.compact()
             self.log.info("study finished", finished=self.finished, failed=self.failed)
+
+    def setup_of(self, key: Key) -> tuple[Scenario, Scheduler]:
+        """The scenario and the scheduler of one of the plan's runs."""
+        point, scheduler = self.points.index(key.point), self.plan.schedulers[self.schedulers.index(key.scheduler)]
+        name = self.store.manifest.schedulers[key.scheduler].name
+        return self.plan.scenarios[point], tuned(scheduler, parameters_for(name, scheduler, self.plan.tunings[point]))
 
     def raise_failures(self) -> None:
         if (failure := self.first_failure) is not None:

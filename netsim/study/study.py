@@ -3,12 +3,12 @@
 import copy
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from netsim.core.errors import InputError
+from netsim.core.errors import InputError, unknown
 from netsim.core.fresh import fresh
 from netsim.core.limits import check_limit
 from netsim.core.values import Count, PositiveCount, Share, Value, checked, plain_signatures
@@ -54,7 +54,7 @@ class Study(Value):
         seed: Fixes all drops. Every point and scheduler is run on the same ones.
         settings: Values that are fixed, named as in `sweep`.
         name: The name of the folder under logs/, and of the report. By default that of the scenario's file.
-        traces: The number of drops, from the first, for which per-TTI tables are stored.
+        traces: The drops whose per-TTI tables and packets are stored: a number of them from the first, or a list.
         keep: For snapshots: each drop is drawn again until it is "feasible", or "infeasible".
         bound: Adds an upper bound on each drop's throughput.
         power: Whether `keep` and `bound` allocate power as well as RBs. By default every RB has equal power.
@@ -68,7 +68,7 @@ class Study(Value):
     _: KW_ONLY
     settings: Mapping[str, Any] = field(default_factory=dict)
     name: str | None = None
-    traces: Count = 0
+    traces: Count | tuple[Count, ...] = 0
     keep: Keep | None = None
     bound: bool = False
     power: bool = False
@@ -81,6 +81,8 @@ class Study(Value):
         check_parameters(self.scenario, [*sweep, *self.settings], labelled_schedulers(self.schedulers))
         runs = self.drops * len(labelled_schedulers(self.schedulers)) * math.prod(map(len, sweep.values()))
         check_limit("runs in a study", runs, "Use fewer drops, or split the sweep.")
+        if isinstance(self.traces, tuple) and max(self.traces, default=0) >= self.drops:
+            raise InputError(f"Study: traces names drop {max(self.traces)}, but the drops are 0 to {self.drops - 1}.")
 
     def run(
         self,
@@ -143,6 +145,87 @@ class Study(Value):
         with Workspace(out, jobs, cluster, on_change, figures) as workspace:
             return capacity_of(self, workspace, share, parameter, most)
 
+    def tune(
+        self,
+        metric: str = "quota_met",
+        service: str | None = None,
+        *,
+        over: str | Sequence[str] | None = None,
+        lowest: bool | None = None,
+        fresh_drops: int | None = None,
+        out: str | PathLike[str] | None = None,
+        jobs: int | None = None,
+        cluster: Any = None,
+        on_change: OnChange = "refuse",
+        figures: bool = True,
+    ) -> "Results":
+        """Run the sweep, choose each scheduler's best setting, and run that again on fresh drops.
+
+        The best of many settings was partly lucky, so its figure on the drops that chose it is too good. The results
+        returned are those of the fresh drops, which come from `seed + 1`: use them for tables and paired differences.
+        Their `best` has the settings, and says whether each still beats the next best.
+
+        Examples:
+            >>> Study(scenario, {"fairness": [0, 0.5, 1]}, [Pace(), TRMEC()]).tune("satisfaction", "video").best
+
+        Args:
+            metric: One of `summary`, or with a `service` of `service_summary`. Throughput breaks ties.
+            service: A service's name, to judge by its figure alone.
+            over: The swept names to choose values of. The metric is averaged over the others, such as the load. By
+                default they are the schedulers' parameters, or all swept names if there is none.
+            lowest: Whether less is better. By default it is for delays, losses, outage, power and the like.
+            fresh_drops: How many; by default as many as the study has.
+            out: As in `run`. The fresh drops are stored in folders inside it.
+            jobs: As in `run`.
+            cluster: As in `run`.
+            on_change: As in `run`.
+            figures: As in `run`.
+        """
+        from netsim.study.workspace import Workspace
+
+        with Workspace(out, jobs, cluster, on_change, figures) as workspace:
+            return best_of(self, workspace, metric, service, over, lowest, fresh_drops)
+
+
+def best_of(
+    study: Study,
+    workspace: "Workspace",
+    metric: str,
+    service: str | None,
+    over: str | Sequence[str] | None = None,
+    lowest: bool | None = None,
+    fresh_drops: int | None = None,
+) -> "Results":
+    """As `Study.tune`."""
+    from netsim.results.units import less_is_better
+    from netsim.study.best import Aim, Sweep, search
+
+    plan, drops = plan_of(study), checked("fresh_drops", fresh_drops, PositiveCount | None) or study.drops
+    varied = [name for name, values in plan.recipe.sweep.items() if len(values) > 1]
+    names = checked("over", [over] if isinstance(over, str) else over, list[str] | None)
+    names = names or list(plan.recipe.for_schedulers(dict.fromkeys(varied))) or varied
+    if not names:
+        raise InputError("There is nothing to tune. Sweep a parameter, as in sweep={'fairness': [0, 0.5, 1]}.")
+    for name in (name for name in names if name not in varied):
+        raise unknown("swept name with several values", name, varied)
+    if service is not None and service not in (known := [one.name for one in plan.scenarios[0].services]):
+        raise unknown("service", service, known)
+    # A service has no `quota_met` of its own.
+    metric = "satisfaction" if metric == "quota_met" and service is not None else checked("metric", metric, str)
+    aim = Aim(metric, service, less_is_better(metric) if lowest is None else checked("lowest", lowest, bool), names)
+
+    def fresh_plan(sweep: Sweep, schedulers: Mapping[str, Any]) -> Plan:
+        return _plan_with(study, sweep=sweep, schedulers=schedulers, seed=study.seed + 1, drops=drops)
+
+    return search(aim, plan, labelled_schedulers(study.schedulers), fresh_plan, workspace)
+
+
+def _plan_with(study: Study, **changes: Any) -> Plan:
+    """The study is not checked again with these changes: a setting may be for a scheduler that they leave out."""
+    changed = copy.copy(study)
+    vars(changed).update(changes)
+    return plan_of(changed)
+
 
 def capacity_of(
     study: Study, workspace: "Workspace", share: float | None, parameter: str = "ues", most: int = 1000
@@ -157,10 +240,9 @@ def capacity_of(
     check_parameters(study.scenario, [parameter], {})
 
     def plan_for(loads: list[int], names: list[str]) -> Plan:
-        chosen = copy.copy(study)
-        # Not checked again: a setting may be for a scheduler that this step leaves out.
-        vars(chosen).update(sweep=sweep | {parameter: loads}, schedulers={name: schedulers[name] for name in names})
-        return plan_of(chosen)
+        return _plan_with(
+            study, sweep=sweep | {parameter: loads}, schedulers={name: schedulers[name] for name in names}
+        )
 
     return search(Goal(parameter, most, share, study.drops), plan_for, list(schedulers), workspace)
 
@@ -195,7 +277,7 @@ def plan_of(study: Study) -> Plan:
         warnings=warnings,
         manifest=manifest,
         drops=study.drops,
-        traces=study.traces,
+        traces=study.traces if isinstance(study.traces, tuple) else range(study.traces),
         screen=screen,
     )
 

@@ -5,6 +5,7 @@ import pickle
 import threading
 import time
 import traceback
+from collections.abc import Container
 from contextlib import closing
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cache, partial
@@ -41,7 +42,7 @@ class Job:
     seed: int
     screen: Screen
     _: KW_ONLY
-    traces: int = 0
+    traces: Container[int] = ()  # the drops to trace
     warnings: dict[int, list[Raised]] = field(default_factory=dict)  # from before the runs, by scheduler
     folder: Path | None = None  # None where the worker cannot see it
     progress_folder: Path | None = None  # for the worker's `ProgressFile`
@@ -138,7 +139,7 @@ def _run(job: Job, key: Key, drop: _Drop, batch: BatchResult) -> None:
 
 def _traced_if_asked(job: Job, key: Key, seed: int, batch: BatchResult) -> Result:
     run = partial(_simulate, job, job.schedulers[key.scheduler], seed)
-    if key.drop >= job.traces:
+    if key.drop not in job.traces:
         return run()
     if job.folder is not None:
         return run(trace=files.trace_folder(job.folder, key))

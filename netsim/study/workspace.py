@@ -3,7 +3,7 @@
 import itertools
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from os import PathLike
 from pathlib import Path
@@ -16,10 +16,11 @@ from netsim.core.errors import InputError, RunError
 from netsim.core.values import PositiveCount, checked
 from netsim.core.warning import Raised
 from netsim.engine.simulation import simulate
+from netsim.radio.geometry.layout import SingleCell
 from netsim.radio.geometry.maps import sinr_map
 from netsim.radio.network import all_cells, has_geometry
 from netsim.results.folder import files
-from netsim.results.folder.manifest import Capacity
+from netsim.results.folder.manifest import Manifest
 from netsim.results.folder.store import Store
 from netsim.results.results import Results, as_table, write_tables
 from netsim.results.runs import Runs
@@ -69,6 +70,7 @@ class Workspace(ExitStack):
             run.execute(lambda runs: self._start(plan, runs))
             resumption.record_references(run.longest_s)
             results = Results(Runs(store.folder, store.manifest, run.wanted))
+            results.stored.setup_of = run.setup_of
             if report:
                 whole = results if run.wanted.size == len(store.tables().stored()) and not run.failed else None
                 with self._showing(None if run.failed else results):
@@ -76,16 +78,17 @@ class Workspace(ExitStack):
             run.raise_failures()
             return results
 
-    def report(self, plan: Plan, capacities: list[Capacity]) -> None:
-        """Store the capacities, in place of earlier ones from the same search, and write the report."""
+    def report(self, plan: Plan, record: Callable[[Manifest], None]) -> None:
+        """Let `record` add what a search has found to the manifest, and write the report."""
         with self._resumed(plan) as resumption:
-            store, asked = resumption.store, {(one.scheduler, one.parameter, one.share) for one in capacities}
-            earlier = [
-                one for one in store.manifest.capacities if (one.scheduler, one.parameter, one.share) not in asked
-            ]
-            store.manifest.capacities = capacities + earlier
+            store = resumption.store
+            record(store.manifest)
             store.manifest.write(store.folder)
             self._write_report(Results(Runs(store.folder, store.manifest)))
+
+    def move_to(self, folder: Path) -> None:
+        """Let the plans from now on run in this folder, on the same workers."""
+        self.folder, self._checked = folder, Checked()
 
     @contextmanager
     def _showing(self, results: Results | None) -> Iterator[None]:
@@ -169,12 +172,12 @@ def _folder_name(study: str) -> str:
 
 
 def _store_maps(store: Store, scenarios: dict[int, Scenario]) -> None:
-    """A report cannot build the scenario, so what it needs to map the SINR of several cells is stored."""
+    """A report cannot build the scenario, so what it needs to map the coverage of a network is stored."""
     made: dict[str, pd.DataFrame] = {}
     for point, scenario in scenarios.items():
         path, network = files.map_path(store.folder, point), scenario.network
         # The sites of further tiers may differ from drop to drop, so their map is drawn from the tables.
-        has_map = network.layout.cells > 1 and has_geometry(network) and not network.tiers
+        has_map = has_geometry(network) and not network.tiers and not isinstance(network.layout, SingleCell)
         if has_map and not (path.exists() and len(store.stored)):
             if (key := str(fingerprint(network))) not in made:
                 made[key] = pd.DataFrame(sinr_map(network))

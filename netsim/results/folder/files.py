@@ -16,7 +16,7 @@ OVERVIEW = "figures/overview.png"
 TRACES = "traces"
 # In the order of writing: a run counts as stored once it is in `drops`.
 TABLES = ("ues", "services", "cells", "legs", "delays", "records", "routes", "warnings", "drops")
-TRACE_TABLES = ("ues", "grants")
+TRACE_TABLES = ("ues", "grants", "packets")
 
 
 class Key(NamedTuple):
@@ -46,4 +46,9 @@ def map_path(folder: Path, point: int) -> Path:
 
 
 def is_traced(folder: Path, key: Key) -> bool:
+    """Whether it has the tables that the traces of every format have."""
+    return all(table_path(trace_folder(folder, key), name).exists() for name in ("ues", "grants"))
+
+
+def has_all_traces(folder: Path, key: Key) -> bool:
     return all(table_path(trace_folder(folder, key), name).exists() for name in TRACE_TABLES)

@@ -25,6 +25,9 @@ class Point(BaseModel):
     parts: Digests = {}
     setup: dict[str, str]
     sites_m: list[tuple[float, float]] = []
+    outlines_m: list[list[tuple[float, float]]] = []  # of a hall, or of the user's area
+    in_words: list[tuple[str, str]] = []  # the scenario, as headings and sentences
+    tuned: dict[str, str] = {}  # the set-up of each scheduler that the swept values change, by its name
 
 
 class ReplayReference(BaseModel):
@@ -79,6 +82,31 @@ class Capacity(BaseModel):
     capacity: int
     low: int | None  # None with one drop
     high: int | None  # None also if no load was found to surely fail
+    per_cell: bool = True  # whether a number of `ues` is that of each cell
+
+
+class Estimate(BaseModel):
+    """A mean over drops and its 95% interval, which one drop does not give."""
+
+    mean: float | None
+    low: float | None
+    high: float | None
+
+
+class Choice(BaseModel):
+    """The best setting that a sweep found for one scheduler, and its check on fresh drops."""
+
+    scheduler: str
+    metric: str
+    service: str | None
+    lowest: bool  # whether less of the metric is better
+    tried: int  # the number of settings
+    setting: dict[str, Scalar]
+    second: dict[str, Scalar] | None  # the next best
+    tuning: float  # the best one's mean on the drops that chose it
+    drops: int  # fresh ones
+    fresh: Estimate
+    lead: Estimate | None  # over the next best, drop by drop on the fresh drops
 
 
 class Manifest(BaseModel):
@@ -102,6 +130,7 @@ class Manifest(BaseModel):
     scheduler_order: list[int]
     decisions: list[Decision] = []
     capacities: list[Capacity] = []
+    choices: list[Choice] = []
     discarding: Rows | None = None  # discarded rows that are still in the files, and must be ignored
 
     @classmethod
@@ -128,6 +157,9 @@ class Manifest(BaseModel):
     def joined(self, new: "Manifest") -> "Manifest":
         """`new`, merged with this manifest's entries and history. The entries of `new` come first in the orders."""
         old, joined = self.model_copy(deep=True), new.model_copy(deep=True)
+        tuned = {str(point.values): point.tuned for point in old.points}
+        for point in joined.points:
+            point.tuned = tuned.get(str(point.values), {}) | point.tuned
         point_order = [_place(old.points, point, "values") for point in joined.points]
         references = {entry.name: entry.reference for entry in old.schedulers}
         for entry in joined.schedulers:
@@ -137,7 +169,7 @@ class Manifest(BaseModel):
         joined.point_order = list(dict.fromkeys(point_order + old.point_order))
         joined.scheduler_order = list(dict.fromkeys(scheduler_order + old.scheduler_order))
         joined.sweep, joined.versions, joined.decisions = old.sweep, old.versions, old.decisions
-        joined.capacities = old.capacities
+        joined.capacities, joined.choices = old.capacities, old.choices
         used = old.environments or [old.versions]
         joined.environments = used + [new.versions] * (new.versions not in used)
         return joined

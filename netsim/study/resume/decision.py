@@ -132,6 +132,7 @@ class Resumption:
         if index not in self.scenarios and (scenario := self._rebuilt(point)) is not None:
             self.scenarios[index], self.tunings[index] = scenario, self.plan.recipe.for_schedulers(point.values)
             point = describe(scenario, point.values, point.literal, self.tunings[index])
+            point.tuned = before.tuned
             self.new.points[index], point.parts = point, self._without_side_effects(point.parts)
         # If the point cannot be built any more, compare the function that builds the scenario instead.
         old, new = (before.parts, point.parts) if index in self.scenarios else (self.old.parts, self.new.parts)
@@ -233,6 +234,7 @@ class Resumption:
         if on_change == "redo":
             outdated = {self.new.schedulers[index].name for index in affected.scheduler.tolist()}
             self.new.capacities = [one for one in self.new.capacities if one.scheduler not in outdated]
+            self.new.choices = [one for one in self.new.choices if one.scheduler not in outdated]
         for index in set(affected.scheduler.tolist()):
             entry = self.new.schedulers[index]
             ttis = entry.reference.ttis if entry.reference else None

@@ -1,0 +1,1 @@
+"""Why one flow was or was not satisfied: its account and its timeline."""
