@@ -15,6 +15,7 @@ from netsim.core.errors import InputError
 from netsim.core.values import checked
 from netsim.radio.uplink.settings import Direction
 from netsim.report import style
+from netsim.report.maps import draw_sites
 from netsim.results.folder import files
 from netsim.results.results import Results
 
@@ -53,7 +54,7 @@ def drop_map(
         )
         if len(part)
     ]
-    handles.append(_sites(results, at or {}, ax))
+    handles.append(draw_sites(results, at, ax))
     style.finish(ax, "x (m)", "y (m)", style.caption(results, at or {}, scheduler))
     return style.with_map_legend(ax, handles)
 
@@ -87,29 +88,8 @@ def route_map(
     for event, colour, marker in (("handover", MET, "o"), ("ping-pong", "#009E73", "s"), ("failure", MISSED, "x")):
         if len(part := routes[routes["event"] == event]):
             handles.append(ax.scatter(part["x_m"], part["y_m"], 9, colour, marker=marker, label=event, zorder=3))
-    handles.append(_sites(results, at or {}, ax))
+    handles.append(draw_sites(results, at, ax))
     return style.with_map_legend(style.finish(ax, "x (m)", "y (m)", style.caption(results, at or {})), handles)
-
-
-@spellchecked
-def sinr_map(results: Results, *, at: dict[str, Any] | None = None, ax: Axes | None = None) -> Axes:
-    """The SINR over a network of several cells at full load: the median over shadowing, without wall loss.
-
-    Args:
-        results: A study's results.
-        at: The sweep point, as in {"ues": 20}.
-        ax: The axes to draw on; by default a new figure.
-    """
-    style.check_results(results)
-    path = files.map_path(results.folder, results.stored.point(at))
-    if not path.exists():
-        raise InputError(f"{results.folder} has no SINR map: only networks of several cells in one tier get one.")
-    grid, ax = pd.read_parquet(path).pivot(index="y_m", columns="x_m", values="sinr_db"), style.axes(ax)
-    mesh = ax.pcolormesh(grid.columns, grid.index, grid, cmap="viridis", rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, label="SINR (dB)")
-    _sites(results, at or {}, ax)
-    style.finish(ax, "x (m)", "y (m)", "SINR at full load, without wall loss").grid(False)
-    return ax
 
 
 @spellchecked
@@ -216,9 +196,3 @@ def _warmup_ttis(results: Results, key: files.Key, cell: int) -> int:
         if len(times):
             return round(warmup_s * times["tti"].iloc[0] / times["time_s"].iloc[0])
     return 0
-
-
-def _sites(results: Results, at: dict[str, Any], ax: Axes) -> Any:
-    x, y = np.array(results.stored.manifest.points[results.stored.point(at)].sites_m).T
-    ax.set_aspect("equal")
-    return ax.scatter(x, y, 45, "black", marker="^", edgecolors="white", linewidths=0.6, label="site")

@@ -1,6 +1,6 @@
 """Figures that compare schedulers."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -45,22 +45,11 @@ def curves(
         ax: The axes to draw on; by default a new figure.
     """
     style.check_results(results)
-    if metric in ("mos", "mean_mos"):
-        metric, services = "mean_mos", results.service_summary["service"].unique()
-        if service is None and len(services) > 1:
-            raise InputError(f"MOS is drawn for one service. Choose service= from: {', '.join(services)}.")
-        service = service or services[0]
-    at, table = at or {}, "drops" if service is None else "services"
-    rows = results.summary if service is None else _of_service(results.service_summary, service)
-    if metric not in (means := statistics.metrics_in(rows)):
-        table, rows = "ues", _over_ues(results, metric, service, list(means))
-    if metric == "mean_mos" and rows[metric].isna().all():
-        raise _no_mos(f"Service {service!r}")
-    columns = dict(zip(results.stored.manifest.sweep, results.stored.swept(table), strict=True))
+    at = at or {}
+    rows, columns, metric, service = means_of(results, metric, service, at)
+    means = statistics.metrics_in(rows)
     if x is not None and x not in columns:
         raise unknown("swept value", x, columns)
-    for name in at:
-        rows = rows[rows[columns[name]] == results.stored.manifest.column(name)[results.stored.points(at)[0]]]
     free = [name for name in varied(results) if name not in at]
     x = x or next(iter(free), None)
     others, ax, unit = [name for name in free if name != x], style.axes(ax), units.unit(metric)
@@ -101,6 +90,34 @@ def curves(
     style.within(ax, unit.least, unit.most)
     x_label = x_unit.label if numeric else x_unit.title
     return style.finish(ax, x_label, unit.label, style.caption(results, at, service), handles if x else None)
+
+
+class Means(NamedTuple):
+    """Rows of a summary that has one metric."""
+
+    rows: pd.DataFrame
+    columns: dict[str, str]  # the column of each swept name
+    metric: str
+    service: str | None
+
+
+def means_of(results: Results, metric: str, service: str | None, at: dict[str, Any]) -> Means:
+    """The rows with the swept values `at`, from the summary that has this metric. The arguments are as in `curves`."""
+    if metric in ("mos", "mean_mos"):
+        metric, services = "mean_mos", results.service_summary["service"].unique()
+        if service is None and len(services) > 1:
+            raise InputError(f"MOS is drawn for one service. Choose service= from: {', '.join(services)}.")
+        service = service or services[0]
+    table = "drops" if service is None else "services"
+    rows = results.summary if service is None else _of_service(results.service_summary, service)
+    if metric not in (means := statistics.metrics_in(rows)):
+        table, rows = "ues", _over_ues(results, metric, service, list(means))
+    if metric == "mean_mos" and rows[metric].isna().all():
+        raise _no_mos(f"Service {service!r}")
+    columns = dict(zip(results.stored.manifest.sweep, results.stored.swept(table), strict=True))
+    for name in at:
+        rows = rows[rows[columns[name]] == results.stored.manifest.column(name)[results.stored.points(at)[0]]]
+    return Means(rows, columns, metric, service)
 
 
 def _scale_x(ax: Axes, spots: Array, whole: bool, lines: int) -> float:

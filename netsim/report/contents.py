@@ -9,14 +9,18 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from netsim.radio.uplink.settings import Direction
-from netsim.report import closeups, style, tiers, transport
+from netsim.report import closeups, maps, style, sweeps, tiers, transport
 from netsim.report.comparisons import cdf, curves, varied
 from netsim.results import delays
 from netsim.results.folder import files
 from netsim.results.folder.files import Key
 from netsim.results.results import Results
+from netsim.results.services import failed_flows
+from netsim.results.terms import terms_of
 
 # The page stays readable and quick; any other figure is one call from Python.
+# The sections that the page shows before the curves, and those of curves.
+MAPS, LOAD, MEANS = "Maps", "Load on each cell", "Means with 95% intervals"
 MOST_FACETS = 8
 MOST_SERVICES = 6
 MOST_CLOSEUPS = 4
@@ -24,12 +28,18 @@ MOST_CLOSEUPS = 4
 MOST_IN_DETAIL = 2
 _OF_DROPS = ("outage", "gap", "spectral_efficiency", "spectral_efficiency_p5", "failures", "ping_pongs", "handovers")
 _OF_UES = ("stall_s", "video_bps", "startup_s", "page_load_s", "goodput_bps", "rtt_mean_s")
+_MAPS = (
+    ("rsrp_dbm", "coverage-map", maps.coverage_map),
+    ("sinr_db", "sinr-map", maps.sinr_map),
+    ("cell", "server-map", maps.server_map),
+)
 
 
 class Panel(NamedTuple):
     section: str
     name: str
     draw: Callable[..., Axes]
+    is_curve: bool = False
 
 
 class Contents:
@@ -38,6 +48,8 @@ class Contents:
     Attributes:
         x: The swept name that curves run along: the one with the most values.
         facets: Combinations of the other swept values, each with its own curves.
+        point: The sweep point that maps, loads and distributions are drawn for.
+        at: Its swept values.
         left_out: Sentences on what is not drawn.
     """
 
@@ -49,10 +61,11 @@ class Contents:
         every = [
             dict(zip(others, row, strict=True)) for row in dict.fromkeys(tuple(r[n] for n in others) for r in rows)
         ]
-        self.facets, self._point, self._at = every[:MOST_FACETS], points[-1], {n: rows[-1][n] for n in names}
+        self.facets, self.point = every[:MOST_FACETS], _point_to_show(results)
+        self.at = {name: manifest.points[self.point].values[name] for name in names}
         self._services = list(results.service_summary["service"].unique())
         self._setups = [manifest.points[point].setup for point in points]
-        self._keys = [key for s in manifest.scheduler_order if (key := Key(self._point, s, 0)) in results.stored]
+        self._keys = [key for s in manifest.scheduler_order if (key := Key(self.point, s, 0)) in results.stored]
 
         self.left_out = []
         if len(every) > MOST_FACETS:
@@ -64,14 +77,14 @@ class Contents:
             ]
         if len(self._services) > MOST_SERVICES:
             self.left_out += [f"Only the first {MOST_SERVICES} of {len(self._services)} services have figures."]
-        if self._at:
-            self.left_out += [f"Distributions and maps are for {style.caption(results, self._at)} alone."]
+        if self.at:
+            self.left_out += [f"Maps, loads and distributions are for {style.caption(results, self.at)} alone."]
         if len(self._keys) > MOST_CLOSEUPS:
             self.left_out += [f"Maps and traces are of the first {MOST_CLOSEUPS} of {len(self._keys)} schedulers."]
 
     @cached_property
     def has_targets(self) -> bool:
-        return any(self.has(service, "target_bps|target_mos|delay_budget_s") for service in self._services)
+        return any(map(self._has_target, self._services))
 
     @property
     def main(self) -> tuple[str, str]:
@@ -86,20 +99,24 @@ class Contents:
 
     @cached_property
     def _directions(self) -> list[Direction]:
-        """Those that have flows at the last sweep point. Older folders have only the downlink."""
-        services = self._results.stored.read("services", keep=lambda rows: rows["point"].to_numpy() == self._point)
+        """Those that have flows at the sweep point that is shown. Older folders have only the downlink."""
+        services = self._results.stored.read("services", keep=lambda rows: rows["point"].to_numpy() == self.point)
         if "direction" not in services or "direction" in self._results.stored.swept("services"):
             return ["downlink"]
         return sorted(set(services.loc[services["ue_count"] > 0, "direction"].fillna("downlink")))
 
     @cached_property
     def _has_tiers(self) -> bool:
-        """At the last sweep point."""
-        return self._setups[-1].get("tiers", "()") != "()"
+        """At the sweep point that is shown."""
+        return self._results.stored.manifest.points[self.point].setup.get("tiers", "()") != "()"
 
     def has(self, service: str, arguments: str) -> bool:
         """Whether the service was given one of these arguments, at any point."""
         return self._setup_matches(service, rf"\b({arguments})=(?!None)")
+
+    def _has_target(self, service: str) -> bool:
+        stored = self._results.stored
+        return any(terms_of(stored.manifest.points[point], service).has_target for point in stored.points())
 
     def has_mos(self, service: str) -> bool:
         """Whether to show a service's MOS. The default MOS, by rate, means nothing for light traffic."""
@@ -115,6 +132,7 @@ class Contents:
     def panels(self) -> Iterator[Panel]:
         results, detailed = self._results, list(enumerate(self.facets))
         swept = results.stored.swept("drops")
+        yield from self._heat_maps()
         for number, at in detailed if len(detailed) <= MOST_IN_DETAIL else detailed[-1:]:
             suffix, draw = f"-{number}" if at else "", partial(curves, results, x=self.x, at=at)
             # A panel's name is that of its files, so a slice or a service goes by its number.
@@ -122,18 +140,30 @@ class Contents:
             slices = [name for name in results.drops if name.startswith("slice_") and name not in swept]
             named |= {name: f"slice{index}" for index, name in enumerate(slices) if results.drops[name].any()}
             for metric, name in named.items():
-                yield Panel("Means with 95% intervals", name + suffix, partial(draw, metric))
+                yield Panel(MEANS, name + suffix, partial(draw, metric), is_curve=True)
             for index, service in enumerate(self._services[:MOST_SERVICES]):
                 for metric in self._metrics_of(service):
                     name = f"{'mos' if metric == 'mean_mos' else metric}-service{index}{suffix}"
-                    yield Panel(f"Service {service}", name, partial(draw, metric, service=service))
+                    yield Panel(f"Service {service}", name, partial(draw, metric, service=service), is_curve=True)
         if self._has_tiers:
-            yield Panel("Tiers", "tier-throughput", partial(tiers.tier_throughput, results, at=self._at))
+            yield Panel("Tiers", "tier-throughput", partial(tiers.tier_throughput, results, at=self.at))
         yield from self._distributions()
-        if files.map_path(results.folder, self._point).exists():
-            yield Panel("Maps", "sinr-map", partial(closeups.sinr_map, results, at=self._at))
+        for column, name, draw_map in _MAPS:
+            if maps.has_map(results, self.point, column):
+                yield Panel(MAPS, name, partial(draw_map, results, at=self.at))
+        if self._keys and len(results.stored.rows_of("cells", self._keys[0])) > 2:
+            yield Panel(LOAD, "cell-load", partial(maps.cell_load, results, at=self.at))
         for key in self._keys[:MOST_CLOSEUPS]:
             yield from self._closeups(key)
+
+    def _heat_maps(self) -> Iterator[Panel]:
+        """Over the two swept names with the most values."""
+        manifest = self._results.stored.manifest
+        if len(self.at) > 1:
+            x, y, *others = sorted(self.at, key=lambda name: -len(set(manifest.column(name))))
+            draw = partial(sweeps.heat_map, self._results, self.main[0], x=x, y=y, at={n: self.at[n] for n in others})
+            for index in (key.scheduler for key in self._keys[:MOST_CLOSEUPS]):
+                yield Panel("Heat maps", f"heat-map-{index}", partial(draw, scheduler=manifest.schedulers[index].name))
 
     def _setup_matches(self, service: str, pattern: str) -> bool:
         return any(re.search(pattern, setup.get(f"service {service}", "")) for setup in self._setups)
@@ -149,7 +179,7 @@ class Contents:
 
     def _metrics_of(self, service: str) -> Iterator[str]:
         if len(self._services) > 1:
-            yield "satisfaction" if self.has(service, "target_bps|target_mos|delay_budget_s") else "throughput_bps"
+            yield "satisfaction" if self._has_target(service) else "throughput_bps"
         if not self.has_packets(service):
             return
         yield from ["mean_mos"] * self.has_mos(service)
@@ -171,7 +201,7 @@ class Contents:
         )
 
     def _distributions(self) -> Iterator[Panel]:
-        results, draw = self._results, partial(cdf, self._results, at=self._at)
+        results, draw = self._results, partial(cdf, self._results, at=self.at)
         columns = ["rate_bps"] * (not all(map(self.has_packets, self._services)) or len(self._services) == 1)
         columns += ["throughput_bps", *["satisfaction"] * self.has_targets] * bool(results.summary["drops"].max() >= 10)
         if "uplink" in self._directions and "tx_power_dbm" in self._ues and self._ues["tx_power_dbm"].notna().any():
@@ -179,8 +209,8 @@ class Contents:
         for column in columns:
             yield Panel("Distributions", f"cdf-{column}", partial(draw, column))
         if "loss" in results.drops:
-            if (packets := delays.with_undelivered(results.stored, self._point)) is None:
-                packets = results.stored.read("delays", keep=lambda rows: rows["point"].to_numpy() == self._point)
+            if (packets := delays.with_undelivered(results.stored, self.point)) is None:
+                packets = results.stored.read("delays", keep=lambda rows: rows["point"].to_numpy() == self.point)
             for index, service in enumerate(packets["service"].unique()[:MOST_SERVICES] if len(packets) else []):
                 yield Panel("Distributions", f"cdf-delay{index}", partial(draw, "delay_s", service=service))
 
@@ -189,10 +219,10 @@ class Contents:
         name, placed = manifest.schedulers[index].name, bool(manifest.points[key.point].sites_m)
 
         def panel(section: str, kind: str, draw: Callable[..., Axes]) -> Panel:
-            return Panel(section, f"{kind}-{index}", partial(draw, results, name, at=self._at))
+            return Panel(section, f"{kind}-{index}", partial(draw, results, name, at=self.at))
 
         if placed and self._has_tiers and key == self._keys[0]:
-            yield panel("Tiers", "tier-map", tiers.tier_map)
+            yield panel(MAPS, "tier-map", tiers.tier_map)
         # Routes and handovers do not depend on the scheduler.
         if (
             placed
@@ -200,9 +230,12 @@ class Contents:
             and "ping_pongs" in results.drops
             and len(results.stored.rows_of("routes", key))
         ):
-            yield panel("Maps", "routes", closeups.route_map)
+            yield panel(MAPS, "routes", closeups.route_map)
+        failed = failed_flows(results.stored)
+        if placed and ((failed["point"] == key.point) & (failed["scheduler"] == name)).any():
+            yield panel(MAPS, "causes", maps.cause_map)
         if placed and (self.has_targets or key == self._keys[0]) and "ping_pongs" not in results.drops:
-            yield panel("Maps", "map", closeups.drop_map)
+            yield panel("The first drop", "map", closeups.drop_map)
         if files.is_traced(results.folder, key) and len(results.stored.rows_of("ues", key)):
             yield panel("Over time", "rates", closeups.running_rates)
             has_tcp = "tcp_retransmits" in results.stored.rows_of("ues", key).dropna(axis=1, how="all")
@@ -211,3 +244,11 @@ class Contents:
             for direction in self._directions:
                 kind = "grid" if direction == "downlink" else "uplink-grid"
                 yield panel("Over time", kind, partial(closeups.rb_grid, direction=direction))
+
+
+def _point_to_show(results: Results) -> int:
+    """The last one; or after a capacity search, the first load that its first scheduler cannot carry."""
+    manifest, points = results.stored.manifest, results.stored.points()
+    for found in manifest.capacities[:1]:
+        points = [p for p in points if manifest.points[p].values[found.parameter] == found.capacity + 1] or points
+    return points[-1]

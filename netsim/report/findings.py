@@ -1,10 +1,11 @@
 """A few sentences on who leads, by how much, and whether the drops support it."""
 
+import math
 from collections.abc import Sequence
 
 import pandas as pd
 
-from netsim.results import capacities, labels, statistics, text, units
+from netsim.results import labels, statistics, text, units
 from netsim.results.results import Results, drops_with_flows
 
 _VERBS = {
@@ -17,7 +18,7 @@ _VERBS = {
     "failures": "has the fewest link failures",
     "ping_pongs": "has the fewest ping-pongs",
 }
-# What several schedulers that tie for first place have in common.
+# What schedulers that all tie have in common.
 _TIES = {
     "quota_met": "satisfy {} of the required UEs",
     "satisfaction": "satisfy {} of the UEs",
@@ -28,7 +29,7 @@ _TIES = {
     "failures": "have {} link failures",
     "ping_pongs": "have {} ping-pongs",
 }
-_FEWER_IS_BETTER = "failures", "ping_pongs"
+MOST_NAMED = 3
 
 
 def findings(results: Results, metrics: Sequence[str]) -> list[str]:
@@ -36,9 +37,6 @@ def findings(results: Results, metrics: Sequence[str]) -> list[str]:
 
     With one scheduler, its sweep points are compared instead.
     """
-    if found := results.stored.manifest.capacities:
-        # A capacity search chooses its own loads, so comparing schedulers over them would mean nothing.
-        return [capacities.sentence(one) for one in found]
     drops, swept = drops_with_flows(results), results.stored.swept("drops")
     rival, others = ("scheduler", swept) if drops["scheduler"].nunique() > 1 else (" point", [])
     if rival != "scheduler":
@@ -57,34 +55,44 @@ def _points(drops: pd.DataFrame, swept: list[str]) -> list[str]:
 
 
 def _sentence(table: pd.DataFrame, metric: str, judged: pd.Series) -> str:
-    """Who leads in `metric`, and by how much.
+    """Who leads in `metric`, and by how much. A leader is named only if its paired interval with every rival says so.
 
     `table` has a column for each rival, and a row for each sweep point and drop. `judged` has the number of judged
     flows in each row. The points of one drop share a seed, so their mean counts as one sample.
     """
-    unit, sign = units.unit(metric), -1 if metric in _FEWER_IS_BETTER else 1
-    table = table * sign * unit.factor
-    by_drop = table.groupby("drop").mean()
-    means, points = by_drop.mean().round(9).sort_values(ascending=False, kind="stable"), len(table) // len(by_drop)
-    first, where = means.index[0], f", on average over {points} sweep points" * (points > 1)
-    level = f"{abs(means[first]):.{unit.decimals}f} {unit.symbol}".replace(" %", "%").strip()
+    unit, sign = units.unit(metric), -1 if units.less_is_better(metric) else 1
+    by_drop, flows = table.groupby("drop").mean(), judged.loc[table.index].groupby("drop").sum()
+    means = (sign * unit.factor * by_drop.mean()).round(9).sort_values(ascending=False, kind="stable")
+    first, points = means.index[0], len(table) // len(by_drop)
+    where = f", on average over {points} sweep points" * (points > 1)
+
+    def level(rival: str) -> str:
+        return text.amount(by_drop[rival].mean(), math.nan, math.nan, unit)
+
+    def lead_over(rival: str) -> tuple[float, float, float]:
+        lead = pd.DataFrame({metric: sign * (by_drop[first] - by_drop[rival]), statistics.JUDGED: flows})
+        return statistics.interval(lead, metric, paired=True)
+
+    rivals = "schedulers" if table.columns.name == "scheduler" else "sweep points"
     if len(means) == 1:
-        return f"{unit.title}{where}: {level}."
-    if len(tied := means.index[means == means[first]]) > 1:
-        shared = _TIES[metric].format(level) + where
-        if len(tied) < len(means):
-            return f"{' and '.join(tied)} share first place: they {shared}."
-        rivals = "schedulers" if table.columns.name == "scheduler" else "sweep points"
-        return f"{'Both' if len(tied) == 2 else 'All'} {rivals} {shared}."
-    lead = pd.DataFrame({"all": 0, metric: (by_drop[first] - by_drop[means.index[1]]) / unit.factor})
-    lead[statistics.JUDGED] = judged.loc[table.index].groupby("drop").sum()
-    mean, low, high = statistics.intervals(lead, ["all"], [metric], paired=True).iloc[0, -3:] * unit.factor
-    verdict = "One drop cannot tell whether that is chance."
-    if not pd.isna(low):
-        verdict = "The paired interval supports that." if low > 0 else "The paired interval cannot tell them apart."
-    by_point = table.groupby(table.index.names[:-1]).mean() if points > 1 else table.iloc[:0]
-    if behind := int((by_point[first].round(9) < by_point.max(axis=1).round(9)).sum()):
-        verdict += f" Another is ahead at {behind} of the points."
-    step = f"{'points' if unit.symbol == '%' else unit.symbol} {'more' if sign > 0 else 'fewer'}".strip()
-    margin = f"{text.with_interval(mean, low, high, unit.decimals)} {step} than {means.index[1]}"
-    return f"{first} {_VERBS[metric]}{where}: {level}, which is {margin}. {verdict}"
+        return f"The {units.in_words(metric)} is {level(first)}{where}."
+    if (means == means[first]).all():
+        return f"{'Both' if len(means) == 2 else 'All'} {rivals} {_TIES[metric].format(level(first))}{where}."
+    close = [first, *(rival for rival in means.index[1:] if not lead_over(rival)[1] > 0)]
+    if len(close) > 1:
+        start = "One drop cannot show" if len(by_drop) == 1 else "The drops do not show"
+        levels = [f"{level(rival)} for {rival}" for rival in close[:MOST_NAMED]]
+        if len(close) > MOST_NAMED:
+            levels = [f"between {level(close[-1])} and {level(first)} for {len(close)} of them"]
+        words = f"{start} which of the {rivals} {_VERBS[metric]}{where}. The mean is {labels.listed(levels)}."
+        behind = len(means) - len(close)
+        return words + f" The {'other is' if behind == 1 else f'other {behind} are'} behind." * bool(behind)
+    margin = text.amount(*lead_over(means.index[1]), unit, difference=True)
+    words = (
+        f"{first if rivals == 'schedulers' else f'The sweep point with {first}'} {_VERBS[metric]}{where}: "
+        f"{level(first)}, which is {margin} {'more' if sign > 0 else 'fewer'} than {means.index[1]}. "
+        "The paired interval supports that."
+    )
+    by_point = sign * table.groupby(table.index.names[:-1]).mean() if points > 1 else table.iloc[:0]
+    behind = int((by_point[first].round(9) < by_point.max(axis=1).round(9)).sum())
+    return words + f" At {behind} of the sweep points, it does not have the best mean." * bool(behind)

@@ -19,10 +19,12 @@ from matplotlib.text import Text
 from netsim.core.atomic import replacing
 from netsim.core.errors import InputError, RunError
 from netsim.report import style
+from netsim.report.answer import Answer
 from netsim.report.comparisons import curves
-from netsim.report.contents import Contents, Panel
+from netsim.report.contents import LOAD, MAPS, Contents, Panel
 from netsim.report.findings import findings
-from netsim.results import text, warning_summary
+from netsim.report.maps import cell_loads
+from netsim.results import labels, text, warning_summary
 from netsim.results.folder import files
 from netsim.results.folder.store import locked
 from netsim.results.results import Results, load, notes, write_tables
@@ -77,25 +79,34 @@ def write_report(results: Results) -> None:
         main, sections = _overview(results, contents), defaultdict(list)
         for panel in contents.panels():
             picture = _picture(results, panel)
-            # The main figure shows these already.
-            if panel.name.partition("-")[0] not in contents.main or "service" in panel.name:
+            # The main figure shows its two metrics already. With no sweep, the tables say more than curves would.
+            is_main = panel.name.partition("-")[0] in contents.main and "service" not in panel.name
+            if not (panel.is_curve and (is_main or contents.x is None)):
                 sections[panel.section].append(picture)
     source = resources.files("netsim.report").joinpath("page.html").read_text("utf-8")
     template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(source)
-    last = stored.manifest.points[stored.points()[-1]]
+    last = stored.manifest.points[contents.point]
     page = template.render(
         manifest=stored.manifest,
         runs=len(results.drops),
-        findings=findings(results, contents.main),
+        drops=results.summary["drops"].unique(),
+        answer=Answer(results, contents.point),
+        # A capacity search chooses its own loads, so comparing schedulers over them would mean nothing.
+        findings=[] if stored.manifest.capacities else findings(results, contents.main),
+        scheduler_names=labels.listed(list(results.drops["scheduler"].unique())),
+        in_words=last.in_words,
+        maps=sections.pop(MAPS, []),
+        load_figures=sections.pop(LOAD, []),
+        loads=_loads(results, contents.point),
+        shown_at=style.caption(results, contents.at),
         notes=notes(results),
         warnings=warning_summary.kinds(stored),
         left_out=contents.left_out,
-        main=main,
+        main=main if contents.x is not None else None,
         tables=_tables(results, contents),
         most_rows=MOST_TABLE_ROWS,
         sections=sections,
         setup=last.setup,
-        setup_at=style.caption(results, last.values),
         sweep={name: list(dict.fromkeys(stored.manifest.column(name))) for name in stored.manifest.sweep},
     )
     with replacing(results.folder / files.REPORT) as path:
@@ -157,15 +168,29 @@ def _saved(figure: Figure, png: Path, alt_text: str) -> Picture:
     return Picture(png.stem, alt_text.replace(r"\$", "$"), base64.b64encode(png.read_bytes()).decode(), wide)
 
 
+def _loads(results: Results, point: int) -> pd.DataFrame | None:
+    """None for a folder from before the table `cells`."""
+    try:
+        loads = cell_loads(results, point)
+    except InputError:
+        return None
+    table = text.readable(loads, ["direction", "cell", "scheduler"], all_intervals=True).drop(columns="drops")
+    return table.assign(**{"Mean number of flows": loads["flows"].map("{:.1f}".format)})
+
+
 def _tables(results: Results, contents: Contents) -> dict[str, pd.DataFrame]:
     by, names = results.stored.by("drops"), results.drops["scheduler"].unique()
     irrelevant = () if contents.has_targets else _OF_TARGETS
-    tables = {"Summary": text.readable(results.summary, by, all_intervals=True, hidden=irrelevant)}
+    services, by_service = results.service_summary.copy(), [*results.stored.by("services"), "service"]
+    services.loc[~services["service"].map(contents.has_mos), services.columns.str.startswith("mean_mos")] = None
+    budgets = services["service"].map(lambda name: contents.has(name, "delay_budget_s"))
+    services.loc[~budgets, services.columns.str.startswith("on_time")] = None
+    tables = {
+        "Each service": text.readable(services, by_service, all_intervals=True, hidden=irrelevant),
+        "The whole network": text.readable(results.summary, by, all_intervals=True, hidden=irrelevant),
+    }
     # There may be no other scheduler at the first one's points.
     with suppress(InputError):
         paired = text.readable(results.paired(names[0]), by, all_intervals=True, hidden=(*irrelevant, *_UNPAIRED))
         tables[f"Difference from {names[0]}, drop by drop"] = paired
-    if (services := results.service_summary.copy())["service"].nunique() > 1:
-        services.loc[~services["service"].map(contents.has_mos), services.columns.str.startswith("mean_mos")] = None
-        tables["Services"] = text.readable(services, [*results.stored.by("services"), "service"], all_intervals=True)
     return tables

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from netsim.core.checks.arguments import spellchecked
 from netsim.core.errors import InputError
 from netsim.report import style
+from netsim.report.maps import NO_CELLS
+from netsim.results import statistics
 from netsim.results.results import Results
-
-NO_CELLS = "These results are from before the table `cells`. Run the study into a new folder."
 
 
 @spellchecked
@@ -57,22 +57,21 @@ def tier_throughput(results: Results, *, at: dict[str, Any] | None = None, ax: A
         at: The sweep point, as in {"ues": 20}.
         ax: The axes to draw on; by default a new figure.
     """
-    from scipy.stats import t
-
     style.check_results(results)
     point = results.stored.point(at)
     cells = results.stored.read("cells", keep=lambda rows: rows["point"].to_numpy() == point)
     if cells.empty:
         raise InputError(NO_CELLS)
     tiers, names = list(cells["tier"].unique()), style.short_names(results)
-    by_drop = cells.groupby(["scheduler", "tier", "drop"])["throughput_bps"].sum() / 1e6
-    schedulers = [name for name in names if name in by_drop]
+    by_drop = cells.groupby(["scheduler", "tier", "drop"], as_index=False)["throughput_bps"].sum()
+    means = statistics.intervals(by_drop, ["scheduler", "tier"], ["throughput_bps"]).set_index(["scheduler", "tier"])
+    schedulers = [name for name in names if name in means.index]
     ax, bars, width = style.axes(ax), [], 0.8 / len(schedulers)
     for index, scheduler in enumerate(schedulers):
-        each = by_drop[scheduler].groupby("tier").agg(["mean", "sem", "count"]).loc[tiers]
+        mean, low, high = means.loc[scheduler].loc[tiers].iloc[:, -3:].to_numpy().T / 1e6
         places, colour = np.arange(len(tiers)) - 0.4 + width * (index + 0.5), style.look(results, scheduler)["color"]
-        half = (each["sem"] * t.ppf(0.975, each["count"] - 1)).fillna(0)
-        bars.append(ax.bar(places, each["mean"], width, yerr=half, color=colour, label=style.plain(names[scheduler])))
+        ends = np.nan_to_num([mean - low, high - mean]).clip(0)
+        bars.append(ax.bar(places, mean, width, yerr=ends, color=colour, label=style.plain(names[scheduler])))
     ax.set_xticks(range(len(tiers)), [style.plain(tier) for tier in tiers])
     style.beside(ax, bars, [str(bar.get_label()) for bar in bars])
     return style.finish(ax, "Tier", "Throughput (Mbit/s)", style.caption(results, at or {}))

@@ -20,6 +20,7 @@ from netsim.results import labels, statistics, text
 from netsim.schedulers import MaxRate, MinRate, RoundRobin
 from netsim.traffic import AdaptiveStreaming, Gaming
 
+_OF_ALL_SCHEDULERS = "sinr_map", "coverage_map", "server_map", "cell_load", "tier_throughput"
 SMALL = presets.sector_500m(1).replace(carrier=Carrier(rbs=6))
 
 
@@ -124,7 +125,7 @@ def test_progress_moves_within_a_drop(jobs):
 def test_a_figure_of_a_single_drop_says_what_it_needs(name):
     result = simulate(Scenario(presets.sector_500m(), [Service("s", 2)], 0.002), MaxRate())
     with pytest.raises(InputError, match="not from a Result"):
-        getattr(report, name)(result, *([] if name in ("sinr_map", "tier_throughput") else ["MaxRate"]))
+        getattr(report, name)(result, *([] if name in _OF_ALL_SCHEDULERS else ["MaxRate"]))
 
 
 @pytest.mark.parametrize(
