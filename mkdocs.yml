@@ -1,6 +1,6 @@
 # The site is built by Zensical, which reads the settings of MkDocs.
 site_name: netsim
-site_description: A discrete-event simulator of downlink LTE/NR scheduling
+site_description: A discrete-event simulator of LTE/NR scheduling
 site_dir: build/site
 use_directory_urls: false
 exclude_docs: |
@@ -20,15 +20,19 @@ nav:
   - Tutorial:
       - Overview: index.md
       - tutorial.md
+      - factory.md
+      - paper.md
       - gallery.md
   - How-to guides:
       - Running studies:
           - command-line.md
           - results.md
+          - verdicts.md
           - resuming.md
           - clusters.md
       - Building scenarios:
           - networks.md
+          - sites.md
           - uplink.md
           - tiers.md
           - transport.md

@@ -149,6 +149,13 @@ SECTIONS = {
             "--set ues=10,30,50 --drops 3",
         ),
     ],
+    "Planning a network": [
+        Entry(
+            "factory",
+            "Does a private 5G network serve a hall's cameras, robots and tablets, and what do three remedies gain?",
+            "--set improved=False,True --drops 4",
+        ),
+    ],
     "Mobility": [
         Entry(
             "handover",
