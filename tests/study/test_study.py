@@ -76,7 +76,7 @@ def test_many_drops_make_few_files():
 def test_traces_add_up_and_can_be_added_later():
     study = Study(scenario, {}, [TRMEC()], 2, settings={"duration_s": 1.2})
     before = study.run("out", 1)
-    with pytest.raises(InputError, match="--traces 1"):
+    with pytest.raises(InputError, match="--trace-drop 0"):
         before.trace("TRMEC")
     results = study.replace(traces=1).run("out", 1)
     ues, grants, totals = results.trace("TRMEC"), results.trace("TRMEC", "grants"), results.ues.query("drop == 0")

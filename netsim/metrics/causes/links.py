@@ -10,7 +10,7 @@ from netsim.mac.mac import Mac
 from netsim.metrics.result import Columns
 from netsim.scenario import Outline
 
-# A run is sampled about so often, but at most once in so many TTIs; and whenever flows start or stop.
+# A run is sampled about so often, but at most once in so many TTIs. A flow is also sampled as it starts.
 SAMPLES, SHORTEST_GAP_TTIS = 40, 20
 NO_INTERFERER = -1
 
@@ -43,29 +43,35 @@ class LinkSamples:
         """`macs` has each MAC with its interference over the noise, UE × cell. `present` is by flow."""
         if tti < self._size.warmup_ttis or self.next_tti == np.inf:
             return
-        # Not a multiple of the gap, or the samples would keep in step with periodic traffic and TDD patterns.
-        self.next_tti = tti + self._gap_ttis + tti % 7
+        sampled = present if tti >= self.next_tti else present & (self._samples == 0)
+        if tti >= self.next_tti:
+            # Not a multiple of the gap, or the samples would keep in step with periodic traffic and TDD patterns.
+            self.next_tti = tti + self._gap_ttis + tti % 7
+        if not sampled.any():
+            return
         legs = [(mac, heard, *_present_legs(mac, present)) for mac, heard in macs if mac.estimate is not None]
         if not legs:
             self.next_tti = tti + 1
             return
         flow = np.concatenate([flows for _, _, flows, _, _ in legs])
         count = np.bincount(flow, minlength=len(present))
-        self._samples += count > 0
+        self._samples += sampled & (count > 0)
         for mac, heard, flows, ues, cells in legs:
             if self._cells > 1:
-                self._heard[np.ix_(flows, mac.scope.cells.cells)] += heard[ues] / count[flows, None]
+                self._heard[np.ix_(flows, mac.scope.cells.cells)] += (
+                    heard[ues] * (sampled[flows] / count[flows])[:, None]
+                )
             if self._has_targets:
                 for sums, rate_bps in zip(
                     (self._alone_bps, self._unlimited_bps, self._top_bps), mac.rb_rates(), strict=True
                 ):
-                    sums[flows] += rate_bps[ues] * mac.cell_rbs[cells]
+                    sums[flows] += rate_bps[ues] * mac.cell_rbs[cells] * sampled[flows]
         if self._has_targets:
             # The two directions of a cell have RBs of their own.
             cell = np.concatenate([mac.scope.cells.cells[cells] for mac, _, _, _, cells in legs])
             cell = 2 * cell + self._flows.uplink[flow]
             demand = np.bincount(cell, self._shares_needed(tti, queues)[flow])[cell]
-            self._demand += np.bincount(flow, demand, len(present)) / np.maximum(count, 1)
+            self._demand += sampled * np.bincount(flow, demand, len(present)) / np.maximum(count, 1)
 
     def means(self) -> Links:
         sums = self._alone_bps, self._top_bps, self._demand, self._heard.sum(axis=1)
