@@ -68,12 +68,14 @@ def interval(rows: pd.DataFrame, metric: str, paired: bool = False) -> tuple[flo
 def drops_to_exclude(value: float, mean: float, spread: float, flows: float) -> int | None:
     """How many drops like those so far would leave `value` outside a share's interval; None for over `MOST_DROPS`.
 
-    `spread` is the share's standard deviation over the drops, and `flows` the judged flows in each.
+    It must be outside Student's over the drops, and Wilson's over their flows. `spread` is the share's standard
+    deviation over the drops, and `flows` the judged flows in each.
     """
     drops = np.arange(2, MOST_DROPS + 1)
     half = stdtrit(drops - 1, QUANTILE) * spread / np.sqrt(drops)
-    low, high = wilson(np.full(len(drops), mean), drops * flows) if spread < SAME else (mean - half, mean + half)
-    return next(iter(drops[(low >= value) | (high < value)].tolist()), None)
+    low, high = wilson(np.full(len(drops), mean), drops * flows)
+    is_outside = (np.minimum(low, mean - half) >= value) | (np.maximum(high, mean + half) < value)
+    return next(iter(drops[is_outside].tolist()), None)
 
 
 def summary_names(metrics: Sequence[str]) -> dict[str, str]:

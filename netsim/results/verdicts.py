@@ -40,11 +40,18 @@ class Evidence(NamedTuple):
 @once_for_each_reader
 def verdicts(stored: Runs) -> pd.DataFrame:
     """As `Results.verdict`, with the column `point`. Its rows are in the order of `service_summary`."""
+    return verdicts_against(stored, None)
+
+
+def verdicts_against(stored: Runs, share: float | None) -> pd.DataFrame:
+    """As `verdicts`, with `share` in place of every service's own quota, if it is given."""
     services = service_rows(stored)[0]
     cases = services.groupby(CASE, sort=False)
     found = statistics.intervals(services, CASE, ["satisfaction"]).set_index(CASE)
     found["spread"], found["flows"] = cases["satisfaction"].std(), cases[JUDGED].mean()
     terms = {(point, name): terms_of(stored.manifest.points[point], name) for point, _, name in found.index}
+    if share is not None:
+        terms = {key: one._replace(satisfy=share) for key, one in terms.items()}
     found = found.join(_packet_evidence(stored, terms))
     judged = [
         _judge(Evidence(*row), terms[point, name], stored.manifest.points[point])
@@ -100,18 +107,27 @@ def _by_interval(seen: Evidence, quota: float) -> tuple[str, str]:
         return FAIL, "Every UE must be satisfied, and some were not."
     if math.isnan(seen.low):
         return UNDECIDED, "One drop gives no interval. More drops would decide it."
-    if seen.high < quota - SAME:
+    # Student's interval is too narrow if only a few UEs differ from the rest, so Wilson's over all UEs must agree.
+    ues = seen.flows * seen.drops
+    low, high = statistics.wilson(np.array(seen.mean), np.array(ues))
+    if max(seen.high, float(high)) < quota - SAME:
         return FAIL, "The whole interval is under the quota."
-    if seen.low >= quota - SAME:
+    if min(seen.low, float(low)) >= quota - SAME:
         return PASS, "The whole interval reaches the quota."
     is_exact = abs(seen.mean - quota) < SAME and seen.spread < SAME
     if is_exact and seen.low >= quota - EXACT_MARGIN:
-        return PASS, f"Every drop met the quota, with {seen.flows * seen.drops:.0f} UEs in all."
+        return PASS, f"Every drop met the quota, with {ues:.0f} UEs in all."
     drops = statistics.drops_to_exclude(quota - EXACT_MARGIN * is_exact, seen.mean, seen.spread, seen.flows)
     if drops is None:
         return UNDECIDED, "The share is so close to the quota that only thousands more drops could decide it."
-    start = "Every drop met the quota, but with few UEs." if is_exact else "The interval includes the quota."
-    return UNDECIDED, f"{start} More drops would decide it: about {max(drops, seen.drops + 1)} in all."
+    if is_exact:
+        start = "Every drop met the quota, but with few UEs."
+    elif seen.low < quota - SAME <= seen.high:
+        start = "The share could be above or below the quota."
+    else:
+        start = f"The share rests on only {ues:.0f} UEs."
+    needed = max(drops, seen.drops + 1)
+    return UNDECIDED, f"{start} More drops would decide it: about {needed} in all, if the others are like these."
 
 
 def _longer_run(seen: Evidence, terms: Terms, point: Point) -> str:
