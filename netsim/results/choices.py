@@ -37,12 +37,15 @@ def sentence(choice: Choice) -> str:
     level = text.amount(*_numbers(choice.fresh), shown)
     if choice.second is None or choice.lead is None:
         return f"{choice.scheduler} has no setting to choose. Its {what} is {level} {fresh}."
-    best, second = labels.caption(dict(choice.setting)), labels.caption(dict(choice.second))
+    best, second = labels.caption(dict(choice.setting)), f"“{labels.caption(dict(choice.second))}”"
     tuning = text.amount(choice.tuning, math.nan, math.nan, shown)
+    extreme = "lowest" if choice.lowest else "highest"
     words = (
-        f"Of {choice.tried} settings of {choice.scheduler}, {best} had the {'lowest' if choice.lowest else 'highest'} "
-        f"{what}: {tuning} on the drops that chose it, and {level} {fresh}."
+        f"The best of {choice.tried} settings of {choice.scheduler} is “{best}”. It had the {extreme} {what}: "
+        f"{tuning} on the drops that chose it, and {level} {fresh}."
     )
+    if choice.tied > 1:
+        words += f" It was one of {choice.tied} that tied, and did best of them for the network as a whole."
     lead = (
         f"It is {text.amount(*_numbers(choice.lead), shown, difference=True)} better there than the next best, {second}"
     )

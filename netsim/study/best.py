@@ -8,8 +8,9 @@ import pandas as pd
 
 from netsim.core.errors import InputError, unknown
 from netsim.results import statistics
+from netsim.results.folder.files import Key
 from netsim.results.folder.manifest import Choice, Estimate, Manifest, Scalar
-from netsim.results.results import Results, metric_rows
+from netsim.results.results import Results, drops_with_flows, metric_rows
 from netsim.results.statistics import FLOWS, JUDGED
 from netsim.schedulers.interface.base import Scheduler
 from netsim.study.plan import Plan
@@ -20,6 +21,7 @@ from netsim.study.workspace import Workspace
 # Swept values by their names, each as its label.
 Setting = dict[str, Scalar]
 Sweep = Mapping[str, Mapping[Scalar, Any]]
+_TIE_BREAKERS = ["quota_met", "throughput_bps"]
 
 
 class Aim(NamedTuple):
@@ -79,19 +81,21 @@ def search(
 
 
 def _ranked(results: Results, aim: Aim, scheduler: str, names: list[str]) -> list[tuple[Setting, float]]:
-    """Each setting of these swept names with its mean, the best first. Throughput breaks ties."""
-    rows = _rows(results, aim, scheduler, {})
+    """Each setting of these swept names with its mean, the best first.
+
+    A tie goes to the one that does best for the whole network: by the quotas, and then by throughput.
+    """
+    rows, run = _rows(results, aim, scheduler, {}), list(Key._fields)
+    whole = drops_with_flows(results).set_index(run).reindex(columns=_TIE_BREAKERS)
     points = {point: results.stored.manifest.points[point].values for point in rows["point"].unique()}
     settings = {str(own): own for own in ({name: values[name] for name in names} for values in points.values())}
     setting_of_row = rows["point"].map(lambda point: str({name: points[point][name] for name in names}))
-    means = (
-        pd.DataFrame({"aim": rows[aim.metric], "tie": rows["throughput_bps"]})
-        .groupby(setting_of_row, sort=False)
-        .mean()
-    )
+    figures = rows[run].join(whole, on=run).assign(aim=rows[aim.metric])
+    means = figures.groupby(setting_of_row, sort=False)[["aim", *_TIE_BREAKERS]].mean()
     if means["aim"].isna().all():
         raise InputError(f"{scheduler} has no {aim.metric} in any run. Choose another metric or service.")
-    order = means.dropna().round(9).sort_values(["aim", "tie"], ascending=[aim.lowest, False], kind="stable").index
+    means = means.dropna(subset="aim")
+    order = means.round(9).sort_values(list(means), ascending=[aim.lowest, False, False], kind="stable").index
     return [(settings[text], means.loc[text, "aim"]) for text in order]
 
 
@@ -121,6 +125,7 @@ def _choice(
         service=aim.service,
         lowest=aim.lowest,
         tried=len(ranking),
+        tied=sum(math.isclose(mean, ranking[0][1], abs_tol=1e-9) for _, mean in ranking),
         setting=ranking[0][0],
         second=ranking[1][0] if lead else None,
         tuning=ranking[0][1],

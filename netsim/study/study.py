@@ -169,7 +169,8 @@ class Study(Value):
             >>> Study(scenario, {"fairness": [0, 0.5, 1]}, [Pace(), TRMEC()]).tune("satisfaction", "video").best
 
         Args:
-            metric: One of `summary`, or with a `service` of `service_summary`. Throughput breaks ties.
+            metric: One of `summary`, or with a `service` of `service_summary`. Ties go to the setting with
+                the whole network's higher `quota_met`, and then its higher throughput.
             service: A service's name, to judge by its figure alone.
             over: The swept names to choose values of. The metric is averaged over the others, such as the load. By
                 default they are the schedulers' parameters, or all swept names if there is none.

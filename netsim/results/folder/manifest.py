@@ -101,6 +101,7 @@ class Choice(BaseModel):
     service: str | None
     lowest: bool  # whether less of the metric is better
     tried: int  # the number of settings
+    tied: int = 1  # those of them with the best mean
     setting: dict[str, Scalar]
     second: dict[str, Scalar] | None  # the next best
     tuning: float  # the best one's mean on the drops that chose it
