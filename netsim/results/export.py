@@ -36,6 +36,7 @@ def table(
     service: str | None,
     baseline: str | None,
     at: dict[str, Any],
+    baseline_at: dict[str, Any] | None,
 ) -> str:
     """As `Results.table`."""
     stored, of_drops = results.stored, statistics.metrics_in(results.summary)
@@ -46,16 +47,19 @@ def table(
     known = of_services if by_service else list(of_drops)
     columns = [name for name in columns if name in known or name not in (*swept, "scheduler", "service")]
     for name in (name for name in columns if name not in (*known, "drops")):
-        raise unknown("metric of a service" if by_service else "metric", name, known)
+        is_known_elsewhere = name in (*of_drops, *of_services)
+        names = known if is_known_elsewhere or service else dict.fromkeys([*of_drops, *of_services])
+        raise unknown("metric of a service" if by_service else "metric", name, names)
 
     if not by_service:
-        rows = results.summary if baseline is None else results.paired(baseline)
+        rows = results.summary if baseline is None else results.paired(baseline, at=baseline_at)
     elif baseline is None:
         rows = results.service_summary.assign(
             **{name: results.verdict()[name] for name in ("verdict", "cause") if name in columns}
         )
     else:
-        rows = pd.concat(results.paired(baseline, name) for name in results.service_summary["service"].unique())
+        services = results.service_summary["service"].unique()
+        rows = pd.concat(results.paired(baseline, name, at=baseline_at) for name in services)
     if service is not None:
         if service not in set(rows["service"]):
             raise unknown("service", service, rows["service"].unique())
@@ -68,12 +72,14 @@ def table(
         "scheduler",
         *["service"] * (by_service and not service),
     ]
-    return _formatted(rows, keys, columns, format, signed=baseline is not None)
+    return _formatted(rows, keys, columns, format, baseline and labels.caption(baseline_at or {}, baseline))
 
 
-def _formatted(summary: pd.DataFrame, keys: Sequence[str], columns: Sequence[str], format: Format, signed: bool) -> str:
-    """The columns `keys`, and then `columns`, each metric with its interval. `signed` is for differences."""
-    means, headings, cells = statistics.metrics_in(summary), [], []
+def _formatted(
+    summary: pd.DataFrame, keys: Sequence[str], columns: Sequence[str], format: Format, baseline: str | None
+) -> str:
+    """The columns `keys`, and then `columns`, each metric with its interval. With a `baseline`, they are differences."""
+    means, headings, cells, signed = statistics.metrics_in(summary), [], [], baseline is not None
     for name in (*keys, *columns):
         if name in means:
             shown = unit(name)
@@ -86,7 +92,7 @@ def _formatted(summary: pd.DataFrame, keys: Sequence[str], columns: Sequence[str
             shown, is_number = labels.swept_unit(name.removeprefix("swept_")), summary[name].dtype.kind in "if"
             cells.append([f"{value * shown.factor:.10g}" if is_number else str(value) for value in summary[name]])
             shown = shown if is_number else labels.Unit(shown.title)
-        headings.append(shown.label)
+        headings.append(shown.label + f" minus {baseline}" * (signed and name == "scheduler"))
     numeric = [summary[means.get(name, name)].dtype.kind in "if" for name in (*keys, *columns)]
     return (_latex if format == "latex" else _markdown)([headings, *map(list, zip(*cells, strict=True))], numeric)
 

@@ -179,6 +179,7 @@ class Results(Spellchecked):
         service: str | None = None,
         baseline: str | None = None,
         at: dict[str, Any] | None = None,
+        baseline_at: dict[str, Any] | None = None,
     ) -> str:
         """A table for a paper, with a row for each sweep point and scheduler, and each metric with its 95% interval.
 
@@ -192,9 +193,12 @@ class Results(Spellchecked):
             service: A service's name, to show only its rows.
             baseline: A scheduler's name, to show the paired differences from it instead.
             at: Swept values, to show only their rows, as in {"ues": 20}.
+            baseline_at: Swept values that fix the baseline, as `at` of `paired` does. It compares settings.
         """
+        if baseline_at and baseline is None:
+            raise InputError("baseline_at needs a baseline. Give the name of its scheduler as baseline=.")
         columns = [columns] if isinstance(columns, str) else list(checked("columns", columns, list[str]))
-        return export.table(self, columns, checked("format", format, Format), service, baseline, at or {})
+        return export.table(self, columns, checked("format", format, Format), service, baseline, at or {}, baseline_at)
 
     def _pairing_remedy(self, baseline: str) -> str:
         manifest, points = self.stored.manifest, self.stored.points()
