@@ -22,7 +22,22 @@ DEGREES = {"deg", "degree", "degrees"}
 WATTS = {"w": 1.0, "watt": 1.0, "watts": 1.0, "mw": 1e-3}
 NAME_DEGREES = "If they are, name the columns lat and lon."
 _ANY_DEGREES = DEGREES.union(*GEOGRAPHIC.values())
-_FILLERS = {"site", "cell", "bs", "ue", "antenna", "ant", "mast", "tower", "utm", "in", "pos", "position", "coord"}
+_FILLERS = {
+    "site",
+    "cell",
+    "bs",
+    "ue",
+    "antenna",
+    "ant",
+    "mast",
+    "mounting",
+    "tower",
+    "utm",
+    "in",
+    "pos",
+    "position",
+    "coord",
+}
 _OF_GEOGRAPHIC = {*DEGREES, "decimal", "dd", "wgs", "wgs84", "84", "gps"}
 _TILT, _ELECTRICAL, _MECHANICAL = {"tilt", "downtilt"}, {"e", "el", "elec", "electrical"}, {"m", "mech", "mechanical"}
 

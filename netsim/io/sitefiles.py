@@ -56,12 +56,20 @@ def read_positions(
     rows_m, origin = _in_metres(sheet, rows, plane, values[:, : len(lengths)] * [c.metres or 1.0 for c in lengths])
     by_name = dict(zip(settings, values[:, len(lengths) :].T, strict=True))
     if header:
-        _warn_of_unused(sheet, header, {*places}, where or {}, has_height=height is not None, of_cells=of_cells)
+        _warn_of_unused(
+            sheet,
+            header,
+            {*places, *_text_columns(header, rows)},
+            where or {},
+            has_height=height is not None,
+            of_cells=of_cells,
+        )
         if "power_dbm" in by_name:
             by_name["power_dbm"] = _in_dbm(sheet, header, rows, settings["power_dbm"], by_name["power_dbm"])
     if origin or settings:
-        place = f" in degrees, round {origin[0]:g}, {origin[1]:g}" if origin else ""
-        tell(path, f"{len(rows)} positions{place}" + f", with {', '.join(settings)}" * bool(settings))
+        place = f" in degrees, centred on {origin[0]:g}, {origin[1]:g}" if origin else ""
+        more = [*["heights"] * (height is not None), *settings]
+        tell(path, f"{len(rows)} positions{place}" + f", with {', '.join(more)}" * bool(more))
     return PositionList(rows_m, origin, by_name, [row.line for row in rows])
 
 
@@ -140,6 +148,12 @@ def _in_dbm(sheet: Sheet, header: Row, rows: list[Row], place: int, power: Array
             raise sheet.error(rows[row].line, f"the power is {power[row]:g}. Give a positive one, or delete the row.")
         return to_db(power * WATTS[unit]) + 30
     return power
+
+
+def _text_columns(header: Row, rows: list[Row]) -> set[int]:
+    """The places of the columns of names and notes: those in which no cell starts with a number."""
+    numeric = {place for row in rows for place, cell in enumerate(row.cells) if re.match(r"[-+−.,]?\d", cell)}
+    return set(range(len(header.cells))) - numeric
 
 
 def _warn_of_unused(sheet: Sheet, header: Row, used: set[int], where: Where, has_height: bool, of_cells: bool) -> None:

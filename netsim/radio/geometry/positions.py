@@ -102,6 +102,7 @@ class Positions(Layout):
             warn("Positions: no tilt_deg is positive, so the antennas point upward. A downtilt is a positive angle.")
         if self.area is not None:
             self._set("area", region_of(self.area, self.origin_deg, self.decimal))
+            self._warn_of_stray_sites()
         if self.ues_m is not None:
             self._set("ues_m", rows_from(self.origin_deg, "ues_m", positions_of("ues_m", self.ues_m, self.decimal)))
         elif self.area is None:
@@ -147,6 +148,19 @@ class Positions(Layout):
             self._set("origin_deg", self.origin_deg or listed.origin_deg)
             rows_m = rows_from(self.origin_deg, str(path), GeoPositions(rows_m.tolist(), listed.origin_deg))
         self._set("sites_m", rows_m)
+
+    def _warn_of_stray_sites(self) -> None:
+        """One wrong digit in a latitude moves a site by hundreds of metres."""
+        import shapely
+
+        left, bottom, right, top = self.area.shape.bounds
+        distance_m = shapely.distance(self.area.shape, shapely.points(self.sites_m[:, :2]))
+        is_stray = distance_m > np.hypot(right - left, top - bottom)
+        if 0 < is_stray.sum() <= (distance_m == 0).sum():
+            warn(
+                f"Positions: row {distance_m.argmax() + 1} of sites_m is {distance_m.max():,.0f} m outside the area, "
+                "which is more than the area's size. Check its position, unless it is there only to interfere."
+            )
 
     def _one_or_one_each(self, name: str, values: Array) -> Array | float:
         if values.shape not in ((), (len(self.sites_m),)):
