@@ -89,7 +89,8 @@ def route_map(
         if len(part := routes[routes["event"] == event]):
             handles.append(ax.scatter(part["x_m"], part["y_m"], 9, colour, marker=marker, label=event, zorder=3))
     handles.append(draw_sites(results, at, ax))
-    return style.with_map_legend(style.finish(ax, "x (m)", "y (m)", style.caption(results, at or {})), handles)
+    title = style.caption(results, at or {}, "Routes in one drop")
+    return style.with_map_legend(style.finish(ax, "x (m)", "y (m)", title), handles)
 
 
 @spellchecked

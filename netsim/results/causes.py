@@ -18,7 +18,8 @@ CAUSES = {
     "interference": Cause(
         "interference from other cells",
         "Other cells on the same frequency spoil the link.",
-        "Use directional antennas or more tilt, or give neighbouring cells different bands.",
+        "Less overlap between the cells may help: narrower or more tilted antennas, fewer sites on one frequency, or "
+        "frequency reuse (bands= of the Network).",
     ),
     "congestion": Cause(
         "congestion",
@@ -33,7 +34,8 @@ CAUSES = {
     "errors": Cause(
         "transmission errors",
         "Transmissions failed, and were sent again too late or not at all.",
-        "Give the service a lower target_bler, or rlc=RlcAM() if its delay budget has room for repeats.",
+        "Send at safer rates (a lower target_bler of the Service), or repeat what fails (rlc=RlcAM()) if the delay "
+        "budget has room for it.",
     ),
     "handover": Cause(
         "handovers",

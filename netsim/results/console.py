@@ -35,8 +35,10 @@ def undecided_note(results: "Results") -> list[str]:
         return []
     judged = verdicts(results.stored)
     reasons = judged.loc[judged["verdict"] == UNDECIDED, "reason"]
-    more = " `verdict()` of the results and the report have the others." * (reasons.nunique() > 1)
-    return [f"The first undecided verdict: {reasons.iloc[0]}{more}"] if len(reasons) else []
+    if reasons.empty:
+        return []
+    more = " The report says what would decide the other verdicts." * (reasons.nunique() > 1)
+    return [f"The verdict on {judged.loc[reasons.index[0], 'service']} is undecided. {reasons.iloc[0]}{more}"]
 
 
 def _services(results: "Results") -> pd.DataFrame:

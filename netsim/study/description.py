@@ -40,7 +40,7 @@ _CLUTTER = {"S": "sparse", "D": "dense"}
 _TRAFFIC = {
     "CBR": "a constant stream of packets",
     "Poisson": "packets at random times",
-    "XR": "video frames for extended reality",
+    "XR": "a stream of video frames",
     "VoIP": "a voice call",
     "FTP": "file transfers",
     "WebBrowsing": "web browsing",
@@ -50,7 +50,7 @@ _TRAFFIC = {
     "Gaming": "an online game",
     "Trace": "recorded traffic",
     "Reply": "replies to another service's packets",
-    "FullBuffer": "data to send at all times",
+    "FullBuffer": "more data than it can ever be served",
 }
 
 
@@ -118,6 +118,9 @@ def _carrier(network: Network) -> str:
     if not isinstance(network.link, NRLink):
         share = overhead_share(carrier)
         words += f" Control signals take {share:.0%} of it." if share else " Nothing is set aside for control signals."
+    if network.bands != 1:
+        parts = f"{network.bands} parts" if isinstance(network.bands, int) else "parts"
+        words += f" It is split into {parts} (frequency reuse), and each cell uses only its own."
     if network.pdcch is not None:
         words += f" A cell sends to at most {counted(network.pdcch.max_ues, 'UE')} at a time."
     return words
@@ -189,6 +192,7 @@ def _service(service: Service, flows: int, placed_at_random: bool) -> str:
     words = f"It has {counted(flows, 'UE')} in all. The UEs {place}. In the {service.direction}, each has {traffic}"
     words += ", over TCP." if has_tcp(service) else "."
     words += f" Each has a standing grant every {service.grant.period_s * 1e3:g} ms." if service.grant else ""
+    words += " What the link gives up on is sent again (acknowledged RLC)." if service.rlc else ""
     return words + (
         f" Its first transmissions aim at {service.target_bler * 100:g}% failures." if service.target_bler else ""
     )
@@ -197,4 +201,4 @@ def _service(service: Service, flows: int, placed_at_random: bool) -> str:
 def _time(scenario: Scenario) -> str:
     warmup = f", after a warm-up of {scenario.warmup_s:g} s" * bool(scenario.warmup_s)
     measured = f"It is measured for {scenario.duration_s:g} s{warmup}."
-    return f"A drop is one random draw of positions, fading and traffic. {measured}"
+    return f"Each drop draws new random positions, fading and traffic. {measured}"

@@ -118,11 +118,15 @@ def _outcome(row: dict[str, Any], terms: Terms) -> str:
 
 
 def _link(row: dict[str, Any]) -> str:
-    words = [f"It started at ({row['x_m']:.0f}, {row['y_m']:.0f}) m."] if "x_m" in row else []
+    words = [f"Its position at the start was ({row['x_m']:z.0f}, {row['y_m']:z.0f}) m."] if "x_m" in row else []
     words.append(f"Its cell at the end was cell {row.get('cell', 0)}.")
     if "alone_bps" in row:
         words.append(f"With the cell to itself, its link would carry about {rate_in_words(row['alone_bps'])}.")
-        words.append(f"The targets that could be met there need {row['cell_demand']:.0%} of the cell's RBs.")
+        words.append(
+            f"Meeting every reachable target in its cell would take at least {row['cell_demand']:.0%} of the RBs."
+        )
+        if row.get("cause") in ("coverage", "interference") and row["cell_demand"] > 1:
+            words.append("So the cell is full, but the cause is the link: on a good one, this flow would need few RBs.")
     if "inr_db" in row:
         level = f"{abs(row['inr_db']):.0f} dB {'above' if row['inr_db'] > 0 else 'under'} the noise"
         source = "the UEs of cell" if row.get("direction") == "uplink" else "cell"
@@ -131,7 +135,7 @@ def _link(row: dict[str, Any]) -> str:
 
 
 def _events(row: dict[str, Any]) -> str:
-    words = [f"It was sent {row['rbs']:,} RBs." if row.get("direction") != "uplink" else f"It sent {row['rbs']:,} RBs."]
+    words = [f"It was granted {row['rbs']:,} resource blocks (RBs) in all."]
     if "bler" in row:
         again = (
             f", which led to {labels.counted(row['retransmissions'], 'retransmission')}"

@@ -62,7 +62,7 @@ def _grants(ax: Axes, slots: pd.DataFrame) -> None:
     for rows, colour, marker, label in (
         (sent[~sent["retransmission"]], BLUE, ".", "new"),
         (sent[sent["retransmission"]], ORANGE, "s", "retransmission"),
-        (sent[sent["nack"]], RED, "x", "failed"),
+        (sent[sent["nack"]], "black", "x", "failed"),
     ):
         if len(rows):
             ax.scatter(rows["time_s"], rows["rbs"], 12, colour, marker=marker, linewidths=0.7, label=label)
@@ -74,7 +74,7 @@ def _rate(ax: Axes, slots: pd.DataFrame, required_bps: float) -> None:
     step_s = np.diff(bits.index).min() if len(bits) > 1 else np.nan
     window = max(round(RATE_WINDOW_S / step_s), 1) if len(bits) > 1 else 1
     rate_bps = bits.rolling(window, min_periods=1).mean() / step_s
-    ax.plot(rate_bps / 1e6, color=BLUE, linewidth=0.9, label=f"over {RATE_WINDOW_S * 1e3:g} ms")
+    ax.plot(rate_bps / 1e6, color=BLUE, linewidth=0.9, label=f"mean over {RATE_WINDOW_S * 1e3:g} ms")
     if required_bps:
         ax.axhline(required_bps / 1e6, color="black", linewidth=1, label="target")
     ax.set(ylabel="Rate (Mbit/s)", ylim=(0, None))

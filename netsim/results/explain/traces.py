@@ -29,7 +29,7 @@ def trace_of(stored: Runs, key: Key, ues: pd.DataFrame) -> Path:
 
 
 def _run_again(stored: Runs, key: Key, ues: pd.DataFrame) -> TemporaryDirectory[str]:
-    remedy = f"Run the study again with --trace-drop {key.drop}, or with traces=[{key.drop}] in Python."
+    remedy = f"Repeat the study's command with --trace-drop {key.drop}, or with traces=[{key.drop}] in Python."
     # The study has raised and stored this run's warnings already.
     with warnings.catch_warnings(action="ignore"):
         setup = stored.setup_of(key) if stored.setup_of else rebuilt(stored.manifest, key)
