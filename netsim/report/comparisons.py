@@ -24,6 +24,19 @@ def varied(results: Results) -> list[str]:
     return [name for name in manifest.sweep if len({manifest.points[p].values[name] for p in points}) > 1]
 
 
+def varied_for(results: Results, scheduler: str) -> list[str]:
+    """Those of `varied` that change any result of this scheduler. Another scheduler's parameter does not."""
+    drops, manifest = results.drops[results.drops["scheduler"] == scheduler], results.stored.manifest
+    columns = dict(zip(manifest.sweep, results.stored.swept("drops"), strict=True))
+    metrics = [name for name in ("throughput_bps", "satisfaction", "rate_p5_bps") if name in drops]
+
+    def matters(name: str) -> bool:
+        others = [column for other, column in columns.items() if other != name]
+        return bool((drops.groupby([*others, "drop"], dropna=False)[metrics].nunique() > 1).any(axis=None))
+
+    return list(filter(matters, varied(results)))
+
+
 @spellchecked
 def curves(
     results: Results,

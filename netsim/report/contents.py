@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from netsim.radio.uplink.settings import Direction
 from netsim.report import closeups, maps, style, sweeps, tiers, transport
-from netsim.report.comparisons import cdf, curves, varied
+from netsim.report.comparisons import cdf, curves, varied, varied_for
 from netsim.results import delays
 from netsim.results.folder import files
 from netsim.results.folder.files import Key
@@ -61,16 +61,18 @@ class Contents:
         every = [
             dict(zip(others, row, strict=True)) for row in dict.fromkeys(tuple(r[n] for n in others) for r in rows)
         ]
-        self.facets, self.point = every[:MOST_FACETS], _point_to_show(results)
+        self.point = _point_to_show(results)
         self.at = {name: manifest.points[self.point].values[name] for name in names}
+        self.facets = every if len(every) <= MOST_FACETS else [{name: self.at[name] for name in others}]
         self._services = list(results.service_summary["service"].unique())
         self._setups = [manifest.points[point].setup for point in points]
         self._keys = [key for s in manifest.scheduler_order if (key := Key(self.point, s, 0)) in results.stored]
 
         self.left_out = []
         if len(every) > MOST_FACETS:
-            skipped = "; ".join(style.caption(results, at) for at in every[MOST_FACETS : 2 * MOST_FACETS])
-            self.left_out += [f"No curves are drawn for {skipped}{', and more' * (len(every) > 2 * MOST_FACETS)}."]
+            self.left_out += [
+                f"The sweep is large, so the curves are for {style.caption(results, self.facets[0])} alone."
+            ]
         if len(self.facets) > MOST_IN_DETAIL:
             self.left_out += [
                 f"The figures under the main one are for {style.caption(results, self.facets[-1])} alone."
@@ -157,13 +159,19 @@ class Contents:
             yield from self._closeups(key)
 
     def _heat_maps(self) -> Iterator[Panel]:
-        """Over the two swept names with the most values."""
-        manifest = self._results.stored.manifest
-        if len(self.at) > 1:
-            x, y, *others = sorted(self.at, key=lambda name: -len(set(manifest.column(name))))
-            draw = partial(sweeps.heat_map, self._results, self.main[0], x=x, y=y, at={n: self.at[n] for n in others})
-            for index in (key.scheduler for key in self._keys[:MOST_CLOSEUPS]):
-                yield Panel("Heat maps", f"heat-map-{index}", partial(draw, scheduler=manifest.schedulers[index].name))
+        """For each scheduler, over the two swept names with the most values among those that change its results.
+
+        After tuning, they show the metric that was tuned.
+        """
+        results, manifest = self._results, self._results.stored.manifest
+        metric, service = next(((one.metric, one.service) for one in manifest.choices), (self.main[0], None))
+        for index in (key.scheduler for key in self._keys[:MOST_CLOSEUPS] if len(self.at) > 1):
+            scheduler = manifest.schedulers[index].name
+            if len(names := varied_for(results, scheduler)) > 1:
+                x, y, *others = sorted(names, key=lambda name: -len(set(manifest.column(name))))
+                at = {name: self.at[name] for name in others}
+                draw = partial(sweeps.heat_map, results, metric, x=x, y=y, scheduler=scheduler, service=service, at=at)
+                yield Panel("Heat maps", f"heat-map-{index}", draw)
 
     def _setup_matches(self, service: str, pattern: str) -> bool:
         return any(re.search(pattern, setup.get(f"service {service}", "")) for setup in self._setups)
@@ -247,8 +255,10 @@ class Contents:
 
 
 def _point_to_show(results: Results) -> int:
-    """The last one; or after a capacity search, the first load that its first scheduler cannot carry."""
+    """The last one. After a search, it has the best settings, or the first load that a scheduler cannot carry."""
     manifest, points = results.stored.manifest, results.stored.points()
+    for name, value in (item for choice in manifest.choices for item in choice.setting.items()):
+        points = [point for point in points if manifest.points[point].values.get(name) == value] or points
     for found in manifest.capacities[:1]:
         points = [p for p in points if manifest.points[p].values[found.parameter] == found.capacity + 1] or points
     return points[-1]

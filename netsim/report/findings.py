@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import pandas as pd
 
 from netsim.results import labels, statistics, text, units
-from netsim.results.results import Results, drops_with_flows
+from netsim.results.results import Results, metric_rows
 
 _VERBS = {
-    "quota_met": "satisfies the most of the required UEs",
+    "quota_met": "comes closest to meeting every quota",
     "satisfaction": "satisfies the most UEs",
     "throughput_bps": "has the highest throughput",
     "rate_p5_bps": "has the highest 5th percentile of rates",
@@ -20,7 +20,7 @@ _VERBS = {
 }
 # What schedulers that all tie have in common.
 _TIES = {
-    "quota_met": "satisfy {} of the required UEs",
+    "quota_met": "satisfy {} of the users that the quotas require",
     "satisfaction": "satisfy {} of the UEs",
     "throughput_bps": "have a throughput of {}",
     "rate_p5_bps": "have a 5th percentile of rates of {}",
@@ -32,12 +32,13 @@ _TIES = {
 MOST_NAMED = 3
 
 
-def findings(results: Results, metrics: Sequence[str]) -> list[str]:
-    """A sentence for each metric, over the sweep points that all schedulers have run.
+def findings(results: Results, metrics: Sequence[str], service: str | None = None) -> list[str]:
+    """A sentence for each metric of the network or of one service, over the sweep points that all schedulers have run.
 
     With one scheduler, its sweep points are compared instead.
     """
-    drops, swept = drops_with_flows(results), results.stored.swept("drops")
+    drops, _, source = metric_rows(results, service)
+    swept = results.stored.swept(source)
     rival, others = ("scheduler", swept) if drops["scheduler"].nunique() > 1 else (" point", [])
     if rival != "scheduler":
         drops = drops.assign(**{rival: _points(drops, swept)})
@@ -74,6 +75,8 @@ def _sentence(table: pd.DataFrame, metric: str, judged: pd.Series) -> str:
         return statistics.interval(lead, metric, paired=True)
 
     rivals = "schedulers" if table.columns.name == "scheduler" else "sweep points"
+    if len(means) == 1 and metric == "quota_met":
+        return f"Of the users that the quotas require, {level(first)} are satisfied{where}."
     if len(means) == 1:
         return f"The {units.in_words(metric)} is {level(first)}{where}."
     if (means == means[first]).all():
@@ -85,13 +88,14 @@ def _sentence(table: pd.DataFrame, metric: str, judged: pd.Series) -> str:
         if len(close) > MOST_NAMED:
             levels = [f"between {level(close[-1])} and {level(first)} for {len(close)} of them"]
         words = f"{start} which of the {rivals} {_VERBS[metric]}{where}. The mean is {labels.listed(levels)}."
-        behind = len(means) - len(close)
-        return words + f" The {'other is' if behind == 1 else f'other {behind} are'} behind." * bool(behind)
+        others = [f"{rival} ({level(rival)})" for rival in means.index if rival not in close]
+        who = labels.listed(others) if len(others) <= MOST_NAMED else f"the other {len(others)}"
+        return words + f" The drops do show that {who} {'is' if len(others) == 1 else 'are'} behind." * bool(others)
     margin = text.amount(*lead_over(means.index[1]), unit, difference=True)
     words = (
         f"{first if rivals == 'schedulers' else f'The sweep point with {first}'} {_VERBS[metric]}{where}: "
         f"{level(first)}, which is {margin} {'more' if sign > 0 else 'fewer'} than {means.index[1]}. "
-        "The paired interval supports that."
+        "That is more than chance explains."
     )
     by_point = sign * table.groupby(table.index.names[:-1]).mean() if points > 1 else table.iloc[:0]
     behind = int((by_point[first].round(9) < by_point.max(axis=1).round(9)).sum())

@@ -22,7 +22,6 @@ from netsim.report import style
 from netsim.report.answer import Answer
 from netsim.report.comparisons import curves
 from netsim.report.contents import LOAD, MAPS, Contents, Panel
-from netsim.report.findings import findings
 from netsim.report.maps import cell_loads
 from netsim.results import labels, text, warning_summary
 from netsim.results.folder import files
@@ -85,14 +84,13 @@ def write_report(results: Results) -> None:
                 sections[panel.section].append(picture)
     source = resources.files("netsim.report").joinpath("page.html").read_text("utf-8")
     template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(source)
-    last = stored.manifest.points[contents.point]
+    last, answer = stored.manifest.points[contents.point], Answer(results, contents.point)
     page = template.render(
         manifest=stored.manifest,
         runs=len(results.drops),
         drops=results.summary["drops"].unique(),
-        answer=Answer(results, contents.point),
-        # A capacity search chooses its own loads, so comparing schedulers over them would mean nothing.
-        findings=[] if stored.manifest.capacities else findings(results, contents.main),
+        answer=answer,
+        findings=answer.over_all_services(contents.main),
         scheduler_names=labels.listed(list(results.drops["scheduler"].unique())),
         in_words=last.in_words,
         maps=sections.pop(MAPS, []),

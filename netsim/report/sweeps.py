@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from netsim.core.checks.arguments import spellchecked
 from netsim.core.errors import InputError, unknown
 from netsim.report import style
-from netsim.report.comparisons import means_of, varied
+from netsim.report.comparisons import means_of, varied, varied_for
 from netsim.results import labels, statistics, units
 from netsim.results.results import Results
 
@@ -49,14 +49,19 @@ def heat_map(
     x, y = (name or (free.pop(0) if free else None) for name in (x, y))
     if x is None or y is None or x == y:
         raise InputError("A heat map needs two swept names with several values. For one, use curves.")
-    if free:
-        raise InputError(f"{free[0]} is swept too. Choose one of its values, as in at={{{free[0]!r}: ...}}.")
     scheduler = scheduler or rows["scheduler"].iloc[0]
     results.stored.scheduler(scheduler)
+    for name in free:
+        if name in varied_for(results, scheduler):
+            raise InputError(f"{name} is swept too. Choose one of its values, as in at={{{name!r}: ...}}.")
+        rows = rows[rows[columns[name]] == rows[columns[name]].iloc[0]]
     unit, column, rows = units.unit(metric), statistics.metrics_in(rows)[metric], rows[rows["scheduler"] == scheduler]
     grid = rows.pivot(index=columns[y], columns=columns[x], values=column) * unit.factor
     ax = style.axes(ax)
     image = ax.imshow(grid, "viridis", origin="lower", aspect="auto", interpolation="none")
+    if np.ptp(image.get_clim()) == 0:
+        # Matplotlib would widen the scale to both sides, and so beyond 100%.
+        image.set_clim(min(image.get_clim()[0], unit.least), None)
     ax.figure.colorbar(image, ax=ax, label=style.plain(unit.label))
     for (row, place), value in np.ndenumerate(grid.to_numpy() if grid.size <= MOST_NUMBERS else np.zeros((0, 0))):
         if not np.isnan(value):

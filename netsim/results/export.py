@@ -78,7 +78,7 @@ def table(
 def _formatted(
     summary: pd.DataFrame, keys: Sequence[str], columns: Sequence[str], format: Format, baseline: str | None
 ) -> str:
-    """The columns `keys`, and then `columns`, each metric with its interval. With a `baseline`, they are differences."""
+    """The columns `keys`, and then `columns`, each metric with its interval. A `baseline` makes them differences."""
     means, headings, cells, signed = statistics.metrics_in(summary), [], [], baseline is not None
     for name in (*keys, *columns):
         if name in means:

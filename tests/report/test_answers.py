@@ -40,7 +40,7 @@ def test_the_sentences_give_the_paired_interval():
     )
     low, high = stats.ttest_rel(fast, even).confidence_interval()
     satisfaction, throughput = findings(results, ["satisfaction", "throughput_bps"])
-    assert satisfaction.startswith("RoundRobin satisfies the most") and low > 0
+    assert satisfaction.startswith("RoundRobin comes closest to meeting every quota") and low > 0
     assert (
         f"{(low + high) / 2:.2f} ±{(high - low) / 2:.2f} Mbit/s more than RoundRobin. The paired interval supports"
         in throughput
@@ -51,7 +51,7 @@ def test_every_swept_value_is_drawn_or_named():
     contents = Contents(run(scenario, {"ues": [1, 2], "target_bps": range(1, 9)}, [MaxRate()], drops=1))
     assert (contents.x, contents.facets) == ("target_bps", [{"ues": 1}, {"ues": 2}])
     contents = Contents(run(scenario, {"ues": range(1, 10), "n": range(10)}, [MaxRate()], drops=1))
-    assert len(contents.facets) == 8 and "No curves are drawn for UEs = 9." in contents.left_out
+    assert contents.facets == [{"ues": 9}] and "curves are for UEs = 9 alone." in contents.left_out[0]
 
 
 def test_each_service_gets_the_measures_of_its_traffic():
@@ -136,6 +136,6 @@ def test_a_tie_says_what_they_share(sweep, names, who):
     results = run(scenario, sweep, {name: MaxRate() for name in names}, drops=2)
     required, mbps = 100 * results.drops.quota_met.mean(), results.drops.throughput_bps.mean() / 1e6
     assert findings(results, ["satisfaction", "throughput_bps"]) == [
-        f"{who} satisfy {required:.1f}% of the required UEs.",
+        f"{who} satisfy {required:.1f}% of the users that the quotas require.",
         f"{who} have a throughput of {mbps:.2f} Mbit/s.",
     ]

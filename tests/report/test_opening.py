@@ -42,9 +42,10 @@ def test_a_study_with_no_sweep():
         "Load on each cell",
     ]
     assert "Curves" not in headings and "overview.pdf" not in page and "<i>" not in page
-    assert "In the service <i>phones, at least 80% of the users must each get 200 kbit/s." in words
+    assert "At least 80% of the users of the service “<i>phones” must each get 200 kbit/s." in words
     assert (
-        "RoundRobin meets the quota of <i>phones. It misses the quota of gate, mostly because of interference" in words
+        "RoundRobin meets the quota for <i>phones. It misses the quota for gate, mostly because of interference"
+        in words
     )
     assert "2 cells at 2 given sites, in an area of 100,000 m²" in words
     assert all(f"figures/{name}.pdf" in page for name in ("coverage-map", "server-map", "causes-0"))

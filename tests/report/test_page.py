@@ -32,7 +32,7 @@ def test_the_page_is_self_contained_and_names_stay_text(results):
         all(link.startswith("data:") for link in re.findall('(?:src|href)="([^"]*)', page))
         and "url(" not in page.partition("<body>")[0]
     )
-    figures = re.findall("<figcaption>(.*?)<", page)
+    figures = re.findall('title="(figures/.*?)"', page)
     assert {"figures/map-0.pdf", "figures/grid-0.pdf", "figures/cdf-delay0.pdf"} < set(figures)
     assert all((results.folder / name).read_bytes().startswith(b"%PDF") for name in figures)
     rows = list(csv.DictReader(Path(results.folder, "summary.csv").read_text().splitlines()))
