@@ -95,14 +95,15 @@ def _judge(seen: Evidence, terms: Terms, point: Point) -> tuple[str, str]:
         return PASS, "It has no target, so it cannot fail."
     if math.isnan(seen.mean) or not seen.flows:
         return UNDECIDED, "No UE had any data. A longer run would decide it."
-    quota, (verdict, reason) = terms.satisfy, _by_interval(seen, terms.satisfy)
+    quota, (verdict, reason) = terms.satisfy, by_interval(seen, terms.satisfy)
     fails_anyway = seen.best_case < 1 if quota == 1 else seen.best_case_high < quota
     if (remedy := _longer_run(seen, terms, point)) and not (verdict == FAIL and (fails_anyway or not seen.packets > 0)):
         return UNDECIDED, remedy
     return verdict, reason
 
 
-def _by_interval(seen: Evidence, quota: float) -> tuple[str, str]:
+def by_interval(seen: Evidence, quota: float) -> tuple[str, str]:
+    """The verdict and its reason, if the run is long enough."""
     if quota == 1 and seen.mean < 1 - SAME:
         return FAIL, "Every UE must be satisfied, and some were not."
     if math.isnan(seen.low):

@@ -296,3 +296,13 @@ def test_a_path_loss_can_have_a_wall():
     walled, open_ = (ues_of(layout, service, all_cells=True, path_loss=model).gain_db for model in (with_wall, PLAIN))
     np.testing.assert_allclose(open_ - walled, [0, 15, 15, 0], atol=1e-9)
     assert len(ues_of(Hexagonal(), Service("s", 2), path_loss=with_wall)) == 42
+
+
+def test_a_mistyped_site_is_warned_of_and_a_column_of_names_is_not():
+    hall = [(0, 0), (100, 0), (100, 50), (0, 50)]
+    Path("radios.csv").write_text(
+        "Radio name,x_m,y_m,Mounting height (m),Notes\nRU-1,20,25,8,by the door\nRU-2,80,25,6,"
+    )
+    assert Positions(sites_m="radios.csv", area=hall).sites_m.tolist() == [[20, 25, 8], [80, 25, 6]]
+    with pytest.warns(UserWarning, match="row 2 of sites_m is 700 m outside"):
+        Positions(sites_m=[(20, 25), (800, 25)], area=hall)

@@ -42,7 +42,7 @@ def test_the_sentences_give_the_paired_interval():
     satisfaction, throughput = findings(results, ["satisfaction", "throughput_bps"])
     assert satisfaction.startswith("RoundRobin comes closest to meeting every quota") and low > 0
     assert (
-        f"{(low + high) / 2:.2f} ±{(high - low) / 2:.2f} Mbit/s more than RoundRobin. The paired interval supports"
+        f"{(low + high) / 2:.2f} ±{(high - low) / 2:.2f} Mbit/s more than RoundRobin. That is more than chance explains"
         in throughput
     )
 

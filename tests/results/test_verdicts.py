@@ -13,6 +13,7 @@ from scipy import stats
 import netsim
 from netsim import InputError, Network, Scenario, Service, Study, metric, presets
 from netsim.radio import Carrier, PracticalLink
+from netsim.results.verdicts import Evidence, by_interval
 from netsim.schedulers import MaxRate, Pace, ProportionalFair, RoundRobin
 from netsim.traffic import CBR, Poisson
 
@@ -173,7 +174,7 @@ def test_a_faulty_table_is_refused(mixed, arguments, words):
 
 def test_the_console_has_a_row_for_each_service(mixed, monkeypatch):
     monkeypatch.setenv("COLUMNS", "300")
-    lines = repr(mixed).partition("Results:")[0].splitlines()
+    lines = repr(mixed).partition("Results:")[0].partition("Note:")[0].splitlines()
     assert max(map(len, lines)) <= 120
     assert [sum(f" {name} " in line for line in lines) % 4 for name in ("vid&eo_1%", "web")] == [0, 0]
     assert any("web no target" in line for line in lines)
@@ -205,7 +206,34 @@ def test_the_best_setting_is_checked_on_fresh_drops():
 
 def test_a_setting_that_changes_nothing_is_not_confirmed():
     study = Study(Scenario(SMALL, [Service("s", 4)], 0.01), {"unused": [0, 1]}, [weighted], drops=3)
-    assert "cannot tell it from" in " ".join(repr(study.tune("throughput_bps", jobs=1, figures=False)).split())
+    words = " ".join(repr(study.tune("throughput_bps", jobs=1, figures=False)).split())
+    assert "cannot tell it from" in words and "one of 2 that tied" in words
+
+
+def test_a_tie_goes_to_the_setting_that_serves_the_other_services():
+    def scenario(other_bps):
+        services = [Service("tuned", 1, traffic=CBR(1e5), target_bps=5e4), Service("other", 1, target_bps=other_bps)]
+        return Scenario(Network.replay([CLEAR_DB] * 2), services, 0.5)
+
+    study = Study(scenario, {"other_bps": [1e9, 1e5, 2e9]}, [RoundRobin()], drops=2)
+    assert study.tune("satisfaction", "tuned", jobs=1, figures=False).best.setting[0] == {"other_bps": 1e5}
+
+
+def test_a_table_compares_settings():
+    results = run(Scenario(SMALL, [Service("s", 4)], 0.02), [weighted], sweep={"exponent": [0, 1]})
+    rates = results.drops.groupby("exponent").throughput_bps.mean()
+    heading, _, row = results.table("throughput_bps", baseline="weighted", baseline_at={"exponent": 0}).splitlines()
+    assert "minus weighted, Exponent = 0" in heading and f"{(rates[1] - rates[0]) / 1e6:+.2f}" in row
+
+
+def test_one_failure_among_few_ues_is_no_pass():
+    """Student's interval of 35 in 36 over six drops lies above 90%, and the exact binomial one does not."""
+    assert stats.binomtest(35, 36).proportion_ci().low < 0.9
+    shares = np.array([1] * 5 + [5 / 6])
+    low, high = stats.t.interval(0.95, 5, shares.mean(), stats.sem(shares))
+    seen = Evidence(6, shares.mean(), low, high, shares.std(ddof=1), 6, np.nan, np.nan, np.nan)
+    verdict, reason = by_interval(seen, 0.9)
+    assert low > 0.9 and verdict == "undecided" and "only 36 UEs" in reason
 
 
 def test_a_scenarios_parameter_can_be_tuned_for_a_service(cli):
@@ -217,4 +245,4 @@ def test_a_scenarios_parameter_can_be_tuned_for_a_service(cli):
         "study = Study(scenario, {'rbs': [2, 25, 5]}, [MaxRate()], drops=2)"
     )
     status, out, _ = cli("run", "cell.py", "--tune", "v:delay_p95_s", "--jobs", 1, "--no-figures")
-    assert status == 0 and "RBs = 25 had the lowest 95th percentile of delay of v" in " ".join(out.split())
+    assert status == 0 and "is “RBs = 25”. It had the lowest 95th percentile of delay of v" in " ".join(out.split())
