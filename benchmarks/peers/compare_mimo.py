@@ -13,7 +13,7 @@ import numpy as np
 from compare import HERE, peer
 
 from netsim import Scenario, Service, Simulation, presets
-from netsim.radio.nr.layers import RESENT, Beams, LayerRequests, map_layers
+from netsim.radio.nr.layers import LAYER, RESENT, Beams, LayerRequests, map_layers
 from netsim.radio.nr.precoding import precode
 from netsim.radio.spatial.channel import ArrayChannel
 from netsim.schedulers import MultiUser, ProportionalFair
@@ -26,7 +26,7 @@ NETWORK = presets.dense_urban(7)
 def ours(path: Path) -> np.ndarray:
     """The SINRs of cell 0's layers on the first RB group. What Sionna needs goes to `path`."""
     channel = ArrayChannel(NETWORK, CELLS * UES, 0)
-    h = channel.pilots(0, 1.0)[:, :, 0]
+    h = channel.pilots(channel.state(0))[:, :, 0]
     _, strength, vectors = np.linalg.svd(h, full_matrices=False)
     vectors, snr = vectors[:, :, :2].conj().copy(), strength[..., 0].astype(float) ** 2
     ues, groups = np.arange(CELLS * UES), h.shape[1]
@@ -45,7 +45,8 @@ def ours(path: Path) -> np.ndarray:
         closed[0],
     )
     wishes = LayerRequests(np.tile(flow[..., None], groups), np.ones(CELLS, bool), np.ones(closed.shape), ues)
-    layers = map_layers(wishes, resent, closed, beams, 0.0)
+    layers = np.empty(resent.size, LAYER)
+    layers = layers[: map_layers(wishes, resent, closed, beams, 0.0, layers)]
     precode(layers, beams, channel.precoders)
     sinr, state, mine = channel.receive(0, layers, wishes.power), channel.state(0), flow[0, ::2]
 

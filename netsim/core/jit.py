@@ -18,9 +18,14 @@ def kernel(function: Function) -> Function:
     return _compile(function, fastmath=False)
 
 
+def threaded_kernel(function: Function) -> Function:
+    """As `kernel`, for a long one: other threads may run meanwhile."""
+    return _compile(function, fastmath=False, nogil=True)
+
+
 def fused_kernel(function: Function) -> Function:
-    """As `kernel`, free to fuse and reorder floating-point sums."""
-    return _compile(function, fastmath={"contract", "reassoc"})
+    """As `threaded_kernel`, free to fuse and reorder floating-point sums."""
+    return _compile(function, fastmath={"contract", "reassoc"}, nogil=True)
 
 
 def inner_kernel(function: Function) -> Function:

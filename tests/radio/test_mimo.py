@@ -8,7 +8,7 @@ from netsim import Network, Scenario, Service, Simulation, geometry, presets
 from netsim.core.errors import InputError
 from netsim.radio import TDL, Antenna, Carrier, Clusters, LogDistance, NRLink, Positions, PracticalLink, RMa, UMa
 from netsim.radio.network import noise_dbm
-from netsim.radio.nr.codebook import Codebook
+from netsim.radio.nr.codebook import Codebook, precoders
 from netsim.radio.nr.csi import layer_gains
 from netsim.radio.nr.layers import LAYER, RESENT, Beams, LayerRequests, map_layers
 from netsim.radio.nr.precoding import blank_precoders, precode
@@ -18,6 +18,10 @@ from netsim.radio.spatial import receiver
 from netsim.radio.spatial.channel import ArrayChannel
 from netsim.radio.spatial.clusters import draw_clusters
 from netsim.radio.spatial.parameters import departure_zenith
+
+
+def pilots(channel, tti=0):
+    return channel.pilots(channel.state(tti))
 
 
 def rayleigh(ports, antennas, snr_db, ues=1500, **changes):
@@ -45,12 +49,12 @@ def agrees(rates, expected):
     ],
 )
 def test_rates_on_independent_rayleigh_fading(ports, antennas, snr_db, telatar, mmse, svd):
-    h = rayleigh(ports, antennas, snr_db).pilots(0, 1.0)
+    h = pilots(rayleigh(ports, antennas, snr_db))
     shape, flat = h.shape[:2], h.reshape(-1, antennas, ports)
     gram = np.eye(antennas) + flat @ flat.conj().swapaxes(1, 2) / ports
     assert agrees(np.log2(np.linalg.det(gram).real).reshape(shape), telatar)
     assert mmse is None or agrees(np.log2(1 + receiver.sinrs_by_rank(flat)[-1]).sum(axis=1).reshape(shape), mmse)
-    _, behind = Codebook(Antenna(columns=ports), ports, None).precoders(h, antennas)
+    _, behind = precoders(h, antennas)
     sinr = receiver.sinrs_by_rank(behind.reshape(-1, antennas, antennas))
     assert agrees(np.log2(1 + sinr).sum(axis=2).max(axis=0).reshape(shape), svd)
 
@@ -63,7 +67,8 @@ def sent(channel, flow, vectors, snr, rank):
         vectors, snr, snr, np.dstack([snr] * 4), rank, rank, np.zeros(ues), np.arange(groups), resent[0], closed[0]
     )
     wishes = LayerRequests(flow, np.ones(cells, bool), np.ones((cells, groups)), np.arange(ues))
-    layers = map_layers(wishes, resent, closed, beams, 0.0)
+    layers = np.empty(resent.size, LAYER)
+    layers = layers[: map_layers(wishes, resent, closed, beams, 0.0, layers)]
     precode(layers, beams, channel.precoders)
     return layers
 
@@ -71,7 +76,7 @@ def sent(channel, flow, vectors, snr, rank):
 @pytest.mark.parametrize(("ports", "users"), [(4, 2), (4, 4), (8, 4)])
 def test_zero_forcing_has_the_gamma_law(ports, users):
     channel, gains = rayleigh(ports, 1, 30, ues=1600), []
-    h = channel.pilots(0, 1.0)[:, :, 0]
+    h = pilots(channel)[:, :, 0]
     vectors = h.conj() / np.linalg.norm(h, axis=3, keepdims=True)
     for group in np.arange(1600).reshape(-1, users):
         # Believing in no noise makes the precoder plain zero forcing.
@@ -100,7 +105,8 @@ def test_the_receiver_equals_its_plain_twin():
     layers["ue"], layers["mine"], layers["place"] = [0, 1, 1, 2], [1, 2, 2, 1], range(4)
     cells, white = np.tile(np.arange(links), (ues, 1)), np.full((ues, 1), 3.0)
     state = receiver.ChannelState(planes, turn, tones, cells, precoders, np.ones((links, 1)), white, antennas)
-    sinr = receiver.receive(state, layers, np.array([0, 1, 3]), tones[:, :1].copy())
+    sinr = np.empty((len(layers), tones.shape[2]))
+    receiver.receive(state, layers, np.array([0, 1, 3]), tones[:, :1].copy(), sinr)
 
     g = np.einsum("ulpat,ulp,ltk->ualk", matrices, turn * tones[:, :, 0], w).reshape(ues, antennas, -1)
     for place, u in enumerate(layers["ue"]):
@@ -136,16 +142,18 @@ def test_fading_between_arrays_follows_the_doppler_spectrum():
     from scipy.special import j0
 
     channel = rayleigh(2, 1, 0, fading=TDL("ETU", speed_mps=10))
-    first, later = channel.pilots(0, 1.0), channel.pilots(2, 1.0)
+    first, later = pilots(channel), pilots(channel, 2)
     assert np.vdot(first, later).real / first.size == pytest.approx(j0(2 * np.pi * 10 * 3.5e9 / 3e8 * 2e-3), abs=0.02)
 
 
 def test_fewer_beams_in_a_report_give_less_gain():
     network = presets.dense_urban(1)
-    h = ArrayChannel(network, 30, 0).pilots(0, 1.0)
+    channel = ArrayChannel(network, 30, 0)
+    h = pilots(channel)
     gains = []
     for beams in (1, 4, None):
-        vectors, behind = Codebook(network.antenna, 32, beams).precoders(h, 2)
+        chosen = beams and Codebook(network.antenna, beams).best_beams(h)
+        vectors, behind = precoders(channel.pilots(channel.state(0), beams=chosen), 2, chosen)
         assert behind == pytest.approx(np.einsum("ubpat,ubkt->ubpak", h, vectors), rel=1e-2, abs=1e-3)
         gains.append((abs(behind[..., 0]) ** 2).sum(axis=(2, 3)))
     best = np.linalg.svd(h.reshape(30, 13, -1, 32), compute_uv=False)[..., 0] ** 2
@@ -176,7 +184,7 @@ def test_layers_are_as_strong_as_their_singular_values():
     power = np.array([400.0, 100, 25, 4])
     channel = np.zeros((1, 1, 1, 4, 8), np.complex64)
     channel[..., range(4), [5, 2, 7, 0]] = np.sqrt(power)
-    _, behind = Codebook(Antenna(columns=8), 8, None).precoders(channel, 4)
+    _, behind = precoders(channel, 4)
     sinr = receiver.sinrs_by_rank(behind[0, 0])[2].reshape(1, 1, 1, 4)
     [gain] = layer_gains(sinr, np.array([3]), np.ones((1, 1), bool))
     assert gain[:3] == pytest.approx(power[:3] / stats.hmean(power[:3]), rel=1e-3)
@@ -191,7 +199,7 @@ def test_the_presets_keep_to_the_two_layers_of_type_ii():
 def test_a_direct_path_comes_from_the_ues_direction():
     layout = Positions(sites_m=[[0, 0]], ues_m=[[300, 300 * np.tan(0.5)]] * 40)
     network = presets.dense_urban(1).replace(layout=layout, path_loss=UMa(los=True), antenna=Antenna(columns=16))
-    h = ArrayChannel(network.replace(attachment="strongest"), 40, 0).pilots(0, 1.0).reshape(-1, 16)
+    h = pilots(ArrayChannel(network.replace(attachment="strongest"), 40, 0)).reshape(-1, 16)
     spectrum = (abs(np.fft.fft(h, 512)) ** 2).mean(axis=0)
     assert 2 * spectrum.argmax() / 512 == pytest.approx(np.sin(0.5), abs=0.01)
 

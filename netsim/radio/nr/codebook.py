@@ -16,44 +16,46 @@ ITERATIONS = 8
 class Codebook:
     """Precoders as mixes of a few orthogonal DFT beams, the same for all sub-bands and both polarisations."""
 
-    def __init__(self, antenna: Antenna, ports: int, beams: int | None) -> None:
-        self._sides, self._exact = antenna.polarisations, beams is None or ports == 1
-        if not self._exact:
-            rows, columns = (_turned_dfts(size) for size in (antenna.rows, antenna.columns))
-            # Basis × port × beam.
-            self._bases = np.array([np.kron(r, c) for r in rows for c in columns], np.complex64)
-            self._beams = min(beams or 0, self._bases.shape[2])
+    def __init__(self, antenna: Antenna, beams: int) -> None:
+        rows, columns = (_turned_dfts(size) for size in (antenna.rows, antenna.columns))
+        # Basis × port × beam.
+        self._bases = bases = np.array([np.kron(r, c) for r in rows for c in columns], np.complex64)
+        self._sides, self._beams = antenna.polarisations, min(beams, bases.shape[2])
+        # A beam b gets the power bᴴ C b from a covariance C. That is real, and so a sum over real numbers.
+        products = np.einsum("bik,bjk->bkij", bases, bases.conj(), order="C")
+        self._power_of_beams = products.reshape(-1, bases.shape[1] ** 2).view(np.float32).T
+        self.shape = antenna.ports, self._sides * self._beams
 
-    def precoders(self, channel: Array, layers: int) -> tuple[Array, Array]:
-        """For channels of UE × sub-band × point × antenna × port.
-
-        Returns:
-            The precoders, UE × sub-band × layer × port, and the channels behind them, with layers for ports.
-        """
-        ues, bands, points, antennas, ports = channel.shape
-        if ports == 1:
-            return np.ones((ues, bands, 1, 1), np.complex64), channel
-        basis = None if self._exact else self._best_beams(channel)
-        seen = channel if basis is None else channel.reshape(ues, bands * points * antennas, ports) @ basis
-        seen = seen.reshape(ues * bands, points * antennas, seen.shape[-1])
-        mix = leading(seen, layers)
-        if basis is not None:
-            _round(mix)
-        behind = _through(seen, mix).reshape(ues, bands, points, antennas, layers)
-        vectors = mix if basis is None else mix.reshape(ues, bands * layers, mix.shape[2]) @ basis.swapaxes(1, 2)
-        return vectors.reshape(ues, bands, layers, ports), behind
-
-    def _best_beams(self, channel: Array) -> Array:
-        """UE × port × (polarisation, beam): those with the most power, from the best of the bases."""
+    def best_beams(self, channel: Array) -> Array:
+        """From UE × … × port to UE × port × (polarisation, beam): those with the most power, in the best basis."""
         (count, size, _), ues = self._bases.shape, len(channel)
-        rows = channel.reshape(ues, channel[:1].size // size, size)
+        rows = channel.reshape(ues, -1, size)
         covariance = (rows.conj().swapaxes(1, 2) @ rows).reshape(ues, size * size)
-        power = (covariance @ np.einsum("bik,bjk->ijbk", self._bases.conj(), self._bases).reshape(size**2, -1)).real
-        power = power.reshape(ues, count, size)
+        power = (covariance.view(np.float32) @ self._power_of_beams).reshape(ues, count, size)
         best = np.sort(power, axis=2)[:, :, -self._beams :].sum(axis=2).argmax(axis=1)
         chosen = np.argsort(power[np.arange(ues), best], axis=1)[:, None, -self._beams :]
         beams = np.take_along_axis(self._bases[best], chosen, axis=2)
         return np.kron(np.eye(self._sides, dtype=np.complex64), beams)
+
+
+def precoders(channel: Array, layers: int, beams: Array | None = None) -> tuple[Array, Array]:
+    """The precoders that UEs ask for, UE × sub-band × layer × port; and their channels behind those.
+
+    Args:
+        channel: UE × sub-band × point × antenna × port. With `beams`, it has those in place of the ports.
+        layers: How many.
+        beams: From `Codebook.best_beams`. None gives exact precoders.
+    """
+    ues, bands, points, antennas, inputs = channel.shape
+    if beams is None and inputs == 1:
+        return np.ones((ues, bands, 1, 1), np.complex64), channel
+    by_band = channel.reshape(ues * bands, points * antennas, inputs)
+    mix = leading(by_band, layers)
+    if beams is not None:
+        _round(mix)
+    behind = _through(by_band, mix).reshape(ues, bands, points, antennas, layers)
+    vectors = mix if beams is None else mix.reshape(ues, bands * layers, inputs) @ beams.swapaxes(1, 2)
+    return vectors.reshape(ues, bands, layers, -1), behind
 
 
 def _turned_dfts(size: int) -> list[Array]:

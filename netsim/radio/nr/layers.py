@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.core.arrays import Array, Ints, Mask, Records
-from netsim.core.jit import kernel
+from netsim.core.jit import inner_kernel, kernel
 
 NONE = -1  # for a flow, a UE, or the HARQ process of a new block
 # A layer on one RB group. It is number `index` of the `mine` to its UE, and number `place` of the `total` there.
@@ -54,15 +54,18 @@ class LayerRequests(NamedTuple):
 
 
 @kernel
-def map_layers(requests: LayerRequests, resent: Records, closed: Mask, beams: Beams, least_snr: float) -> Records:
-    """The layers, by cell and group, with each UE's together. `resent` and `closed` have a first axis of cells.
+def map_layers(
+    requests: LayerRequests, resent: Records, closed: Mask, beams: Beams, least_snr: float, layers: Records
+) -> int:
+    """Write the `layers`, by cell and group, with each UE's together, and return their number.
+
+    `resent` and `closed` have a first axis of cells, and `layers` has room for as many as `resent`.
 
     A UE that is alone on an RB gets its rank, or its `shared_rank` if it shares another RB, since one MCS must suit
     all its layers. Left out are entries beyond a UE's rank or the most layers, and those under `least_snr`, which
     is under CQI 1.
     """
-    cells, groups, most = resent.shape
-    layers, count = np.empty(cells * groups * most, LAYER), 0
+    (cells, groups, most), count = resent.shape, 0
     ue, flow, process = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most, np.int64)
     shares = _sharing_ues(requests, resent, closed, beams.rank)
     for cell in range(cells):
@@ -90,17 +93,18 @@ def map_layers(requests: LayerRequests, resent: Records, closed: Mask, beams: Be
                     layer.mine += ue[other] == ue[place]
                     layer.index += ue[other] == ue[place] and other < place
             count += total
-    return layers[:count]
+    return count
 
 
 @kernel
 def _sharing_ues(requests: LayerRequests, resent: Records, closed: Mask, rank: Ints) -> Mask:
     """The UEs that the allocations put on an RB beside another UE."""
     shares = np.zeros(len(rank), np.bool_)
-    for cell in np.flatnonzero(requests.joins):
-        for group in np.flatnonzero(~closed[cell]):
+    for cell, joins in enumerate(requests.joins):
+        for group in range(closed.shape[1] if joins else 0):
             first = resent[cell, group, 0].ue
-            for flow in requests.flow[cell, :, group]:
+            for stream in range(0 if closed[cell, group] else requests.flow.shape[1]):
+                flow = requests.flow[cell, stream, group]
                 if flow == NONE or rank[requests.ue_of[flow]] == 0:
                     continue
                 if first == NONE:
@@ -110,7 +114,7 @@ def _sharing_ues(requests: LayerRequests, resent: Records, closed: Mask, rank: I
     return shares
 
 
-@kernel
+@inner_kernel
 def _add_new_layers(
     requests: LayerRequests, at: tuple[int, int], beams: Beams, least_snr: float, chosen: tuple[Ints, Ints], old: int
 ) -> int:

@@ -3,9 +3,13 @@
 import numpy as np
 
 from netsim.core.arrays import Array, Ints, Records
-from netsim.core.jit import fused_kernel, inner_kernel
+from netsim.core.jit import fused_kernel, inner_kernel, kernel
 from netsim.core.lanes import LANES, blank, load, plus, plus_product, store, zeros
-from netsim.radio.nr.layers import NONE, Beams, LayerRequests, map_layers
+from netsim.core.threads import over_spans
+from netsim.radio.nr.layers import LAYER, NONE, Beams, LayerRequests, map_layers
+
+# Fewer layers than this are done before a thread would have woken.
+LEAST_SPAN = 1000
 
 
 def blank_precoders(cells: int, groups: int, ports: int) -> Array:
@@ -15,22 +19,38 @@ def blank_precoders(cells: int, groups: int, ports: int) -> Array:
 def estimated_layers(flow: Ints, power: Array, ue_of: Ints, beams: Beams, least_snr: float) -> Records:
     """The new layers of one cell's allocation, whose `flow` is by group, or stream × group."""
     requests = LayerRequests(np.array(flow, ndmin=2)[None], np.array([flow.ndim == 2]), np.array(power, ndmin=2), ue_of)
-    layers = map_layers(requests, beams.resent[None].copy(), beams.closed[None].copy(), beams, least_snr)
+    layers = np.empty(beams.resent.size, LAYER)
+    layers = layers[
+        : map_layers(requests, beams.resent[None].copy(), beams.closed[None].copy(), beams, least_snr, layers)
+    ]
     precode(layers, beams, blank_precoders(1, len(power), beams.vectors.shape[3]))
     return layers[layers["process"] == NONE]
 
 
-@fused_kernel
+@kernel
+def without_precoder(layers: Records, beams: Beams, count: int) -> None:
+    """In place of `precode` for one port: the `estimated_sinr` of the first `count` layers is the reported one."""
+    for layer in layers[:count]:
+        layer.estimated_sinr = beams.alone_snr[layer.ue, beams.band[layer.group]] * layer.power
+
+
 def precode(layers: Records, beams: Beams, precoders: Array) -> None:
     """Regularised zero forcing, with equal power for each layer. Sets each one's `estimated_sinr`.
 
     W = V (VᴴV + diag(layers / snr))⁻¹, with its columns scaled. A UE that is alone gets its own V.
     `precoders` is cell × group × port × lanes of layer.
     """
+    over_spans(lambda part: _precode(layers, beams, precoders, part.start, part.stop), len(layers), LEAST_SPAN)
+
+
+@fused_kernel
+def _precode(layers: Records, beams: Beams, precoders: Array, first: int, end: int) -> None:
+    """For the RB groups whose first layer is between `first` and `end`."""
     ports = beams.vectors.shape[3]
     v, scale = np.zeros((ports, 2, LANES), np.float32), np.zeros((2, LANES), np.float32)
     gram, mix, received = np.zeros((3, LANES, 2, LANES), np.float32)
-    for start, head in enumerate(layers):
+    for start in range(first, end):
+        head = layers[start]
         if head.place:
             continue
         band, total, shared = beams.band[head.group], head.total, head.mine < head.total

@@ -43,6 +43,8 @@ class NRLink(Value):
         subband_rbs: The RBs that share a CQI and a precoder, rounded up to whole RB groups.
         report_beams: A precoder is reported as a mix of so many of the array's beams, in three bits of amplitude
             and three of phase, as with NR's Type II codebooks. None reports it exactly.
+        beam_period_s: The time between a UE's choices of those beams. They depend on the directions of its paths,
+            which change far more slowly than their mix in a sub-band. 0 chooses them for every report.
         interference_average_s: The time constant over which a UE averages interference for its reports.
         outer_step_db: OLLA's step: a NACK lowers the UE's SINR offset by so much.
         transmissions: The most times that a block is sent.
@@ -63,6 +65,7 @@ class NRLink(Value):
     cqi_delay_s: Annotated[float, Field(ge=0, le=1)] = 0.004
     subband_rbs: PositiveCount = 4
     report_beams: PositiveCount | None = 4
+    beam_period_s: NonNegative = 0.04
     interference_average_s: NonNegative = 0.05
     outer_step_db: Annotated[float, Field(ge=0, le=10)] = 0.5
     transmissions: PositiveCount = 4

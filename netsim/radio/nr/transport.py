@@ -1,7 +1,6 @@
 """Transport blocks: their size, their MCS and their error rate."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,14 +16,6 @@ SMALL_SIZES = np.r_[
 ]  # fmt: skip
 LARGEST_SMALL = 3824
 CRC_BITS = 24
-
-
-class BlockParts(NamedTuple):
-    """Block b is made of the parts from `first[b]` up to `first[b + 1]`."""
-
-    first: Ints
-    sinr: Array  # part × the points at which it is known, linear
-    symbols: Array  # that each part has for data
 
 
 @kernel
@@ -65,40 +56,18 @@ def block_errors(coding: Coding, mcs: int, bits: float, sinr: float) -> float:
 
 
 @kernel
-def _effective(blocks: BlockParts, b: int, beta: float) -> float:
-    parts = slice(blocks.first[b], blocks.first[b + 1])
-    return effective_sinr(blocks.sinr[parts], blocks.symbols[parts], beta)
+def choose_mcs(coding: Coding, sinr: Array, symbols: Array, target: float, low: int, high: int) -> int:
+    """The highest MCS from `low` to `high` at which a block fails no more often than `target`, or else `low`.
 
-
-@kernel
-def choose_mcs(blocks: BlockParts, coding: Coding, target: Array, mcs_range: Ints) -> tuple[Ints, Ints]:
-    """For each block the highest MCS that fails no more often than its `target`, or else the lowest; and its bits.
-
-    `mcs_range` has a row for each block, with the first and the last MCS that it may have.
+    `sinr` is part × point, and `symbols` has each part's data symbols.
     """
-    count = len(blocks.first) - 1
-    mcs, bits = np.zeros(count, np.int64), np.zeros(count, np.int64)
-    for b in range(count):
-        symbols = 0.0
-        for i in range(blocks.first[b], blocks.first[b + 1]):
-            symbols += blocks.symbols[i]
-        low, high = mcs_range[b, 0], mcs_range[b, 1]
-        while low < high:
-            m = (low + high + 1) // 2
-            size = block_bits(symbols, coding.mcs[m].order, coding.mcs[m].rate)
-            works = block_errors(coding, m, size, _effective(blocks, b, coding.mcs[m].beta)) <= target[b]
-            low, high = (m, high) if works else (low, m - 1)
-        mcs[b], bits[b] = low, block_bits(symbols, coding.mcs[low].order, coding.mcs[low].rate)
-    return mcs, bits
-
-
-@kernel
-def effective_sinrs(blocks: BlockParts, beta: Array) -> Array:
-    """The flat SINR at which each block would fail as often, by EESM."""
-    sinr = np.empty(len(beta))
-    for b in range(len(beta)):
-        sinr[b] = _effective(blocks, b, beta[b])
-    return sinr
+    all_symbols = symbols.sum()
+    while low < high:
+        mcs = (low + high + 1) // 2
+        bits = float(block_bits(all_symbols, coding.mcs[mcs].order, coding.mcs[mcs].rate))
+        works = block_errors(coding, mcs, bits, effective_sinr(sinr, symbols, coding.mcs[mcs].beta)) <= target
+        low, high = (mcs, high) if works else (low, mcs - 1)
+    return low
 
 
 @kernel

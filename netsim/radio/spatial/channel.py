@@ -8,6 +8,7 @@ from netsim.core.arrays import Array, Ints, Mask, Records
 from netsim.core.lanes import LANES, blank
 from netsim.core.limits import check_limit
 from netsim.core.streams import Stream, stream
+from netsim.core.threads import over_spans
 from netsim.radio.carrier import Carrier, group_widths
 from netsim.radio.channels.fading import doppler_hz
 from netsim.radio.channels.siso import CarrierChannel, filled
@@ -23,6 +24,9 @@ from netsim.radio.spatial.sources import paths_of, source_for
 SPACING_HZ = 400e3
 GROUP_POINTS, BAND_POINTS = 2, 8
 BATCH_UES = 32
+ALL = slice(None)
+# Fewer receivers than this are done before a thread would have woken.
+LEAST_SPAN = 100
 # A link is built again after so many metres, or when a cell without one is so many times stronger.
 REBUILD_M, OUTRANKED = 5.0, 2.0
 
@@ -33,6 +37,8 @@ class ArrayChannel(CarrierChannel):
     Attributes:
         ports: Of each cell.
         layers: The most that a UE can get.
+        points: The frequencies in an RB group at which a layer's SINR is known.
+        builds: How often each UE's paths have been drawn.
     """
 
     def __init__(self, network: Network, ues: int, seed: int, drop: Drop | None = None) -> None:
@@ -56,7 +62,8 @@ class ArrayChannel(CarrierChannel):
         self._tones = np.zeros((ues, links, len(band), paths), np.complex64)
         self.group_tones = np.zeros((ues, *self._group_hz.shape, paths), np.complex64)
         self._band_tones = np.zeros((ues, *self._band_hz.shape, paths), np.complex64)
-        self._linked = np.zeros((ues, links), np.int64)
+        self._linked, self.builds = np.zeros((ues, links), np.int64), np.zeros(ues, np.int64)
+        self.points = self._group_hz.shape[1]
         # A UE first assumes that all cells send, and in all directions.
         self._covariance = np.zeros((ues, band[-1] + 1, antennas, antennas), np.complex128)
         self._measurements = np.zeros(ues)
@@ -94,25 +101,40 @@ class ArrayChannel(CarrierChannel):
             1,
         )
 
-    def pilots(self, tti: int, step: float) -> Array:
+    def measure_interference(self, state: receiver.ChannelState, step: float, ues: slice) -> None:
+        """The last transmissions move these UEs' mean interference by `step`, or by more while it is young."""
+        if self._power is not None and self.cells > 1:
+            self._measurements[ues] += 1
+            steps = np.maximum(step, 1 / self._measurements[ues])
+            receiver.average_interference(state, self._middles, self._covariance[ues], steps)
+
+    def pilots(self, state: receiver.ChannelState, ues: slice = ALL, beams: Array | None = None) -> Array:
         """What UEs measure, whitened by their mean interference: UE × sub-band × point × antenna × port.
 
-        The last transmissions move that average by `step`, or by more while it is young.
+        `state` is that of these `ues`. Their `beams`, UE × port × beam, take the place of the ports.
         """
-        state = self.state(tti)
-        if self._power is not None and self.cells > 1:
-            self._measurements += 1
-            receiver.average_interference(
-                state, self._middles, self._covariance, np.maximum(step, 1 / self._measurements)
-            )
-        return receiver.whitened(state, self._band_tones, self._covariance)
+        if beams is None:
+            return receiver.whitened(state, self._band_tones[ues], self._covariance[ues], self.ports)
+        # The beams are the same at every frequency, so they are applied once to each path, and not at each point.
+        (count, _, paths, _, _), entries = state.matrices.shape, state.antennas * self.ports
+        serving = np.empty((count, paths, entries), np.complex64)
+        serving.real, serving.imag = state.matrices[:, 0, :, 0, :entries], state.matrices[:, 0, :, 1, :entries]
+        seen = (serving.reshape(count, -1, self.ports) @ beams).reshape(count, 1, paths, -1)
+        matrices = blank(*seen.shape)
+        matrices[..., 0, : seen.shape[3]], matrices[..., 1, : seen.shape[3]] = seen.real, seen.imag
+        state = state._replace(matrices=matrices)
+        return receiver.whitened(state, self._band_tones[ues], self._covariance[ues], beams.shape[2])
 
     def receive(self, tti: int, layers: Records, power: Array) -> Array:
         """Send `layers` through `precoders`. Returns their SINRs, layer × point. `power` is cell × group."""
         self.send(tti, power)
         heads = np.flatnonzero(layers["index"] == 0)
         heads = heads[np.argsort(layers["ue"][heads], kind="stable")]
-        return receiver.receive(self.state(tti), layers, heads, self.group_tones)
+        state, sinr = self.state(tti), np.empty((len(layers), self.points))
+        over_spans(
+            lambda part: receiver.receive(state, layers, heads[part], self.group_tones, sinr), len(heads), LEAST_SPAN
+        )
+        return sinr
 
     def send(self, tti: int, power: Array) -> None:
         """As `receive`, where nobody does."""
@@ -128,21 +150,23 @@ class ArrayChannel(CarrierChannel):
 
     def sinr(self, tti: int) -> Array:
         """UE × RB, for traces: of all ports together at one antenna, over the mean interference."""
-        power = (abs(receiver.whitened(self.state(tti), self._band_tones, self._covariance)) ** 2).mean(axis=(2, 3))
+        power = (abs(self.pilots(self.state(tti))) ** 2).mean(axis=(2, 3))
         return np.repeat(power.sum(axis=2)[:, self._band], self._width.astype(int), axis=1).astype(float)
 
-    def state(self, tti: int) -> receiver.ChannelState:
-        """All links at this TTI, with what the cells last sent."""
-        turn = phasors(2 * np.pi * self._turned(tti * self.network.carrier.tti_s)) * self._amplitude
+    def state(self, tti: int, ues: slice = ALL) -> receiver.ChannelState:
+        """These UEs' links at this TTI, with what the cells last sent."""
+        turn = phasors(2 * np.pi * self._turned(tti * self.network.carrier.tti_s, ues)) * self._amplitude[ues]
         power = np.zeros(self.precoders.shape[:2]) if self._power is None else self._power
-        white, antennas = 1 + self._weak @ power, self.network.ue_antennas
+        white, antennas = 1 + self._weak[ues] @ power, self.network.ue_antennas
         return receiver.ChannelState(
-            self._matrices, turn, self._tones, self._linked, self.precoders, power, white, antennas
+            self._matrices[ues], turn, self._tones[ues], self._linked[ues], self.precoders, power, white, antennas
         )
 
-    def _turned(self, now_s: float) -> Array:
+    def _turned(self, now_s: float, ues: slice = ALL) -> Array:
         """Each path's phase, in cycles."""
-        cycles = self._cycles + self._closing * (self._largest_hz * (now_s - self._since_s))[:, None, None]
+        cycles = (
+            self._cycles[ues] + self._closing[ues] * (self._largest_hz[ues] * (now_s - self._since_s))[:, None, None]
+        )
         return cycles - np.floor(cycles)
 
     def _connect(self, ues: Ints) -> None:
@@ -150,6 +174,7 @@ class ArrayChannel(CarrierChannel):
         ranked = np.where(np.arange(self.cells) == self.cell[ues, None], np.inf, snr)
         self._linked[ues] = cells = np.argsort(-ranked, axis=1, kind="stable")[:, :links]
         self._built_at[ues] = self.drop.points[ues]
+        self.builds[ues] += 1
 
         ue, cell = np.repeat(ues, links), cells.ravel()
         found, shape = self._source.between(self.drop, ue, cell), (len(ues), links, paths_of(self.network))

@@ -149,15 +149,15 @@ def _gram(a: Array, layers: int, out: Array) -> None:
 
 
 @fused_kernel
-def receive(state: ChannelState, layers: Records, first_layers: Ints, delay_phasors: Array) -> Array:
-    """The post-receiver SINR, layer × frequency point.
+def receive(state: ChannelState, layers: Records, first_layers: Ints, delay_phasors: Array, sinr: Array) -> None:
+    """Write the post-receiver SINR into `sinr`, layer × frequency point.
 
     Args:
         first_layers: The index in `layers` of each UE's first layer on each RBG. Sorted by UE, they are fastest.
         delay_phasors: Those of the serving link, UE × RBG × frequency point × path.
     """
     antennas, points = state.antennas, delay_phasors.shape[2]
-    scratch, sinr, found = _scratch(state), np.empty((len(layers), points)), np.empty(antennas)
+    scratch, found = _scratch(state), np.empty(antennas)
     g = scratch.g
     q, own, gram = np.empty((3, antennas, antennas), np.complex128)
     for first_layer in first_layers:
@@ -184,7 +184,6 @@ def receive(state: ChannelState, layers: Records, first_layers: Ints, delay_phas
             _mmse_sinr(gram, rank, q, found)
             for k in range(rank):
                 sinr[first_layer + k, point] = found[k]
-    return sinr
 
 
 @fused_kernel
@@ -207,12 +206,12 @@ def average_interference(state: ChannelState, groups: Ints, average: Array, step
 
 
 @fused_kernel
-def whitened(state: ChannelState, delay_phasors: Array, covariance: Array) -> Array:
+def whitened(state: ChannelState, delay_phasors: Array, covariance: Array, ports: int) -> Array:
     """The whitened serving channel Q^(−1/2) H, as UE × sub-band × frequency point × antenna × port.
 
     `delay_phasors` are as in `receive`, with sub-bands in place of RBGs.
     """
-    (ues, bands, points, _), antennas, ports = delay_phasors.shape, state.antennas, state.precoders.shape[2]
+    (ues, bands, points, _), antennas = delay_phasors.shape, state.antennas
     scratch, q = _scratch(state), np.empty((antennas, antennas), np.complex128)
     h = scratch.h
     out, row = np.empty((ues, bands, points, antennas, ports), np.complex64), np.empty((2, ports), np.float32)

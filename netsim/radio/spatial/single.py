@@ -3,45 +3,48 @@
 import numpy as np
 
 from netsim.core.arrays import Array, Ints, Records
+from netsim.core.binding import fast_call
+from netsim.core.jit import kernel
 from netsim.radio.carrier import group_widths
 from netsim.radio.channels.siso import Channel
-from netsim.radio.nr.layers import NONE
-from netsim.radio.nr.precoding import blank_precoders
 from netsim.radio.nr.settings import NRLink, bands_of
 
 MOST_POINTS = 8
 
 
 class OnePort:
-    """`ArrayChannel`'s methods for a `Channel`: one antenna at each end."""
+    """One antenna at each end. As for arrays, an SINR is known at a few points of each sub-band and RB group."""
 
     ports = layers = 1
 
     def __init__(self, channel: Channel, link: NRLink) -> None:
         carrier = channel.network.carrier
         width = group_widths(carrier)
-        self._channel, self._group_of = channel, np.arange(carrier.rbs) // carrier.rb_group
+        self._channel, self._sinr_of_rbs = channel, np.zeros(channel.band.shape)
         self._group_rbs, self._band_rbs = _spread(width), _spread(np.bincount(bands_of(link, carrier), width))
-        self._mean_noise: Array | None = None
-        self._measurements = 0
-        self.precoders = blank_precoders(channel.cells, len(width), 1)
+        self.points = self._group_rbs.shape[1]
+        self._mean_noise, self._measurements = np.ones((len(channel.cell), *self._band_rbs.shape)), 0
+        self._of_layers = fast_call(_of_layers, integers=1)
 
-    def pilots(self, tti: int, step: float) -> Array:
-        noise, self._measurements = self._channel.noise()[:, self._band_rbs], self._measurements + 1
-        before = noise if self._mean_noise is None else self._mean_noise
-        self._mean_noise = before + (noise - before) * max(step, 1 / self._measurements)
-        return np.sqrt(self._channel.signal(tti)[:, self._band_rbs] / self._mean_noise)[..., None, None].astype(
-            np.complex64
-        )
+    def measure(self, tti: int, step: float) -> Array:
+        """UE × sub-band × point: the signal over the mean interference, which this TTI's moves by `step` or more."""
+        if self._channel.cells > 1:
+            self._measurements += 1
+            noise = self._channel.noise().take(self._band_rbs, axis=1)
+            self._mean_noise += (noise - self._mean_noise) * max(step, 1 / self._measurements)
+        return self._channel.signal(tti).take(self._band_rbs, axis=1) / self._mean_noise
 
-    def receive(self, tti: int, layers: Records, power: Array) -> Array:
-        ue = np.full(power.shape, NONE)
-        ue[layers["cell"], layers["group"]] = layers["ue"]
-        sinr = self._channel.transmit(tti, ue.take(self._group_of, axis=1), power.take(self._group_of, axis=1))
-        return sinr[layers["cell"][:, None], self._group_rbs[layers["group"]]] * layers["power"][:, None]
+    def receive(self, tti: int, ue: Ints, power: Array, layers: Records, sinr: Array, count: int) -> None:
+        """Send on the grid's `ue` and `power`, and write the `sinr` of the first `count` layers, layer × point."""
+        self._channel.transmit(tti, ue, power, out=self._sinr_of_rbs)
+        self._of_layers(self._sinr_of_rbs, self._group_rbs, layers, sinr, count)
 
-    def send(self, tti: int, power: Array) -> None:
-        self._channel.send(tti, power.take(self._group_of, axis=1))
+
+@kernel
+def _of_layers(sinr_of_rbs: Array, group_rbs: Ints, layers: Records, sinr: Array, count: int) -> None:
+    for i, layer in enumerate(layers[:count]):
+        for point in range(group_rbs.shape[1]):
+            sinr[i, point] = sinr_of_rbs[layer.cell, group_rbs[layer.group, point]] * layer.power
 
 
 def _spread(width: Array) -> Ints:
