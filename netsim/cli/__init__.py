@@ -48,6 +48,7 @@ def run(
     drops: Drops = None,
     seed: Seed = None,
     jobs: Jobs = None,
+    threads: Annotated[int | None, Option(metavar="N", help="The most threads for a run, on idle cores.")] = None,
     cluster: Cluster = None,
     traces: Annotated[int | None, Option(metavar="N", help="Keep per-TTI tables of the first N drops.")] = None,
     trace_drop: Annotated[list[int] | None, Option(metavar="N", help="Keep them of this drop alone.")] = None,
@@ -79,7 +80,7 @@ def run(
         raise InputError("--tune and --capacity are two searches. Run one at a time.")
     changes = {"drops": drops, "seed": seed, "traces": [*range(traces or 0), *trace_drop] if trace_drop else traces}
     study = study.replace(**{name: value for name, value in changes.items() if value is not None})
-    with Workspace(out, jobs, cluster, cast(Any, on_change), figures) as workspace:
+    with Workspace(out, jobs, cluster, cast(Any, on_change), figures, threads) as workspace:
         workspace.prints_table, workspace.warnings = True, raised
         if tune is not None:
             service, _, metric = tune.rpartition(":")

@@ -1,5 +1,6 @@
 """Running one drop: the SimPy clock, and the slot loop on it."""
 
+import os
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -11,6 +12,8 @@ from netsim.core.arrays import Array
 from netsim.core.checks.arguments import Spellchecked, spellchecked
 from netsim.core.errors import InputError
 from netsim.core.fresh import Copies, fresh
+from netsim.core.threads import THREADS
+from netsim.core.values import PositiveCount, checked
 from netsim.engine.clock import Phase
 from netsim.engine.controls import Controls, steer, users_process
 from netsim.engine.sources import Process, start_sources
@@ -28,7 +31,12 @@ from netsim.schedulers.interface.slot import Slot
 
 @spellchecked
 def simulate(
-    scenario: Scenario, scheduler: Scheduler, seed: int = 0, *, trace: str | PathLike[str] | None = None
+    scenario: Scenario,
+    scheduler: Scheduler,
+    seed: int = 0,
+    *,
+    trace: str | PathLike[str] | None = None,
+    threads: int = 1,
 ) -> Result:
     """Run one drop.
 
@@ -40,8 +48,9 @@ def simulate(
         scheduler: Each cell gets a copy of it.
         seed: It alone fixes positions, fading and arrivals, whatever the scheduler.
         trace: A folder for the per-TTI tables ues.parquet and grants.parquet, and for packets.parquet.
+        threads: The most threads to use. They help with antenna arrays in many cells, and change no result.
     """
-    simulation = Simulation(scenario, seed, scheduler=as_scheduler(scheduler), trace=trace)
+    simulation = Simulation(scenario, seed, scheduler=as_scheduler(scheduler), trace=trace, threads=threads)
     return simulation.run()
 
 
@@ -62,6 +71,7 @@ class Simulation(Spellchecked):
         seed: It alone fixes positions, fading and arrivals, as in `simulate`.
         scheduler: Decides the steps that are given no allocations. Each cell gets a copy of it.
         trace: A folder for the per-TTI tables, as in `simulate`.
+        threads: As in `simulate`.
     """
 
     def __init__(
@@ -71,7 +81,9 @@ class Simulation(Spellchecked):
         *,
         scheduler: Scheduler | None = None,
         trace: str | PathLike[str] | None = None,
+        threads: int = 1,
     ) -> None:
+        self._threads = min(checked("threads", threads, PositiveCount), os.cpu_count() or 1)
         scheduler = None if scheduler is None else as_scheduler(scheduler)
         check_scenario(scenario)
         if scheduler is not None:
@@ -213,6 +225,7 @@ class Simulation(Spellchecked):
 
     def _advance(self, own_scheduler: bool = False) -> None:
         """Finish the TTI that waits, if one does, and run SimPy until there is more to decide or the run has ended."""
+        before = THREADS.set(self._threads)
         try:
             if own_scheduler:
                 self._stack.mac_of(self._slots).schedule(self._slots)
@@ -225,6 +238,7 @@ class Simulation(Spellchecked):
                 self._finish()
         except BaseException as error:
             self._failure = error
+        THREADS.reset(before)
         if self._failure is not None:
             if self._tracer is not None:
                 self._tracer.abandon(self._failure)

@@ -5,6 +5,7 @@ from typing import Any
 
 from netsim.core.errors import InputError
 from netsim.core.fresh import Copies, fresh
+from netsim.core.threads import THREADS, over_spans
 from netsim.radio.uplink.settings import Direction
 from netsim.scenario import Scenario, only_directions, tier_scenarios
 from netsim.schedulers.interface.allocation import Allocation
@@ -12,6 +13,7 @@ from netsim.schedulers.interface.base import Central, Scheduler, as_scheduler, l
 from netsim.schedulers.interface.memory import Memory
 from netsim.schedulers.interface.slot import Slot
 from netsim.schedulers.wrappers.direction import ByDirection
+from netsim.schedulers.wrappers.multiuser import MultiUser, prepared
 from netsim.schedulers.wrappers.tier import ByTier, scheduler_of
 
 
@@ -72,6 +74,9 @@ def ask(schedulers: CellSchedulers, slots: list[Slot], memory: Memory) -> Iterat
     if isinstance(central, Central) and all(schedulers[slot.cell] is central for slot in slots):
         yield from central.allocate_all(slots)
         return
+    if THREADS.get() > 1 and all(type(schedulers[slot.cell]) is MultiUser for slot in slots):
+        yield from _paired_in_threads(schedulers, slots, memory)
+        return
     for slot in slots:
         try:
             allocation = schedulers[slot.cell].allocate(slot)
@@ -80,6 +85,20 @@ def ask(schedulers: CellSchedulers, slots: list[Slot], memory: Memory) -> Iterat
             raise
         memory.write_back()
         yield allocation
+
+
+def _paired_in_threads(schedulers: CellSchedulers, slots: list[Slot], memory: Memory) -> list[Allocation]:
+    """The user's weights are still asked for in turn, and in this thread. Only MU-MIMO's pairing is shared out."""
+    pairings, allocations = [], dict[int, Allocation]()
+    for slot in slots:
+        try:
+            pairings.append(prepared(schedulers[slot.cell], slot))
+        except Exception as error:
+            error.add_note(f"In {describe(schedulers, slot.tti, slot.cell)}.")
+            raise
+        memory.write_back()
+    over_spans(lambda part: allocations.update({i: pairings[i]() for i in range(part.start, part.stop)}), len(slots))
+    return [allocations[i] for i in range(len(slots))]
 
 
 def describe(schedulers: CellSchedulers, tti: int, cell: int) -> str:

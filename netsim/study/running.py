@@ -115,7 +115,9 @@ class Execution:
             seed = plan.seed_at(self.store.manifest.points[point])
             job = Job(point, scenario, schedulers, seed, plan.screen, warnings=warnings)
             yield (
-                replace(job, traces=plan.traces, folder=folder, progress_folder=progress_folder),
+                replace(
+                    job, traces=plan.traces, folder=folder, progress_folder=progress_folder, threads=workers.threads
+                ),
                 tasks(point, missing),
             )
 

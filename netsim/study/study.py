@@ -92,6 +92,7 @@ class Study(Value):
         cluster: Any = None,
         on_change: OnChange = "refuse",
         figures: bool = True,
+        threads: int | None = None,
     ) -> "Results":
         """Do the runs that the folder `out` lacks, and write its report.
 
@@ -102,11 +103,13 @@ class Study(Value):
             on_change: If code or data has changed since some rows were stored: "refuse" the folder, "redo" those
                 rows, which discards them, or "keep" them. The manifest records either choice.
             figures: False skips the figures and the page; `netsim report` can draw them later.
+            threads: The most threads for each run, as in `simulate`. A run gets only cores that the processes leave
+                idle; by default those that `jobs` allows. On a cluster it has one.
         """
         with gc_paused():
             from netsim.study.workspace import Workspace
 
-        with Workspace(out, jobs, cluster, on_change, figures) as workspace:
+        with Workspace(out, jobs, cluster, on_change, figures, threads) as workspace:
             return workspace.run(plan_of(self), report=True)
 
     def capacity(
@@ -120,6 +123,7 @@ class Study(Value):
         cluster: Any = None,
         on_change: OnChange = "refuse",
         figures: bool = True,
+        threads: int | None = None,
     ) -> "pd.DataFrame":
         """For each scheduler, the largest `parameter`, up to `most`, at which every service has `share` satisfied.
 
@@ -139,10 +143,11 @@ class Study(Value):
             cluster: As in `run`.
             on_change: As in `run`.
             figures: As in `run`.
+            threads: As in `run`.
         """
         from netsim.study.workspace import Workspace
 
-        with Workspace(out, jobs, cluster, on_change, figures) as workspace:
+        with Workspace(out, jobs, cluster, on_change, figures, threads) as workspace:
             return capacity_of(self, workspace, share, parameter, most)
 
     def tune(
@@ -158,6 +163,7 @@ class Study(Value):
         cluster: Any = None,
         on_change: OnChange = "refuse",
         figures: bool = True,
+        threads: int | None = None,
     ) -> "Results":
         """Run the sweep, choose each scheduler's best setting, and run that again on fresh drops.
 
@@ -181,10 +187,11 @@ class Study(Value):
             cluster: As in `run`.
             on_change: As in `run`.
             figures: As in `run`.
+            threads: As in `run`.
         """
         from netsim.study.workspace import Workspace
 
-        with Workspace(out, jobs, cluster, on_change, figures) as workspace:
+        with Workspace(out, jobs, cluster, on_change, figures, threads) as workspace:
             return best_of(self, workspace, metric, service, over, lowest, fresh_drops)
 
 

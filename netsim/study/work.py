@@ -46,6 +46,7 @@ class Job:
     warnings: dict[int, list[Raised]] = field(default_factory=dict)  # from before the runs, by scheduler
     folder: Path | None = None  # None where the worker cannot see it
     progress_folder: Path | None = None  # for the worker's `ProgressFile`
+    threads: int = 1  # for each run
 
 
 class Task(NamedTuple):
@@ -150,7 +151,7 @@ def _traced_if_asked(job: Job, key: Key, seed: int, batch: BatchResult) -> Resul
 
 
 def _simulate(job: Job, scheduler: Scheduler, seed: int, trace: Path | None = None) -> Result:
-    simulation = Simulation(job.scenario, seed, scheduler=scheduler, trace=trace)
+    simulation = Simulation(job.scenario, seed, scheduler=scheduler, trace=trace, threads=job.threads)
     if job.progress_folder is not None:
         with closing(ProgressFile(job.progress_folder)) as progress:
             while not simulation.done:

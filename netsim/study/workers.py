@@ -31,6 +31,7 @@ class Workers:
 
     max_in_flight = 1  # batches that may be submitted and unfinished
     shares_files = True
+    threads = 1  # that each run may use
 
     def submit(self, job: Job, tasks: list[Task]) -> Future[BatchResult]:
         future: Future[BatchResult] = Future()

@@ -45,19 +45,31 @@ LONGEST_NAME_BYTES = 200
 
 class Workspace(ExitStack):
     def __init__(
-        self, out: str | PathLike[str] | None, jobs: int | None, cluster: Any, on_change: OnChange, figures: bool = True
+        self,
+        out: str | PathLike[str] | None,
+        jobs: int | None,
+        cluster: Any,
+        on_change: OnChange,
+        figures: bool = True,
+        threads: int | None = None,
     ) -> None:
         super().__init__()
         # `prints_table`: whether the summary is printed before the figures are drawn, or only shown while they are.
         self.figures, self.prints_table = figures, False
         self.folder = None if out is None else Path(out)
         self.jobs, self.cluster = checked("jobs", jobs, PositiveCount | None), cluster
+        self.threads = checked("threads", threads, PositiveCount | None)
         self.on_change = checked("on_change", on_change, OnChange)
         # Those raised while the scenario's file was loaded, which concern every run.
         self.warnings: list[Raised] = []
         self._checked = Checked()
         self.enter_context(first_of_each_kind())
         self._workers: Workers | None = None
+
+    @property
+    def processes(self) -> int:
+        """The most runs that are done at the same time."""
+        return self.jobs or _cores()
 
     def run(self, plan: Plan, report: bool) -> Results:
         """Do the plan's missing runs and return its results. The report covers the whole folder."""
@@ -153,9 +165,7 @@ class Workspace(ExitStack):
         raise AssertionError
 
     def _start(self, plan: Plan, runs: int) -> Workers:
-        from loky import cpu_count
-
-        count = min(runs, self.jobs or cpu_count())
+        count = min(runs, self.processes)
         if self._workers is None and count > 1:
             largest = max(outline(scenario).ttis * all_cells(scenario.network) for scenario in plan.scenarios)
             if self.jobs is None and runs * largest <= SMALL_TTIS:
@@ -163,7 +173,17 @@ class Workspace(ExitStack):
             else:
                 _compile_kernels(plan)
                 self._workers = self.enter_context(closing(LocalWorkers(count, plan.user_modules)))
-        return self._workers or Workers()
+        workers = self._workers or Workers()
+        if self.cluster is None:
+            # Processes come first, and threads get only the cores that those leave idle.
+            workers.threads = max(min(self.threads or self.processes // count, _cores() // count), 1)
+        return workers
+
+
+def _cores() -> int:
+    from loky import cpu_count
+
+    return int(cpu_count())
 
 
 def _folder_name(study: str) -> str:

@@ -1,5 +1,6 @@
 """Several UEs on an RB, for any scheduler that ranks by weight × rate."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,6 +57,10 @@ class MultiUser(Scheduler):
         self.scheduler.check_scenario(scenario)
 
     def allocate(self, slot: Slot) -> Allocation:
+        return self._prepared(slot)()
+
+    def _prepared(self, slot: Slot) -> Callable[[], Allocation]:
+        """Ask the scheduler for its weights. What is returned pairs the UEs, which any thread may do at any time."""
         if (beams := slot.beams) is None and slot.direction != UPLINK:
             raise InputError(f"{self.name} {NEEDS_ARRAY}")
         whole, rb_weight = with_joinable_rbs(slot), np.ones(slot.rate_bps.shape)
@@ -66,12 +71,18 @@ class MultiUser(Scheduler):
             bids["price"] = bids["floor"] = 1
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
                 rb_weight *= self._normalised(np.asarray(getattr(self.scheduler, "weights")(whole), float), whole)  # noqa: B009
-        owner = (
-            layered_runs(slot, bids, rb_weight) if beams is None else _within_limit(whole, slot, beams, bids, rb_weight)
-        )
-        if callable(charge := getattr(self.scheduler, "charge", None)):
-            charge(slot, rbs_held(owner, len(rb_weight)))
-        return Allocation(owner)
+
+        def paired() -> Allocation:
+            if beams is None:
+                return Allocation(layered_runs(slot, bids, rb_weight))
+            return Allocation(_within_limit(whole, slot, beams, bids, rb_weight))
+
+        if not callable(charge := getattr(self.scheduler, "charge", None)):
+            return paired
+        # This scheduler learns from what it was given, so the pairing cannot wait.
+        allocation = paired()
+        charge(slot, rbs_held(allocation.ue, len(rb_weight)))
+        return lambda: allocation
 
     def _normalised(self, weights: Array, slot: Slot) -> Array:
         """Weights that can be added up. An infinite one beats all others; NaN and 0 come last."""
@@ -86,6 +97,12 @@ class MultiUser(Scheduler):
         low, high = (usable.min(), usable.max()) if usable.size else (1.0, 1.0)
         # Only their ratios matter, and at this scale no sum of weight × bits overflows.
         return np.clip(np.nan_to_num(weights / high), max(low / high * 1e-6, 1e-300), 1e6)
+
+
+def prepared(scheduler: Scheduler, slot: Slot) -> Callable[[], Allocation]:
+    """As a `MultiUser`'s `allocate`, but the pairing is left to what is returned."""
+    assert isinstance(scheduler, MultiUser)
+    return scheduler._prepared(slot)  # noqa: SLF001
 
 
 def _within_limit(whole: Slot, slot: Slot, beams: Beams, bids: Records, rb_weight: Array) -> Ints:
