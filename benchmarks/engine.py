@@ -22,7 +22,7 @@ import numpy as np
 from common import ROOT, checkout, seconds
 
 from netsim import Scenario, Service, presets, simulate
-from netsim.radio import TDL, PracticalLink
+from netsim.radio import TDL, Carrier, NRLink, PracticalLink
 from netsim.schedulers import ProportionalFair
 from netsim.traffic import Poisson
 
@@ -34,6 +34,8 @@ CASES = {
     "100 UEs": Scenario(PRACTICAL, [Service("s", 100)], 3.0),
     "57 cells": Scenario(presets.urban_macro(19), [Service("s", 10)], 0.5),
     "100 idle UEs": Scenario(PRACTICAL, [Service("s", 100, traffic=Poisson(12e3))], 3.0),
+    "NR, 100 UEs": Scenario(PRACTICAL.replace(link=NRLink()), [Service("s", 100)], 1.0),
+    "NR, 30 UEs": Scenario(PRACTICAL.replace(link=NRLink(), carrier=Carrier.nr(20e6, 1)), [Service("s", 30)], 1.0),
 }
 
 
