@@ -46,6 +46,11 @@ def run(
     scheduler: Annotated[str | None, Option(metavar="A,B", help="Run these schedulers instead.")] = None,
     solver: SolverOption = None,
     drops: Drops = None,
+    precision: Annotated[
+        list[str] | None,
+        Option(metavar="[[SERVICE:]METRIC=]WIDTH", help="Add drops until the intervals reach no farther than this."),
+    ] = None,
+    most_drops: Annotated[int | None, Option(metavar="N", help="The most drops that --precision may use.")] = None,
     seed: Seed = None,
     jobs: Jobs = None,
     threads: Annotated[int | None, Option(metavar="N", help="The most threads for a run, on idle cores.")] = None,
@@ -69,7 +74,7 @@ def run(
         from netsim.results import capacities
         from netsim.results.results import as_table, load, where_to_look
         from netsim.study.notices import recorded
-        from netsim.study.study import best_of, capacity_of, plan_of
+        from netsim.study.study import best_of, capacity_of, results_of
         from netsim.study.workspace import Workspace
     gc.freeze()
 
@@ -78,7 +83,12 @@ def run(
     study = overrides.apply(scenario_files.study_of(module), module, settings or [], scheduler, solver)
     if tune is not None and capacity is not None:
         raise InputError("--tune and --capacity are two searches. Run one at a time.")
-    changes = {"drops": drops, "seed": seed, "traces": [*range(traces or 0), *trace_drop] if trace_drop else traces}
+    changes: dict[str, Any] = {
+        "drops": drops,
+        "seed": seed,
+        "traces": [*range(traces or 0), *trace_drop] if trace_drop else traces,
+    }
+    changes |= {"precision": overrides.precision_of(precision) if precision else None, "most_drops": most_drops}
     study = study.replace(**{name: value for name, value in changes.items() if value is not None})
     with Workspace(out, jobs, cluster, cast(Any, on_change), figures, threads) as workspace:
         workspace.prints_table, workspace.warnings = True, raised
@@ -87,7 +97,7 @@ def run(
             results = best_of(study, workspace, metric, service or None)
             print(as_table(results), end="\n\n")
         elif capacity is None:
-            results = workspace.run(plan_of(study), report=True)
+            results = results_of(study, workspace)
         else:
             table = capacity_of(study, workspace, capacity)
             results = load(cast(Path, workspace.folder))

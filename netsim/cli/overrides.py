@@ -109,3 +109,17 @@ def _value(text: str) -> Any:
 
 def _hashable(value: Any) -> Any:
     return repr(value) if isinstance(value, list | dict | set) else value
+
+
+def precision_of(options: list[str]) -> float | dict[str, float]:
+    """From the values of --precision."""
+    widths = {}
+    for option in options:
+        name, _, width = option.rpartition("=")
+        try:
+            widths[name] = float(width)
+        except ValueError:
+            raise InputError(f"--precision {option} has no width. Write 0.02, or throughput_bps=1e6.") from None
+    if "" in widths and len(widths) > 1:
+        raise InputError("With several --precision, each needs its metric, as in video:satisfaction=0.02.")
+    return widths.get("", widths)

@@ -18,9 +18,9 @@ from netsim.results.results import Results
 from netsim.results.services import failed_flows
 from netsim.results.terms import terms_of
 
-# The page stays readable and quick; any other figure is one call from Python.
 # The sections that the page shows before the curves, and those of curves.
-MAPS, LOAD, MEANS = "Maps", "Load on each cell", "Means with 95% intervals"
+CAPACITY, MAPS, LOAD, MEANS = "Capacity", "Maps", "Load on each cell", "Means with 95% intervals"
+# The page stays readable and quick; any other figure is one call from Python.
 MOST_FACETS = 8
 MOST_SERVICES = 6
 MOST_CLOSEUPS = 4
@@ -134,6 +134,8 @@ class Contents:
     def panels(self) -> Iterator[Panel]:
         results, detailed = self._results, list(enumerate(self.facets))
         swept = results.stored.swept("drops")
+        if results.stored.manifest.capacities:
+            yield Panel(CAPACITY, "capacity", partial(sweeps.capacity_curves, results))
         yield from self._heat_maps()
         for number, at in detailed if len(detailed) <= MOST_IN_DETAIL else detailed[-1:]:
             suffix, draw = f"-{number}" if at else "", partial(curves, results, x=self.x, at=at)

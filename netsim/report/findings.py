@@ -40,6 +40,8 @@ def findings(results: Results, metrics: Sequence[str], service: str | None = Non
     drops, _, source = metric_rows(results, service)
     swept = results.stored.swept(source)
     rival, others = ("scheduler", swept) if drops["scheduler"].nunique() > 1 else (" point", [])
+    # A study with a precision gives some points more drops, which would then count for more.
+    drops = drops[drops["drop"] <= drops.groupby("point")["drop"].max().min()]
     if rival != "scheduler":
         drops = drops.assign(**{rival: _points(drops, swept)})
     metrics = ["quota_met" if name == "satisfaction" and "quota_met" in drops else name for name in metrics]

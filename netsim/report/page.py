@@ -21,7 +21,7 @@ from netsim.core.errors import InputError, RunError
 from netsim.report import style
 from netsim.report.answer import Answer
 from netsim.report.comparisons import curves
-from netsim.report.contents import LOAD, MAPS, Contents, Panel
+from netsim.report.contents import CAPACITY, LOAD, MAPS, Contents, Panel
 from netsim.report.maps import cell_loads
 from netsim.results import labels, text, warning_summary
 from netsim.results.folder import files
@@ -93,6 +93,7 @@ def write_report(results: Results) -> None:
         findings=answer.over_all_services(contents.main),
         scheduler_names=labels.listed(list(results.drops["scheduler"].unique())),
         in_words=last.in_words,
+        capacity_figures=sections.pop(CAPACITY, []),
         maps=sections.pop(MAPS, []),
         load_figures=sections.pop(LOAD, []),
         loads=_loads(results, contents.point),

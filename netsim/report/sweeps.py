@@ -1,9 +1,10 @@
-"""A metric over two swept parameters."""
+"""The figures of searches: a metric over two swept parameters, and the loads of a capacity search."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from netsim.core.checks.arguments import spellchecked
 from netsim.core.errors import InputError, unknown
@@ -11,6 +12,7 @@ from netsim.report import style
 from netsim.report.comparisons import means_of, varied, varied_for
 from netsim.results import labels, statistics, units
 from netsim.results.results import Results
+from netsim.results.verdicts import verdicts_against
 
 # A larger grid has no room for its numbers, and a longer axis none for all its labels.
 MOST_NUMBERS, MOST_TICKS = 64, 12
@@ -80,3 +82,23 @@ def _label_ticks(axis: Any, name: str, values: Any) -> str:
     slant = {"rotation": 30, "ha": "right"} if axis.axis_name == "x" and len("".join(texts[::step])) > 32 else {}
     axis.set_ticks(range(0, len(texts), step), [style.plain(text) for text in texts[::step]], fontsize=8, **slant)
     return unit.label if is_number else unit.title
+
+
+def capacity_curves(results: Results, ax: Axes) -> Axes:
+    """For the latest capacity search: the satisfaction of the service that is worst off, with the quota."""
+    manifest, handles = results.stored.manifest, []
+    first = manifest.capacities[0]
+    judged = verdicts_against(results.stored, first.share).dropna(subset=["quota", "satisfaction"])
+    judged["load"] = np.array(manifest.column(first.parameter))[judged["point"]]
+    judged["margin"] = judged["satisfaction"] - judged["quota"]
+    worst = judged.sort_values(["load", "margin"]).drop_duplicates(["load", "scheduler"])
+    for found in (one for one in manifest.capacities if (one.parameter, one.share) == (first.parameter, first.share)):
+        own, name = worst[worst["scheduler"] == found.scheduler], style.short_names(results)[found.scheduler]
+        look = style.look(results, found.scheduler, label=style.plain(f"{name}: {found.capacity}"))
+        handles += ax.plot(own["load"], 100 * own["satisfaction"], linewidth=1.3, **look)
+        ax.vlines(own["load"], 100 * own["satisfaction_low"], 100 * own["satisfaction_high"], look["color"], alpha=0.4)
+        ax.axvline(found.capacity, color=look["color"], linestyle=":", linewidth=1)
+    quotas = [ax.axhline(100 * one, color="black", linewidth=0.8, label="quota") for one in worst["quota"].unique()]
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    x_label = labels.swept_unit(first.parameter).label
+    return style.finish(ax, x_label, "Satisfied in the worst service (%)", "Capacity", handles + quotas[:1])

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from netsim.results.folder.manifest import Capacity
+from netsim.results.labels import listed
 
 
 def table(found: Sequence[Capacity]) -> pd.DataFrame:
@@ -45,10 +46,12 @@ def sentence(found: Capacity) -> str:
     share = "its required share of" if found.share is None else f"{100 * found.share:g}% of"
     drops = "in one drop" if found.drops == 1 else f"on average over {found.drops} drops"
     words = f"{found.scheduler} holds {amount(found)} with {share} each service satisfied, {drops}."
+    if found.services and found.parameter == "ues":
+        words += f" That counts only the UEs of {listed(found.services)}."
     if found.capacity == found.most:
         words += " The search went no higher."
     if found.needs_all and found.drops > 1:
         words += " It has no interval, as no number of drops can prove a share of 100%."
     elif found.low == 0 < found.capacity:
-        words += " The drops are too few to be sure of any load."
+        words += " Its interval starts at 0 because so few drops cannot show that any load surely passes."
     return words

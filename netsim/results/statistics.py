@@ -43,7 +43,7 @@ def intervals(rows: pd.DataFrame, by: Sequence[str], metrics: Sequence[str], pai
     for metric, mean, count, spread, smallest, largest in by_metric:
         count = np.where(count > 1, count, np.nan)
         with np.errstate(invalid="ignore", divide="ignore"):
-            half = stdtrit(count - 1, QUANTILE) * spread / np.sqrt(count)
+            half = half_width(spread, count)
             low, high = mean - half, mean + half
             if metric == "outage" and not paired:
                 low, high = wilson(mean, count)
@@ -65,6 +65,11 @@ def interval(rows: pd.DataFrame, metric: str, paired: bool = False) -> tuple[flo
     return float(mean), float(low), float(high)
 
 
+def half_width(spread: Array | float, drops: Array | int) -> Array:
+    """Of Student's interval, for a standard deviation `spread` over so many drops."""
+    return stdtrit(drops - 1, QUANTILE) * spread / np.sqrt(drops)
+
+
 def drops_to_exclude(value: float, mean: float, spread: float, flows: float) -> int | None:
     """How many drops like those so far would leave `value` outside a share's interval; None for over `MOST_DROPS`.
 
@@ -72,8 +77,7 @@ def drops_to_exclude(value: float, mean: float, spread: float, flows: float) -> 
     deviation over the drops, and `flows` the judged flows in each.
     """
     drops = np.arange(2, MOST_DROPS + 1)
-    half = stdtrit(drops - 1, QUANTILE) * spread / np.sqrt(drops)
-    low, high = wilson(np.full(len(drops), mean), drops * flows)
+    half, (low, high) = half_width(spread, drops), wilson(np.full(len(drops), mean), drops * flows)
     is_outside = (np.minimum(low, mean - half) >= value) | (np.maximum(high, mean + half) < value)
     return next(iter(drops[is_outside].tolist()), None)
 

@@ -8,13 +8,14 @@ import re
 import sys
 import tokenize
 from collections.abc import Callable, Container, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 
+from netsim.core.arrays import Ints
 from netsim.core.errors import InputError, unknown
 from netsim.core.limits import check_limit
 from netsim.core.version import VERSION
@@ -95,7 +96,11 @@ class Plan:
     drops: int
     traces: Container[int]  # the drops to trace
     screen: Screen
+    drops_at: Ints | None = None  # point × scheduler: how many of those drops to run; by default all
     seed_by: str | None = None  # a swept whole number that seeds its own point, so that points are independent
+
+    def with_drops(self, drops_at: Ints) -> "Plan":
+        return replace(self, drops=int(drops_at.max()), drops_at=drops_at)
 
     def seed_at(self, point: Point) -> int:
         return self.manifest.seed if self.seed_by is None else cast(int, point.values[self.seed_by])

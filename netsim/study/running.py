@@ -32,7 +32,7 @@ from netsim.study.workers import Workers
 class Execution:
     """The runs of one plan in one folder. `warnings` are stored with every run.
 
-    `wanted` holds the code of each run, and `missing` whether it is still to do. Both are point × scheduler × drop.
+    `wanted` holds the code of each run. `missing` marks those that are still to do, as point × scheduler × drop.
     """
 
     def __init__(self, store: Store, plan: Plan, warnings: list[Raised]) -> None:
@@ -40,14 +40,16 @@ class Execution:
         self.points = store.manifest.point_order[: len(plan.scenarios)]
         self.schedulers = store.manifest.scheduler_order[: len(plan.schedulers)]
         self.longest_s: dict[int, float] = {}  # of a drop, by scheduler
-        self.wanted = code(*np.ix_(np.array(self.points), np.array(self.schedulers), np.arange(plan.drops)))
-        self.missing = ~np.isin(self.wanted, store.stored)
+        codes = code(*np.ix_(np.array(self.points), np.array(self.schedulers), np.arange(plan.drops)))
+        counts = np.full(codes.shape[:2], plan.drops) if plan.drops_at is None else plan.drops_at
+        is_wanted = np.arange(plan.drops) < counts[..., None]
+        self.wanted, self.missing = codes[is_wanted], is_wanted & ~np.isin(codes, store.stored)
         self.first_failure: Failure | None = None
         self.failed = self.finished = 0
         # Runs that are stored, and are done again only for their traces.
         self._retraced: set[Key] = set()
         is_traced = [drop in plan.traces for drop in range(plan.drops)]
-        for point, scheduler, drop in np.argwhere(~self.missing & is_traced).tolist():
+        for point, scheduler, drop in np.argwhere(is_wanted & ~self.missing & is_traced).tolist():
             key = Key(self.points[point], self.schedulers[scheduler], drop)
             if not files.has_all_traces(store.folder, key):
                 self.missing[point, scheduler, drop] = True
@@ -55,12 +57,12 @@ class Execution:
 
     def execute(self, start_workers: Callable[[int], Workers]) -> None:
         total, folder = int(self.missing.sum()), self.store.folder
-        print(f"netsim: {total} of {self.missing.size} runs to do in {folder}", file=sys.stderr, flush=True)
+        print(f"netsim: {total} of {self.wanted.size} runs to do in {folder}", file=sys.stderr, flush=True)
         with (folder / files.LOG).open("a", encoding="utf-8") as file:
             processors = structlog.processors
             steps: list[Any] = [processors.add_log_level, processors.TimeStamper("iso"), processors.JSONRenderer()]
             self.log = structlog.BoundLogger(structlog.WriteLogger(file), steps, {})
-            self.log.info("study started", runs=self.missing.size, missing=total, seed=self.store.manifest.seed)
+            self.log.info("study started", runs=self.wanted.size, missing=total, seed=self.store.manifest.seed)
             try:
                 if total:
                     self._work(start_workers(total), total)
@@ -82,7 +84,7 @@ class Execution:
     def raise_failures(self) -> None:
         if (failure := self.first_failure) is not None:
             raise RunError(
-                f"{self.failed} of {self.missing.size} runs failed; the others are saved, and "
+                f"{self.failed} of {self.wanted.size} runs failed; the others are saved, and "
                 f"{self.store.folder / files.LOG} lists each failure. The first, {self._reproducing_call(failure)}:\n"
                 f"{failure.message}"
             )

@@ -1,17 +1,20 @@
 """`Study`: a sweep of scenarios over schedulers and drops."""
 
 import copy
+import inspect
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import Field
 
 from netsim.core.errors import InputError, unknown
 from netsim.core.fresh import fresh
 from netsim.core.limits import check_limit
-from netsim.core.values import Count, PositiveCount, Share, Value, checked, plain_signatures
+from netsim.core.values import Count, Positive, PositiveCount, Share, Value, checked, plain_signatures
 from netsim.core.warning import Raised, warnings_of
 from netsim.engine.stack import Stack
 from netsim.scenario import outline
@@ -57,6 +60,11 @@ class Study(Value):
         traces: The drops whose per-TTI tables and packets are stored: a number of them from the first, or a list.
         keep: For snapshots: each drop is drawn again until it is "feasible", or "infeasible".
         bound: Adds an upper bound on each drop's throughput.
+        precision: Adds drops to each sweep point until its 95% intervals reach no farther than this from their means.
+            A number is for the `satisfaction` of each service with a target, as a share. A dict names metrics of
+            `summary` or of a service, in their own units, as in {"throughput_bps": 1e6, "video:on_time": 0.01}.
+            The study then starts with `drops`, but with at least 10.
+        most_drops: The most drops that `precision` gives a sweep point.
         power: Whether `keep` and `bound` allocate power as well as RBs. By default every RB has equal power.
     """
 
@@ -72,6 +80,8 @@ class Study(Value):
     keep: Keep | None = None
     bound: bool = False
     power: bool = False
+    precision: Positive | Annotated[dict[str, Positive], Field(min_length=1)] | None = None
+    most_drops: Annotated[int, Field(ge=2)] = 200
 
     def _check(self) -> None:
         if isinstance(self.sweep, Mapping):
@@ -79,7 +89,10 @@ class Study(Value):
         self._set("schedulers", _reusable(self.schedulers))
         sweep = labelled_sweep(self.sweep)
         check_parameters(self.scenario, [*sweep, *self.settings], labelled_schedulers(self.schedulers))
-        runs = self.drops * len(labelled_schedulers(self.schedulers)) * math.prod(map(len, sweep.values()))
+        if self.precision is not None and self.drops > self.most_drops:
+            raise InputError(f"Study: drops={self.drops} is more than most_drops={self.most_drops}. Raise most_drops.")
+        drops = self.drops if self.precision is None else self.most_drops
+        runs = drops * len(labelled_schedulers(self.schedulers)) * math.prod(map(len, sweep.values()))
         check_limit("runs in a study", runs, "Use fewer drops, or split the sweep.")
         if isinstance(self.traces, tuple) and max(self.traces, default=0) >= self.drops:
             raise InputError(f"Study: traces names drop {max(self.traces)}, but the drops are 0 to {self.drops - 1}.")
@@ -110,7 +123,7 @@ class Study(Value):
             from netsim.study.workspace import Workspace
 
         with Workspace(out, jobs, cluster, on_change, figures, threads) as workspace:
-            return workspace.run(plan_of(self), report=True)
+            return results_of(self, workspace)
 
     def capacity(
         self,
@@ -128,8 +141,8 @@ class Study(Value):
         """For each scheduler, the largest `parameter`, up to `most`, at which every service has `share` satisfied.
 
         Satisfaction is the mean over the drops. With several, `capacity_low` and `capacity_high` are the capacities
-        by the two ends of its 95% interval. The runs are stored as `run` stores them, and the
-        capacities with them: they open the report, and `load(out).capacity` has them.
+        by the two ends of its 95% interval. Loads that are far from these get fewer drops. The runs are stored as `run`
+        stores them, and the capacities with them: they open the report, and `load(out).capacity` has them.
 
         A scheduler that stops at the quota, as Pace and TRMEC do, shows no margin above it, so its `capacity_low` is
         far too low. Give the services `satisfy=1.0` and pass the share here to get a narrow interval.
@@ -195,6 +208,21 @@ class Study(Value):
             return best_of(self, workspace, metric, service, over, lowest, fresh_drops)
 
 
+def results_of(study: Study, workspace: "Workspace") -> "Results":
+    """As `Study.run`."""
+    plan = plan_of(study)
+    if study.precision is None:
+        return workspace.run(plan, report=True)
+    from netsim.study.precision import run_until_precise, widths_of
+
+    return run_until_precise(plan, widths_of(study.precision, plan), study.most_drops, workspace)
+
+
+def _refuse_precision(study: Study, search: str) -> None:
+    if study.precision is not None:
+        raise InputError(f"{search} takes a fixed number of drops. Leave out precision, and set drops instead.")
+
+
 def best_of(
     study: Study,
     workspace: "Workspace",
@@ -208,6 +236,7 @@ def best_of(
     from netsim.results.units import less_is_better
     from netsim.study.best import Aim, Sweep, search
 
+    _refuse_precision(study, "Tuning")
     plan, drops = plan_of(study), checked("fresh_drops", fresh_drops, PositiveCount | None) or study.drops
     varied = [name for name, values in plan.recipe.sweep.items() if len(values) > 1]
     names = checked("over", [over] if isinstance(over, str) else over, list[str] | None)
@@ -241,6 +270,7 @@ def capacity_of(
     """As `Study.capacity`."""
     from netsim.study.capacity import Goal, search
 
+    _refuse_precision(study, "A capacity search")
     most, share = checked("most", most, PositiveCount), checked("share", share, Share | None)
     sweep, schedulers = labelled_sweep(study.sweep), labelled_schedulers(study.schedulers)
     for name in (name for name, values in sweep.items() if name != parameter and len(values) > 1):
@@ -252,7 +282,18 @@ def capacity_of(
             study, sweep=sweep | {parameter: loads}, schedulers={name: schedulers[name] for name in names}
         )
 
-    return search(Goal(parameter, most, share, study.drops), plan_for, list(schedulers), workspace)
+    goal = Goal(parameter, most, share, study.drops)
+    return search(goal, _first_load(study, parameter), plan_for, list(schedulers), workspace)
+
+
+def _first_load(study: Study, parameter: str) -> int:
+    """The user's own guess: the middle of the parameter's sweep, or its setting, or its default. Or else 1."""
+    given = list(labelled_sweep(study.sweep).get(parameter, {}).values())
+    if not given and callable(study.scenario):
+        own = inspect.signature(study.scenario).parameters.get(parameter)
+        given = [study.settings.get(parameter, own and own.default)]
+    loads = sorted(load for load in given if type(load) is int and load > 0)
+    return loads[len(loads) // 2] if loads else 1
 
 
 def plan_of(study: Study) -> Plan:

@@ -56,6 +56,7 @@ class Workspace(ExitStack):
         super().__init__()
         # `prints_table`: whether the summary is printed before the figures are drawn, or only shown while they are.
         self.figures, self.prints_table = figures, False
+        self.runs_in_steps = False  # whether later plans may need more workers than the first
         self.folder = None if out is None else Path(out)
         self.jobs, self.cluster = checked("jobs", jobs, PositiveCount | None), cluster
         self.threads = checked("threads", threads, PositiveCount | None)
@@ -167,12 +168,13 @@ class Workspace(ExitStack):
     def _start(self, plan: Plan, runs: int) -> Workers:
         count = min(runs, self.processes)
         if self._workers is None and count > 1:
+            pool = self.processes if self.runs_in_steps else count
             largest = max(outline(scenario).ttis * all_cells(scenario.network) for scenario in plan.scenarios)
             if self.jobs is None and runs * largest <= SMALL_TTIS:
-                self._workers = self.enter_context(closing(LazyWorkers(count, plan.user_modules)))
+                self._workers = self.enter_context(closing(LazyWorkers(pool, plan.user_modules)))
             else:
                 _compile_kernels(plan)
-                self._workers = self.enter_context(closing(LocalWorkers(count, plan.user_modules)))
+                self._workers = self.enter_context(closing(LocalWorkers(pool, plan.user_modules)))
         workers = self._workers or Workers()
         if self.cluster is None:
             # Processes come first, and threads get only the cores that those leave idle.

@@ -6,6 +6,7 @@ from scipy import stats
 
 from netsim import Network, Scenario, Service, Simulation, geometry, presets
 from netsim.core.errors import InputError
+from netsim.phy.nr.measurement import ArrayMeasurement
 from netsim.radio import TDL, Antenna, Carrier, Clusters, LogDistance, NRLink, Positions, PracticalLink, RMa, UMa
 from netsim.radio.network import noise_dbm
 from netsim.radio.nr.codebook import Codebook, precoders
@@ -146,6 +147,18 @@ def test_fading_between_arrays_follows_the_doppler_spectrum():
     assert np.vdot(first, later).real / first.size == pytest.approx(j0(2 * np.pi * 10 * 3.5e9 / 3e8 * 2e-3), abs=0.02)
 
 
+def test_beams_are_chosen_again_only_when_their_period_is_over():
+    network = presets.dense_urban(1)
+
+    def chosen_anew(period_s, tti):
+        link = network.link.replace(beam_period_s=period_s)
+        measurements = [ArrayMeasurement(link, ArrayChannel(network, 30, 0), 2, 1.0) for _ in range(2)]
+        measurements[0].of(0, slice(0, 30))
+        return np.array_equal(*(one.of(tti, slice(0, 30)).vectors for one in measurements))
+
+    assert [chosen_anew(*case) for case in ((0.04, 35), (0.04, 40), (0, 35))] == [False, True, True]
+
+
 def test_fewer_beams_in_a_report_give_less_gain():
     network = presets.dense_urban(1)
     channel = ArrayChannel(network, 30, 0)
@@ -185,7 +198,7 @@ def test_layers_are_as_strong_as_their_singular_values():
     channel = np.zeros((1, 1, 1, 4, 8), np.complex64)
     channel[..., range(4), [5, 2, 7, 0]] = np.sqrt(power)
     _, behind = precoders(channel, 4)
-    sinr = receiver.sinrs_by_rank(behind[0, 0])[2].reshape(1, 1, 1, 4)
+    sinr = receiver.sinrs_by_rank(behind[0, 0]).reshape(4, 1, 1, 1, 4)
     [gain] = layer_gains(sinr, np.array([3]), np.ones((1, 1), bool))
     assert gain[:3] == pytest.approx(power[:3] / stats.hmean(power[:3]), rel=1e-3)
 

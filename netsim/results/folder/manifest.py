@@ -83,6 +83,7 @@ class Capacity(BaseModel):
     low: int | None  # None with one drop
     high: int | None  # None also if no load was found to surely fail
     per_cell: bool = True  # whether a number of `ues` is that of each cell
+    services: list[str] = []  # those whose UEs the parameter counts, if that is not all
 
 
 class Estimate(BaseModel):
