@@ -87,8 +87,9 @@ class Grants:
                 if allocation.power is not None:
                     self._power[self._places[slot.cell]] = _relative_power(slot, allocation)
                 self._rows[self._places[slot.cell]] = allocation.ue
-            if self._needs_runs and self._has_gap(self._rows, legs):
-                for slot in slots:
+            # Streams have been checked. Their first one has each RB's first UE, which need not make runs.
+            if self._needs_runs and self._has_gap(self._rows, legs, grid.has_streams):
+                for slot in (slot for slot in slots if not grid.has_streams[self._on_carrier[slot.cell]]):
                     _check_runs(slot, Allocation(self._rows[self._places[slot.cell]]))
             rbs = self._map_to_grid(self._rows, self._power, legs, grantable, closed, grid.arrays, self.granted_rbs)
             if rbs < 0:  # some cell named a row that it lacks: find it, and say so
@@ -134,10 +135,12 @@ def _relative_power(slot: Slot, allocation: Allocation) -> Array:
 
 
 @kernel
-def _has_gap(rows: Ints, legs: Legs) -> bool:
-    """Whether any UE has two runs in `rows`, which is cell × RB. It ignores rows that a cell lacks."""
+def _has_gap(rows: Ints, legs: Legs, skipped: Mask) -> bool:
+    """Whether any UE has two runs in `rows`, cell × RB. It ignores the `skipped` cells, and rows that a cell lacks."""
     has_run = np.zeros(legs.ue.max() + 1, np.bool_)
     for cell in range(len(rows)):
+        if skipped[cell]:
+            continue
         first, last_ue = legs.first_row[cell], IDLE
         for place in rows[cell]:
             ue = legs.ue[first + place] if 0 <= place < legs.first_row[cell + 1] - first else IDLE
@@ -190,9 +193,9 @@ def _map_to_grid(
 @kernel
 def _count_further_streams(streams: Ints, has_streams: Mask, closed: Mask, width: Array, granted_rbs: Array) -> None:
     """Add the RBs of the flows behind the first on a group. A flow with several layers there counts once."""
-    for cell in np.flatnonzero(has_streams):
-        for group in np.flatnonzero(~closed[cell]):
-            for stream in range(1, streams.shape[1]):
+    for cell in range(len(streams)):
+        for group in range(len(width) if has_streams[cell] else 0):
+            for stream in range(1, 0 if closed[cell, group] else streams.shape[1]):
                 flow, is_new = streams[cell, stream, group], True
                 for earlier in range(stream):
                     is_new &= streams[cell, earlier, group] != flow

@@ -234,3 +234,18 @@ def test_a_grant_with_a_gap_is_refused_and_can_be_tried_again():
 def test_bad_input(build, message):
     with pytest.raises(InputError, match=message):
         build()
+
+
+def test_a_short_run_may_lie_over_a_longer_one():
+    """The second layer's run shows on both sides of the first one's, and still has no gap."""
+    scenario = Scenario(presets.dense_urban(1, 5e6), [uplink(2)], 0.03)
+    simulation, shared = Simulation(scenario), 0
+    while not simulation.done:
+        allocations = []
+        for slot in simulation.slots:
+            layers = np.full((2, slot.rate_bps.shape[1]), -1)
+            if slot.rate_bps.all():
+                layers[0, 5:10], layers[1], shared = 0, 1, shared + 1
+            allocations.append(Allocation(layers))
+        simulation.step(allocations)
+    assert shared and simulation.result().ues.rbs.sum() >= 30 * shared / 2
