@@ -188,6 +188,19 @@ def explain(
     print(explained(folder, flow, scheduler, drop, at or []))
 
 
+@app.command("compile")
+def compile_() -> None:
+    """Compile all kernels now, so that no later run waits for them: for clusters and images."""
+    from netsim.core.jit import cache_folder
+    from netsim.study.compiling import compile_all
+
+    if (folder := cache_folder()) is None:
+        raise InputError("No folder for compiled kernels is writable. Set NUMBA_CACHE_DIR to one that is.")
+    for part in compile_all():
+        print(f"Compiling {part}...", flush=True)
+    print(f"Done. The kernels are kept under {folder}.")
+
+
 app.command()(solve)
 
 

@@ -3,10 +3,13 @@
 import multiprocessing
 import sys
 from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import event, types
+from numba.core.registry import CPUDispatcher
 
 from netsim.core.kernel_cache import key_on_sources
 
@@ -34,13 +37,42 @@ def inner_kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    options |= {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher = _Kernel(function, targetoptions=options)
     try:
-        dispatcher = numba.njit(cache=True, **options)(function)
+        dispatcher.enable_caching()
         key_on_sources(dispatcher)
     except (RuntimeError, AttributeError, OSError):  # no folder is writable, or the cache cannot be keyed
-        dispatcher = numba.njit(**options)(function)
+        dispatcher = _Kernel(function, targetoptions=options)
     return cast(Function, dispatcher)
+
+
+def cache_folder() -> Path | None:
+    """The folder under which compiled kernels are kept, or None if none is writable."""
+    path = cast(Any, kernel(lambda: None)).stats.cache_path
+    # It is either beside this file, or one of a folder for each of the package's.
+    return path and (Path(path).parents[1] if Path(path).name == "__pycache__" else Path(path).parent)
+
+
+class _Kernel(CPUDispatcher):
+    """numba asks for `_numba_type_` when another kernel calls this one. It gets a version that compiles sooner."""
+
+    @cached_property
+    def _for_kernels(self) -> "_CalledByKernels":
+        return _CalledByKernels(self.py_func, targetoptions=self.targetoptions | {"no_cpython_wrapper": True})
+
+    @property
+    def _numba_type_(self) -> Any:
+        return cast(Any, types.Dispatcher)(self._for_kernels)
+
+
+class _CalledByKernels(CPUDispatcher):
+    """It has no code to convert Python's arguments, and is not compiled again for each constant that it is given."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
 
 
 class _Notice(event.Listener):

@@ -167,7 +167,9 @@ def _record(
             continue
         if block.new:
             # A UE gets a new block only while it has a free process.
-            block.process = state.processes[ue]["transmissions"].argmin()
+            block.process = 0
+            while state.processes[ue, block.process].transmissions and block.process + 1 < state.processes.shape[1]:
+                block.process += 1
             held = state.processes[ue, block.process]
             held.mcs, held.bits, held.flow, held.shared = block.mcs, block.bits, block.flow, block.shared
             held.symbols, held.power = block.symbols, block.power

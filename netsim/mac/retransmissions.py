@@ -4,6 +4,7 @@ import numpy as np
 
 from netsim.core.arrays import TOLERANCE, Array, Ints, Mask, Records
 from netsim.core.jit import kernel
+from netsim.core.sorting import ascending
 from netsim.phy.grid import Retransmissions
 from netsim.radio.nr.layers import NONE
 
@@ -38,7 +39,8 @@ def place_retransmissions(
         if out.of_ue[ue].process != NONE or out.ues[cell] >= max_ues:
             continue
         if block.shared:
-            layers[:] = first_layers[ue, process]
+            for group in range(len(width)):
+                layers[group] = first_layers[ue, process, group]
             fits = _has_room(layers, out.layers[cell], out.closed[cell])
         else:
             fits = _choose_groups(layers, first_layers[ue, process], sinr[ue], sub_band_of, width, out, cell)
@@ -78,13 +80,16 @@ def _clear(out: Retransmissions, usable: Mask) -> None:
 @kernel
 def due_blocks(processes: Records, held: Ints, tti: int) -> Ints:
     """A row of UE and process for each block to send again by now, the longest overdue first."""
-    found, due_tti, count = np.empty((held.sum(), 2), np.int64), np.empty(held.sum(), np.int64), 0
+    found, due_tti, count = np.empty((held.sum(), 2), np.int64), np.empty(held.sum()), 0
     for ue in range(len(held)):
         for process in range(processes.shape[1] if held[ue] else 0):
             block = processes[ue, process]
             if block.transmissions and block.due_tti <= tti:
                 found[count, 0], found[count, 1], due_tti[count], count = ue, process, block.due_tti, count + 1
-    return found[np.argsort(due_tti[:count], kind="mergesort")] if count > 1 else found[:count]
+    in_order = np.empty((count, 2), np.int64)
+    for place, i in enumerate(ascending(due_tti[:count])):
+        in_order[place, 0], in_order[place, 1] = found[i, 0], found[i, 1]
+    return in_order
 
 
 @kernel
@@ -118,7 +123,9 @@ def _choose_groups(
         is_free = not out.closed[cell, group] and out.layers[cell, group, 0].ue == NONE
         chosen[group], merit[group] = 0, sinr[sub_band_of[group]] if is_free else -1.0
     full_groups = groups if width[-1] == width[0] else groups - 1
-    needed = np.count_nonzero(before[:full_groups])
+    needed = 0
+    for group in range(full_groups):
+        needed += before[group] > 0
     if full_groups < groups and before[-1]:
         chosen[-1] = rank * (merit[-1] >= 0)
         needed += merit[-1] < 0

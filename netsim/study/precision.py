@@ -16,7 +16,7 @@ from netsim.study.plan import Plan
 from netsim.study.workspace import Workspace
 
 # With fewer drops, an interval is too often narrow by luck, and then misses the true value.
-FEWEST_DROPS = 10
+FEWEST_DROPS = 20
 # The spread of the first drops may be far too large, so their number grows by at most this factor in a step.
 MOST_GROWTH = 3
 
@@ -63,8 +63,9 @@ def run_until_precise(plan: Plan, widths: list[Width], most_drops: int, workspac
             break
         drops = more
     if (excess > 1).any():
+        points = labels.counted(int((excess > 1).sum()), "sweep point")
         warn(
-            f"At {labels.counted((excess > 1).sum(), 'sweep point')}, {most_drops} drops did not give the precision. "
+            f"At {points}, {most_drops} drops did not give the precision. "
             f"It would take about {np.ceil(most_drops * excess.max() ** 2):,.0f}: raise most_drops (--most-drops)."
         )
     return workspace.run(planned, report=True)

@@ -63,7 +63,7 @@ class Study(Value):
         precision: Adds drops to each sweep point until its 95% intervals reach no farther than this from their means.
             A number is for the `satisfaction` of each service with a target, as a share. A dict names metrics of
             `summary` or of a service, in their own units, as in {"throughput_bps": 1e6, "video:on_time": 0.01}.
-            The study then starts with `drops`, but with at least 10.
+            The study then starts with `drops`, but with at least 20.
         most_drops: The most drops that `precision` gives a sweep point.
         power: Whether `keep` and `bound` allocate power as well as RBs. By default every RB has equal power.
     """

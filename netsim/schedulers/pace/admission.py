@@ -7,6 +7,7 @@ import numpy as np
 
 from netsim.core.arrays import TOLERANCE, Array, Ints, Mask, Record, Records
 from netsim.core.jit import kernel
+from netsim.core.sorting import ascending
 from netsim.radio.uplink.settings import UPLINK
 from netsim.schedulers.interface.legs import mean_over_legs
 from netsim.schedulers.interface.slot import Slot, origin_of
@@ -125,13 +126,13 @@ def _admit(flows: Records, service: Ints, quotas: Ints, capacity: Capacity, now:
         flow.status = TURNED_AWAY
 
     lacking, load, grant_load = quotas.copy(), 0.0, 0.0
-    for row in np.argsort(rank, kind="mergesort"):
+    for row in ascending(rank):
         fits = max(load + cost[row], grant_load + grant_cost[row]) <= 1 + TOLERANCE
         if fits and rank[row] < np.inf and lacking[service[row]] > 0:
             flows[row].status, load, grant_load = ADMITTED, load + cost[row], grant_load + grant_cost[row]
             lacking[service[row]] -= 1
     # A flow's past does not count here, so one that was turned away is served again once there is room.
-    for row in np.argsort(steady_cost, kind="mergesort"):
+    for row in ascending(steady_cost):
         fits = max(load + steady_cost[row], grant_load + grant_cost[row]) <= parameters.spare_load
         if (
             fits
