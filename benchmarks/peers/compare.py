@@ -23,6 +23,7 @@ from netsim.schedulers import ProportionalFair
 
 HERE = Path(__file__).parent
 NETWORK = presets.sector_500m(antennas=1).replace(fading=TDL("EPA"), link=PracticalLink())
+BATCHES = 1, 16, 128
 ONE_THREAD = os.environ | dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 
@@ -61,9 +62,10 @@ if __name__ == "__main__":
     with TemporaryDirectory() as name:
         program, trace = build_ns3(Path(name))
         for ues in (30, 100):
+            sionna = sys.argv[1], HERE / "sionna_sys.py", record_channel(ues, Path(name, "snr.npy"))
             rows = {
                 "netsim": ours(ues),
-                "Sionna SYS": peer(sys.argv[1], HERE / "sionna_sys.py", record_channel(ues, Path(name, "snr.npy"))),
+                **{f"Sionna SYS, {batch} at once": peer(*sionna, batch) for batch in BATCHES},
                 "ns-3 LTE": peer(program, ues, trace),
             }
             table = pd.DataFrame(rows).T

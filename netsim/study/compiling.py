@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Iterator
+from importlib.util import find_spec
 from tempfile import TemporaryDirectory
 
 from netsim import presets, schedulers
@@ -26,11 +27,14 @@ from netsim.scenario import Scenario
 from netsim.schedulers import Admitted, MultiUser, Pace, ProportionalFair, Slice, Sliced
 from netsim.schedulers.interface.base import Scheduler
 from netsim.service import Service
+from netsim.study.screening import Screen
 from netsim.traffic import CBR, TCP, FullBuffer, Poisson
 
 # Long enough for retransmissions, reports and discarded packets.
 DURATION_S = 0.06
-# They spend their time in a solver, and share their kernels with others.
+# Some steps of the thesis's heuristics are needed only in some drops.
+SNAPSHOTS = 10
+# They would take too long over many TTIs.
 _WITH_SOLVERS = ("Optimal", "OptimalPower")
 
 
@@ -50,11 +54,21 @@ def compile_all() -> Iterator[str]:
             for scheduler in _with_wrappers():
                 _run(network, [*_services(DOWNLINK), *_services(UPLINK)], scheduler, trace=True)
     yield "the schedulers"
-    for scheduler in _built_in():
+    for scheduler in [*_built_in(), Pace(fairness=1)]:
         for network in (ideal, lte):
             for direction in (DOWNLINK, UPLINK):
                 _run(network, _services(direction), scheduler)
                 _run(network, [Service("data", 4, target_bps=1e6, direction=direction)], scheduler)
+    yield "bounds and optima"
+    snapshot = Scenario(presets.omni_800m().replace(carrier=Carrier(rbs=12)), [Service("web", 6, target_mos=4.0)], 1e-3)
+    for seed in range(SNAPSHOTS):
+        for scheduler in (schedulers.Optimal(), schedulers.RMECPlus(), schedulers.PRARMEC()):
+            simulate(snapshot, scheduler, seed)
+        for power in (False, True):
+            Screen(None, bound=True, power=power).bound_bps(snapshot, seed)
+    if find_spec("gymnasium") and find_spec("pettingzoo"):
+        yield "the environments for learning"
+        _step_environment(Scenario(ideal, _services(DOWNLINK), DURATION_S))
     yield "TCP, mobility and several carriers"
     moving = Service("moving", 3, target_bps=1e6, mobility=RandomDirection(100))
     tcp = [Service(direction, 2, traffic=TCP(FullBuffer()), direction=direction) for direction in (DOWNLINK, UPLINK)]
@@ -93,6 +107,15 @@ def _built_in() -> Iterator[Scheduler]:
         needs = [one for one in inspect.signature(kind).parameters.values() if one.default is one.empty]
         if not needs and name not in _WITH_SOLVERS:
             yield kind()
+
+
+def _step_environment(scenario: Scenario) -> None:
+    from netsim.envs import PrioritiesEnv
+
+    with warnings.catch_warnings(action="ignore"):
+        env = PrioritiesEnv(scenario)
+        env.reset(seed=0)
+        env.step(env.action_space.sample())
 
 
 def _run(network: Network, services: list[Service], scheduler: Scheduler, trace: bool = False) -> None:
