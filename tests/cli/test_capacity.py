@@ -20,10 +20,10 @@ def test_the_capacity_is_stored_and_opens_the_report(cli):
     out = cli(*run, "--capacity", 0.9)[1]
     assert found in out and "out/report.html" in out and found in Path("out/capacity.csv").read_text()
     page = Path("out/report.html").read_text()
-    assert f'"findings"><li>MaxMin holds {found} with 90% of' in page and "satisfies the most" not in page
+    assert f'"findings"><li>MaxMin holds {found} with 90% of' in page and "comes closest" not in page
 
     out = cli(*run, "--capacity", 0.99, "--no-figures")[1]
-    assert "(0 to 11)" in out and "too few to be sure" in out
+    assert "(0 to 11)" in out and "cannot show that any load" in out
     assert "It has no interval" in cli(*run, "--capacity", 1, "--no-figures")[1]
     cli(*run, "--capacity", 0.9, "--no-figures")
     assert netsim.load("out").capacity[["share", "capacity"]].to_numpy().tolist() == [[0.9, 11], [1, 11], [0.99, 11]]
