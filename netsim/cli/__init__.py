@@ -191,8 +191,8 @@ def explain(
 @app.command("compile")
 def compile_() -> None:
     """Compile all kernels now, so that no later run waits for them: for clusters and images."""
-    from netsim.core.jit import cache_folder
     from netsim.cli.compiling import compile_all
+    from netsim.core.jit import cache_folder
 
     if (folder := cache_folder()) is None:
         raise InputError("No folder for compiled kernels is writable. Set NUMBA_CACHE_DIR to one that is.")

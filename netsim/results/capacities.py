@@ -48,6 +48,8 @@ def sentence(found: Capacity) -> str:
     words = f"{found.scheduler} holds {amount(found)} with {share} each service satisfied, {drops}."
     if found.services and found.parameter == "ues":
         words += f" That counts only the UEs of {listed(found.services)}."
+    if found.failed_below:
+        words += f" It failed with only {listed([*map(str, found.failed_below)])}, so this may be luck."
     if found.capacity == found.most:
         words += " The search went no higher."
     if found.needs_all and found.drops > 1:

@@ -65,7 +65,10 @@ def search(
     scaled = [one for one, other in zip(most_loaded, least, strict=False) if one.ues != other.ues] or most_loaded
     per_cell = not all(counts_in_all(one) or one.same_ues_as for one in scaled)
     only = [one.name for one in scaled] * (len(scaled) < len(most_loaded))
-    stored = [_stored(row, goal, needs_all, per_cell, only) for row in table]
+    stored = [
+        _stored(row, goal, needs_all=needs_all, per_cell=per_cell, services=only, failed_below=one.failed_below())
+        for row, one in zip(table, searches.values(), strict=True)
+    ]
 
     def record(manifest: Manifest) -> None:
         """They take the place of earlier ones from the same search."""
@@ -100,14 +103,12 @@ def _full_load(results: Results, scheduler: str, load: int) -> float | None:
     return load / demand if demand > 0 else None
 
 
-def _stored(row: dict[str, Any], goal: Goal, needs_all: bool, per_cell: bool, services: list[str]) -> Capacity:
+def _stored(row: dict[str, Any], goal: Goal, **facts: Any) -> Capacity:
     high = row.get("capacity_high", math.inf)
     return Capacity(
         **goal._asdict(),
+        **facts,
         scheduler=row["scheduler"],
-        needs_all=needs_all,
-        per_cell=per_cell,
-        services=services,
         capacity=row["capacity"],
         low=row.get("capacity_low"),
         high=None if high == math.inf else high,

@@ -45,12 +45,13 @@ class Trial(NamedTuple):
     surely: bool
     possibly: bool
     has_failed: bool  # whether these drops have decided that already
+    has_enough_ues: bool  # for the interval to lie above every quota, if all of them were satisfied
 
 
 def trial(samples: Sequence[Sample], drops: int, all_drops: int) -> Trial:
     """`samples` are from the first `drops`. A service whose UEs were all idle has none, and counts as satisfied."""
     holds = surely = possibly = True
-    has_failed = False
+    has_failed, has_enough_ues = False, True
     for one in samples:
         low, high = _interval(one, one.drops + all_drops - drops)
         by_mean, by_low, by_high = reaches(np.array([one.mean, low, high]), np.array(one.quota)).tolist()
@@ -59,7 +60,9 @@ def trial(samples: Sequence[Sample], drops: int, all_drops: int) -> Trial:
         by_flows = statistics.wilson(np.array(one.mean), np.array(one.drops * one.flows))[1]
         is_sure = one.quota == 1 or (one.drops > 1 and max(_interval(one, one.drops)[1], float(by_flows)) < one.quota)
         has_failed |= is_sure and not by_mean
-    return Trial(drops, min((one.mean for one in samples), default=1.0), holds, surely, possibly, has_failed)
+        has_enough_ues &= _interval(one._replace(mean=1.0, spread=0.0), all_drops)[0] >= one.quota
+    worst = min((one.mean for one in samples), default=1.0)
+    return Trial(drops, worst, holds, surely, possibly, has_failed, has_enough_ues)
 
 
 def _interval(sample: Sample, drops: int) -> tuple[float, float]:
@@ -95,11 +98,23 @@ class LoadSearch:
             return more
         if self._drops == 1:
             return {}
-        wanted: dict[int, int] = {}
-        for held, most in ((self._not_too_high(), self.capacity), (self._possibly(), self._farthest)):
-            load = self._next_load(held, most, failures=1)
-            wanted |= {load: 1} if load else self._more_drops(_largest(held))
-        return wanted or self._more_drops(_largest(self._surely()))
+        load = self._next_load(self._possibly(), self._farthest, failures=1)
+        return self._for_lower_end() | ({load: 1} if load else self._more_drops(_largest(self._possibly())))
+
+    def _for_lower_end(self) -> dict[int, int]:
+        # A lower load has no more UEs than the capacity has, so if those are too few there is nothing to look for.
+        if self.capacity and self.trials[self.capacity].has_enough_ues:
+            if load := self._next_load(self._not_too_high(), self.capacity, failures=1):
+                # One drop is no guide here: most drops under the capacity satisfy all their UEs.
+                return {load: self._drops}
+            if more := self._more_drops(_largest(self._not_too_high())):
+                return more
+        return self._more_drops(_largest(self._surely()))
+
+    def failed_below(self) -> list[int]:
+        """The loads under the capacity that have all their drops, and failed."""
+        failed = self._where(lambda one: one.drops == self._drops and not one.holds, self.capacity)
+        return sorted(load for load in failed if failed[load])
 
     @property
     def capacity(self) -> int:

@@ -52,7 +52,9 @@ def test_no_slice_gets_less_than_its_minimum_or_more_than_its_maximum(seed):
     rng = np.random.default_rng(seed)
     least = rng.dirichlet(np.ones(3)) * rng.choice([0.6, 1])
     dedicated, most = least * rng.choice([0, 0.5, 1], 3), np.minimum(least + rng.choice([0, 0.1, 1], 3), 1)
-    link = rng.choice([IdealLink(), PracticalLink(target_bler=0.3), NRLink(target_bler=0.3, max_rank=1)])
+    link = rng.choice(
+        [IdealLink(), PracticalLink(target_bler=0.3), NRLink(target_bler=0.3, max_rank=1, beam_period_s=0)]
+    )
     carrier = Carrier(rbs=25, rb_group=int(rng.choice([1, 4, 8])), tdd=rng.choice(["D", "DDDSU"]))
     network = presets.sector_500m().replace(layout=SingleCell(radius_m=150, sector=True), carrier=carrier, link=link)
     rules = [ProportionalFair(), Pace(), MultiUser(Pace()) if isinstance(link, NRLink) else EDF()]

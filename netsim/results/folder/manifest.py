@@ -84,6 +84,7 @@ class Capacity(BaseModel):
     high: int | None  # None also if no load was found to surely fail
     per_cell: bool = True  # whether a number of `ues` is that of each cell
     services: list[str] = []  # those whose UEs the parameter counts, if that is not all
+    failed_below: list[int] = []  # loads under the capacity that failed
 
 
 class Estimate(BaseModel):
