@@ -102,14 +102,15 @@ class LoadSearch:
         return self._for_lower_end() | ({load: 1} if load else self._more_drops(_largest(self._possibly())))
 
     def _for_lower_end(self) -> dict[int, int]:
-        # A lower load has no more UEs than the capacity has, so if those are too few there is nothing to look for.
-        if self.capacity and self.trials[self.capacity].has_enough_ues:
-            if load := self._next_load(self._not_too_high(), self.capacity, failures=1):
-                # One drop is no guide here: most drops under the capacity satisfy all their UEs.
-                return {load: self._drops}
-            if more := self._more_drops(_largest(self._not_too_high())):
-                return more
-        return self._more_drops(_largest(self._surely()))
+        """The largest load that has passed gets all its drops before the next is tried, since one drop often passes."""
+        held = self._not_too_high()
+        best = self.trials.get(load := _largest(held))
+        if best and best.has_enough_ues and best.drops < self._drops:
+            return {load: self._drops}
+        if self.capacity and (untried := self._next_load(held, self.capacity, failures=1)):
+            return {untried: 1}
+        # The next load may yet pass, once it has all its drops.
+        return {load + 1: self._drops} if load < self.capacity and self._is_open(load + 1) else {}
 
     def failed_below(self) -> list[int]:
         """The loads under the capacity that have all their drops, and failed."""
@@ -140,25 +141,22 @@ class LoadSearch:
         return {load: passes(one) for load, one in self.trials.items() if load <= most}
 
     def _surely(self) -> dict[int, bool]:
-        return self._where(lambda one: one.surely, self.capacity)
+        return self._where(lambda one: one.surely and one.drops == self._drops, self.capacity)
 
     def _not_too_high(self) -> dict[int, bool]:
-        """As `_surely`, but a load at which every UE is satisfied counts as passed.
-
-        Its interval is wide only because it has few UEs, so the lower end of the capacity lies at a higher load.
-        """
-        return self._where(lambda one: one.surely or one.satisfaction == 1, self.capacity)
+        """As `_surely`, but a load with too few UEs to be sure of counts as passed: the lower end lies above it."""
+        return self._where(lambda one: one.surely or not one.has_enough_ues, self.capacity)
 
     def _possibly(self) -> dict[int, bool]:
         return self._where(lambda one: one.possibly and not one.has_failed, self._farthest)
 
     def _more_drops(self, last_passed: int) -> dict[int, int]:
         """Twice the drops for this load and the next, since further drops may show that other loads matter instead."""
-        more = {}
-        for load in self.trials.keys() & {last_passed, last_passed + 1}:
-            if (one := self.trials[load]).drops < self._drops and not one.has_failed:
-                more[load] = min(2 * one.drops, self._drops)
-        return more
+        loads = filter(self._is_open, self.trials.keys() & {last_passed, last_passed + 1})
+        return {load: min(2 * self.trials[load].drops, self._drops) for load in loads}
+
+    def _is_open(self, load: int) -> bool:
+        return self.trials[load].drops < self._drops and not self.trials[load].has_failed
 
     def _next_load(self, held: dict[int, bool], most: int, failures: int) -> int | None:
         """Steps up or down until it has passed the last load that holds, and then bisects. None once that is known."""
