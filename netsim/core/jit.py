@@ -1,5 +1,6 @@
 """Compilation of the numba kernels. They may call each other across files: see `kernel_cache`."""
 
+import gc
 import multiprocessing
 import sys
 from collections.abc import Callable
@@ -81,8 +82,7 @@ class _Notice(event.Listener):
     told = False
 
     def on_start(self, event: Any) -> None:
-        ours = str(event.data["dispatcher"].py_func.__module__).startswith("netsim.")
-        if ours and not self.told and multiprocessing.current_process().name == "MainProcess":
+        if _is_ours(event) and not self.told and multiprocessing.current_process().name == "MainProcess":
             self.told = True
             print("netsim: compiling kernels; each compiles once per install.", file=sys.stderr, flush=True)
 
@@ -90,4 +90,27 @@ class _Notice(event.Listener):
         pass
 
 
+class _CollectorPause(event.Listener):
+    """Pauses Python's garbage collector while a kernel compiles. It would take a tenth of the time."""
+
+    depth, was_on = 0, False
+
+    def on_start(self, event: Any) -> None:
+        if self.depth == 0:
+            self.was_on = _is_ours(event) and gc.isenabled()
+            if self.was_on:
+                gc.disable()
+        self.depth += 1
+
+    def on_end(self, event: Any) -> None:
+        self.depth -= 1
+        if self.depth == 0 and self.was_on:
+            gc.enable()
+
+
+def _is_ours(event: Any) -> bool:
+    return str(event.data["dispatcher"].py_func.__module__).startswith("netsim.")
+
+
 event.register("numba:compile", _Notice())
+event.register("numba:compile", _CollectorPause())
