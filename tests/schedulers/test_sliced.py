@@ -50,11 +50,9 @@ def test_a_process_changes_the_shares():
 @pytest.mark.parametrize("seed", range(40))
 def test_no_slice_gets_less_than_its_minimum_or_more_than_its_maximum(seed):
     rng = np.random.default_rng(seed)
-    least = rng.dirichlet(np.ones(3)) * rng.choice([0.6, 1])
+    least = rng.dirichlet(np.ones(3)) * (promised := rng.choice([0.6, 0.8, 1]))
     dedicated, most = least * rng.choice([0, 0.5, 1], 3), np.minimum(least + rng.choice([0, 0.1, 1], 3), 1)
-    link = rng.choice(
-        [IdealLink(), PracticalLink(target_bler=0.3), NRLink(target_bler=0.3, max_rank=1, beam_period_s=0)]
-    )
+    link = rng.choice([IdealLink(), PracticalLink(target_bler=0.3), NRLink(target_bler=0.3, max_rank=1)])
     carrier = Carrier(rbs=25, rb_group=int(rng.choice([1, 4, 8])), tdd=rng.choice(["D", "DDDSU"]))
     network = presets.sector_500m().replace(layout=SingleCell(radius_m=150, sector=True), carrier=carrier, link=link)
     rules = [ProportionalFair(), Pace(), MultiUser(Pace()) if isinstance(link, NRLink) else EDF()]
@@ -71,12 +69,14 @@ def test_no_slice_gets_less_than_its_minimum_or_more_than_its_maximum(seed):
     rbs = rbs.reindex(index=downlink, columns=list("abc")).fillna(0)
     # More data than the whole cell could send in a TTI.
     full = (flows.groupby(["tti", "slice"]).backlog_bits.min().unstack() > 25 * 933).loc[downlink]
-    # Over every stretch of time, but for whole groups and the retransmissions of a few TTIs.
-    slack = 2 * carrier.rb_group + (0 if isinstance(link, IdealLink) else 75)
+    # Over every stretch of time, but for a group of each slice and the retransmissions of a few TTIs.
+    slack = 3 * carrier.rb_group + (0 if isinstance(link, IdealLink) else 75)
+    # A cell that is wholly promised has no RBs with which to make those up.
+    short = 0.1 if promised == 1 else 0
     for index, name in enumerate("abc"):
         assert worst_stretch(rbs[name] - 25 * most[index]) <= slack
-        assert worst_stretch((25 * least[index] - rbs[name]).where(full[name], -1e3)) <= slack
-        assert worst_stretch(rbs.drop(columns=name).sum(axis=1) - 25 * (1 - dedicated[index])) <= slack
+        assert worst_stretch((25 * (least[index] - short) - rbs[name]).where(full[name], -1e3)) <= slack
+        assert worst_stretch(rbs.drop(columns=name).sum(axis=1) - 25 * (1 - dedicated[index] + short)) <= slack
 
 
 def worst_stretch(excess):
