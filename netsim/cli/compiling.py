@@ -26,6 +26,7 @@ from netsim.radio.uplink.settings import DOWNLINK, UPLINK, Direction
 from netsim.scenario import Scenario
 from netsim.schedulers import Admitted, MultiUser, Pace, ProportionalFair, Slice, Sliced
 from netsim.schedulers.interface.base import Scheduler
+from netsim.schedulers.interface.priority import metric
 from netsim.service import Service
 from netsim.study.screening import Screen
 from netsim.traffic import CBR, TCP, FullBuffer, Poisson
@@ -44,6 +45,7 @@ def compile_all() -> Iterator[str]:
     ideal, nr = presets.sector_500m().replace(carrier=Carrier(rbs=12)), presets.nr_macro(1)
     networks = {
         "the ideal link": [ideal, ideal.replace(fading=Rayleigh()), lte.replace(link=IdealLink())],
+        "recorded channels": [Network.replay([15.0] * 14, rbs=12)],
         "the LTE link": [lte, lte.replace(pdcch=Pdcch(2), fading=TDL("ETU"), bands=3)],
         "the NR link": [nr, nr.replace(pdcch=None)],
         "antenna arrays": [array, array.replace(pdcch=Pdcch(2))],
@@ -54,7 +56,7 @@ def compile_all() -> Iterator[str]:
             for scheduler in _with_wrappers():
                 _run(network, [*_services(DOWNLINK), *_services(UPLINK)], scheduler, trace=True)
     yield "the schedulers"
-    for scheduler in [*_built_in(), Pace(fairness=1)]:
+    for scheduler in [*_built_in(), Pace(fairness=1), metric(lambda slot: slot.rate_bps)]:
         for network in (ideal, lte):
             for direction in (DOWNLINK, UPLINK):
                 _run(network, _services(direction), scheduler)
@@ -68,16 +70,18 @@ def compile_all() -> Iterator[str]:
             Screen(None, bound=True, power=power).bound_bps(snapshot, seed)
     if find_spec("gymnasium") and find_spec("pettingzoo"):
         yield "the environments for learning"
-        _step_environment(Scenario(ideal, _services(DOWNLINK), DURATION_S))
+        _step_environments(Scenario(ideal, _services(DOWNLINK), DURATION_S))
     yield "TCP, mobility and several carriers"
     moving = Service("moving", 3, target_bps=1e6, mobility=RandomDirection(100))
     tcp = [Service(direction, 2, traffic=TCP(FullBuffer()), direction=direction) for direction in (DOWNLINK, UPLINK)]
     two_carriers = lte.replace(tiers=[Tier("nr", carrier=nr.carrier.replace(frequency_hz=2e9), link=nr.link)])
     for network in (ideal, lte, nr, array, two_carriers):
         _run(network, [moving, *tcp], Pace())
-    for connectivity in (CarrierAggregation("main", "nr"), DualConnectivity("main", "nr")):
+    split = DualConnectivity("main", "nr")
+    for connectivity in (CarrierAggregation("main", "nr"), split):
         services = [*_services(DOWNLINK), *_services(UPLINK)]
         _run(two_carriers, [one.replace(connectivity=connectivity) for one in services], Pace(), trace=True)
+    _run(two_carriers, [Service("copied", 2, traffic=CBR(1e6), connectivity=split.replace(duplicate=True))], Pace())
 
 
 def _services(direction: Direction) -> list[Service]:
@@ -109,13 +113,13 @@ def _built_in() -> Iterator[Scheduler]:
             yield kind()
 
 
-def _step_environment(scenario: Scenario) -> None:
-    from netsim.envs import PrioritiesEnv
+def _step_environments(scenario: Scenario) -> None:
+    from netsim.envs import PrioritiesEnv, SlicesEnv
 
     with warnings.catch_warnings(action="ignore"):
-        env = PrioritiesEnv(scenario)
-        env.reset(seed=0)
-        env.step(env.action_space.sample())
+        for env in (PrioritiesEnv(scenario), SlicesEnv(scenario)):
+            env.reset(seed=0)
+            env.step(env.action_space.sample())
 
 
 def _run(network: Network, services: list[Service], scheduler: Scheduler, trace: bool = False) -> None:
