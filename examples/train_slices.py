@@ -1,6 +1,6 @@
 """Train PPO to share a cell between slices, and judge it against the best fixed shares and against Pace.
 
-It needs `pip install stable-baselines3`, and takes a few minutes on one core.
+It needs `pip install stable-baselines3`, and takes about ten minutes on one core.
 """
 
 from collections.abc import Callable
