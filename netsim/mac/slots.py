@@ -18,7 +18,7 @@ from netsim.radio.uplink.timing import data_res
 from netsim.scenario import Scenario
 from netsim.schedulers.interface.memory import SlotOrigin
 from netsim.schedulers.interface.pusch import PuschRates
-from netsim.schedulers.interface.slot import CellSlot, Slot, assembled
+from netsim.schedulers.interface.slot import STATUS, Slot, assembled
 from netsim.schedulers.interface.snapshot import OTHER_LEGS
 
 # The fields of a slot that are the same as those of `Flows`.
@@ -68,7 +68,6 @@ class SlotBuilder:
         self._fields |= {
             "adaptive": frozen(flows.reacts[mine]),
             "flow_id": mine,
-            "_rows": rows,
             "ue_id": frozen(flows.ue[mine]),
             "stop_tti": frozen(flows.stop_tti[mine].astype(float)),
             "other_legs": frozen(np.zeros(len(mine), OTHER_LEGS)),
@@ -90,10 +89,11 @@ class SlotBuilder:
     ) -> Slot:
         """`state` and `status` are of all cells, and must not change afterwards: a scheduler may keep its slots."""
         cell, rows, fields = self.cell, self.rows, self._fields.copy()
+        fields.update(zip(STATUS, status[:, rows], strict=False))
         fields["tti"], fields["mcs"], fields["rate_bps"] = tti, table, state.rate_bps[rows]
         fields["power_budget"], fields["resent"] = state.power_budget[cell], state.resent[cell]
         fields["beams"], fields["_snr"] = state.beams and state.beams(cell), partial(state.sinr, rows)
         fields["max_ues"] = self._max_ues - state.retransmitting_ues[cell] if self._max_ues else len(self._flows)
-        fields["_status"], fields["_pusch"] = status, pusch
-        slot = assembled(fields, CellSlot)
+        fields["_pusch"] = pusch
+        slot = assembled(fields)
         return slot if self._groups is None else slot.subset(rbs=self._groups)

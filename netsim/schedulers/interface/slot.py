@@ -361,31 +361,6 @@ class _Subset(Slot):
         return vars(self).setdefault(name, self._lookup(name))
 
 
-class CellSlot(Slot):
-    """A slot as the MAC builds it. `_status` has the fields `STATUS` of all cells, of which it has the `_rows`."""
-
-    _status: Array
-    _rows: slice
-
-
-class _CutWhenRead:
-    """A field of a `CellSlot` that is cut from `_status` when it is first read: most schedulers read only two."""
-
-    def __init__(self, place: int) -> None:
-        self._place, self._name = place, STATUS[place]
-
-    def __get__(self, slot: CellSlot | None, kind: type) -> Any:
-        if slot is None:
-            return self
-        fields = slot.__dict__
-        fields[self._name] = values = fields["_status"][self._place, fields["_rows"]]
-        return values
-
-
-for _place, _name in enumerate(STATUS):
-    setattr(CellSlot, _name, _CutWhenRead(_place))
-
-
 def assembled(fields: dict[str, Any], kind: type[Slot] = Slot) -> Slot:
     """A slot of fields that are known to be sound. Checking them would take longer than a simple scheduler does."""
     slot = object.__new__(kind)
