@@ -4,7 +4,7 @@ import numpy as np
 
 from netsim.core.arrays import Array, Ints, Records
 from netsim.core.jit import kernel
-from netsim.schedulers.interface.slot import STATUS
+from netsim.schedulers.interface.slot_fields import STATUS
 
 # The rows of a status, in the order of `STATUS`.
 AVERAGE, BACKLOG, HOL_DELAY, HOL_BITS, DUE, DELIVERED, ON_TIME, LATE, GRANTED, MAX_RBS = range(len(STATUS))

@@ -18,7 +18,8 @@ from netsim.radio.uplink.timing import data_res
 from netsim.scenario import Scenario
 from netsim.schedulers.interface.memory import SlotOrigin
 from netsim.schedulers.interface.pusch import PuschRates
-from netsim.schedulers.interface.slot import STATUS, Slot, assembled
+from netsim.schedulers.interface.slot import Slot, assembled
+from netsim.schedulers.interface.slot_fields import STATUS
 from netsim.schedulers.interface.snapshot import OTHER_LEGS
 
 # The fields of a slot that are the same as those of `Flows`.

@@ -6,7 +6,8 @@ from netsim.core.arrays import Array, Ints, Mask
 from netsim.core.jit import kernel
 from netsim.radio.uplink.settings import UPLINK
 from netsim.schedulers.interface.allocation import IDLE, Allocation
-from netsim.schedulers.interface.slot import Slot, most_layers, origin_of, with_joinable_rbs
+from netsim.schedulers.interface.joinable import with_joinable_rbs
+from netsim.schedulers.interface.slot import Slot, most_layers, origin_of
 
 # The name of an array in `slot.memory`.
 BLOCKED_RBS = "RBs allocated since the last PDCCH grant"

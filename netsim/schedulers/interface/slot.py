@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from netsim.core.arrays import Array, Ints, Mask, Records, frozen, numbers, reaches, to_db, whole_numbers
+from netsim.core.arrays import Array, Ints, Mask, Records, frozen, reaches, to_db, whole_numbers
 from netsim.core.checks.arguments import spellchecked
 from netsim.core.errors import InputError
 from netsim.radio.links.mcs import McsTable
@@ -18,45 +18,8 @@ from netsim.radio.uplink.settings import Direction
 from netsim.schedulers.interface.allocation import IDLE, Allocation, check_allocation
 from netsim.schedulers.interface.memory import Memory, SlotOrigin
 from netsim.schedulers.interface.pusch import PuschRates, check_runs, run_bits, served_bits
-from netsim.schedulers.interface.snapshot import OTHER_LEGS, direction_fields, snapshot_fields
-
-_MASKS = ("present", "counted", "adaptive")
-_INDICES = ("flow_id", "ue_id", "service", "priority")
-_TERMS = ("required_bps", "delay_budget_s", "on_time", "window_s", "windows_met", "stop_tti")
-# These change in every TTI.
-STATUS = (
-    "avg_rate_bps",
-    "backlog_bits",
-    "hol_delay_s",
-    "hol_bits",
-    "due_bits",
-    "delivered_bits",
-    "packets_on_time",
-    "packets_late",
-    "granted_rbs",
-    "max_rbs",
-)
-_BY_ROW = frozenset((*_MASKS, *_INDICES, *_TERMS, *STATUS, "other_legs"))
-_BY_CELL = (
-    "min_satisfied",
-    "service_names",
-    "resent",
-    "cell",
-    "tier",
-    "direction",
-    "tti",
-    "ttis",
-    "tti_s",
-    "downlink_share",
-    "report_age_s",
-    "power_budget",
-    "max_ues",
-    "mcs",
-    "beams",
-    "rng",
-    "_origin",
-    "_pusch",
-)
+from netsim.schedulers.interface.slot_fields import BY_CELL, BY_ROW, checked_indices, converted, grant_count
+from netsim.schedulers.interface.snapshot import direction_fields, snapshot_fields
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -170,8 +133,8 @@ class Slot:
     def __post_init__(self) -> None:
         """A slot edited with `dataclasses.replace` may hold arrays of any type and size, and kernels check none."""
         rows, rbs = len(self.flow_id), len(self.mcs.width)
-        for name in ("rate_bps", *sorted(_BY_ROW)):
-            array = _converted(name, getattr(self, name))
+        for name in ("rate_bps", *sorted(BY_ROW)):
+            array = converted(name, getattr(self, name))
             if array.shape != ((rows, rbs) if name == "rate_bps" else (rows,)):
                 raise InputError(
                     f"{name} has shape {array.shape} in a slot of {rows} UEs and {rbs} RBs. "
@@ -179,7 +142,7 @@ class Slot:
                 )
             object.__setattr__(self, name, array)
         object.__setattr__(self, "min_satisfied", whole_numbers("min_satisfied", self.min_satisfied, 10**9))
-        object.__setattr__(self, "max_ues", _grant_count(self.max_ues))
+        object.__setattr__(self, "max_ues", grant_count(self.max_ues))
         if self.min_satisfied.ndim != 1 or self.service.max(initial=-1) >= len(self.min_satisfied):
             raise InputError(f"min_satisfied={self.min_satisfied.tolist()} should have a quota for each service.")
 
@@ -212,7 +175,7 @@ class Slot:
         fields = snapshot_fields(required_bps, rate_bps, snr_db, service, min_satisfied)
         fields |= direction_fields(fields, direction, max_rbs)
         ues = len(fields["rate_bps"])
-        fields["max_ues"] = ues if max_ues is None else _grant_count(max_ues)
+        fields["max_ues"] = ues if max_ues is None else grant_count(max_ues)
         return assembled(fields | {"_origin": SlotOrigin(Memory(ues), slice(None))})
 
     @cached_property
@@ -299,9 +262,9 @@ class Slot:
             rows: The flows to keep, as indices, a mask or a slice; by default all.
             rbs: The RBs to keep, likewise.
         """
-        fields = {name: getattr(self, name) for name in _BY_CELL}
-        chosen = _indices("rows", rows, len(self.rate_bps))
-        columns = _indices("rbs", rbs, self.rate_bps.shape[1])
+        fields = {name: getattr(self, name) for name in BY_CELL}
+        chosen = checked_indices("rows", rows, len(self.rate_bps))
+        columns = checked_indices("rbs", rbs, self.rate_bps.shape[1])
 
         def cut(grid: Array) -> Array:
             grid = grid if rows is None else grid.take(chosen, axis=0)
@@ -356,7 +319,7 @@ class _Subset(Slot):
     """It cuts each array by row when that is first read: most schedulers read only a few."""
 
     def __getattr__(self, name: str) -> Any:
-        if name not in _BY_ROW:
+        if name not in BY_ROW:
             raise AttributeError(f"'Slot' object has no attribute {name!r}", name=name, obj=self)
         return vars(self).setdefault(name, self._lookup(name))
 
@@ -392,48 +355,3 @@ def most_layers(slot: Slot) -> int:
 def edited(slot: Slot, **changes: Any) -> Slot:
     """As `dataclasses.replace`, for values that are known to be sound."""
     return assembled(vars(slot) | changes, type(slot))
-
-
-def with_joinable_rbs(slot: Slot) -> Slot:
-    """The slot with rates also on the RBs where new layers can join a retransmission (MU-MIMO)."""
-    beams = slot.beams
-    if slot.direction == "uplink" and (pusch := pusch_of(slot)).max_layers > 1:
-        snr = pusch.csi.sinr[slot.ue_id].take(pusch.rb, axis=1)
-        rate_bps = slot.mcs.rb_rates(snr) * (pusch.accepts_new[slot.ue_id] & slot.present)[:, None]
-        return edited(slot, rate_bps=frozen(rate_bps), power_budget=1.0)
-    if beams is None:
-        return slot
-    snr = beams.alone_snr[slot.ue_id].take(beams.band, axis=1)
-    rate_bps = (
-        slot.mcs.rb_rates(snr) * (beams.rank[slot.ue_id] * slot.present)[:, None] * (slot.mcs.width * ~beams.closed)
-    )
-    return edited(slot, rate_bps=frozen(rate_bps), power_budget=1 - np.count_nonzero(beams.closed) / len(beams.closed))
-
-
-def _converted(name: str, values: ArrayLike) -> NDArray[Any]:
-    if name == "other_legs":
-        return frozen(np.array(values, OTHER_LEGS))
-    if name in _MASKS:
-        return frozen(np.array(values, bool))
-    if name in _INDICES:
-        return whole_numbers(name, values, 10**9)
-    return numbers(name, values, 0) if name == "rate_bps" else numbers(name, values, high=np.inf)
-
-
-def _grant_count(max_ues: Any) -> int:
-    if isinstance(max_ues, bool) or not isinstance(max_ues, int | np.integer) or max_ues < 0:
-        raise InputError(f"max_ues={max_ues!r} should be a whole number of UEs, 0 or more.")
-    return int(max_ues)
-
-
-def _indices(name: str, chosen: Any, count: int) -> Ints:
-    if chosen is None or isinstance(chosen, slice):
-        return np.arange(count)[chosen or slice(None)]
-    given = np.asarray(chosen)
-    if given.dtype == bool and given.shape == (count,):
-        return given.nonzero()[0]
-    if given.ndim == 1 and (given.dtype.kind in "iu" or not given.size):
-        indices = given.astype(np.int64)
-        if not len(indices) or (indices.min() >= 0 and indices.max() < count and np.bincount(indices).max() == 1):
-            return indices
-    raise InputError(f"{name}={chosen!r} should be a mask of {count}, or indices from 0 to {count - 1}, each once.")

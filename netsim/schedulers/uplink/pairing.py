@@ -8,8 +8,9 @@ from netsim.core.arrays import Array, Ints, Records, frozen
 from netsim.core.jit import fused_kernel
 from netsim.radio.uplink.csi import UplinkCsi, power_scale
 from netsim.schedulers.interface.allocation import IDLE, Allocation
+from netsim.schedulers.interface.joinable import with_joinable_rbs
 from netsim.schedulers.interface.runs import demand_of, make_runs, worth_of
-from netsim.schedulers.interface.slot import Slot, pusch_of, with_joinable_rbs
+from netsim.schedulers.interface.slot import Slot, pusch_of
 
 
 def layered_runs(slot: Slot, bids: Records, rb_weight: Array) -> Ints:

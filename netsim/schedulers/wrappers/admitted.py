@@ -10,9 +10,10 @@ from netsim.scenario import Scenario
 from netsim.schedulers.interface.allocation import IDLE, Allocation, check_allocation
 from netsim.schedulers.interface.base import Scheduler, as_scheduler, label
 from netsim.schedulers.interface.counted import widened
+from netsim.schedulers.interface.joinable import with_joinable_rbs
 from netsim.schedulers.interface.pdcch import may_bind, within_limit
 from netsim.schedulers.interface.runs import runs_by_priority
-from netsim.schedulers.interface.slot import Slot, edited, most_layers, with_joinable_rbs
+from netsim.schedulers.interface.slot import Slot, edited, most_layers
 from netsim.schedulers.interface.two_stage import fill_idle_rbs
 from netsim.schedulers.pace.admission import Admission
 from netsim.schedulers.pace.parameters import Parameters

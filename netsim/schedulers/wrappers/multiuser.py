@@ -15,8 +15,9 @@ from netsim.scenario import Scenario
 from netsim.schedulers.interface.allocation import IDLE, Allocation
 from netsim.schedulers.interface.base import Scheduler, as_scheduler, label
 from netsim.schedulers.interface.bids import BID
+from netsim.schedulers.interface.joinable import with_joinable_rbs
 from netsim.schedulers.interface.pdcch import may_bind
-from netsim.schedulers.interface.slot import Slot, with_joinable_rbs
+from netsim.schedulers.interface.slot import Slot
 from netsim.schedulers.interface.two_stage import count_ues, only_rows, select_ues
 from netsim.schedulers.uplink.pairing import layered_runs
 from netsim.schedulers.wrappers.pairing import Candidates, pair, single_user

@@ -17,8 +17,9 @@ from netsim.schedulers.classic import GOLDEN
 from netsim.schedulers.interface.allocation import IDLE, Allocation, check_allocation
 from netsim.schedulers.interface.base import Scheduler
 from netsim.schedulers.interface.counted import widened
+from netsim.schedulers.interface.joinable import with_joinable_rbs
 from netsim.schedulers.interface.pdcch import granted_ues, may_bind, within_limit
-from netsim.schedulers.interface.slot import Slot, edited, most_layers, origin_of, with_joinable_rbs
+from netsim.schedulers.interface.slot import Slot, edited, most_layers, origin_of
 from netsim.schedulers.interface.two_stage import only_rows
 from netsim.schedulers.wrappers.slice_grants import GrantShares
 from netsim.schedulers.wrappers.slices import Slice, shares_of, slice_of
