@@ -14,7 +14,7 @@ from numba.extending import is_jitted
 from netsim import Scenario, Scheduler, Service, presets
 from netsim.core.binding import fast_call
 from netsim.radio import TDL, PracticalLink
-from netsim.scenario import outline
+from netsim.scenario.population import outline
 from netsim.schedulers import TRMEC, ProportionalFair
 from netsim.schedulers.interface.base import label
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from netsim.core.arrays import Array, Ints, Mask, frozen
 from netsim.radio.uplink.settings import DOWNLINK, UPLINK, Direction
 from netsim.requirement import is_player, required_bps
-from netsim.scenario import Outline
+from netsim.scenario.population import Outline
 from netsim.service import Service, has_target, has_tcp, is_greedy, spans_s
 
 

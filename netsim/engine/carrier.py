@@ -32,7 +32,9 @@ from netsim.radio.nr.settings import NRLink
 from netsim.radio.spatial.channel import ArrayChannel
 from netsim.radio.uplink.settings import DOWNLINK, UPLINK, Direction
 from netsim.rrc.rrc import Rrc
-from netsim.scenario import Scenario, on_network, outline
+from netsim.scenario import Scenario
+from netsim.scenario.parts import on_network
+from netsim.scenario.population import outline
 from netsim.schedulers.interface.memory import Memory
 
 

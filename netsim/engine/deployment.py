@@ -18,7 +18,8 @@ from netsim.radio.tiers.hotspots import drop_small_cells, gather_ues
 from netsim.radio.tiers.topology import Topology, with_all_tiers
 from netsim.rrc.rrc import ServingCells
 from netsim.rrc.selection import CellSelection
-from netsim.scenario import Scenario, placement_of, plans_of
+from netsim.scenario import Scenario
+from netsim.scenario.population import placement_of, plans_of
 
 
 class Deployment:

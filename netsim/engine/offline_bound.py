@@ -15,7 +15,9 @@ from netsim.optimize import dual
 from netsim.optimize.solvers import Outcome, Solver
 from netsim.radio import IdealLink
 from netsim.radio.uplink.settings import UPLINK
-from netsim.scenario import Scenario, outline, sends_in
+from netsim.scenario import Scenario
+from netsim.scenario.parts import sends_in
+from netsim.scenario.population import outline
 from netsim.schedulers import Optimal
 from netsim.schedulers.interface.slot import Slot
 from netsim.service import has_packets

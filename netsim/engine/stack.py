@@ -24,7 +24,8 @@ from netsim.rlc.bearers import BearerRlc, with_pdcp
 from netsim.rlc.rlc import CarrierUse, Rlc
 from netsim.rlc.split import SplitRlc, has_split_bearers
 from netsim.rrc.rrc import Rrc
-from netsim.scenario import Scenario, check_scenario, outline
+from netsim.scenario import Scenario, check_scenario
+from netsim.scenario.population import outline
 from netsim.schedulers.interface.base import Scheduler
 from netsim.schedulers.interface.slot import Slot
 from netsim.transport.layer import Transport

@@ -25,7 +25,8 @@ from netsim.envs.interfaces import AgentInterface, FlowWeights, Observe
 from netsim.envs.rewards import Reward
 from netsim.envs.single import LARGEST_SEED, weighted
 from netsim.radio.network import all_cells
-from netsim.scenario import Scenario, outline
+from netsim.scenario import Scenario
+from netsim.scenario.population import outline
 from netsim.schedulers.interface.priority import Weighted
 
 

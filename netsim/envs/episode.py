@@ -14,7 +14,9 @@ from netsim.core.fresh import Copies, fresh
 from netsim.engine.observed import ObservedSimulation
 from netsim.envs.interfaces import AgentInterface, LatestSlots
 from netsim.envs.rewards import QosTracker, Reward, Step, default_reward, peak_bps
-from netsim.scenario import Scenario, check_scenario, outline, whole_network
+from netsim.scenario import Scenario, check_scenario
+from netsim.scenario.parts import whole_network
+from netsim.scenario.population import outline
 from netsim.schedulers.interface.allocation import Allocation
 from netsim.schedulers.interface.slot import Slot, decision_tti
 

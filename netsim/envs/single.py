@@ -24,7 +24,8 @@ from netsim.envs.episode import (
 )
 from netsim.envs.interfaces import AgentInterface, FlowWeights, Observe, SliceShares
 from netsim.envs.rewards import Reward
-from netsim.scenario import Scenario, outline
+from netsim.scenario import Scenario
+from netsim.scenario.population import outline
 from netsim.schedulers import ProportionalFair, Slice
 from netsim.schedulers.interface.base import as_scheduler, check_on_all_tiers
 from netsim.schedulers.interface.priority import Weighted

@@ -7,7 +7,8 @@ from netsim.core.errors import InputError
 from netsim.core.fresh import Copies, fresh
 from netsim.core.threads import THREADS, over_spans
 from netsim.radio.uplink.settings import Direction
-from netsim.scenario import Scenario, only_directions, tier_scenarios
+from netsim.scenario import Scenario
+from netsim.scenario.parts import only_directions, tier_scenarios
 from netsim.schedulers.interface.allocation import Allocation
 from netsim.schedulers.interface.base import Central, Scheduler, as_scheduler, label
 from netsim.schedulers.interface.memory import Memory

@@ -10,7 +10,8 @@ from netsim.core.errors import InputError
 from netsim.radio.network import Network
 from netsim.radio.nr.settings import NRLink
 from netsim.radio.tiers.settings import Tier
-from netsim.scenario import Scenario, sends_in
+from netsim.scenario import Scenario
+from netsim.scenario.parts import sends_in
 from netsim.service import has_packets, has_tcp
 
 _LOSSES = "offered_bps loss bit_loss packet_loss delay_p95_s"

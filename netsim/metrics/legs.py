@@ -8,7 +8,7 @@ from netsim.mac.mac import Mac
 from netsim.metrics.result import Columns
 from netsim.radio.geometry.ground import Points
 from netsim.radio.tiers.topology import Topology
-from netsim.scenario import Outline
+from netsim.scenario.population import Outline
 
 BITS, RBS, TTIS = range(3)
 MOST_PARTS = 100

@@ -11,7 +11,8 @@ from netsim.metrics.quotas import Quotas
 from netsim.metrics.windows import Windows
 from netsim.radio.tiers.topology import Topology
 from netsim.rlc.rlc import Rlc
-from netsim.scenario import Outline, Scenario
+from netsim.scenario import Scenario
+from netsim.scenario.population import Outline
 from netsim.service import has_packets
 
 

@@ -8,7 +8,7 @@ from netsim.core.arrays import Ints, Mask
 from netsim.metrics.result import Columns
 from netsim.radio.geometry.drop import Drop
 from netsim.rrc.handover import HandoverEvent
-from netsim.scenario import Outline
+from netsim.scenario.population import Outline
 
 # Of each UE, however long the run.
 SAMPLES, MOST_EVENTS = 40, 20

@@ -22,7 +22,9 @@ from netsim.radio.uplink.settings import UPLINK
 from netsim.radio.uplink.timing import uplink_hz
 from netsim.rlc import delays
 from netsim.rlc.rlc import Rlc
-from netsim.scenario import Outline, Scenario, on_network
+from netsim.scenario import Scenario
+from netsim.scenario.parts import on_network
+from netsim.scenario.population import Outline
 from netsim.service import Service, has_mos, has_packets, has_target, qoe_of
 
 # A rate or a share over no time is not zero. As NaN, it stays out of means and distributions over the UEs.

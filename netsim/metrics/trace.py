@@ -21,7 +21,7 @@ from netsim.radio.links.mcs import McsTable
 from netsim.radio.nr.settings import NRLink
 from netsim.radio.spatial.channel import ArrayChannel
 from netsim.rlc.rlc import Rlc
-from netsim.scenario import Outline
+from netsim.scenario.population import Outline
 from netsim.schedulers.interface.allocation import IDLE
 
 FLUSH_ROWS = 50_000

@@ -14,7 +14,8 @@ from netsim.radio.tiers.connectivity import DualConnectivity
 from netsim.radio.tiers.topology import Topology
 from netsim.rrc.handover import COUNTS, HandoverEvent, HandoverProcedure, Who
 from netsim.rrc.selection import CellSelection
-from netsim.scenario import Outline, Scenario, service_tiers
+from netsim.scenario import Scenario
+from netsim.scenario.population import Outline, service_tiers
 
 # The secondary of dual connectivity is released so far under the RSRP at which it is added.
 RELEASE_MARGIN_DB = 3.0

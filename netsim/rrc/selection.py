@@ -9,7 +9,8 @@ from netsim.radio.link_budget import blank_cells, cell_bands
 from netsim.radio.network import noise_dbm
 from netsim.radio.tiers.connectivity import CarrierAggregation
 from netsim.radio.tiers.topology import Topology
-from netsim.scenario import Scenario, outline, service_tiers
+from netsim.scenario import Scenario
+from netsim.scenario.population import outline, service_tiers
 
 FAINTEST = 1e-30
 

@@ -31,7 +31,9 @@ from netsim.radio.link_budget import cell_power_dbm
 from netsim.radio.network import Network, all_cells, has_geometry
 from netsim.results.labels import counted
 from netsim.results.terms import rate_in_words
-from netsim.scenario import Scenario, outline, sends_in
+from netsim.scenario import Scenario
+from netsim.scenario.parts import sends_in
+from netsim.scenario.population import outline
 from netsim.service import Service, has_packets, has_tcp
 from netsim.traffic.closed_loop import application
 

@@ -9,7 +9,8 @@ from netsim.core.errors import InputError, RunError
 from netsim.engine.offline_bound import check_boundable, clairvoyant, first_slot
 from netsim.optimize.columns import power_bound_bps
 from netsim.optimize.relaxation import relax
-from netsim.scenario import Scenario, outline
+from netsim.scenario import Scenario
+from netsim.scenario.population import outline
 from netsim.schedulers import IJRAPA, JRAPA, PRARMEC, RMEC, Optimal, OptimalPower, RMECPlus
 from netsim.schedulers.interface.pdcch import within_limit
 from netsim.schedulers.interface.slot import Slot

@@ -17,7 +17,7 @@ from netsim.core.limits import check_limit
 from netsim.core.values import Count, Positive, PositiveCount, Share, Value, checked, plain_signatures
 from netsim.core.warning import Raised, warnings_of
 from netsim.engine.stack import Stack
-from netsim.scenario import outline
+from netsim.scenario.population import outline
 from netsim.schedulers.interface.base import check_on_all_tiers
 from netsim.study.gc_pause import gc_paused
 from netsim.study.notices import recorded

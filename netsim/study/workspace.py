@@ -24,7 +24,8 @@ from netsim.results.folder.manifest import Manifest
 from netsim.results.folder.store import Store
 from netsim.results.results import Results, as_table, write_tables
 from netsim.results.runs import Runs
-from netsim.scenario import Scenario, outline
+from netsim.scenario import Scenario
+from netsim.scenario.population import outline
 from netsim.schedulers import MaxRate
 from netsim.study.cluster import ClusterWorkers
 from netsim.study.display import transient_text

@@ -8,7 +8,7 @@ from netsim.core.arrays import Array, Mask, Records, to_db
 from netsim.flows import Flows
 from netsim.mac.mac import Mac
 from netsim.metrics.result import Columns
-from netsim.scenario import Outline
+from netsim.scenario.population import Outline
 
 # A run is sampled about so often, but at most once in so many TTIs. A flow is also sampled as it starts.
 SAMPLES, SHORTEST_GAP_TTIS = 40, 20

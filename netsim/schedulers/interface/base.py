@@ -6,7 +6,8 @@ from typing import Any
 from netsim.core.checks.arguments import Spellchecked
 from netsim.core.errors import InputError
 from netsim.radio.uplink.settings import UPLINK
-from netsim.scenario import Scenario, sends_in, tier_scenarios
+from netsim.scenario import Scenario
+from netsim.scenario.parts import sends_in, tier_scenarios
 from netsim.schedulers.interface.allocation import Allocation
 from netsim.schedulers.interface.settings import CheckedSettings
 from netsim.schedulers.interface.slot import Slot

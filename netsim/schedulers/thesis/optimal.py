@@ -15,7 +15,8 @@ from netsim.core.values import NonNegative, Positive, Value
 from netsim.optimize.loading import McsOptions
 from netsim.optimize.solvers import Outcome, Solver, Status, require, values
 from netsim.radio.uplink.settings import UPLINK
-from netsim.scenario import Scenario, sends_in, shares_uplink_ues
+from netsim.scenario import Scenario
+from netsim.scenario.parts import sends_in, shares_uplink_ues
 from netsim.schedulers.classic import MaxRate
 from netsim.schedulers.interface.allocation import IDLE, Allocation
 from netsim.schedulers.interface.base import Scheduler, label

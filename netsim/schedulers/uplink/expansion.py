@@ -8,7 +8,8 @@ from netsim.core.arrays import Array, Ints
 from netsim.core.errors import InputError
 from netsim.core.jit import kernel
 from netsim.radio.uplink.settings import DOWNLINK
-from netsim.scenario import Scenario, sends_in
+from netsim.scenario import Scenario
+from netsim.scenario.parts import sends_in
 from netsim.schedulers.classic import ProportionalFair
 from netsim.schedulers.interface.allocation import IDLE, Allocation
 from netsim.schedulers.interface.base import Scheduler, as_scheduler, label

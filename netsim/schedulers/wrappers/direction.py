@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from netsim.core.fresh import fresh
 from netsim.radio.uplink.settings import DOWNLINK, UPLINK
-from netsim.scenario import Scenario, only_directions, sends_in
+from netsim.scenario import Scenario
+from netsim.scenario.parts import only_directions, sends_in
 from netsim.schedulers.interface.allocation import Allocation
 from netsim.schedulers.interface.base import Scheduler, as_scheduler, label
 from netsim.schedulers.interface.slot import Slot

@@ -12,7 +12,8 @@ from netsim.core.errors import InputError
 from netsim.core.fresh import fresh
 from netsim.core.jit import kernel
 from netsim.radio.uplink.settings import UPLINK
-from netsim.scenario import Scenario, all_services, only_directions
+from netsim.scenario import Scenario
+from netsim.scenario.parts import all_services, only_directions
 from netsim.schedulers.classic import GOLDEN
 from netsim.schedulers.interface.allocation import IDLE, Allocation, check_allocation
 from netsim.schedulers.interface.base import Scheduler

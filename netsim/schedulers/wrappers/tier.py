@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from netsim.core.errors import InputError, unknown
 from netsim.core.fresh import fresh
 from netsim.radio.tiers.settings import MAIN
-from netsim.scenario import Scenario, tier_scenarios, whole_network
+from netsim.scenario import Scenario
+from netsim.scenario.parts import tier_scenarios, whole_network
 from netsim.schedulers.interface.allocation import Allocation
 from netsim.schedulers.interface.base import Scheduler, as_scheduler, label
 from netsim.schedulers.interface.slot import Slot
