@@ -87,8 +87,9 @@ def run(
         "drops": drops,
         "seed": seed,
         "traces": [*range(traces or 0), *trace_drop] if trace_drop else traces,
+        "precision": overrides.precision_of(precision) if precision else None,
+        "most_drops": most_drops,
     }
-    changes |= {"precision": overrides.precision_of(precision) if precision else None, "most_drops": most_drops}
     study = study.replace(**{name: value for name, value in changes.items() if value is not None})
     with Workspace(out, jobs, cluster, cast(Any, on_change), figures, threads) as workspace:
         workspace.prints_table, workspace.warnings = True, raised

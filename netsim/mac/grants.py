@@ -194,8 +194,12 @@ def _map_to_grid(
 def _count_further_streams(streams: Ints, has_streams: Mask, closed: Mask, width: Array, granted_rbs: Array) -> None:
     """Add the RBs of the flows behind the first on a group. A flow with several layers there counts once."""
     for cell in range(len(streams)):
-        for group in range(len(width) if has_streams[cell] else 0):
-            for stream in range(1, 0 if closed[cell, group] else streams.shape[1]):
+        if not has_streams[cell]:
+            continue
+        for group in range(len(width)):
+            if closed[cell, group]:
+                continue
+            for stream in range(1, streams.shape[1]):
                 flow, is_new = streams[cell, stream, group], True
                 for earlier in range(stream):
                     is_new &= streams[cell, earlier, group] != flow
