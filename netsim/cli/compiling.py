@@ -35,7 +35,7 @@ from netsim.traffic import CBR, TCP, FullBuffer, Poisson
 DURATION_S = 0.06
 # Some steps of the thesis's heuristics are needed only in some drops.
 SNAPSHOTS = 10
-# They would take too long over many TTIs.
+# These solve an integer program in each TTI, so they are run only on snapshots.
 _WITH_SOLVERS = ("Optimal", "OptimalPower")
 
 
@@ -85,7 +85,7 @@ def compile_all() -> Iterator[str]:
 
 
 def _services(direction: Direction) -> list[Service]:
-    """They overload a small cell."""
+    """Services that overload a small cell, so that discarding and admission control are reached too."""
     services = [
         Service("data", 3, target_bps=2e6, window_s=0.02),
         Service("packets", 3, traffic=Poisson(4e6), delay_budget_s=0.01, discard_after_s=0.02, buffer_bytes=10_000),
@@ -105,7 +105,7 @@ def _with_wrappers() -> list[Scheduler]:
 
 
 def _built_in() -> Iterator[Scheduler]:
-    """Those that need no argument."""
+    """The built-in schedulers that need no argument."""
     for name in schedulers.__all__:
         kind = getattr(schedulers, name)
         needs = [one for one in inspect.signature(kind).parameters.values() if one.default is one.empty]

@@ -53,12 +53,15 @@ def _compile(function: Function, **options: Any) -> Function:
 def cache_folder() -> Path | None:
     """The folder under which compiled kernels are kept, or None if none is writable."""
     path = cast(Any, kernel(lambda: None)).stats.cache_path
-    # It is either beside this file, or one of a folder for each of the package's.
+    # numba's path is for this file alone: netsim/core/__pycache__, or a subfolder of the user's cache folder.
     return path and (Path(path).parents[1] if Path(path).name == "__pycache__" else Path(path).parent)
 
 
 class _Kernel(CPUDispatcher):
-    """numba asks for `_numba_type_` when another kernel calls this one. It gets a version that compiles sooner."""
+    """A kernel with two versions: one for calls from Python, and one for calls from other kernels.
+
+    numba reads `_numba_type_` when it compiles a call from another kernel, and so gets the second version.
+    """
 
     @cached_property
     def _for_kernels(self) -> "_CalledByKernels":
@@ -70,7 +73,10 @@ class _Kernel(CPUDispatcher):
 
 
 class _CalledByKernels(CPUDispatcher):
-    """It has no code to convert Python's arguments, and is not compiled again for each constant that it is given."""
+    """The version of a kernel that other kernels call. It compiles faster than the one that Python calls.
+
+    It needs no code to convert Python objects, and calls such as f(1) and f(2) share one compilation.
+    """
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         return super().get_call_template(tuple(map(types.unliteral, args)), kws)
@@ -91,7 +97,10 @@ class _Notice(event.Listener):
 
 
 class _CollectorPause(event.Listener):
-    """Pauses Python's garbage collector while a kernel compiles. It would take a tenth of the time."""
+    """Pauses Python's garbage collector while a kernel compiles, which makes compiling about a tenth faster.
+
+    Compiling one kernel starts the compiling of those that it calls, and `depth` counts how many are under way.
+    """
 
     depth, was_on = 0, False
 

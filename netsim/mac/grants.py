@@ -87,7 +87,8 @@ class Grants:
                 if allocation.power is not None:
                     self._power[self._places[slot.cell]] = _relative_power(slot, allocation)
                 self._rows[self._places[slot.cell]] = allocation.ue
-            # Streams have been checked. Their first one has each RB's first UE, which need not make runs.
+            # Multi-user allocations were checked in full above. `_rows` has only their first UE on each RB, which
+            # can show a gap where the grant has none.
             if self._needs_runs and self._has_gap(self._rows, legs, grid.has_streams):
                 for slot in (slot for slot in slots if not grid.has_streams[self._on_carrier[slot.cell]]):
                     _check_runs(slot, Allocation(self._rows[self._places[slot.cell]]))
@@ -136,7 +137,11 @@ def _relative_power(slot: Slot, allocation: Allocation) -> Array:
 
 @kernel
 def _has_gap(rows: Ints, legs: Legs, skipped: Mask) -> bool:
-    """Whether any UE has two runs in `rows`, cell × RB. It ignores the `skipped` cells, and rows that a cell lacks."""
+    """Whether any UE's RBs are not contiguous, which an uplink grant must be.
+
+    `rows` is cell × RB, and has the row of the cell's slot that gets each RB. The `skipped` cells are not checked.
+    A row number that the slot does not have counts as idle here, and `_map_to_grid` refuses it.
+    """
     has_run = np.zeros(legs.ue.max() + 1, np.bool_)
     for cell in range(len(rows)):
         if skipped[cell]:

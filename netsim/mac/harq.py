@@ -166,7 +166,7 @@ def _record(
                 state.held[ue] -= 1
             continue
         if block.new:
-            # A UE gets a new block only while it has a free process.
+            # Take the UE's first free HARQ process. It gets a new block only while it has one.
             block.process = 0
             while state.processes[ue, block.process].transmissions and block.process + 1 < state.processes.shape[1]:
                 block.process += 1

@@ -71,7 +71,7 @@ def search(
     ]
 
     def record(manifest: Manifest) -> None:
-        """They take the place of earlier ones from the same search."""
+        """The new capacities replace those stored by an earlier run of the same search."""
         asked = {(name, parameter, share) for name in schedulers}
         manifest.capacities = stored + [
             c for c in manifest.capacities if (c.scheduler, c.parameter, c.share) not in asked

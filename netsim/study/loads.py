@@ -1,7 +1,8 @@
 """Which loads a capacity search tries, and on how many drops.
 
-A load is first tried on one drop, which is enough to find the way. Only the loads on either side of the capacity and
-of its interval's ends get more. There, one that passes gets all drops, and one that fails stops once that is decided.
+A load passes if every service meets its quota. Each load is first run on one drop, which locates the capacity roughly.
+More drops go only to the loads next to the capacity, and next to the two ends of its 95% interval. A load that passes
+there is run on all the study's drops. One that fails gets no more once the failure is statistically certain.
 """
 
 import math
@@ -44,8 +45,8 @@ class Trial(NamedTuple):
     holds: bool
     surely: bool
     possibly: bool
-    has_failed: bool  # whether these drops have decided that already
-    has_enough_ues: bool  # for the interval to lie above every quota, if all of them were satisfied
+    has_failed: bool  # whether the drops so far already prove that a service misses its quota
+    has_enough_ues: bool  # whether the intervals could lie above the quotas at all, with every UE satisfied
 
 
 def trial(samples: Sequence[Sample], drops: int, all_drops: int) -> Trial:
@@ -102,7 +103,11 @@ class LoadSearch:
         return self._for_lower_end() | ({load: 1} if load else self._more_drops(_largest(self._possibly())))
 
     def _for_lower_end(self) -> dict[int, int]:
-        """The largest load that has passed gets all its drops before the next is tried, since one drop often passes."""
+        """The runs that are still needed to find `capacity_low`, as in `wanted`.
+
+        One drop gives no interval, so it often makes a load look safe that is not. The highest load that looks safe is
+        therefore confirmed on all drops before a higher one is tried.
+        """
         held = self._not_too_high()
         best = self.trials.get(load := _largest(held))
         if best and best.has_enough_ues and best.drops < self._drops:
@@ -144,14 +149,18 @@ class LoadSearch:
         return self._where(lambda one: one.surely and one.drops == self._drops, self.capacity)
 
     def _not_too_high(self) -> dict[int, bool]:
-        """As `_surely`, but a load with too few UEs to be sure of counts as passed: the lower end lies above it."""
+        """For each load up to the capacity, whether `capacity_low` may lie at or above it.
+
+        With very few UEs, the interval reaches under the quota even if all are satisfied. Such a load says nothing
+        against higher ones.
+        """
         return self._where(lambda one: one.surely or not one.has_enough_ues, self.capacity)
 
     def _possibly(self) -> dict[int, bool]:
         return self._where(lambda one: one.possibly and not one.has_failed, self._farthest)
 
     def _more_drops(self, last_passed: int) -> dict[int, int]:
-        """Twice the drops for this load and the next, since further drops may show that other loads matter instead."""
+        """Double the drops of this load and the next. Running all at once would waste them if the boundary moves."""
         loads = filter(self._is_open, self.trials.keys() & {last_passed, last_passed + 1})
         return {load: min(2 * self.trials[load].drops, self._drops) for load in loads}
 
@@ -159,7 +168,11 @@ class LoadSearch:
         return self.trials[load].drops < self._drops and not self.trials[load].has_failed
 
     def _next_load(self, held: dict[int, bool], most: int, failures: int) -> int | None:
-        """Steps up or down until it has passed the last load that holds, and then bisects. None once that is known."""
+        """The next load to try, up to `most`. `held` says which of those tried so far have passed.
+
+        It steps up or down until the boundary lies between two tried loads, and then bisects. It returns None once
+        the boundary is found and `failures` loads above it have failed.
+        """
         if not held:
             return min(self._start, most) or None
         passed = _largest(held)

@@ -1,4 +1,4 @@
-"""Adding drops to each sweep point until the chosen intervals are narrow enough."""
+"""`Study(precision=...)`: run more drops until the 95% confidence intervals are as narrow as the user asked."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -22,7 +22,7 @@ MOST_GROWTH = 3
 
 
 class Width(NamedTuple):
-    """How far a metric's interval may reach from its mean."""
+    """The wanted precision of one metric: its interval may extend by `most` to either side of the mean."""
 
     service: str | None
     metric: str
@@ -72,7 +72,11 @@ def run_until_precise(plan: Plan, widths: list[Width], most_drops: int, workspac
 
 
 def next_drops(drops: Ints, excess: Array) -> Ints:
-    """The drops that would do for intervals that are `excess` times too wide: a width falls with their square root."""
+    """How many drops each sweep point should have after the next step.
+
+    `excess` is its interval's width over the wanted width. A width falls as 1 / √drops, so it takes `excess`² times
+    as many drops.
+    """
     return np.ceil(drops * np.clip(excess**2, 1, MOST_GROWTH)).astype(np.int64)
 
 
